@@ -1,0 +1,3 @@
+"""Residual diagnostics for fitted time-series models."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,23 @@
+"""The errors that portcheck raises."""
+
+
+class PortcheckError(ValueError):
+    """Bad input. The message names the cause and the mend.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> try:
+    ...     pc.LjungBox(lags=0)
+    ... except pc.PortcheckError as error:
+    ...     print(error)
+    lags must be a whole number of at least 1, not 0.
+    """
+
+
+class NotApplicableError(PortcheckError):
+    """A test or null does not apply to this model. In a report it becomes a row with its reason."""
+
+
+class RefitError(PortcheckError):
+    """A model could not be fitted to one simulated series."""
