@@ -1,0 +1,211 @@
+"""Regression with seasonal or subset ARMA errors, for a batch of parameter vectors at once.
+
+The model is ``ar(B) (y - X beta) = ma(B) e``. Each row of `params` holds beta, then the AR, MA,
+seasonal AR and seasonal MA coefficients, with statsmodels' signs. Time runs along the last axis.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from portcheck.numerics import Array
+from portcheck.numerics.descent import Constraints, Local, minimise_batch
+
+SIGNS = (-1, 1, -1, 1)  # of the AR, MA, seasonal AR and seasonal MA terms in their polynomials
+
+
+class Polynomials(NamedTuple):
+    """Lag polynomials, one to a row, and their derivatives by each AR or MA coefficient."""
+
+    ar: Array
+    ma: Array
+    dar: dict[int, Array]
+    dma: dict[int, Array]
+
+
+@dataclass(frozen=True)
+class ArmaLags:
+    """The lags that carry a coefficient. Seasonal lags count observations, not seasons."""
+
+    ar: tuple[int, ...] = ()
+    ma: tuple[int, ...] = ()
+    seasonal_ar: tuple[int, ...] = ()
+    seasonal_ma: tuple[int, ...] = ()
+
+    @property
+    def count(self) -> int:
+        """The number of ARMA coefficients."""
+        return len(self.ar + self.ma + self.seasonal_ar + self.seasonal_ma)
+
+    def polynomials(self, params: Array) -> Polynomials:
+        """Multiply out the factors. Derivatives are keyed by the column of `params`."""
+        ar, ma, seasonal_ar, seasonal_ma = self._factors(params)
+        ar_product, dar = _product(ar, seasonal_ar, -1.0)
+        ma_product, dma = _product(ma, seasonal_ma, 1.0)
+        return Polynomials(ar_product, ma_product, dar, dma)
+
+    def invertible(self, params: Array) -> Array:
+        """Tell for each row whether all MA roots lie outside the unit circle."""
+        _, ma, _, seasonal_ma = self._factors(params)
+        return _stable(ma) & _stable(seasonal_ma)
+
+    def stationary(self, params: Array) -> Array:
+        """Tell for each row whether all AR roots lie outside the unit circle."""
+        ar, _, seasonal_ar, _ = self._factors(params)
+        return _stable(ar) & _stable(seasonal_ar)
+
+    def real_root_constraints(self, size: int, *, stationary: bool) -> Constraints:
+        """Keep the MA factors, and the AR factors if `stationary`, positive at 1 and -1.
+
+        A search can slide along these edges of the admissible region. A step
+        stops short of an edge, since the exact likelihood is always flat at a unit MA root.
+        """
+        normals = []
+        for factor, sign in zip(self._factors(np.zeros((1, size))), SIGNS, strict=True):
+            columns, lags = list(factor.lag_of_column), list(factor.lag_of_column.values())
+            for root in (1, -1) if lags and (stationary or sign > 0) else ():
+                normals.append(np.zeros(size))
+                normals[-1][columns] = sign * root ** (lags // np.gcd.reduce(lags))
+        return Constraints(np.reshape(normals, (len(normals), size)), np.array(-1.0), reach=0.8)
+
+    def _factors(self, params: Array) -> list["_Factor"]:
+        factors, first = [], params.shape[1] - self.count
+        groups = self.ar, self.ma, self.seasonal_ar, self.seasonal_ma
+        for lags, sign in zip(groups, SIGNS, strict=True):
+            polynomial = np.zeros((len(params), max(lags, default=0) + 1))
+            polynomial[:, 0] = 1.0
+            polynomial[:, list(lags)] = sign * params[:, first : first + len(lags)]
+            factors.append(_Factor(polynomial, dict(enumerate(lags, start=first))))
+            first += len(lags)
+        return factors
+
+
+class _Factor(NamedTuple):
+    polynomial: Array
+    lag_of_column: dict[int, int]
+
+
+def _product(left: _Factor, right: _Factor, sign: float) -> tuple[Array, dict[int, Array]]:
+    """Return the product of two factors and its derivative by each of their coefficients."""
+    size = left.polynomial.shape[1] + right.polynomial.shape[1] - 1
+
+    def shifted(polynomial: Array, lag: int) -> Array:
+        padded = np.zeros((len(polynomial), size))
+        padded[:, lag : lag + polynomial.shape[1]] = polynomial
+        return padded
+
+    derivatives = {
+        column: sign * shifted(other.polynomial, lag)
+        for own, other in ((left, right), (right, left))
+        for column, lag in own.lag_of_column.items()
+    }
+    return multiply(right.polynomial, shifted(left.polynomial, 0)), derivatives
+
+
+def _stable(factor: _Factor) -> Array:
+    """Step the Levinson recursion down: a stable polynomial has reflections inside (-1, 1)."""
+    period = int(np.gcd.reduce([0, *factor.lag_of_column.values()])) or 1
+    polynomial = factor.polynomial[:, ::period]
+    stable = np.ones(len(polynomial), dtype=bool)
+    while polynomial.shape[1] > 1:
+        stable &= np.abs(polynomial[:, -1]) < 1
+        reflection = np.where(stable, polynomial[:, -1], 0.0)[:, None]
+        polynomial = (polynomial - reflection * polynomial[:, ::-1])[:, :-1] / (1 - reflection**2)
+    return stable
+
+
+def multiply(polynomial: Array, series: Array) -> Array:
+    """Apply each row's lag polynomial to that row of `series`, from a zero start."""
+    n = series.shape[-1]
+    result = np.zeros(series.shape)
+    coefficients = polynomial.T.reshape(-1, len(polynomial), *[1] * (series.ndim - 1))
+    for lag in np.flatnonzero(polynomial[:, :n].any(axis=0)):
+        result[..., lag:] += coefficients[lag] * series[..., : n - lag]
+    return result
+
+
+def divide(polynomial: Array, series: Array) -> Array:
+    """Apply the inverse of each row's lag polynomial to that row of `series`, from a zero start."""
+    from scipy.signal import lfilter
+
+    if polynomial.shape[1] == 1:
+        return series
+    result, one = np.empty(series.shape), np.ones(1)
+    for row, denominator in enumerate(polynomial):
+        result[row] = lfilter(one, denominator, series[row])
+    return result
+
+
+def regression_errors(params: Array, series: Array, regressors: Array) -> Array:
+    """Return ``y - X beta`` for each row of `params`; `regressors` has one row for each beta."""
+    return series - params[:, : len(regressors)] @ regressors
+
+
+def jacobian(poly: Polynomials, filtered: Array, refiltered: Array) -> Array:
+    """Return the derivatives of the residuals e, as (batch, parameter, time).
+
+    `filtered` holds each regressor and then ``y - X beta``, all divided by the MA polynomial;
+    `refiltered` is e divided by it.
+    """
+    batch, rows, n = filtered.shape
+    result = np.empty((batch, rows - 1 + len(poly.dar) + len(poly.dma), n))
+    result[:, : rows - 1] = multiply(-poly.ar, filtered[:, :-1])
+    for column, derivative in poly.dar.items():
+        result[:, column] = multiply(derivative, filtered[:, -1])
+    for column, derivative in poly.dma.items():
+        result[:, column] = multiply(-derivative, refiltered)
+    return result
+
+
+def filter_inputs(poly: Polynomials, params: Array, series: Array, regressors: Array) -> Array:
+    """Return each regressor and then ``y - X beta``, divided by the MA polynomial."""
+    inputs = np.empty((len(params), len(regressors) + 1, series.shape[-1]))
+    inputs[:, :-1] = regressors
+    inputs[:, -1] = regression_errors(params, series, regressors)
+    return divide(poly.ma, inputs)
+
+
+def conditional_residuals(lags: ArmaLags, params: Array, series: Array, regressors: Array) -> Array:
+    """Return the residuals when everything before the sample is zero."""
+    poly = lags.polynomials(params)
+    return divide(poly.ma, multiply(poly.ar, regression_errors(params, series, regressors)))
+
+
+def conditional_derivatives(
+    lags: ArmaLags, params: Array, series: Array, regressors: Array
+) -> tuple[Array, Array]:
+    """Return the conditional residuals and their derivatives."""
+    poly = lags.polynomials(params)
+    filtered = filter_inputs(poly, params, series, regressors)
+    resid = multiply(poly.ar, filtered[:, -1])
+    return resid, jacobian(poly, filtered, divide(poly.ma, resid))
+
+
+def least_squares(
+    lags: ArmaLags,
+    start: Array,
+    series: Array,
+    regressors: Array,
+    weights: Array,
+    free: Array | None = None,
+) -> tuple[Array, Array]:
+    """Minimise ``sum w(t) e(t)^2`` over invertible models, for each row of `start` and `weights`.
+
+    Returns the estimates, and which searches converged. A search that did not has either run
+    into a unit MA root or is still crawling along a ridge; it returns its best point.
+    """
+    n = len(series)
+
+    def objective(params: Array, rows: Array) -> Local:
+        resid, slopes = conditional_derivatives(lags, params, series, regressors)
+        weight = weights[rows]
+        variance = np.einsum("bt,bt->b", weight * resid, resid) / n
+        weighted = slopes * (weight / variance[:, None])[:, None]
+        gradient = (weighted @ resid[:, :, None])[:, :, 0]
+        return Local(n / 2 * np.log(variance), gradient, weighted @ slopes.swapaxes(1, 2))
+
+    edges = lags.real_root_constraints(start.shape[1], stationary=False)
+    return minimise_batch(
+        objective, start, admissible=lags.invertible, constraints=edges, free=free
+    )

@@ -1,0 +1,175 @@
+"""The exact Gaussian likelihood of a stationary regression with ARMA errors, in batches.
+
+The past before the sample enters through r = max(p, q) numbers x::
+
+    ar(B) (y - X beta) = ma(B) e + (x, 0, 0, ...)
+
+with both filters started at zero. x is the state of the innovations form, with covariance
+``sigma2 P``. Integrating it out leaves linear filters and r-by-r algebra, so the likelihood and
+its gradient need no Kalman filter (Ljung and Box, 1979). Conventions are those of `arma`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from portcheck.numerics import Array
+from portcheck.numerics.arma import (
+    ArmaLags,
+    Polynomials,
+    divide,
+    filter_inputs,
+    jacobian,
+    multiply,
+    regression_errors,
+)
+from portcheck.numerics.descent import Local, minimise_batch
+
+
+class _State(NamedTuple):
+    """``x(t+1) = transition x(t) + loading e(t)``, and the stationary covariance P of x."""
+
+    transition: Array
+    loading: Array
+    covariance: Array
+
+
+def _state(poly: Polynomials) -> _State:
+    batch, p, q = len(poly.ar), poly.ar.shape[1] - 1, poly.ma.shape[1] - 1
+    size = max(p, q, 1)
+    transition = np.tile(np.eye(size, k=1), (batch, 1, 1))
+    transition[:, :p, 0] = -poly.ar[:, 1:]
+    loading = transition[:, :, :1].copy()
+    loading[:, :q, 0] += poly.ma[:, 1:]
+    return _State(transition, loading, _lyapunov(transition, loading @ loading.swapaxes(1, 2)))
+
+
+def _lyapunov(transition: Array, forcing: Array) -> Array:
+    """Solve ``P = T P T' + forcing`` for a batch, doubling the count of terms each round."""
+    total = forcing
+    for _ in range(60):
+        if np.abs(transition).max() < 1e-9:
+            break
+        total = total + transition @ total @ transition.swapaxes(1, 2)
+        transition = transition @ transition
+    return total
+
+
+def negative_loglikelihood(
+    lags: ArmaLags, params: Array, series: Array, regressors: Array
+) -> Local:
+    """Return the negative log-likelihood, less a constant, with sigma2 at its best value."""
+    poly = lags.polynomials(params)
+    transition, loading, prior = _state(poly)
+    batch, size, n = len(params), prior.shape[1], series.shape[-1]
+
+    impulse = np.zeros((batch, n))
+    impulse[:, 0] = 1.0
+    impulse = divide(poly.ma, impulse)
+    effect = np.zeros((batch, size, n))  # of each entry of x on the residuals
+    for lag in range(size):
+        effect[:, lag, lag:] = impulse[:, : n - lag]
+    gram = effect @ effect.swapaxes(1, 2)
+    spread = np.eye(size) + prior @ gram
+    posterior = np.linalg.solve(spread, prior)
+    gain = posterior @ effect
+
+    filtered = filter_inputs(poly, params, series, regressors)
+    resid = multiply(poly.ar, filtered[:, -1])[:, None]
+    resid -= (resid @ gain.swapaxes(1, 2)) @ effect
+    pull = effect @ resid.swapaxes(1, 2)
+    variance = (resid @ resid.swapaxes(1, 2) + pull.swapaxes(1, 2) @ prior @ pull) / n
+    value = (n * np.log(variance[:, 0, 0]) + np.linalg.slogdet(spread)[1]) / 2
+
+    refiltered = divide(poly.ma, np.stack([resid[:, 0], impulse], axis=1))
+    slopes = jacobian(poly, filtered, refiltered[:, 0])
+    gradient = (slopes @ resid.swapaxes(1, 2) / variance)[:, :, 0]
+    absorbed = slopes @ effect.swapaxes(1, 2)
+    curvature = slopes @ slopes.swapaxes(1, 2) - absorbed @ posterior @ absorbed.swapaxes(1, 2)
+
+    # The coefficients also act through P and, in the determinant, through the impulse response.
+    by_prior = gram - gram @ posterior @ gram - pull @ pull.swapaxes(1, 2) / variance
+    adjoint = _lyapunov(transition.swapaxes(1, 2), by_prior)
+    by_ma = (adjoint @ loading)[:, :, 0]
+    by_ar = by_ma + (adjoint @ transition @ prior[:, :, :1])[:, :, 0]
+    by_impulse = np.zeros((batch, n))
+    for lag in range(size):
+        by_impulse[:, : n - lag] += gain[:, lag, lag:]
+    for column, change in poly.dar.items():
+        gradient[:, column] -= _dot(change[:, 1:], by_ar[:, : change.shape[1] - 1])
+    for column, change in poly.dma.items():
+        gradient[:, column] += _dot(change[:, 1:], by_ma[:, : change.shape[1] - 1])
+        gradient[:, column] -= _dot(multiply(change, refiltered[:, 1]), by_impulse)
+    return Local(value, gradient, curvature / variance)
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return np.einsum("bt,bt->b", left, right)
+
+
+def maximum_likelihood(
+    lags: ArmaLags, start: Array, series: Array, regressors: Array, free: Array | None = None
+) -> tuple[Array, Array]:
+    """Fit a stationary, invertible model to each row of `series`; also say which converged."""
+    return minimise_batch(
+        lambda params, rows: negative_loglikelihood(lags, params, series[rows], regressors),
+        start,
+        admissible=lambda params: lags.stationary(params) & lags.invertible(params),
+        constraints=lags.real_root_constraints(start.shape[1], stationary=True),
+        free=free,
+    )
+
+
+def innovations(
+    lags: ArmaLags, params: Array, series: Array, regressors: Array
+) -> tuple[Array, Array]:
+    """Return the Kalman filter's prediction errors, and their variances in units of sigma2.
+
+    The AR-filtered series has a banded covariance matrix, whose Cholesky factor gives both
+    (Ansley, 1979). Rows that are not stationary come back as NaN.
+    """
+    from scipy.linalg.lapack import dpbtrf, dtbtrs
+
+    errors = regression_errors(params, series, regressors)
+    resid, variance = np.full((2, *errors.shape), np.nan)
+    rows = np.flatnonzero(lags.stationary(params))
+    if not len(rows):
+        return resid, variance
+    poly = lags.polynomials(params[rows])
+    prior = _state(poly).covariance
+    size, n = prior.shape[1], errors.shape[1]
+    ma = np.zeros((len(rows), 2 * size + 1))
+    ma[:, : poly.ma.shape[1]] = poly.ma
+    head = np.empty((len(rows), size + 1, size + 1))  # by time, then distance from the diagonal
+    for gap in range(size + 1):
+        head[:, :, gap] = np.cumsum(ma[:, : size + 1] * ma[:, gap : gap + size + 1], axis=1)
+        head[:, : size - gap, gap] += np.diagonal(prior, gap, axis1=1, axis2=2)
+    times = np.minimum(np.arange(n), size)
+    for row, band, filtered in zip(rows, head, multiply(poly.ar, errors[rows]), strict=True):
+        factor, failed = dpbtrf(band.take(times, axis=0).T, lower=1, overwrite_ab=1)
+        if not failed:
+            resid[row] = dtbtrs(factor, filtered, uplo="L")[0] * factor[0]
+            variance[row] = factor[0] ** 2
+    return resid, variance
+
+
+def state_size(lags: ArmaLags) -> int:
+    """Return how many values carry the past into the sample."""
+    ar = max(lags.ar, default=0) + max(lags.seasonal_ar, default=0)
+    return max(ar, max(lags.ma, default=0) + max(lags.seasonal_ma, default=0), 1)
+
+
+def stationary_paths(lags: ArmaLags, params: Array, shocks: Array) -> Array:
+    """Return one stationary ARMA path for each row of `shocks`, at one parameter vector.
+
+    The first `state_size` shocks of a row draw the state before the sample, so the paths are
+    that much shorter than the rows.
+    """
+    from scipy.signal import lfilter
+
+    poly = lags.polynomials(params[None])
+    values, vectors = np.linalg.eigh(_state(poly).covariance[0])
+    size = len(values)
+    forcing = multiply(poly.ma, shocks[:, size:])
+    forcing[:, :size] += shocks[:, :size] @ (vectors * np.sqrt(np.maximum(values, 0))).T
+    return lfilter([1.0], poly.ar[0], forcing)
