@@ -1,3 +1,62 @@
-"""Residual diagnostics for fitted time-series models."""
+"""Residual diagnostics for fitted time-series models.
+
+Importing the package adds ``.diagnose()`` to the results of statsmodels and arch.
+"""
+
+from portcheck import battery
+from portcheck.adapters.base import ModelAdapter
+from portcheck.adapters.registry import adapt, register_adapter
+from portcheck.adapters.residuals import ResidualAdapter
+from portcheck.battery import diagnose
+from portcheck.errors import PortcheckError
+from portcheck.nulls.base import NullDistribution
+from portcheck.nulls.classical import ChiSquare, Gamma
+from portcheck.nulls.weighted import WeightedChiSquare
+from portcheck.numerics.tails import weighted_chi2_sf
+from portcheck.reporting.report import DiagnosticReport
+from portcheck.reporting.result import TestResult
+from portcheck.statistics.base import Statistic
+from portcheck.statistics.determinants import MahdiMcLeod, PenaRodriguez
+from portcheck.statistics.portmanteau import Portmanteau
+from portcheck.statistics.sums import (
+    BoxPierce,
+    CrossPortmanteau,
+    LjungBox,
+    McLeodLi,
+    Monti,
+    WeightedBoxPierce,
+    WeightedLjungBox,
+    WeightedMonti,
+)
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "BoxPierce",
+    "ChiSquare",
+    "CrossPortmanteau",
+    "DiagnosticReport",
+    "Gamma",
+    "LjungBox",
+    "MahdiMcLeod",
+    "McLeodLi",
+    "ModelAdapter",
+    "Monti",
+    "NullDistribution",
+    "PenaRodriguez",
+    "PortcheckError",
+    "Portmanteau",
+    "ResidualAdapter",
+    "Statistic",
+    "TestResult",
+    "WeightedBoxPierce",
+    "WeightedChiSquare",
+    "WeightedLjungBox",
+    "WeightedMonti",
+    "adapt",
+    "diagnose",
+    "register_adapter",
+    "weighted_chi2_sf",
+]
+
+battery.attach()

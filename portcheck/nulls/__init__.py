@@ -1,0 +1,1 @@
+"""Null distributions: each turns an observed statistic into a p-value."""

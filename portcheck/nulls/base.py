@@ -1,0 +1,136 @@
+"""What a null distribution is, and the little that it may ask of a statistic."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.errors import NotApplicableError
+from portcheck.numerics import Array
+from portcheck.numerics.influence import Influence
+
+
+@dataclass(frozen=True)
+class QuadraticForm:
+    """A statistic that is, in the limit, n sum weights(k) r(k)^2 over stacked correlations.
+
+    Attributes
+    ----------
+    influence : Influence
+        The influence terms of the correlations.
+    weights : ndarray
+        One weight a correlation.
+    unknown_fitdf : int
+        Estimated coefficients whose effect `influence` lacks.
+    notes : tuple of str
+        What the influence terms assume.
+    """
+
+    influence: Influence
+    weights: Array
+    unknown_fitdf: int = 0
+    notes: tuple[str, ...] = ()
+
+
+class StatisticLike(Protocol):
+    """A statistic as nulls see it. A method raises NotApplicableError if it has no answer."""
+
+    def compute(self, model: ModelAdapter) -> float:
+        """Return the statistic."""
+
+    def chi_square_law(self, model: ModelAdapter) -> tuple[float, float]:
+        """Return the degrees of freedom and the scale of its chi-square law."""
+
+    def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
+        """Return its mean and variance under independent errors."""
+
+    def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Return the reasons to doubt those two laws for this model."""
+
+    def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
+        """Return it as a weighted sum of squared correlations."""
+
+
+class PValue(float):
+    """A p-value that also says how it was found.
+
+    Attributes
+    ----------
+    law : str
+        The name of the distribution.
+    notes : tuple of str
+        Its caveats.
+    std_error : float or None
+        The simulation error, if it was simulated.
+    covariance : ndarray or None
+        The covariance of sqrt(n) times the correlations, if it was estimated on the way.
+    """
+
+    law: str
+    notes: tuple[str, ...]
+    std_error: float | None
+    covariance: Array | None
+
+    def __new__(
+        cls,
+        value: float,
+        law: str = "",
+        notes: Sequence[str] = (),
+        std_error: float | None = None,
+        covariance: Array | None = None,
+    ) -> Self:
+        """Attach the details to the number."""
+        self = super().__new__(cls, value)
+        self.law, self.notes = law, tuple(notes)
+        self.std_error, self.covariance = std_error, covariance
+        return self
+
+
+class NullDistribution(ABC):
+    """The distribution of a statistic when the model is right. Subclass it and write `pvalue`.
+
+    Examples
+    --------
+    Fisher's normal approximation to the chi-square:
+
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import portcheck as pc
+    >>> class RootNormal(pc.NullDistribution):
+    ...     def pvalue(self, observed, statistic, model):
+    ...         df = statistic.lags - model.fitdf
+    ...         return stats.norm.sf(np.sqrt(2 * observed) - np.sqrt(2 * df - 1))
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> pc.LjungBox(20, null=RootNormal()).test(y).null
+    'RootNormal'
+    """
+
+    @abstractmethod
+    def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
+        """Return the probability of a statistic of at least `observed` when the model is right.
+
+        Parameters
+        ----------
+        observed : float
+            The value on the user's fit.
+        statistic : Statistic
+            The statistic, with its lags settled for this model.
+        model : ModelAdapter
+            The fit.
+        """
+
+    def pvalues(
+        self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
+    ) -> list[float | NotApplicableError]:
+        """Return, for each test of a report, its p-value or the reason that it has none.
+
+        Nulls that resample override this, so that all the tests share one set of draws.
+        """
+        outcomes: list[float | NotApplicableError] = []
+        for value, statistic in zip(observed, statistics, strict=True):
+            try:
+                outcomes.append(self.pvalue(value, statistic, model))
+            except NotApplicableError as error:
+                outcomes.append(error)
+        return outcomes

@@ -1,0 +1,83 @@
+"""The laws that the papers give for independent errors."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from scipy import special
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.errors import PortcheckError
+from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
+
+
+@dataclass(frozen=True)
+class ChiSquare(NullDistribution):
+    r"""The chi-square law.
+
+    Parameters
+    ----------
+    df : float, optional
+        The degrees of freedom. By default the statistic gives them: for residuals of an
+        ARMA(p, q) fit, :math:`m - p - q`.
+
+    Notes
+    -----
+    It assumes independent errors, and rejects a correct model too often once volatility
+    clusters. A sum with unequal lag weights gets the multiple of a chi-square that has the same
+    mean and variance (Satterthwaite, 1946).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import portcheck as pc
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> pc.LjungBox(10, null=pc.ChiSquare(df=7)).test(y).null
+    'chi-square(7)'
+    """
+
+    df: float | None = None
+
+    def __post_init__(self) -> None:
+        df = self.df
+        number = isinstance(df, Real) and not isinstance(df, bool)
+        if df is not None and not (number and 0 < df < math.inf):
+            raise PortcheckError(f"df must be a positive number, not {df!r}.")
+
+    def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
+        """Return the upper tail at `observed`."""
+        df, scale = statistic.chi_square_law(model) if self.df is None else (self.df, 1.0)
+        law = f"chi-square({df:.6g})"
+        if not math.isclose(scale, 1.0):
+            law = f"{scale:.4g} x {law}"
+        tail = special.chdtrc(df, max(observed, 0.0) / scale)
+        return PValue(tail, law, statistic.classical_notes(model))
+
+
+@dataclass(frozen=True)
+class Gamma(NullDistribution):
+    r"""The gamma law with the statistic's mean and variance under independent errors.
+
+    Notes
+    -----
+    For the weighted tests of Fisher and Gallagher (2012) the mean is :math:`(m + 1) / 2` and the
+    variance :math:`(m + 1)(2m + 1) / (3m) - 2(p + q)`, as in R's WeightedPortTest. That mean
+    ignores the fitted coefficients, so the p-value errs on the large side. The variance is
+    negative when m is below about 3(p + q), and the law is then refused.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import portcheck as pc
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> pc.WeightedLjungBox(10, null=pc.Gamma()).test(y).null
+    'gamma(shape=3.929, scale=1.4)'
+    """
+
+    def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
+        """Return the upper tail at `observed`."""
+        mean, variance = statistic.null_moments(model)
+        shape, scale = mean**2 / variance, variance / mean
+        tail = special.gammaincc(shape, max(observed, 0.0) / scale)
+        law = f"gamma(shape={shape:.4g}, scale={scale:.4g})"
+        return PValue(tail, law, statistic.classical_notes(model))

@@ -1,0 +1,60 @@
+"""The exact limit of a sum of squared correlations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.errors import NotApplicableError
+from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
+from portcheck.numerics.influence import ERRORS
+from portcheck.numerics.tails import weighted_chi2_sf
+from portcheck.options import one_of
+
+
+@dataclass(frozen=True)
+class WeightedChiSquare(NullDistribution):
+    r"""The weighted chi-square law, which allows for the estimated parameters at any lag count.
+
+    Parameters
+    ----------
+    errors : {"iid", "martingale", "uncorrelated"}, optional
+        What is assumed of the standardised errors: that they are independent; only that their
+        level cannot be predicted, so that volatility may cluster; or only that they are
+        uncorrelated (Francq, Roy and Zakoian, 2005).
+
+    Notes
+    -----
+    The sum :math:`n \sum_k w_k r_k^2` tends to :math:`\sum_i \lambda_i \chi^2_1`, where the
+    :math:`\lambda_i` are the eigenvalues of :math:`W^{1/2} S W^{1/2}` and S is the covariance of
+    :math:`\sqrt{n} r`. S can cover at most 4,000 correlations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import portcheck as pc
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> pc.LjungBox(10, null=pc.WeightedChiSquare(errors="martingale")).test(y).null
+    'weighted chi-square (martingale errors)'
+    """
+
+    errors: str = "iid"
+
+    def __post_init__(self) -> None:
+        one_of("errors", self.errors, ERRORS)
+
+    def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
+        """Return the upper tail at `observed`."""
+        form = statistic.quadratic_form(model)
+        covariance = form.influence.covariance(self.errors)
+        root = np.sqrt(form.weights)
+        lambdas = np.linalg.eigvalsh(covariance * np.outer(root, root))[form.unknown_fitdf :]
+        lambdas = lambdas[lambdas > 1e-12 * form.weights.max()]
+        if not lambdas.size:
+            raise NotApplicableError(
+                "Fitting the model fixed every tested correlation, or the series has no pairs of "
+                "values at these lags. Use more lags."
+            )
+        law = f"weighted chi-square ({self.errors} errors)"
+        tail = float(weighted_chi2_sf(observed, lambdas))
+        return PValue(tail, law, form.notes, covariance=covariance)

@@ -1,0 +1,76 @@
+"""Estimating equations, and how each observation moves the estimate that solves them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portcheck.numerics import Array
+
+_NEGLIGIBLE = 1e-11
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The estimate solves sum s(t) = 0, with s(t) = sum_j u_j(eta(t)) V_j(t).
+
+    Attributes
+    ----------
+    functions : ndarray
+        The u_j, observations by terms.
+    vectors : tuple of ndarray
+        Each V_j, observations by parameters, known one step ahead.
+    information : ndarray
+        H, minus the expected derivative of s(t) by the parameters. It need not be symmetric.
+    """
+
+    functions: Array
+    vectors: tuple[Array, ...]
+    information: Array
+
+    def score(self) -> Array:
+        """Return s(t), observations by parameters."""
+        total = np.zeros((len(self.functions), len(self.information)))
+        for function, vector in zip(self.functions.T, self.vectors, strict=True):
+            total += function[:, None] * vector
+        return total
+
+
+def expected_information(
+    vectors: tuple[Array, ...], slopes: Array, location: Array, scale: Array
+) -> Array:
+    """Return H = sum_j [E u_j' mean(V_j A') + E eta u_j' mean(V_j B')].
+
+    `slopes` has the two expectations for each term, `location` is A = d mean / sigma, and `scale`
+    is B = d log sigma. The observed Hessian is not used: on a bound it is often indefinite.
+    """
+    total = np.zeros((location.shape[1], location.shape[1]))
+    for vector, pair in zip(vectors, slopes, strict=True):
+        for slope, derivative in zip(pair, (location, scale), strict=True):
+            if slope:
+                total += slope * (vector.T @ derivative)
+    return total / len(location)
+
+
+def constrained_inverse(matrix: Array, held: Array | None = None) -> Array:
+    """Invert `matrix` on the directions that the rows of `held` leave free.
+
+    It is scaled to a unit diagonal and pseudo-inverted, so that neither the units nor a parameter
+    that the data do not identify matter.
+    """
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    unit = np.divide(1.0, size, out=np.zeros_like(size), where=size > 0)
+    basis = np.diag(unit)
+    if held is not None and len(held):
+        rows = held * unit
+        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
+        _, values, directions = np.linalg.svd(rows)
+        basis = basis @ directions[np.count_nonzero(values > 1e-10) :].T
+    if not basis.size:
+        return np.zeros_like(matrix)
+    return basis @ np.linalg.pinv(basis.T @ matrix @ basis, _NEGLIGIBLE) @ basis.T
+
+
+def distance_from_optimum(score: Array, held: Array | None = None) -> float:
+    """Return the score statistic of the estimate: about its squared error in standard errors."""
+    total = score.sum(axis=0)
+    return float(total @ constrained_inverse(score.T @ score, held) @ total)

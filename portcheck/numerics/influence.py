@@ -1,0 +1,138 @@
+r"""The calculation behind nearly every test: the covariance of residual correlations.
+
+With F and G two standardised transforms of the residuals, observation t moves the correlation
+r(k) = (1/n) sum F(t) G(t-k) by
+
+    psi(t, k) = F(t) G(t-k) + D(k) H^-1 s(t),
+
+where the second term comes from estimating the parameters. sqrt(n) r has the covariance S of the
+sums of psi. Rows are taken in chunks, so memory does not grow with n times the number of lags.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from portcheck.errors import NotApplicableError
+from portcheck.numerics import Array
+from portcheck.numerics.correlations import Grid
+from portcheck.numerics.equations import Equations
+
+ERRORS = ("iid", "martingale")
+MOST_CORRELATIONS = 4000
+_CHUNK_VALUES = 1 << 16
+_FEWEST_CHUNK_ROWS = 512
+
+
+def check_size(pairs: int, lags: int) -> None:
+    """Refuse a covariance matrix too large to build, before anything is allocated."""
+    if pairs * lags > MOST_CORRELATIONS:
+        raise NotApplicableError(
+            f"lags={lags} needs the covariance of {pairs * lags} correlations, and the limit is "
+            f"{MOST_CORRELATIONS}. Use at most {MOST_CORRELATIONS // pairs} lags, or "
+            "null=ChiSquare() or Gamma(), which need no covariance."
+        )
+
+
+@dataclass(frozen=True)
+class Influence:
+    """The influence terms of stacked correlations: lags 1..m of the first pair, then the next.
+
+    Attributes
+    ----------
+    now, past : sequence of ndarray
+        F and G of each pair on the tested rows, centred and of variance one.
+    lags : int
+        The largest lag, m.
+    grid : Grid
+        Where the rows lie in time.
+    effect : ndarray or None
+        D H^-1, correlations by parameters; None when nothing was estimated.
+    equations : Equations or None
+        The estimating equations that go with `effect`.
+    """
+
+    now: Sequence[Array]
+    past: Sequence[Array]
+    lags: int
+    grid: Grid
+    effect: Array | None = None
+    equations: Equations | None = None
+    _covariances: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
+
+    def head(self, lags: int) -> "Influence":
+        """Keep lags 1..`lags` of each pair, with the covariances already worked out."""
+        if lags == self.lags:
+            return self
+        keep = np.flatnonzero(np.tile(np.arange(self.lags) < lags, len(self.now)))
+        known = {name: matrix[np.ix_(keep, keep)] for name, matrix in self._covariances.items()}
+        effect = None if self.effect is None else self.effect[keep]
+        return replace(self, lags=lags, effect=effect, _covariances=known)
+
+    def covariance(self, errors: str) -> Array:
+        """Return S for errors that are "iid" or a "martingale" difference.
+
+        It is the covariance in this sample: lag k has n - k products, so that without estimation
+        the diagonal is near (n - k) / n.
+        """
+        if errors not in self._covariances:
+            estimate = {"iid": self._iid, "martingale": self._martingale}[errors]
+            self._covariances[errors] = estimate()
+        return self._covariances[errors]
+
+    def terms(self) -> Iterator[Array]:
+        """Yield psi for consecutive chunks of the tested rows, observations by correlations."""
+        score = None if self.equations is None else self.equations.score()
+        for rows, lagged in self._lagged():
+            for block, now in zip(np.hsplit(lagged, len(self.now)), self.now, strict=True):
+                block *= now[rows, None]
+            if score is not None and self.effect is not None:
+                lagged += score[rows] @ self.effect.T
+            yield lagged
+
+    def _lagged(self) -> Iterator[tuple[slice, Array]]:
+        """Yield chunks of rows, each with a new array of the lags of every G."""
+        padding = np.zeros(self.lags)
+        windows = [
+            sliding_window_view(np.append(padding, self.grid.spread(past)), self.lags)[:, ::-1]
+            for past in self.past
+        ]
+        observed = self.grid.observed
+        times = None if observed is None else np.flatnonzero(observed)
+        scale = np.tile(self.grid.lag_scale(self.lags), len(windows))
+        size = max(_FEWEST_CHUNK_ROWS, _CHUNK_VALUES // len(scale))
+        for start in range(0, self.grid.nobs, size):
+            rows = slice(start, min(start + size, self.grid.nobs))
+            if times is None:
+                yield rows, np.hstack([window[rows] for window in windows])
+            else:
+                yield rows, np.hstack([window[times[rows]] for window in windows]) * scale
+
+    def _martingale(self) -> Array:
+        return np.asarray(sum(chunk.T @ chunk for chunk in self.terms())) / self.grid.nobs
+
+    def _iid(self) -> Array:
+        """Multiply the covariance of the functions of eta(t) by the moments of what is known."""
+        size = len(self.now) * self.lags
+        functions, widths = list(self.now), [self.lags] * len(self.now)
+        vectors: tuple[Array, ...] = ()
+        if self.equations is not None and self.effect is not None:
+            vectors = self.equations.vectors
+            functions += list(self.equations.functions.T)
+            widths += [self.effect.shape[1]] * len(vectors)
+        moments = np.zeros((sum(widths), sum(widths)))
+        for rows, lagged in self._lagged():
+            known = (
+                np.hstack([lagged, *(vector[rows] for vector in vectors)]) if vectors else lagged
+            )
+            moments += known.T @ known
+        owner = np.repeat(np.arange(len(widths)), widths)
+        moments *= np.atleast_2d(np.cov(functions, bias=True))[np.ix_(owner, owner)]
+        moments /= self.grid.nobs
+        if self.effect is None:
+            return moments
+        effects = np.tile(self.effect, len(vectors))
+        half = moments[:size] + effects @ moments[size:]
+        return half[:, :size] + half[:, size:] @ effects.T

@@ -1,0 +1,79 @@
+"""The functions of standardised residuals whose correlations are tested."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.numerics import Array
+
+Transform: TypeAlias = str | Callable[[Array], Array]
+Pair: TypeAlias = tuple[Transform, Transform]
+"""The transform of the present residual, then that of the past one."""
+
+LEVELS: Pair = ("level", "level")
+
+
+def _log_square(eta: Array) -> Array:
+    zeros = np.count_nonzero(eta == 0)
+    if zeros:
+        raise NotApplicableError(
+            f"transform='log_square' is undefined at zero, and {zeros} of the residuals are "
+            "exactly zero. Use transform='abs' or 'square'."
+        )
+    return 2 * np.log(np.abs(eta))
+
+
+# Each function f, then the means of f'(eta) and eta f'(eta). The first mean does not exist for
+# log squares; its principal value is zero when the errors are symmetric.
+_NAMED: dict[str, tuple[Callable[[Array], Array], Callable[[Array], tuple[float, float]]]] = {
+    "level": (np.asarray, lambda eta: (1.0, eta.mean())),
+    "square": (np.square, lambda eta: (2 * eta.mean(), 2 * np.square(eta).mean())),
+    "abs": (np.abs, lambda eta: (np.sign(eta).mean(), np.abs(eta).mean())),
+    "log_square": (_log_square, lambda eta: (0.0, 2.0)),
+}
+
+
+def check_transform(transform: object) -> None:
+    """Refuse anything but the name of a transform or a function."""
+    if not (callable(transform) or (isinstance(transform, str) and transform in _NAMED)):
+        names = ", ".join(repr(name) for name in _NAMED)
+        raise PortcheckError(f"transform must be one of {names} or a function, not {transform!r}.")
+
+
+def transform_name(transform: Transform) -> str:
+    """Return the name under which a transform appears in results."""
+    return transform if isinstance(transform, str) else getattr(transform, "__name__", "custom")
+
+
+def apply_transform(transform: Transform, eta: Array) -> Array:
+    """Return f(eta), checking what a user's function gives back."""
+    if isinstance(transform, str):
+        return _NAMED[transform][0](eta)
+    values = np.asarray(transform(eta.copy()), dtype=float)
+    if values.shape != eta.shape or not np.isfinite(values).all():
+        raise NotApplicableError(
+            f"The transform {transform_name(transform)!r} must return one finite number for each "
+            "standardised residual."
+        )
+    return values
+
+
+def transform_slopes(transform: Transform, eta: Array) -> Array:
+    """Return the means of f'(eta) and of eta f'(eta)."""
+    if isinstance(transform, str):
+        return np.array(_NAMED[transform][1](eta))
+    return smoothed_slopes(lambda values: apply_transform(transform, values), eta)
+
+
+def smoothed_slopes(function: Callable[[Array], Array], eta: Array) -> Array:
+    """Estimate how the mean of `function` moves when eta is shifted, and when it is stretched.
+
+    The step is as wide as a kernel's bandwidth, so that a jump, such as the sign's, is counted
+    with the density at the jump. The last axis of the result holds the two slopes.
+    """
+    step = len(eta) ** (-1 / 3)
+    shifted = function(eta + step) - function(eta - step)
+    stretched = function(eta * (1 + step)) - function(eta * (1 - step))
+    return np.stack([shifted.mean(axis=0), stretched.mean(axis=0)], axis=-1) / (2 * step)

@@ -1,0 +1,1 @@
+"""Results, reports, advice, tables and plots. They take plain values and know no model."""

@@ -1,0 +1,1 @@
+"""Test statistics, one file a family."""

@@ -1,0 +1,21 @@
+"""The tests that ``tests="all"`` adds to the default questions: all that need no resampling."""
+
+from portcheck.statistics import determinants, sums
+from portcheck.statistics.base import Statistic
+
+
+def all_tests(lags: int | None) -> list[Statistic]:
+    """Return every named test in its default form."""
+    return [
+        sums.BoxPierce(lags),
+        sums.LjungBox(lags),
+        sums.Monti(lags),
+        sums.WeightedBoxPierce(lags),
+        sums.WeightedLjungBox(lags),
+        sums.WeightedMonti(lags),
+        determinants.PenaRodriguez(lags),
+        determinants.MahdiMcLeod(lags),
+        sums.McLeodLi(lags),
+        sums.CrossPortmanteau(lags, transforms=("level", "square")),
+        sums.CrossPortmanteau(lags, transforms=("square", "level")),
+    ]

@@ -1,0 +1,60 @@
+"""Statistics built on the correlations of transformed residuals."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.nulls.weighted import WeightedChiSquare
+from portcheck.numerics import Array
+from portcheck.numerics.influence import Influence, check_size
+from portcheck.numerics.transforms import LEVELS, Pair, transform_name
+from portcheck.reporting.result import Correlogram
+from portcheck.statistics.lagged import LagStatistic
+
+
+@dataclass(frozen=True)
+class CorrelationStatistic(LagStatistic):
+    """A statistic of the correlations at lags 1..m of one or more pairs of transforms."""
+
+    @property
+    @abstractmethod
+    def pairs(self) -> tuple[Pair, ...]:
+        """Each pair of a transform now and a transform in the past."""
+
+    def correlations(self, model: ModelAdapter) -> Array:
+        """Return r(k), one row a pair."""
+        return model.shocks.correlations(self.pairs, self.lags_for(model))
+
+    def influence(self, model: ModelAdapter) -> Influence:
+        """Return the influence terms of the stacked correlations."""
+        check_size(len(self.pairs), self.lags_for(model))
+        return model.shocks.influence(self.pairs, self.lags_for(model), model.estimation)
+
+    def influence_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Return what the influence terms assume for this model."""
+        notes = []
+        if len(model.params) and any(now == "log_square" for now, _ in self.pairs):
+            notes.append("For log squares, the allowance for estimation assumes symmetric errors.")
+        unknown_variance = model.models_variance and not len(model.params)
+        if any(model.unknown_fitdf if pair == LEVELS else unknown_variance for pair in self.pairs):
+            notes.append(
+                "The effect of estimation cannot be worked out from residuals alone, so the "
+                "p-value errs on the large side. Pass the fit itself if you can."
+            )
+        return tuple(notes)
+
+    def robust_null(self, model: ModelAdapter) -> WeightedChiSquare:
+        """Return the exact law, assuming of the errors no more than the question does."""
+        about_mean = all(now == "level" for now, _ in self.pairs)
+        return WeightedChiSquare("martingale" if about_mean else model.errors)
+
+    def correlogram(self, model: ModelAdapter, covariance: Array | None) -> Correlogram:
+        """Return the correlations with standard errors from `covariance`, or the robust ones."""
+        values = self.correlations(model)
+        if covariance is None:
+            covariance = self.influence(model).covariance(self.robust_null(model).errors)
+        errors = np.sqrt(np.maximum(np.diag(covariance), 0) / model.nobs).reshape(values.shape)
+        names = tuple((transform_name(now), transform_name(past)) for now, past in self.pairs)
+        return Correlogram(names, values, errors, model.nobs)

@@ -1,0 +1,96 @@
+"""Tests on the determinant of the autocorrelation matrix."""
+
+import math
+
+import numpy as np
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.nulls.classical import ChiSquare, Gamma
+from portcheck.numerics import Array
+from portcheck.numerics.correlations import partial_correlations, triangular_weights
+from portcheck.statistics.portmanteau import Portmanteau
+
+
+class Determinant(Portmanteau):
+    """A function of the determinant, which in the limit is a sum with triangular weights."""
+
+    ljung_box = False
+
+    def weights(self, lags: int) -> Array:
+        """Return the weights of the limiting sum."""
+        return triangular_weights(lags)
+
+    def log_determinant(self, model: ModelAdapter) -> float:
+        """Return log |R| for the Toeplitz matrix R of the autocorrelations at lags 0..m."""
+        partial = partial_correlations(self.correlations(model)[0])
+        return float(np.arange(len(partial), 0, -1) @ np.log1p(-np.square(partial)))
+
+
+class PenaRodriguez(Determinant):
+    r"""The determinant test of Pena and Rodriguez (2002).
+
+    Parameters
+    ----------
+    lags, transform, null : optional
+        As in `Portmanteau`. The default null is `Gamma`.
+
+    Notes
+    -----
+    :math:`D = n (1 - |R_m|^{1/m})`, where :math:`R_m` is the Toeplitz matrix of the plain
+    autocorrelations at lags 0 to m. For independent errors it is near a gamma with mean
+    :math:`(m + 1) / 2 - (p + q)` and variance :math:`(m + 1)(2m + 1) / (3m) - 2(p + q)`.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> changes = nile.load().data["volume"].diff()
+    >>> round(pc.PenaRodriguez(10).test(changes).statistic, 2)
+    26.36
+    """
+
+    paper_null = Gamma()
+
+    def compute(self, model: ModelAdapter) -> float:
+        """Return the statistic."""
+        return -model.nobs * math.expm1(self.log_determinant(model) / self.lags_for(model))
+
+
+class MahdiMcLeod(Determinant):
+    r"""The log-determinant test of Mahdi and McLeod (2012).
+
+    Parameters
+    ----------
+    lags, transform, null : optional
+        As in `Portmanteau`. The default null is `ChiSquare`.
+
+    Notes
+    -----
+    :math:`D = -3n \log|R_m| / (2m + 1)`, where :math:`R_m` is the Toeplitz matrix of the
+    autocorrelations at lags 0 to m. For independent errors it is near a chi-square with
+    :math:`1.5 m (m + 1) / (2m + 1) - (p + q)` degrees of freedom.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> changes = nile.load().data["volume"].diff()
+    >>> round(pc.MahdiMcLeod(10).test(changes).statistic, 2)
+    43.8
+    """
+
+    paper_null = ChiSquare()
+
+    def weights(self, lags: int) -> Array:
+        """Return the weights of the limiting sum."""
+        return super().weights(lags) * 3 * lags / (2 * lags + 1)
+
+    def compute(self, model: ModelAdapter) -> float:
+        """Return the statistic."""
+        return -3 * model.nobs * self.log_determinant(model) / (2 * self.lags_for(model) + 1)
+
+    def chi_square_law(self, model: ModelAdapter) -> tuple[float, float]:
+        """Return the degrees of freedom of Mahdi and McLeod (2012), and a scale of one."""
+        df = float(self.lag_weights(model).sum()) - self.lost_degrees(model)
+        self.require_room(model, df)
+        return df, 1.0

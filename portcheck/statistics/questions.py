@@ -1,0 +1,21 @@
+"""The questions that the default report asks."""
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.statistics.base import Statistic
+from portcheck.statistics.sums import CrossPortmanteau
+
+# The transform now, then the one in the past.
+_QUESTIONS = {
+    "mean": ("level", "level"),
+    "variance": ("abs", "abs"),
+    "asymmetry": ("abs", "level"),
+    "nonlinearity": ("level", "abs"),
+}
+
+
+def default_questions(model: ModelAdapter, lags: int | None) -> dict[str, Statistic]:
+    """Return each question's weighted Ljung-Box test, which defaults to its exact law."""
+    return {
+        key: CrossPortmanteau(lags, transforms=pair, weighted=True)
+        for key, pair in _QUESTIONS.items()
+    }
