@@ -1,0 +1,1 @@
+"""Simulations and timings. Run ``python -m benchmarks --help`` from the top of the checkout."""
