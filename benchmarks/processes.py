@@ -26,7 +26,8 @@ def garch(rng, size, omega=0.02, alpha=0.1, gamma=0.0, beta=0.88, kind="normal")
     *count, length = np.atleast_1d(size)
     driving = shocks(rng, kind, (*(count or [1]), length + BURN))
     start = omega / max(1 - alpha - gamma / 2 - beta, 0.01)
-    errors = garch_errors(np.array([omega, alpha, gamma, beta]), (1, 1, 1), driving, start)
+    params = np.array([omega, alpha, gamma, beta])
+    errors = np.array([garch_errors(params, (1, 1, 1), row, start) for row in driving])
     return errors[:, BURN:] if count else errors[0, BURN:]
 
 
