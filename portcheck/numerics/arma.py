@@ -38,6 +38,12 @@ class ArmaLags:
         """The number of ARMA coefficients."""
         return len(self.ar + self.ma + self.seasonal_ar + self.seasonal_ma)
 
+    @property
+    def depth(self) -> int:
+        """The longest lag once the factors are multiplied out."""
+        ar = max(self.ar, default=0) + max(self.seasonal_ar, default=0)
+        return max(ar, max(self.ma, default=0) + max(self.seasonal_ma, default=0))
+
     def polynomials(self, params: Array) -> Polynomials:
         """Multiply out the factors. Derivatives are keyed by the column of `params`."""
         ar, ma, seasonal_ar, seasonal_ma = self._factors(params)
@@ -135,6 +141,15 @@ def divide(polynomial: Array, series: Array) -> Array:
     for row, denominator in enumerate(polynomial):
         result[row] = lfilter(one, denominator, series[row])
     return result
+
+
+def continue_series(polynomial: Array, head: Array, forcing: Array) -> Array:
+    """Return `head`, then the values y that follow it with ``polynomial(B) y = forcing``."""
+    from scipy.signal import lfilter, lfiltic
+
+    if len(polynomial) > 1:
+        forcing = lfilter([1.0], polynomial, forcing, zi=lfiltic([1.0], polynomial, head[::-1]))[0]
+    return np.concatenate([head, forcing])
 
 
 def regression_errors(params: Array, series: Array, regressors: Array) -> Array:

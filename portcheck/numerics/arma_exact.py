@@ -9,6 +9,7 @@ with both filters started at zero. x is the state of the innovations form, with 
 its gradient need no Kalman filter (Ljung and Box, 1979). Conventions are those of `arma`.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ def negative_loglikelihood(
     impulse[:, 0] = 1.0
     impulse = divide(poly.ma, impulse)
     effect = np.zeros((batch, size, n))  # of each entry of x on the residuals
-    for lag in range(size):
+    for lag in range(min(size, n)):
         effect[:, lag, lag:] = impulse[:, : n - lag]
     gram = effect @ effect.swapaxes(1, 2)
     spread = np.eye(size) + prior @ gram
@@ -93,7 +94,7 @@ def negative_loglikelihood(
     by_ma = (adjoint @ loading)[:, :, 0]
     by_ar = by_ma + (adjoint @ transition @ prior[:, :, :1])[:, :, 0]
     by_impulse = np.zeros((batch, n))
-    for lag in range(size):
+    for lag in range(min(size, n)):
         by_impulse[:, : n - lag] += gain[:, lag, lag:]
     for column, change in poly.dar.items():
         gradient[:, column] -= _dot(change[:, 1:], by_ar[:, : change.shape[1] - 1])
@@ -125,51 +126,51 @@ def innovations(
 ) -> tuple[Array, Array]:
     """Return the Kalman filter's prediction errors, and their variances in units of sigma2.
 
-    The AR-filtered series has a banded covariance matrix, whose Cholesky factor gives both
-    (Ansley, 1979). Rows that are not stationary come back as NaN.
+    Rows that are not stationary come back as NaN.
     """
-    from scipy.linalg.lapack import dpbtrf, dtbtrs
+    from scipy.linalg.lapack import dtbtrs
 
     errors = regression_errors(params, series, regressors)
     resid, variance = np.full((2, *errors.shape), np.nan)
     rows = np.flatnonzero(lags.stationary(params))
-    if not len(rows):
-        return resid, variance
-    poly = lags.polynomials(params[rows])
-    prior = _state(poly).covariance
-    size, n = prior.shape[1], errors.shape[1]
-    ma = np.zeros((len(rows), 2 * size + 1))
-    ma[:, : poly.ma.shape[1]] = poly.ma
-    head = np.empty((len(rows), size + 1, size + 1))  # by time, then distance from the diagonal
-    for gap in range(size + 1):
-        head[:, :, gap] = np.cumsum(ma[:, : size + 1] * ma[:, gap : gap + size + 1], axis=1)
-        head[:, : size - gap, gap] += np.diagonal(prior, gap, axis1=1, axis2=2)
-    times = np.minimum(np.arange(n), size)
-    for row, band, filtered in zip(rows, head, multiply(poly.ar, errors[rows]), strict=True):
-        factor, failed = dpbtrf(band.take(times, axis=0).T, lower=1, overwrite_ab=1)
-        if not failed:
-            resid[row] = dtbtrs(factor, filtered, uplo="L")[0] * factor[0]
+    if len(rows):
+        poly = lags.polynomials(params[rows])
+        factors = _cholesky_factors(poly, errors.shape[1])
+        for row, factor, ma_part in zip(
+            rows, factors, multiply(poly.ar, errors[rows]), strict=True
+        ):
+            resid[row] = dtbtrs(factor, ma_part, uplo="L")[0] * factor[0]
             variance[row] = factor[0] ** 2
     return resid, variance
 
 
-def state_size(lags: ArmaLags) -> int:
-    """Return how many values carry the past into the sample."""
-    ar = max(lags.ar, default=0) + max(lags.seasonal_ar, default=0)
-    return max(ar, max(lags.ma, default=0) + max(lags.seasonal_ma, default=0), 1)
-
-
 def stationary_paths(lags: ArmaLags, params: Array, shocks: Array) -> Array:
-    """Return one stationary ARMA path for each row of `shocks`, at one parameter vector.
-
-    The first `state_size` shocks of a row draw the state before the sample, so the paths are
-    that much shorter than the rows.
-    """
+    """Return, at one parameter vector, the ARMA paths whose standardised innovations are `shocks`."""
     from scipy.signal import lfilter
 
-    poly = lags.polynomials(params[None])
-    values, vectors = np.linalg.eigh(_state(poly).covariance[0])
-    size = len(values)
-    forcing = multiply(poly.ma, shocks[:, size:])
-    forcing[:, :size] += shocks[:, :size] @ (vectors * np.sqrt(np.maximum(values, 0))).T
-    return lfilter([1.0], poly.ar[0], forcing)
+    poly, n = lags.polynomials(params[None]), shocks.shape[1]
+    ma_part = np.zeros(shocks.shape)
+    for gap, diagonal in enumerate(next(_cholesky_factors(poly, n))[:n]):
+        ma_part[:, gap:] += (diagonal * shocks)[:, : n - gap]
+    return lfilter([1.0], poly.ar[0], ma_part)
+
+
+def _cholesky_factors(poly: Polynomials, n: int) -> Iterator[Array]:
+    """Yield the factor of the AR-filtered series' covariance, which is banded (Ansley, 1979).
+
+    Each comes in LAPACK's lower band storage; it is NaN if rounding made the matrix indefinite.
+    """
+    from scipy.linalg.lapack import dpbtrf
+
+    prior = _state(poly).covariance
+    batch, size = prior.shape[:2]
+    ma = np.zeros((batch, 2 * size + 1))
+    ma[:, : poly.ma.shape[1]] = poly.ma
+    head = np.empty((batch, size + 1, size + 1))  # by time, then distance from the diagonal
+    for gap in range(size + 1):
+        head[:, :, gap] = np.cumsum(ma[:, : size + 1] * ma[:, gap : gap + size + 1], axis=1)
+        head[:, : size - gap, gap] += np.diagonal(prior, gap, axis1=1, axis2=2)
+    times = np.minimum(np.arange(n), size)
+    for band in head:
+        factor, failed = dpbtrf(band.take(times, axis=0).T, lower=1, overwrite_ab=1)
+        yield factor * np.nan if failed else factor

@@ -26,7 +26,7 @@ MODELS = {
 def case(request):
     lags, coefficients, options = MODELS[request.param]
     params = np.array([[2.0, -1.0, *coefficients]])
-    shocks = np.random.default_rng(0).standard_normal((1, N + arma_exact.state_size(lags)))
+    shocks = np.random.default_rng(0).standard_normal((1, N))
     y = arma_exact.stationary_paths(lags, params[0], shocks) + params[:, :2] @ REGRESSORS
     return lags, params, y, SARIMAX(y[0], REGRESSORS.T, **options)
 
@@ -116,7 +116,7 @@ def test_fixed_coefficients_stay_put():
 
 def test_paths_are_stationary_from_the_first_value():
     lags = ArmaLags((1, 2), (1,))
-    by_shock = arma_exact.stationary_paths(lags, np.array([1.2, -0.3, 0.5]), np.eye(8))
+    by_shock = arma_exact.stationary_paths(lags, np.array([1.2, -0.3, 0.5]), np.eye(6))
     expected = arma_acovf([1, -1.2, 0.3], [1, 0.5], 6)
     assert (by_shock.T @ by_shock)[0] == pytest.approx(expected)
     assert (by_shock**2).sum(axis=0) == pytest.approx(expected[0])
