@@ -60,3 +60,10 @@ __all__ = [
 ]
 
 battery.attach()
+
+
+def __getattr__(name: str) -> object:
+    """Load ``portcheck.testing`` on first use: it is slow to import, and few need it."""
+    if name == "testing":
+        return __import__("portcheck.testing").testing
+    raise AttributeError(f"module 'portcheck' has no attribute {name!r}")
