@@ -1,32 +1,209 @@
 """The results of several tests on one model."""
 
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
+import pandas as pd
+
+from portcheck.errors import PortcheckError
 from portcheck.reporting.result import TestResult
+from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
 
 
-@dataclass(frozen=True)
+def holm(pvalues: Sequence[float]) -> np.ndarray:
+    """Return the adjusted p-values of Holm (1979), in the order given."""
+    # statsmodels' multipletests runs the garbage collector, which costs more than a report.
+    order = np.argsort(pvalues)
+    scaled = np.asarray(pvalues)[order] * np.arange(len(order), 0, -1)
+    return np.minimum(np.maximum.accumulate(scaled), 1.0)[np.argsort(order)]
+
+
+@dataclass(frozen=True, repr=False)
 class DiagnosticReport:
-    """The results of several tests on one model, with Holm's correction."""
+    """The results of several tests on one model, and the verdict. `diagnose` makes it.
+
+    ``report[key]`` is one `TestResult`, and iterating yields them all.
+
+    Attributes
+    ----------
+    results : mapping
+        Each result under its key: the name of a question or of a test.
+    alpha : float
+        The significance level of the verdict.
+
+    Notes
+    -----
+    Holm's (1979) correction multiplies the smallest of k p-values by k, the next by k - 1, and
+    so on. A correct model is then rejected with probability at most `alpha`, however the tests
+    depend on each other. Tests that do not apply are not counted.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> report = pc.diagnose(nile.load().data["volume"])
+    >>> report.rejected, report["mean"].lags
+    (True, 10)
+    >>> list(report.to_frame().index)
+    ['mean', 'variance', 'asymmetry', 'nonlinearity']
+    """
 
     results: Mapping[str, TestResult]
     alpha: float
+    # The keys of the default questions. If there are any, the verdict rests on them alone.
+    questions: tuple[str, ...] = field(default=(), kw_only=True)
+    startup: int = field(default=0, kw_only=True)
 
     def __getitem__(self, key: str) -> TestResult:
+        if key not in self.results:
+            raise KeyError(f"The report has no {key!r}. Its keys are {list(self.results)}.")
         return self.results[key]
 
     def __iter__(self) -> Iterator[TestResult]:
         return iter(self.results.values())
 
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __contains__(self, item: object) -> bool:
+        return item in self.results if isinstance(item, str) else item in self.results.values()
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @cached_property
+    def adjusted(self) -> dict[str, float]:
+        """Holm's adjusted p-value of each test that counts toward the verdict."""
+        keys = [key for key in self.questions or self.results if self[key].reason is None]
+        return dict(zip(keys, holm([self[key].pvalue for key in keys]).tolist(), strict=True))
+
     @property
     def pvalue(self) -> float:
-        """The overall p-value."""
-        pvalues = [result.pvalue for result in self if not math.isnan(result.pvalue)]
-        return min(1.0, len(pvalues) * min(pvalues))
+        """The overall p-value: the smallest adjusted one. It raises if no test could run."""
+        if not self.adjusted:
+            reasons = dict.fromkeys(self[key].reason for key in self.questions or self.results)
+            raise PortcheckError(
+                f"There is no verdict, as no test could run. {' '.join(map(str, reasons))}"
+            )
+        return min(self.adjusted.values())
 
     @property
     def rejected(self) -> bool:
-        """Whether the model is rejected at `alpha`."""
+        """Whether the model is rejected at `alpha`. False does not show that it is right."""
         return self.pvalue <= self.alpha
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the results as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row a test, with ``statistic``, ``pvalue``, ``adjusted``, ``verdict``, ``lags``,
+            ``nobs``, ``null`` and ``notes``. ``verdict`` is "rejected" or "no evidence"; where
+            ``adjusted`` is NaN, it is "not counted" or "not applicable".
+        """
+        rows = [
+            {
+                "statistic": result.statistic,
+                "pvalue": result.pvalue,
+                "adjusted": self.adjusted.get(key, np.nan),
+                "verdict": self._verdict(key),
+                "lags": result.lags,
+                "nobs": result.nobs,
+                "null": result.null,
+                "notes": " ".join(result.notes),
+            }
+            for key, result in self.results.items()
+        ]
+        frame = pd.DataFrame(rows, index=pd.Index(list(self.results), name="test"))
+        return frame.astype({"lags": "Int64"})
+
+    def summary(self) -> Summary:
+        """Return the results, the verdict and the advice as a table.
+
+        Returns
+        -------
+        Summary
+            It prints, shows in a notebook, and has ``as_text``, ``as_html``, ``as_latex`` and
+            ``as_csv``.
+        """
+        first = next(iter(self))
+        counted = list(self.questions or self.results)
+        others = [key for key in self.results if key not in counted]
+        facts = [f"Observations: {first.nobs}"]
+        if self.startup:
+            facts[0] += f" ({self.startup} start-up value{'s' * (self.startup > 1)} left out)"
+        lags = {result.lags for result in self if result.reason is None} - {None}
+        if len(lags) == 1:
+            facts.append(f"Lags: {min(lags, key=str)}")
+        tables = [self._table(counted, "", len(lags) > 1)]
+        if others:
+            tables.append(self._table(others, "Outside the verdict", len(lags) > 1))
+        title = f"Residual diagnostics: {first.model}"
+        return Summary(title, facts, tables, [self._conclusion()], self._notes(counted))
+
+    def _verdict(self, key: str) -> str:
+        if self[key].reason is not None:
+            return "not applicable"
+        if key not in self.adjusted:
+            return "not counted"
+        return "rejected" if self.adjusted[key] <= self.alpha else "no evidence"
+
+    def _table(self, keys: Sequence[str], heading: str, with_lags: bool) -> Table:
+        """Tabulate the tests of the verdict or, under a heading, the others."""
+        last = "Null" if heading else f"Verdict at {100 * self.alpha:g}%"
+        columns = [heading, *["Lags"] * with_lags, "Statistic", "p-value"]
+        rows = []
+        for key in keys:
+            result = self[key]
+            row = [key, *[str(result.lags or "")] * with_lags, *result.formatted()]
+            if heading:
+                row.append(self._verdict(key) if result.reason else _short_law(result.null))
+            else:
+                adjusted = "n/a" if result.reason else format_pvalue(self.adjusted[key])
+                row += [adjusted, self._verdict(key)]
+            rows.append(row)
+        return Table([*columns, *["Adjusted"] * (not heading), last], rows, [last])
+
+    def _conclusion(self) -> str:
+        if not self.adjusted:
+            return "There is no verdict, as no test could run."
+        if self.rejected:
+            return f"The model is rejected ({pvalue_clause(self.pvalue)})."
+        return f"These tests find no evidence against the model ({pvalue_clause(self.pvalue)})."
+
+    def _notes(self, counted: Sequence[str]) -> list[str]:
+        """List each note once, with the tests that it concerns, then the laws."""
+        ran = [key for key, result in self.results.items() if result.reason is None]
+        holders: dict[str, list[str]] = {}
+        for key, result in self.results.items():
+            for note in result.notes:
+                holders.setdefault(note, []).append(key)
+        notes = [
+            f"Note: {note}" if keys == ran else f"{_listed(keys)}: {note}"
+            for note, keys in holders.items()
+        ]
+        laws: dict[str, list[str]] = {}
+        for key in counted:
+            if key in ran:
+                laws.setdefault(self[key].null, []).append(key)
+        if len(laws) == 1:
+            notes.append(f"Null: {next(iter(laws))}.")
+        elif laws:
+            each = (f"{law} for {_listed(keys)}" for law, keys in laws.items())
+            notes.append(f"Nulls: {'; '.join(each)}.")
+        return notes
+
+
+def _listed(keys: Sequence[str]) -> str:
+    return ", ".join(keys)
+
+
+def _short_law(law: str) -> str:
+    """Leave out the bracket of a long name; the result and the frame have it in full."""
+    return law if len(law) <= 20 else law.partition("(")[0].strip()

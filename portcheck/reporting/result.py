@@ -2,25 +2,101 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
+from scipy import special
+
+from portcheck.errors import PortcheckError
+from portcheck.reporting.deferred import Deferred
+from portcheck.reporting.summary import Summary, Table, format_number, format_pvalue
+
+_MOST_DETAIL_ROWS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Correlogram:
-    """The correlations behind a statistic: one row a pair of transforms, one column a lag."""
+    """The correlations behind a statistic: one row a pair of transforms, one column a lag.
+
+    `partial` holds the partial autocorrelations in the same shape, with NaN in the row of a
+    cross-correlation; it is None if no row has them.
+    """
 
     pairs: tuple[tuple[str, str], ...]
     values: np.ndarray
     std_errors: np.ndarray
     nobs: int
+    partial: np.ndarray | None = None
+
+    @property
+    def lags(self) -> np.ndarray:
+        """The lag of each column."""
+        return np.arange(1, self.values.shape[1] + 1)
+
+    def bands(self, alpha: float) -> tuple[np.ndarray, float]:
+        """Return the half-widths of the corrected bands, and that of the usual band."""
+        quantile = -special.ndtri(alpha / 2)
+        return quantile * self.std_errors, quantile / np.sqrt(self.nobs)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a lag; several pairs get an index of (now, past, lag)."""
+        bands, usual = self.bands(0.05)
+        columns = {
+            "correlation": self.values,
+            "partial": self.partial,
+            "std_error": self.std_errors,
+            "lower": -bands,
+            "upper": bands,
+            "usual_band": np.full(bands.shape, usual),
+        }
+        index = pd.MultiIndex.from_tuples(
+            [(*pair, lag) for pair in self.pairs for lag in self.lags], names=["now", "past", "lag"]
+        )
+        return pd.DataFrame(
+            {name: values.ravel() for name, values in columns.items() if values is not None},
+            index=index if len(self.pairs) > 1 else index.get_level_values("lag"),
+        )
 
 
 @dataclass(frozen=True)
 class TestResult:
-    """The result of one test."""
+    """The result of one test.
+
+    Attributes
+    ----------
+    name : str
+        The name of the test.
+    statistic, pvalue : float
+        Both are NaN only in a report's row for a test that does not apply; see `reason`.
+    lags : int or None
+        The largest lag, if the test has lags.
+    nobs : int
+        The number of observations tested.
+    null : str
+        The law that gave the p-value.
+    notes : tuple of str
+        Doubts about the fit or the law.
+    model : str
+        The name of the model.
+    reason : str or None
+        Why the test does not apply, if it does not.
+    std_error : float or None
+        The simulation error of a simulated p-value.
+    details : mapping
+        Further values that the test gives.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> result = pc.LjungBox(3).test(nile.load().data["volume"].diff())
+    >>> round(result.statistic, 2), result.lags, result.null
+    (16.77, 3, 'chi-square(3)')
+    >>> result.correlations["correlation"].round(2).tolist()
+    [-0.4, -0.04, 0.03]
+    """
 
     __test__: ClassVar[bool] = False
 
@@ -34,10 +110,92 @@ class TestResult:
     model: str = ""
     reason: str | None = None
     std_error: float | None = None
-    details: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     source: Callable[[], Correlogram | None] | None = field(default=None, repr=False, compare=False)
 
-    @cached_property
+    def __post_init__(self) -> None:
+        if self.source is not None and not isinstance(self.source, Deferred):
+            object.__setattr__(self, "source", Deferred(self.source))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
     def correlogram(self) -> Correlogram | None:
-        """The correlations behind the statistic, worked out on first use."""
+        """The correlations behind the statistic, if it has any, worked out on first use."""
         return None if self.source is None else self.source()
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """The correlations behind the statistic, one row a lag.
+
+        The columns are ``correlation``; ``partial``, for autocorrelations only; ``std_error``,
+        which allows for the estimated parameters and serves both; the 95% band around zero,
+        ``lower`` to ``upper``; and ``usual_band``, which is 1.96 over the root of n. A test of
+        several pairs of transforms has the index (now, past, lag). A test that rests on no
+        correlations raises `PortcheckError`.
+        """
+        return self._required_correlogram().to_frame()
+
+    def summary(self) -> Summary:
+        """Return the result as a table.
+
+        Returns
+        -------
+        Summary
+            It prints, shows in a notebook, and has ``as_text``, ``as_html``, ``as_latex`` and
+            ``as_csv``.
+        """
+        title = f"{self.name}: {self.model}" if self.model else self.name
+        facts = [f"Observations: {self.nobs}"]
+        if self.lags is not None:
+            facts.append(f"Lags: {self.lags}")
+        row = [*self.formatted(), self.null]
+        tables = [Table(["Statistic", "p-value", "Null"], [row], ["Null"])]
+        tables += _detail_tables(self.details)
+        notes = list(self.notes)
+        if self.std_error is not None:
+            notes.insert(0, f"The simulated p-value has a standard error of {self.std_error:.2g}.")
+        return Summary(title, facts, tables, notes=notes)
+
+    def formatted(self) -> tuple[str, str]:
+        """Return the statistic and the p-value as summaries show them."""
+        if self.reason is not None:
+            return "n/a", "n/a"
+        return format_number(self.statistic), format_pvalue(self.pvalue)
+
+    def _required_correlogram(self) -> Correlogram:
+        if self.reason is not None:
+            raise PortcheckError(f"{self.name} did not run. {self.reason}")
+        if (correlogram := self.correlogram) is None:
+            raise PortcheckError(
+                f"{self.name} does not rest on the correlations of one series, so it has no "
+                "correlogram. Use a portmanteau test such as LjungBox for that."
+            )
+        return correlogram
+
+
+def _detail_tables(details: Mapping[str, Any]) -> list[Table]:
+    """Show single values together, and each mapping of {row: {column: value}} as a table."""
+    singles = [
+        [str(name), _detail(name, value)]
+        for name, value in details.items()
+        if isinstance(value, Real | str)
+    ]
+    tables = [Table(["Detail", "Value"], singles)] if singles else []
+    for name, rows in details.items():
+        nested = isinstance(rows, Mapping) and all(isinstance(r, Mapping) for r in rows.values())
+        if nested and 0 < len(rows) <= _MOST_DETAIL_ROWS:
+            columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+            cells = [
+                [str(label), *(_detail(column, row.get(column, "")) for column in columns)]
+                for label, row in rows.items()
+            ]
+            tables.append(Table([str(name), *map(str, columns)], cells))
+    return tables
+
+
+def _detail(name: str, value: Any) -> str:
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return str(value)
+    return (format_pvalue if name == "pvalue" else format_number)(float(value))
