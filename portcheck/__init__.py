@@ -5,12 +5,15 @@ Importing the package adds ``.diagnose()`` to the results of statsmodels and arc
 
 from portcheck import battery
 from portcheck.adapters.base import ModelAdapter
+from portcheck.adapters.power_garch import PowerGARCHAdapter
 from portcheck.adapters.registry import adapt, register_adapter
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.battery import diagnose
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare, Gamma
+from portcheck.nulls.monte_carlo import MonteCarlo
+from portcheck.nulls.random_weighting import RandomWeighting
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics.tails import weighted_chi2_sf
 from portcheck.reporting.report import DiagnosticReport
@@ -41,11 +44,14 @@ __all__ = [
     "MahdiMcLeod",
     "McLeodLi",
     "ModelAdapter",
+    "MonteCarlo",
     "Monti",
     "NullDistribution",
     "PenaRodriguez",
     "PortcheckError",
     "Portmanteau",
+    "PowerGARCHAdapter",
+    "RandomWeighting",
     "ResidualAdapter",
     "Statistic",
     "TestResult",

@@ -145,7 +145,7 @@ def innovations(
 
 
 def stationary_paths(lags: ArmaLags, params: Array, shocks: Array) -> Array:
-    """Return, at one parameter vector, the ARMA paths whose standardised innovations are `shocks`."""
+    """Return the ARMA paths, at one parameter vector, with standardised innovations `shocks`."""
     from scipy.signal import lfilter
 
     poly, n = lags.polynomials(params[None]), shocks.shape[1]

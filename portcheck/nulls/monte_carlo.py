@@ -1,0 +1,198 @@
+"""Simulate from the fit, refit and recompute."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.adapters.fast import FAST, accelerated, refit_many, simulate_many
+from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.nulls.base import PValue, StatisticLike, volatility_clusters
+from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
+from portcheck.numerics import Array
+from portcheck.options import one_of, whole_number
+from portcheck.progress import progress_bar
+
+_BATCH_VALUES = 1 << 15
+_FAST_BATCH = 128
+_LIBRARY_BATCH = 4
+_TIE = 1e-10
+
+
+@dataclass(frozen=True)
+class MonteCarlo(ResamplingNull):
+    r"""Simulate from the fitted model, refit it, and compute the statistic again.
+
+    Parameters
+    ----------
+    draws : int, optional
+        The number of simulated series, B.
+    innovations : {"fitted", "residuals"}, optional
+        Whether shocks come from the model's own distribution, the default, or are resampled from
+        its standardised residuals. A bare series or `ResidualAdapter` has no model to refit: by
+        default its values are shuffled, and "fitted" draws normal values.
+    rng : int or numpy.random.Generator, optional
+        The seed. A number gives the same answer on every use, and for any `n_jobs`.
+    n_jobs : int, optional
+        The number of worker processes, as in joblib: -1 uses every core.
+
+    Notes
+    -----
+    :math:`p = (1 + \#\{T^*_b \ge T\}) / (1 + B)`, and the result's ``std_error`` is
+    :math:`\sqrt{p (1 - p) / B}`. It serves any statistic, and assumes independent shocks. Draws
+    that cannot be refitted are left out and counted in a note; more than a tenth is an error.
+    Resampled residuals cannot test the shape of the distribution.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import portcheck as pc
+    >>> from statsmodels.tsa.arima.model import ARIMA
+    >>> fit = ARIMA(np.random.default_rng(0).standard_normal(200), order=(1, 0, 0)).fit()
+    >>> pc.LjungBox(10, null=pc.MonteCarlo(draws=199, rng=0)).test(fit).null
+    'Monte Carlo (199 draws, normal shocks)'
+    """
+
+    draws: int = 999
+    _: KW_ONLY
+    innovations: str | None = None
+    rng: Any = None
+    n_jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "draws", whole_number("draws", self.draws, 1))
+        object.__setattr__(self, "rng", checked_seed(self.rng))
+        one_of("innovations", self.innovations, ("fitted", "residuals", None))
+        jobs = self.n_jobs
+        if jobs is not None and (
+            isinstance(jobs, bool) or not isinstance(jobs, Integral) or not jobs
+        ):
+            raise PortcheckError(
+                f"n_jobs must be a count of processes, or -1 for every core, not {jobs!r}."
+            )
+
+    def shared_pvalues(
+        self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
+    ) -> list[float | NotApplicableError]:
+        """Compute every statistic on each simulated fit."""
+        try:
+            values = self._simulate(statistics, model)
+        except NotApplicableError as error:  # this model cannot be simulated at all
+            return [error] * len(statistics)
+        outcomes: list[float | NotApplicableError] = []
+        for value, statistic, column in zip(observed, statistics, values.T, strict=True):
+            try:
+                outcomes.append(self._rank(value, column, statistic, model))
+            except NotApplicableError as error:
+                outcomes.append(error)
+        return outcomes
+
+    def _source(self, model: ModelAdapter) -> str:
+        """Name where the shocks come from."""
+        if _is_bare(model) and self.innovations != "fitted":
+            return "shuffled"
+        return "resampled" if self.innovations == "residuals" else "fitted"
+
+    def _simulate(self, statistics: Sequence[StatisticLike], model: ModelAdapter) -> Array:
+        """Return draws by statistics, with NaN for a failure."""
+        from joblib import Parallel, delayed
+
+        source, seed, template = self._source(model), root_seed(self.rng), accelerated(model)
+        most = _FAST_BATCH if isinstance(template, FAST) or _is_bare(model) else _LIBRARY_BATCH
+        size = min(max(_BATCH_VALUES // model.endog.size, 1), most)
+        tasks = (
+            delayed(_batch)(template, statistics, source, seed, range(self.draws)[at : at + size])
+            for at in range(0, self.draws, size)
+        )
+        batches = []
+        with (
+            progress_bar(self.draws, "Monte Carlo", "draw") as bar,
+            closing(Parallel(self.n_jobs, return_as="generator")(tasks)) as results,
+        ):
+            for batch in results:
+                batches.append(batch)
+                bar.update(len(batch))
+        return np.vstack(batches)
+
+    def _rank(
+        self, observed: float, values: Array, statistic: StatisticLike, model: ModelAdapter
+    ) -> PValue:
+        values = values[~np.isnan(values)]
+        mend = "Simplify the model, use fewer lags, or choose a null that needs no refit."
+        notes = list(failure_notes(self.draws - len(values), self.draws, mend))
+        tied = np.isclose(values, observed, rtol=_TIE, atol=0)
+        count = np.count_nonzero(tied | (values > observed))
+        pvalue = (1 + count) / (1 + len(values))
+        source = self._source(model)
+        if not count:
+            notes.append(
+                f"No draw reached the statistic: {len(values)} draws cannot give a smaller p-value."
+            )
+        if source == "shuffled" and tied.all():
+            notes.append(
+                "Shuffling does not change this statistic, so the p-value says nothing. Use "
+                "innovations='fitted' to compare with normal values."
+            )
+        notes += _caveats(statistic, model, source)
+        shocks = f"{model.density.name} shocks" if source == "fitted" else f"{source} residuals"
+        law = f"Monte Carlo ({len(values)} draws, {shocks})"
+        return PValue(pvalue, law, notes, math.sqrt(pvalue * (1 - pvalue) / len(values)))
+
+
+def _is_bare(model: ModelAdapter) -> bool:
+    return model.structure.family == "series"
+
+
+def _caveats(statistic: StatisticLike, model: ModelAdapter, source: str) -> list[str]:
+    """Return the ways in which the simulated series differ from the real one."""
+    notes = []
+    if _is_bare(model):
+        how = "resampled by shuffling" if source == "shuffled" else "replaced by normal draws"
+        notes.append(f"There is no model to refit, so the values were {how}.")
+        if model.unknown_fitdf or model.models_variance:
+            notes.append(
+                "Without a refit the p-value ignores estimation and errs on the large side. Pass "
+                "the fit itself if you can."
+            )
+    about_mean = {now for now, _ in getattr(statistic, "pairs", ())} == {"level"}
+    if about_mean and model.errors == "iid" and volatility_clusters(model):
+        notes.append(
+            "Volatility clusters and the simulated shocks do not, so this p-value is probably too "
+            "small. Use null=RandomWeighting()."
+        )
+    return notes
+
+
+def _shocks(model: ModelAdapter, source: str, rng: np.random.Generator) -> Array:
+    """Draw one standardised shock for each row of the series."""
+    shocks, eta = np.zeros(model.endog.shape), model.std_residuals
+    if source == "fitted":
+        drawn = model.density.sample(rng, shocks.size, model.shape)
+        return np.reshape(drawn, shocks.shape)
+    if source == "shuffled":
+        shocks[model.rows] = rng.permutation(eta)
+        return shocks
+    return ((eta - eta.mean(axis=0)) / eta.std(axis=0))[rng.integers(len(eta), size=len(shocks))]
+
+
+def _batch(
+    model: ModelAdapter,
+    statistics: Sequence[StatisticLike],
+    source: str,
+    seed: list[int],
+    draws: range,
+) -> Array:
+    """Run some draws. Each has a seed of its own, so it is the same in whichever process runs it."""
+    shocks = [_shocks(model, source, np.random.default_rng([*seed, draw])) for draw in draws]
+    series = [y for y in simulate_many(model, shocks) if y is not None]
+    values = np.full((len(draws), len(statistics)), np.nan)
+    for row, fit in enumerate(refit_many(model, series)):
+        for column, statistic in enumerate(statistics if fit is not None else ()):
+            with suppress(PortcheckError):  # the NaN that stays is counted as a failed draw
+                values[row, column] = statistic.compute(fit)  # type: ignore[arg-type]
+    return values
