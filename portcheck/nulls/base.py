@@ -1,14 +1,20 @@
 """What a null distribution is, and the little that it may ask of a statistic."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, Self
 
+import numpy as np
+
 from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
 from portcheck.numerics.influence import Influence
+
+_CLUSTER_LAGS = 5
+_CLUSTER_SCORE = 2.6
 
 
 @dataclass(frozen=True)
@@ -134,3 +140,13 @@ class NullDistribution(ABC):
             except NotApplicableError as error:
                 outcomes.append(error)
         return outcomes
+
+
+def volatility_clusters(model: ModelAdapter) -> bool:
+    """Say whether the first autocorrelations of the size of the shocks are clearly positive."""
+    if model.dimension > 1:
+        return False
+    sizes = np.abs(model.shocks.transformed("level")[0])
+    sizes -= sizes.mean()
+    total = model.grid.lag_means(sizes, sizes, _CLUSTER_LAGS).sum() * model.nobs
+    return bool(total > _CLUSTER_SCORE * math.sqrt(_CLUSTER_LAGS / model.nobs) * (sizes @ sizes))

@@ -6,7 +6,8 @@ import numpy as np
 
 from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
-from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
+from portcheck.nulls.base import NullDistribution, PValue, QuadraticForm, StatisticLike
+from portcheck.numerics import Array
 from portcheck.numerics.influence import ERRORS
 from portcheck.numerics.tails import weighted_chi2_sf
 from portcheck.options import one_of
@@ -47,14 +48,18 @@ class WeightedChiSquare(NullDistribution):
         """Return the upper tail at `observed`."""
         form = statistic.quadratic_form(model)
         covariance = form.influence.covariance(self.errors)
-        root = np.sqrt(form.weights)
-        lambdas = np.linalg.eigvalsh(covariance * np.outer(root, root))[form.unknown_fitdf :]
-        lambdas = lambdas[lambdas > 1e-12 * form.weights.max()]
-        if not lambdas.size:
-            raise NotApplicableError(
-                "Fitting the model fixed every tested correlation, or the series has no pairs of "
-                "values at these lags. Use more lags."
-            )
         law = f"weighted chi-square ({self.errors} errors)"
-        tail = float(weighted_chi2_sf(observed, lambdas))
-        return PValue(tail, law, form.notes, covariance=covariance)
+        return PValue(form_tail(observed, form, covariance), law, form.notes, covariance=covariance)
+
+
+def form_tail(observed: float, form: QuadraticForm, covariance: Array) -> float:
+    """Return the tail of a quadratic form in normal correlations of a given covariance."""
+    root = np.sqrt(form.weights)
+    lambdas = np.linalg.eigvalsh(covariance * np.outer(root, root))[form.unknown_fitdf :]
+    lambdas = lambdas[lambdas > 1e-12 * form.weights.max()]
+    if not lambdas.size:
+        raise NotApplicableError(
+            "Fitting the model fixed every tested correlation, or the series has no pairs of "
+            "values at these lags. Use more lags."
+        )
+    return float(weighted_chi2_sf(observed, lambdas))

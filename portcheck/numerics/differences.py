@@ -7,7 +7,7 @@ import numpy as np
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
-_ATTEMPTS = 12
+_ATTEMPTS = 16
 
 
 def jacobian(function: Callable[[Array], Array], point: Array, units: Array, move: float) -> Array:
@@ -52,7 +52,7 @@ def _slope(
         moved_by = step * float(np.sqrt(np.mean(np.square(slope / units))))
         if move / 30 < moved_by < move * 30:
             break
-        step *= min(move / moved_by, 1e4) if moved_by else 1e4
+        step *= min(max(move / moved_by, 1e-3), 1e4) if moved_by else 1e4
     if slope is None:
         raise PortcheckError(
             f"The model is not finite on either side of parameter {column} ({point[column]:g}), "

@@ -9,6 +9,7 @@ from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.registry import adapt
 from portcheck.errors import NotApplicableError
 from portcheck.nulls.base import NullDistribution, QuadraticForm
+from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics import Array
 from portcheck.reporting.result import Correlogram, TestResult
 from portcheck.statistics.running import check_null, run_tests
@@ -80,7 +81,7 @@ class Statistic(ABC):
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
         """Return the law to use when the user names none."""
-        raise NotApplicableError("Give a null.")
+        return MonteCarlo()
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return remarks on the test, whatever its null. It is called before `bind`."""

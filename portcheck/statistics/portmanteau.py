@@ -1,6 +1,5 @@
 """Weighted sums of squared correlations."""
 
-import math
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -9,15 +8,12 @@ from numpy.typing import ArrayLike
 
 from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
-from portcheck.nulls.base import NullDistribution, QuadraticForm
+from portcheck.nulls.base import NullDistribution, QuadraticForm, volatility_clusters
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import ljung_box_factors, partial_correlations
 from portcheck.numerics.transforms import LEVELS, Pair, Transform, check_transform, transform_name
 from portcheck.statistics.correlational import CorrelationStatistic
-
-_CLUSTER_LAGS = 5
-_CLUSTER_SCORE = 2.6
 
 
 @dataclass(frozen=True)
@@ -185,13 +181,3 @@ class Portmanteau(CorrelationStatistic):
         if all(now == "level" for now, _ in self.pairs) and volatility_clusters(model):
             return (f"Volatility clusters, so this p-value is probably too small. {mend}",)
         return ()
-
-
-def volatility_clusters(model: ModelAdapter) -> bool:
-    """Say whether the first autocorrelations of the size of the shocks are clearly positive."""
-    if model.dimension > 1:
-        return False
-    sizes = np.abs(model.shocks.transformed("level")[0])
-    sizes -= sizes.mean()
-    total = model.grid.lag_means(sizes, sizes, _CLUSTER_LAGS).sum() * model.nobs
-    return bool(total > _CLUSTER_SCORE * math.sqrt(_CLUSTER_LAGS / model.nobs) * (sizes @ sizes))
