@@ -97,7 +97,7 @@ class FastGarch(ArchAdapter):
                 None if self.density.name == "normal" else self._log_density,
             )
         models: list[ModelAdapter | None] = [None] * len(series)
-        for row in np.flatnonzero(converged):
+        for row in np.flatnonzero(converged).tolist():
             models[row] = self.replace(
                 endog=series[row],
                 params=found[row],

@@ -182,7 +182,7 @@ def _sizes(series: Any, power: float) -> tuple[Array, Array]:
             "The series has gaps, which the power GARCH recursion cannot cross. Use its longest "
             "unbroken stretch."
         )
-    with np.errstate(over="ignore"):  # refused just below
+    with np.errstate(over="ignore", invalid="ignore"):  # refused just below
         sizes = np.abs(values[kept]) ** power
         spread = sizes.var() if len(sizes) > 1 else 1.0
     if not 0 < spread < np.inf or (len(sizes) > 1 and sizes.min() == sizes.max()):

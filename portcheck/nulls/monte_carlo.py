@@ -187,7 +187,7 @@ def _batch(
     seed: list[int],
     draws: range,
 ) -> Array:
-    """Run some draws. Each has a seed of its own, so it is the same in whichever process runs it."""
+    """Run some draws. Each has its own seed, so it is the same in whichever process runs it."""
     shocks = [_shocks(model, source, np.random.default_rng([*seed, draw])) for draw in draws]
     series = [y for y in simulate_many(model, shocks) if y is not None]
     values = np.full((len(draws), len(statistics)), np.nan)
