@@ -18,9 +18,13 @@ from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics.tails import weighted_chi2_sf
 from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.result import TestResult
+from portcheck.statistics.automatic import EscancianoLobato
 from portcheck.statistics.base import Statistic
 from portcheck.statistics.determinants import MahdiMcLeod, PenaRodriguez
+from portcheck.statistics.distribution import GoodnessOfFit
 from portcheck.statistics.portmanteau import Portmanteau
+from portcheck.statistics.regressions import ArchLM, SignBias
+from portcheck.statistics.stability import Nyblom
 from portcheck.statistics.sums import (
     BoxPierce,
     CrossPortmanteau,
@@ -35,11 +39,14 @@ from portcheck.statistics.sums import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "ArchLM",
     "BoxPierce",
     "ChiSquare",
     "CrossPortmanteau",
     "DiagnosticReport",
+    "EscancianoLobato",
     "Gamma",
+    "GoodnessOfFit",
     "LjungBox",
     "MahdiMcLeod",
     "McLeodLi",
@@ -47,12 +54,14 @@ __all__ = [
     "MonteCarlo",
     "Monti",
     "NullDistribution",
+    "Nyblom",
     "PenaRodriguez",
     "PortcheckError",
     "Portmanteau",
     "PowerGARCHAdapter",
     "RandomWeighting",
     "ResidualAdapter",
+    "SignBias",
     "Statistic",
     "TestResult",
     "WeightedBoxPierce",

@@ -198,4 +198,4 @@ def _detail_tables(details: Mapping[str, Any]) -> list[Table]:
 def _detail(name: str, value: Any) -> str:
     if isinstance(value, Integral) or not isinstance(value, Real):
         return str(value)
-    return (format_pvalue if name == "pvalue" else format_number)(float(value))
+    return (format_pvalue if str(name).endswith("pvalue") else format_number)(float(value))

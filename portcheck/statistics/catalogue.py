@@ -1,6 +1,6 @@
 """The tests that ``tests="all"`` adds to the default questions: all that need no resampling."""
 
-from portcheck.statistics import determinants, sums
+from portcheck.statistics import automatic, determinants, distribution, regressions, stability, sums
 from portcheck.statistics.base import Statistic
 
 
@@ -18,4 +18,9 @@ def all_tests(lags: int | None) -> list[Statistic]:
         sums.McLeodLi(lags),
         sums.CrossPortmanteau(lags, transforms=("level", "square")),
         sums.CrossPortmanteau(lags, transforms=("square", "level")),
+        automatic.EscancianoLobato(lags),
+        regressions.ArchLM(lags),
+        regressions.SignBias(),
+        stability.Nyblom(),
+        distribution.GoodnessOfFit(),
     ]

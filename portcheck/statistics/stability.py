@@ -1,0 +1,117 @@
+"""Nyblom's test that the parameters are constant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.errors import NotApplicableError
+from portcheck.nulls.base import NullDistribution, volatility_clusters
+from portcheck.nulls.bridge import Bridge, bridge_sf
+from portcheck.numerics import Array
+from portcheck.numerics.equations import constrained_inverse
+from portcheck.statistics.base import Statistic
+from portcheck.statistics.lagged import require_univariate
+
+# The gap between the shares of information and of time: 0.38 for a linear trend.
+_UNEVEN = 0.3
+
+
+@dataclass(frozen=True)
+class Nyblom(Statistic):
+    r"""The test of Nyblom (1989) and Hansen (1992) that the parameters do not drift or break.
+
+    Parameters
+    ----------
+    null : NullDistribution, optional
+        By default the law below, for any number of parameters.
+
+    Notes
+    -----
+    With the centred score :math:`s_t`, its running sum :math:`S_t` and
+    :math:`V = \sum_t s_t s_t'`,
+
+    .. math:: L = n^{-1} \sum_t S_t' V^{-1} S_t \to \sum_{j \ge 1} \chi^2_k / (\pi j)^2
+
+    for k free parameters. The law needs a stationary score that cannot be predicted: results
+    carry a note after a trend, a step dummy, volatility that the model leaves out, or a GARCH
+    fit, where the limit is reached slowly. ``result.details["parameters"]`` has the statistic of
+    each parameter alone, with its p-value from the same limit.
+
+    Examples
+    --------
+    The flow of the Nile fell for good in 1899:
+
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> from statsmodels.tsa.arima.model import ARIMA
+    >>> result = pc.Nyblom().test(ARIMA(nile.load().data["volume"] / 100).fit())
+    >>> result.null, result.details["parameters"]["const"]["pvalue"] < 1e-4
+    ('Cramer-von Mises(2)', True)
+    """
+
+    def bind(self, model: ModelAdapter) -> Self:
+        """Check that the model has one series, and parameters."""
+        require_univariate(self.name, model)
+        if not len(model.params):
+            raise NotApplicableError(
+                "Nyblom tests a model's parameters, and residuals alone have none. Pass the fit."
+            )
+        return self
+
+    def compute(self, model: ModelAdapter) -> float:
+        """Return the joint statistic."""
+        wander, spread = _moments(model)
+        return float(np.sum(constrained_inverse(spread) * wander))
+
+    def details(self, model: ModelAdapter) -> Mapping[str, Any]:
+        """Return the test of each parameter that has a score."""
+        wanders, spreads = (np.diag(matrix).tolist() for matrix in _moments(model))
+        parameters = {
+            name: {"statistic": wander / spread, "pvalue": bridge_sf(wander / spread, 1)}
+            for name, wander, spread in zip(model.param_names, wanders, spreads, strict=True)
+            if spread > 0
+        }
+        return {"parameters": parameters}
+
+    def default_null(self, model: ModelAdapter) -> NullDistribution:
+        """Return the limit for as many parameters as the data identify."""
+        spread = _moments(model)[1]
+        rank = round(np.sum(constrained_inverse(spread) * spread))
+        if not rank:
+            raise NotApplicableError("The score does not vary, so no parameter can be tested.")
+        return Bridge(rank, _doubts(model))
+
+
+def _moments(model: ModelAdapter) -> tuple[Array, Array]:
+    """Return the mean of S(t) S(t)', and V.
+
+    Centring keeps the law when the score does not sum to zero: on a bound, or out of sample.
+    """
+    score = model.score - model.score.mean(axis=0)
+    running = np.cumsum(score, axis=0)
+    return running.T @ running / model.nobs, score.T @ score
+
+
+def _doubts(model: ModelAdapter) -> tuple[str, ...]:
+    if model.models_variance:
+        return (
+            "After a variance model this law rejects too often unless the series is long. Use "
+            "null=MonteCarlo().",
+        )
+    notes = []
+    if model.errors != "iid" or volatility_clusters(model):
+        notes.append(
+            "Volatility clusters, which this test reads as changing parameters, so the p-value "
+            "is probably too small. Model the variance first."
+        )
+    information = np.cumsum(np.square(model.sensitivities[0]), axis=0)
+    even = np.arange(1, model.nobs + 1)[:, None] / model.nobs * information[-1]
+    if (np.abs(information - even) > _UNEVEN * information[-1]).any():
+        notes.append(
+            "A regressor trends or acts in part of the sample only, so this law does not hold. "
+            "Use null=MonteCarlo()."
+        )
+    return tuple(notes)
