@@ -122,13 +122,18 @@ class MonteCarlo(ResamplingNull):
     def _rank(
         self, observed: float, values: Array, statistic: StatisticLike, model: ModelAdapter
     ) -> PValue:
+        source = self._source(model)
+        if source != "fitted" and getattr(statistic, "tests_density", False):
+            raise NotApplicableError(
+                "The model's own residuals cannot test the shape of their distribution. Use "
+                "MonteCarlo(innovations='fitted')."
+            )
         values = values[~np.isnan(values)]
         mend = "Simplify the model, use fewer lags, or choose a null that needs no refit."
         notes = list(failure_notes(self.draws - len(values), self.draws, mend))
         tied = np.isclose(values, observed, rtol=_TIE, atol=0)
         count = np.count_nonzero(tied | (values > observed))
         pvalue = (1 + count) / (1 + len(values))
-        source = self._source(model)
         if not count:
             notes.append(
                 f"No draw reached the statistic: {len(values)} draws cannot give a smaller p-value."

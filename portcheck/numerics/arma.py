@@ -61,18 +61,32 @@ class ArmaLags:
         ar, _, seasonal_ar, _ = self._factors(params)
         return _stable(ar) & _stable(seasonal_ar)
 
-    def real_root_constraints(self, size: int, *, stationary: bool) -> Constraints:
-        """Keep the MA factors, and the AR factors if `stationary`, positive at 1 and -1.
+    def off_unit_roots(self, params: Array) -> Array:
+        """Move the roots of an MA factor outward by a tenth, if one is within 5% of the circle."""
+        moved = params.copy()
+        for factor in self._factors(params)[1::2]:
+            columns, lags = list(factor.lag_of_column), list(factor.lag_of_column.values())
+            period = np.gcd.reduce(lags) if lags else 1
+            stretch = 1.05 ** (np.arange(factor.polynomial.shape[1]) / period)
+            near = ~_stable(factor._replace(polynomial=factor.polynomial * stretch))
+            moved[np.ix_(near, columns)] /= stretch[lags] ** 2
+        return moved
 
-        A search can slide along these edges of the admissible region. A step
-        stops short of an edge, since the exact likelihood is always flat at a unit MA root.
+    def edges(self, size: int, *, stationary: bool) -> Constraints:
+        """Return the flat edges of the invertible region, and of the stationary one if asked.
+
+        Each factor stays positive at 1 and -1, with its last coefficient inside (-1, 1); up to
+        order two there are no other edges. A search can slide along them. It stops short of
+        landing on one, since the exact likelihood is always flat at a unit MA root.
         """
         normals = []
         for factor, sign in zip(self._factors(np.zeros((1, size))), SIGNS, strict=True):
-            columns, lags = list(factor.lag_of_column), list(factor.lag_of_column.values())
-            for root in (1, -1) if lags and (stationary or sign > 0) else ():
-                normals.append(np.zeros(size))
-                normals[-1][columns] = sign * root ** (lags // np.gcd.reduce(lags))
+            columns, lags = list(factor.lag_of_column), np.array([*factor.lag_of_column.values()])
+            for root in (1, -1) if columns and (stationary or sign > 0) else ():
+                at_root, last = np.zeros((2, size))
+                at_root[columns] = sign * root ** (lags // np.gcd.reduce(lags))
+                last[columns[lags.argmax()]] = root
+                normals += [at_root, last] if len(columns) > 1 else [at_root]
         return Constraints(np.reshape(normals, (len(normals), size)), np.array(-1.0), reach=0.8)
 
     def _factors(self, params: Array) -> list["_Factor"]:
@@ -220,7 +234,7 @@ def least_squares(
         gradient = (weighted @ resid[:, :, None])[:, :, 0]
         return Local(n / 2 * np.log(variance), gradient, weighted @ slopes.swapaxes(1, 2))
 
-    edges = lags.real_root_constraints(start.shape[1], stationary=False)
+    edges = lags.edges(start.shape[1], stationary=False)
     return minimise_batch(
         objective, start, admissible=lags.invertible, constraints=edges, free=free
     )

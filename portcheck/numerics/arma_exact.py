@@ -64,7 +64,7 @@ def negative_loglikelihood(
     transition, loading, prior = _state(poly)
     batch, size, n = len(params), prior.shape[1], series.shape[-1]
 
-    impulse = np.zeros((batch, n))
+    impulse = np.full((batch, n), 1e-100)  # a response that decays to subnormal numbers is slow
     impulse[:, 0] = 1.0
     impulse = divide(poly.ma, impulse)
     effect = np.zeros((batch, size, n))  # of each entry of x on the residuals
@@ -111,12 +111,16 @@ def _dot(left: Array, right: Array) -> Array:
 def maximum_likelihood(
     lags: ArmaLags, start: Array, series: Array, regressors: Array, free: Array | None = None
 ) -> tuple[Array, Array]:
-    """Fit a stationary, invertible model to each row of `series`; also say which converged."""
+    """Fit a stationary, invertible model to each row of `series`; also say which converged.
+
+    A unit MA root is often a local maximum, so no search starts next to one.
+    """
+    start = np.where(True if free is None else free, lags.off_unit_roots(start), start)
     return minimise_batch(
         lambda params, rows: negative_loglikelihood(lags, params, series[rows], regressors),
         start,
         admissible=lambda params: lags.stationary(params) & lags.invertible(params),
-        constraints=lags.real_root_constraints(start.shape[1], stationary=True),
+        constraints=lags.edges(start.shape[1], stationary=True),
         free=free,
     )
 

@@ -116,6 +116,13 @@ def test_a_statistic_that_shuffling_cannot_move_is_flagged():
     assert "says nothing" in " ".join(result.notes)
 
 
+def test_resampled_residuals_are_refused_for_a_test_of_the_density(fit):
+    statistic = recorder(id)[0]
+    statistic.tests_density = True
+    with pytest.raises(pc.PortcheckError, match="innovations='fitted'"):
+        statistic(null=pc.MonteCarlo(9, innovations="residuals")).test(fit)
+
+
 def test_clustered_volatility_is_flagged():
     y = processes.garch(np.random.default_rng(6), 1000)
     assert "Volatility clusters" in " ".join(pc.LjungBox(null=pc.MonteCarlo(9)).test(y).notes)

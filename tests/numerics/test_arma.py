@@ -126,3 +126,12 @@ def test_stationarity_agrees_with_the_roots():
     params = np.random.default_rng(4).uniform(-1.2, 1.2, (200, 3))
     expected = [np.abs(np.roots([1, -a, -b, 0, -c])).max() < 1 for a, b, c in params]
     assert ArmaLags((1, 2, 4)).stationary(params).tolist() == expected
+
+
+def test_a_start_on_a_unit_root_does_not_trap_the_search():
+    y = np.diff(np.random.default_rng(0).standard_normal((40, 201)))
+    fits = [
+        arma_exact.maximum_likelihood(ArmaLags(ma=(1,)), np.full((40, 1), at), y, np.ones((0, 200)))
+        for at in (-0.9999, -0.9)
+    ]
+    assert np.mean(fits[0][0] < -0.999) <= np.mean(fits[1][0] < -0.999) < 0.7
