@@ -22,8 +22,11 @@ from portcheck.statistics.automatic import EscancianoLobato
 from portcheck.statistics.base import Statistic
 from portcheck.statistics.determinants import MahdiMcLeod, PenaRodriguez
 from portcheck.statistics.distribution import GoodnessOfFit
+from portcheck.statistics.mixed import MixedPortmanteau, WongLing
 from portcheck.statistics.portmanteau import Portmanteau
 from portcheck.statistics.regressions import ArchLM, SignBias
+from portcheck.statistics.self_normalized import SelfNormalized
+from portcheck.statistics.spectral import HongSpectral
 from portcheck.statistics.stability import Nyblom
 from portcheck.statistics.sums import (
     BoxPierce,
@@ -35,10 +38,12 @@ from portcheck.statistics.sums import (
     WeightedLjungBox,
     WeightedMonti,
 )
+from portcheck.statistics.variance import AbsoluteResidual, LiMak, WeightedLiMak
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AbsoluteResidual",
     "ArchLM",
     "BoxPierce",
     "ChiSquare",
@@ -47,9 +52,12 @@ __all__ = [
     "EscancianoLobato",
     "Gamma",
     "GoodnessOfFit",
+    "HongSpectral",
+    "LiMak",
     "LjungBox",
     "MahdiMcLeod",
     "McLeodLi",
+    "MixedPortmanteau",
     "ModelAdapter",
     "MonteCarlo",
     "Monti",
@@ -61,13 +69,16 @@ __all__ = [
     "PowerGARCHAdapter",
     "RandomWeighting",
     "ResidualAdapter",
+    "SelfNormalized",
     "SignBias",
     "Statistic",
     "TestResult",
     "WeightedBoxPierce",
     "WeightedChiSquare",
+    "WeightedLiMak",
     "WeightedLjungBox",
     "WeightedMonti",
+    "WongLing",
     "adapt",
     "diagnose",
     "register_adapter",

@@ -19,8 +19,9 @@ from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import Grid
 from portcheck.numerics.equations import Equations
+from portcheck.numerics.long_run import long_run_covariance
 
-ERRORS = ("iid", "martingale")
+ERRORS = ("iid", "martingale", "uncorrelated")
 MOST_CORRELATIONS = 4000
 _CHUNK_VALUES = 1 << 16
 _FEWEST_CHUNK_ROWS = 512
@@ -67,20 +68,28 @@ class Influence:
         if lags == self.lags:
             return self
         keep = np.flatnonzero(np.tile(np.arange(self.lags) < lags, len(self.now)))
-        known = {name: matrix[np.ix_(keep, keep)] for name, matrix in self._covariances.items()}
+        known = {
+            name: matrix[np.ix_(keep, keep)]
+            for name, matrix in self._covariances.items()
+            if name != "uncorrelated"  # its VAR depends on which terms there are
+        }
         effect = None if self.effect is None else self.effect[keep]
         return replace(self, lags=lags, effect=effect, _covariances=known)
 
     def covariance(self, errors: str) -> Array:
-        """Return S for errors that are "iid" or a "martingale" difference.
+        """Return S for errors that are "iid", a "martingale" difference, or "uncorrelated".
 
         It is the covariance in this sample: lag k has n - k products, so that without estimation
         the diagonal is near (n - k) / n.
         """
         if errors not in self._covariances:
-            estimate = {"iid": self._iid, "martingale": self._martingale}[errors]
-            self._covariances[errors] = estimate()
+            estimates = self._iid, self._martingale, self._uncorrelated
+            self._covariances[errors] = estimates[ERRORS.index(errors)]()
         return self._covariances[errors]
+
+    def mean(self) -> Array:
+        """Return the mean of psi, which is r where the estimate solves its equations exactly."""
+        return np.asarray(sum(chunk.sum(axis=0) for chunk in self.terms())) / self.grid.nobs
 
     def terms(self) -> Iterator[Array]:
         """Yield psi for consecutive chunks of the tested rows, observations by correlations."""
@@ -112,6 +121,9 @@ class Influence:
 
     def _martingale(self) -> Array:
         return np.asarray(sum(chunk.T @ chunk for chunk in self.terms())) / self.grid.nobs
+
+    def _uncorrelated(self) -> Array:
+        return long_run_covariance(self.terms(), self.mean(), self.grid.nobs)
 
     def _iid(self) -> Array:
         """Multiply the covariance of the functions of eta(t) by the moments of what is known."""

@@ -1,0 +1,187 @@
+"""Tests of the mean and the variance at once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from portcheck.adapters.base import ModelAdapter
+from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.numerics import Array
+from portcheck.numerics.equations import constrained_inverse
+from portcheck.numerics.transforms import LEVELS, Pair, Transform
+from portcheck.options import one_of
+from portcheck.statistics.wald import SumOrWald
+
+SQUARES: Pair = ("square", "square")
+_CROSS: dict[tuple[int, int], Pair] = {(1, 2): ("level", "square"), (2, 1): ("square", "level")}
+
+
+def printed_block(pair: Pair, lags: int, model: ModelAdapter) -> Array:
+    """Return one diagonal block of Mahdi's matrix (3.7), which assumes Gaussian errors."""
+    if model.estimation is None:
+        return np.eye(lags)
+    location, scale = model.sensitivities
+    eta, means = model.std_residuals, model.grid.lag_means
+    excess = (np.square(eta) - 1) / np.sqrt(2)
+    if pair == _CROSS[2, 1]:  # (3.11) lags the derivative, and not the residual
+        slopes = np.column_stack([means(excess, column, lags) for column in location.T])
+    else:
+        now = location if pair[0] == "level" else np.sqrt(2) * scale
+        slopes = means(now, eta if pair[1] == "level" else excess, lags)
+    information = (location.T @ location + 2 * scale.T @ scale) / model.nobs
+    return np.eye(lags) - slopes @ constrained_inverse(information, model.held) @ slopes.T
+
+
+@dataclass(frozen=True)
+class _Mixed(SumOrWald):
+    """Correlations of levels and of squares, in three forms."""
+
+    transform: Transform | None = field(default=None, init=False, repr=False)
+    form: str = field(default="sum", kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("form", self.form, ("sum", "wald", "published"))
+
+    def inverts(self, model: ModelAdapter) -> bool:
+        """Say whether the form is other than the plain sum."""
+        return self.form != "sum"
+
+    def printed_blocks(self, model: ModelAdapter) -> list[Array]:
+        """Return the paper's covariance of each pair's correlations."""
+        return [printed_block(pair, self.lags_for(model), model) for pair in self.pairs]
+
+    def whitened(self, model: ModelAdapter) -> Array:
+        """Return the combinations of correlations whose squares are summed."""
+        if self.form != "published":
+            return super().whitened(model)
+        values = self.correlations(model) * np.sqrt(self.multipliers(model))
+        try:
+            roots = np.linalg.cholesky(np.array(self.printed_blocks(model)))
+        except np.linalg.LinAlgError as error:
+            raise NotApplicableError(
+                "The published covariance matrix is not positive definite for this fit, as is "
+                "common. Use form='sum' or form='wald'."
+            ) from error
+        return np.linalg.solve(roots, values[:, :, None]).ravel()
+
+    def wald_degrees(self, model: ModelAdapter) -> int:
+        """Return the degrees of freedom of the inverted form."""
+        if self.form != "published":
+            return super().wald_degrees(model)
+        return len(self.pairs) * self.lags_for(model) - self.lost_degrees(model)
+
+    def wald_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Return the reasons to doubt the chi-square law of the inverted form."""
+        if self.form != "published":
+            return super().wald_notes(model)
+        return (
+            "The published form assumes Gaussian errors and misjudges the effect of estimation, "
+            "so it does not hold its level. Use form='sum'.",
+        )
+
+
+class WongLing(_Mixed):
+    r"""The mixed test of Wong and Ling (2005), on residuals and on their squares.
+
+    Parameters
+    ----------
+    lags : int, optional
+        The largest lag, m, as in `Portmanteau`.
+    form : {"sum", "wald", "published"}, optional
+        How the 2m autocorrelations r are combined; see below.
+    null : NullDistribution, optional
+        By default `WeightedChiSquare` for the sum, and `ChiSquare` for the other forms.
+
+    Notes
+    -----
+    "sum" is :math:`n r' r`. "wald" is :math:`n r' S^{-1} r` with the full covariance S, chi-square
+    on its rank. "published" is equation 4.17 of Mahdi, which corrects the squares alone and as if
+    the errors were Gaussian, on :math:`2m - p - q` degrees of freedom. All assume independent
+    errors with four moments.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> changes = nile.load().data["volume"].diff()
+    >>> pc.WongLing(5).test(changes).pvalue < 0.05
+    True
+    """
+
+    ljung_box = False
+
+    @property
+    def pairs(self) -> tuple[Pair, ...]:
+        """Levels, then squares."""
+        return LEVELS, SQUARES
+
+    def printed_blocks(self, model: ModelAdapter) -> list[Array]:
+        """Return the identity for the levels, and Li and Mak's matrix for the squares."""
+        lags = self.lags_for(model)
+        return [np.eye(lags), printed_block(SQUARES, lags, model)]
+
+
+@dataclass(frozen=True)
+class MixedPortmanteau(_Mixed):
+    r"""Mahdi's mixed tests, on residuals, their squares, and their cross-correlations.
+
+    Parameters
+    ----------
+    lags : int, optional
+        The largest lag, m, as in `Portmanteau`.
+    cross : {(1, 2), (2, 1)}, optional
+        The power of the residual now, then in the past: C12 finds a mean that depends on the size
+        of past shocks, and C21 a variance that depends on their sign.
+    form : {"sum", "wald", "published"}, optional
+        How the 3m correlations r are combined; see below.
+    ljung_box : bool, optional
+        Whether each squared correlation is multiplied by (n + 2) / (n - k). It has no effect on
+        the "wald" form, whose covariance already counts the products at each lag.
+    null : NullDistribution, optional
+        By default `WeightedChiSquare` for the sum, and `ChiSquare` for the other forms.
+
+    Notes
+    -----
+    "sum" is :math:`n r' r`; with ``null=ChiSquare()`` it gets the paper's
+    :math:`3m - (p + q + 1)` degrees of freedom. "wald" is :math:`n r' S^{-1} r` with the full
+    covariance S, chi-square on its rank. "published" is equation 3.12 as printed, which corrects
+    for estimation twice, and is refused when its matrix is not positive definite. All assume
+    independent errors with four moments. Rejecting when either C12 or C21 does is not a test at
+    their level.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    >>> fit = arch_model(returns).fit(disp="off")
+    >>> pc.MixedPortmanteau(10, cross=(2, 1)).test(fit).pvalue < 1e-6
+    True
+    """
+
+    cross: tuple[int, int] = field(default=(1, 2), kw_only=True)
+    ljung_box: bool = field(default=True, kw_only=True)  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        cross = tuple(self.cross) if isinstance(self.cross, tuple | list) else None
+        if cross not in list(_CROSS):
+            raise PortcheckError(f"cross must be (1, 2) or (2, 1), not {self.cross!r}.")
+        object.__setattr__(self, "cross", cross)
+        one_of("ljung_box", self.ljung_box, (False, True))
+        super().__post_init__()
+
+    @property
+    def pairs(self) -> tuple[Pair, ...]:
+        """Levels, squares, then the cross-correlation."""
+        return LEVELS, SQUARES, _CROSS[self.cross]
+
+    @property
+    def name(self) -> str:
+        """The name of the class, with the paper's symbol."""
+        return "{}(C{:d}{:d})".format(type(self).__name__, *map(int, self.cross))
+
+    def lost_degrees(self, model: ModelAdapter) -> int:
+        """Return p + q + 1."""
+        return model.fitdf + 1
