@@ -16,6 +16,7 @@ from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.nulls.random_weighting import RandomWeighting
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics.tails import weighted_chi2_sf
+from portcheck.panel import compare, diagnose_many
 from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.automatic import EscancianoLobato
@@ -80,7 +81,9 @@ __all__ = [
     "WeightedMonti",
     "WongLing",
     "adapt",
+    "compare",
     "diagnose",
+    "diagnose_many",
     "register_adapter",
     "weighted_chi2_sf",
 ]

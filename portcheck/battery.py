@@ -1,6 +1,7 @@
 """The report on one model."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 from portcheck.adapters.base import ModelAdapter
@@ -8,10 +9,13 @@ from portcheck.adapters.registry import RESULTS_CLASSES, adapt
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
 from portcheck.options import significance_level, whole_number
-from portcheck.reporting.report import DiagnosticReport
+from portcheck.reporting.advice import Evidence
+from portcheck.reporting.deferred import Deferred
+from portcheck.reporting.report import DiagnosticReport, rejections
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.base import Statistic
 from portcheck.statistics.catalogue import all_tests
+from portcheck.statistics.evidence import gather_evidence, gather_plot_data
 from portcheck.statistics.lagged import LagStatistic
 from portcheck.statistics.questions import default_questions
 from portcheck.statistics.running import check_null, run_tests
@@ -85,18 +89,30 @@ def diagnose(
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
     model = adapt(fit)
     if isinstance(tests, list):
-        results = run_tests(tests, model, null)
-        return DiagnosticReport(_keyed({}, results), alpha, startup=model.startup)
-    centred = model.centred()
-    questions = default_questions(centred, lags)
-    further = all_tests(lags) if tests == "all" else []
-    answers, results = _run_both(list(questions.values()), centred, further, model, null)
+        tested, questions = model, {}
+        results = _keyed({}, run_tests(tests, model, null))
+        counted = dict(zip(results, tests, strict=True))
+    else:
+        tested = model.centred()
+        counted = questions = default_questions(tested, lags)
+        further = all_tests(lags) if tests == "all" else []
+        answers, others = _run_both(list(questions.values()), tested, further, model, null)
+        results = _keyed(dict(zip(questions, answers, strict=True)), others)
+    ran = {key: test for key, test in counted.items() if results[key].reason is None}
+    answered = {key: results[key] for key in questions}
     return DiagnosticReport(
-        _keyed(dict(zip(questions, answers, strict=True)), results),
+        results,
         alpha,
         questions=tuple(questions),
         startup=model.startup,
+        evidence=Deferred(partial(_evidence, tested, answered, alpha)),
+        plot_data=Deferred(partial(gather_plot_data, tested, ran, null, bool(questions))),
     )
+
+
+def _evidence(model: ModelAdapter, answers: dict[str, TestResult], alpha: float) -> Evidence:
+    found = {key: answers[key].correlogram for key in rejections(answers, alpha)}
+    return gather_evidence(model, {key: each for key, each in found.items() if each is not None})
 
 
 def checked_options(

@@ -1,13 +1,16 @@
 """The results of several tests on one model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portcheck.errors import PortcheckError
+from portcheck.reporting import plots
+from portcheck.reporting.advice import Evidence, advise
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
 
@@ -18,6 +21,17 @@ def holm(pvalues: Sequence[float]) -> np.ndarray:
     order = np.argsort(pvalues)
     scaled = np.asarray(pvalues)[order] * np.arange(len(order), 0, -1)
     return np.minimum(np.maximum.accumulate(scaled), 1.0)[np.argsort(order)]
+
+
+def _adjusted(results: Mapping[str, TestResult]) -> dict[str, float]:
+    ran = {key: result.pvalue for key, result in results.items() if result.reason is None}
+    return dict(zip(ran, holm(list(ran.values())).tolist(), strict=True))
+
+
+def rejections(results: Mapping[str, TestResult], alpha: float) -> list[str]:
+    """Return the keys that Holm's rule rejects: by p-value, and the larger statistic in a tie."""
+    keys = [key for key, pvalue in _adjusted(results).items() if pvalue <= alpha]
+    return sorted(keys, key=lambda key: (results[key].pvalue, -results[key].statistic))
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +69,10 @@ class DiagnosticReport:
     # The keys of the default questions. If there are any, the verdict rests on them alone.
     questions: tuple[str, ...] = field(default=(), kw_only=True)
     startup: int = field(default=0, kw_only=True)
+    evidence: Callable[[], Evidence] | None = field(default=None, kw_only=True, compare=False)
+    plot_data: Callable[[], plots.PlotData] | None = field(
+        default=None, kw_only=True, compare=False
+    )
 
     def __getitem__(self, key: str) -> TestResult:
         if key not in self.results:
@@ -79,8 +97,7 @@ class DiagnosticReport:
     @cached_property
     def adjusted(self) -> dict[str, float]:
         """Holm's adjusted p-value of each test that counts toward the verdict."""
-        keys = [key for key in self.questions or self.results if self[key].reason is None]
-        return dict(zip(keys, holm([self[key].pvalue for key in keys]).tolist(), strict=True))
+        return _adjusted({key: self[key] for key in self.questions or self.results})
 
     @property
     def pvalue(self) -> float:
@@ -96,6 +113,31 @@ class DiagnosticReport:
     def rejected(self) -> bool:
         """Whether the model is rejected at `alpha`. False does not show that it is right."""
         return self.pvalue <= self.alpha
+
+    @cached_property
+    def advice(self) -> dict[str, str]:
+        """What to try for each rejected default question, the smallest p-value first."""
+        return {} if self.evidence is None else advise(self.evidence())
+
+    def plot(self) -> Any:
+        """Draw the residuals, each correlogram, the p-values by lag, and a Q-Q plot.
+
+        The correlograms are those of the tests in the verdict. Their shaded bands allow for the
+        estimated parameters; the dashed ones are the usual bands, which do not. The p-values by
+        lag are not adjusted, and never come from resampling.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure. It needs the ``plot`` extra.
+        """
+        if self.plot_data is None:
+            raise PortcheckError("This report holds no residuals. Make it with diagnose().")
+        panels = {}
+        for key in self.adjusted:
+            if (found := self[key].correlogram) is not None:
+                panels[f"{key}: {self._verdict(key)} ({pvalue_clause(self[key].pvalue)})"] = found
+        return plots.draw_report(self._title, self.plot_data(), panels, self.alpha)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the results as a table.
@@ -132,10 +174,9 @@ class DiagnosticReport:
             It prints, shows in a notebook, and has ``as_text``, ``as_html``, ``as_latex`` and
             ``as_csv``.
         """
-        first = next(iter(self))
         counted = list(self.questions or self.results)
         others = [key for key in self.results if key not in counted]
-        facts = [f"Observations: {first.nobs}"]
+        facts = [f"Observations: {next(iter(self)).nobs}"]
         if self.startup:
             facts[0] += f" ({self.startup} start-up value{'s' * (self.startup > 1)} left out)"
         lags = {result.lags for result in self if result.reason is None} - {None}
@@ -144,8 +185,12 @@ class DiagnosticReport:
         tables = [self._table(counted, "", len(lags) > 1)]
         if others:
             tables.append(self._table(others, "Outside the verdict", len(lags) > 1))
-        title = f"Residual diagnostics: {first.model}"
-        return Summary(title, facts, tables, [self._conclusion()], self._notes(counted))
+        findings = [self._conclusion(), *self.advice.values()]
+        return Summary(self._title, facts, tables, findings, [*self.notes, *self._laws()])
+
+    @property
+    def _title(self) -> str:
+        return f"Residual diagnostics: {next(iter(self)).model}"
 
     def _verdict(self, key: str) -> str:
         if self[key].reason is not None:
@@ -177,31 +222,27 @@ class DiagnosticReport:
             return f"The model is rejected ({pvalue_clause(self.pvalue)})."
         return f"These tests find no evidence against the model ({pvalue_clause(self.pvalue)})."
 
-    def _notes(self, counted: Sequence[str]) -> list[str]:
-        """List each note once, with the tests that it concerns, then the laws."""
+    @property
+    def notes(self) -> list[str]:
+        """Each doubt, or reason that a test did not run, once, with the tests that it concerns."""
         ran = [key for key, result in self.results.items() if result.reason is None]
         holders: dict[str, list[str]] = {}
         for key, result in self.results.items():
             for note in result.notes:
                 holders.setdefault(note, []).append(key)
-        notes = [
-            f"Note: {note}" if keys == ran else f"{_listed(keys)}: {note}"
-            for note, keys in holders.items()
+        return [
+            note if keys == ran else f"{', '.join(keys)}: {note}" for note, keys in holders.items()
         ]
+
+    def _laws(self) -> list[str]:
+        """Name the laws behind the verdict."""
         laws: dict[str, list[str]] = {}
-        for key in counted:
-            if key in ran:
-                laws.setdefault(self[key].null, []).append(key)
-        if len(laws) == 1:
-            notes.append(f"Null: {next(iter(laws))}.")
-        elif laws:
-            each = (f"{law} for {_listed(keys)}" for law, keys in laws.items())
-            notes.append(f"Nulls: {'; '.join(each)}.")
-        return notes
-
-
-def _listed(keys: Sequence[str]) -> str:
-    return ", ".join(keys)
+        for key in self.adjusted:
+            laws.setdefault(self[key].null, []).append(key)
+        if len(laws) <= 1:
+            return [f"Null: {law}." for law in laws]
+        each = (f"{law} for {', '.join(keys)}" for law, keys in laws.items())
+        return [f"Nulls: {'; '.join(each)}."]
 
 
 def _short_law(law: str) -> str:

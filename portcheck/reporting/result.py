@@ -10,10 +10,12 @@ import pandas as pd
 from scipy import special
 
 from portcheck.errors import PortcheckError
+from portcheck.reporting import plots
 from portcheck.reporting.deferred import Deferred
-from portcheck.reporting.summary import Summary, Table, format_number, format_pvalue
+from portcheck.reporting.summary import Summary, Table, format_number, format_pvalue, pvalue_clause
 
 _MOST_DETAIL_ROWS = 40
+_LEAST_FREEDOM = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,12 @@ class Correlogram:
     def lags(self) -> np.ndarray:
         """The lag of each column."""
         return np.arange(1, self.values.shape[1] + 1)
+
+    @property
+    def scores(self) -> np.ndarray:
+        """Each correlation over its standard error; zero where the fit leaves it no freedom."""
+        free = self.std_errors * np.sqrt(self.nobs) > _LEAST_FREEDOM
+        return np.divide(self.values, self.std_errors, out=np.zeros(free.shape), where=free)
 
     def bands(self, alpha: float) -> tuple[np.ndarray, float]:
         """Return the half-widths of the corrected bands, and that of the usual band."""
@@ -157,6 +165,25 @@ class TestResult:
         if self.std_error is not None:
             notes.insert(0, f"The simulated p-value has a standard error of {self.std_error:.2g}.")
         return Summary(title, facts, tables, notes=notes)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the correlations, with their corrected 95% band beside the usual one.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+        """
+        correlogram = self._required_correlogram()
+        if ax is None:
+            ax = plots.pyplot().figure(figsize=(6.4, 3.4), layout="constrained").add_subplot()
+        plots.draw_correlogram(ax, f"{self.name}: {pvalue_clause(self.pvalue)}", correlogram, 0.05)
+        return ax.figure
 
     def formatted(self) -> tuple[str, str]:
         """Return the statistic and the p-value as summaries show them."""

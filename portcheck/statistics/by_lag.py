@@ -25,7 +25,7 @@ def by_lag(
     if lags is None:
         lags = statistic.lags_for(model)
     if isinstance(lags, str) or not isinstance(lags, Iterable):
-        largest = statistic.with_lags(lags).lags_for(model)  # type: ignore[arg-type]
+        largest = statistic.with_lags(lags).lags_for(model)
         lags = range(1, largest + 1)
     listed = sorted({whole_number("Each lag", lag, 1) for lag in lags})
     if not listed:

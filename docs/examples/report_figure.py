@@ -1,0 +1,14 @@
+"""Draw the report on an AR(1)-GARCH(1,1) model of S&P 500 returns, into the file named."""
+
+import sys
+
+import numpy as np
+from arch import arch_model
+from arch.data import sp500
+
+import portcheck as pc
+
+returns = 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()
+report = pc.diagnose(arch_model(returns, mean="AR", lags=1).fit(disp="off"))
+print(report.summary())
+report.plot().savefig(sys.argv[1] if len(sys.argv) > 1 else "report.png", dpi=80)
