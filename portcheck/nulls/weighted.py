@@ -1,5 +1,6 @@
 """The exact limit of a sum of squared correlations."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,14 @@ class WeightedChiSquare(NullDistribution):
     :math:`\lambda_i` are the eigenvalues of :math:`W^{1/2} S W^{1/2}` and S is the covariance of
     :math:`\sqrt{n} r`. S can cover at most 4,000 correlations.
 
+    The martingale S is the mean of :math:`\psi_t \psi_t'`, over the very terms whose sum is r. A
+    large term then inflates the statistic and its law alike, and in short or heavy-tailed samples
+    the test rejects too seldom. Were the signs of the terms random, the statistic's variance would
+    be smaller than the law's by the share
+    :math:`\rho = \sum_t (\psi_t' W \psi_t)^2 / (n^2 \sum_i \lambda_i^2)`. Removing all of it
+    overshoots in simulations, so the excess of the statistic over its mean is divided by
+    :math:`\sqrt{1 - \rho / 2}`. The correction vanishes as n grows.
+
     Examples
     --------
     >>> import numpy as np
@@ -49,11 +58,17 @@ class WeightedChiSquare(NullDistribution):
         form = statistic.quadratic_form(model)
         covariance = form.influence.covariance(self.errors)
         law = f"weighted chi-square ({self.errors} errors)"
-        return PValue(form_tail(observed, form, covariance), law, form.notes, covariance=covariance)
+        tail = form_tail(observed, form, covariance, self_normalised=self.errors == "martingale")
+        return PValue(tail, law, form.notes, covariance=covariance)
 
 
-def form_tail(observed: float, form: QuadraticForm, covariance: Array) -> float:
-    """Return the tail of a quadratic form in normal correlations of a given covariance."""
+def form_tail(
+    observed: float, form: QuadraticForm, covariance: Array, *, self_normalised: bool = False
+) -> float:
+    """Return the tail of a quadratic form in normal correlations of a given covariance.
+
+    `self_normalised` applies the small-sample correction that goes with the martingale covariance.
+    """
     root = np.sqrt(form.weights)
     lambdas = np.linalg.eigvalsh(covariance * np.outer(root, root))[form.unknown_fitdf :]
     lambdas = lambdas[lambdas > 1e-12 * form.weights.max()]
@@ -62,4 +77,8 @@ def form_tail(observed: float, form: QuadraticForm, covariance: Array) -> float:
             "Fitting the model fixed every tested correlation, or the series has no pairs of "
             "values at these lags. Use more lags."
         )
+    excess = observed - lambdas.sum()
+    if self_normalised and excess > 0:
+        spread = math.sqrt(1 - form.influence.concentration(form.weights) / 2)
+        observed = lambdas.sum() + excess / spread
     return float(weighted_chi2_sf(observed, lambdas))

@@ -87,6 +87,15 @@ class Influence:
             self._covariances[errors] = estimates[ERRORS.index(errors)]()
         return self._covariances[errors]
 
+    def concentration(self, weights: Array) -> float:
+        """Return the share of sum_s sum_t (psi(s)' W psi(t))^2 that comes from s = t.
+
+        It is near one when a few observations make up the martingale covariance, and falls to
+        zero as the sample grows.
+        """
+        whole = weights @ np.square(self.covariance("martingale")) @ weights
+        return float(weights @ self._covariances["fourth"] @ weights / (self.grid.nobs * whole))
+
     def mean(self) -> Array:
         """Return the mean of psi, which is r where the estimate solves its equations exactly."""
         return np.asarray(sum(chunk.sum(axis=0) for chunk in self.terms())) / self.grid.nobs
@@ -120,7 +129,13 @@ class Influence:
                 yield rows, np.hstack([window[times[rows]] for window in windows]) * scale
 
     def _martingale(self) -> Array:
-        return np.asarray(sum(chunk.T @ chunk for chunk in self.terms())) / self.grid.nobs
+        second, fourth = np.zeros((2, *[len(self.now) * self.lags] * 2))
+        for chunk in self.terms():
+            second += chunk.T @ chunk
+            chunk *= chunk
+            fourth += chunk.T @ chunk
+        self._covariances["fourth"] = fourth / self.grid.nobs
+        return second / self.grid.nobs
 
     def _uncorrelated(self) -> Array:
         return long_run_covariance(self.terms(), self.mean(), self.grid.nobs)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from portcheck.adapters.base import ModelAdapter
+from portcheck.errors import NotApplicableError
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import partial_correlations
 from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.transforms import LEVELS, Pair, transform_name
 from portcheck.reporting.result import Correlogram
@@ -57,4 +59,16 @@ class CorrelationStatistic(LagStatistic):
             covariance = self.influence(model).covariance(self.robust_null(model).errors)
         errors = np.sqrt(np.maximum(np.diag(covariance), 0) / model.nobs).reshape(values.shape)
         names = tuple((transform_name(now), transform_name(past)) for now, past in self.pairs)
-        return Correlogram(names, values, errors, model.nobs)
+        return Correlogram(names, values, errors, model.nobs, self._partial(values))
+
+    def _partial(self, values: Array) -> Array | None:
+        """Return the partial autocorrelations, with NaN rows for cross-correlations, or None."""
+        auto = [now == past for now, past in self.pairs]
+        if not any(auto):
+            return None
+        partial = np.full(values.shape, np.nan)
+        try:
+            partial[auto] = [partial_correlations(row) for row in values[auto]]
+        except NotApplicableError:  # with gaps, the autocorrelations need not admit any
+            return None
+        return partial

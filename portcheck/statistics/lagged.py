@@ -1,13 +1,18 @@
 """Statistics that look back a number of lags, and how that number is chosen."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
+
+import pandas as pd
 
 from portcheck.adapters.base import ModelAdapter
+from portcheck.adapters.registry import adapt
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.options import whole_number
 from portcheck.statistics.base import Statistic
+from portcheck.statistics.by_lag import by_lag
 
 
 def wanted_lags(model: ModelAdapter) -> int:
@@ -42,6 +47,32 @@ class LagStatistic(Statistic):
         super().__post_init__()
         if self.lags is not None:
             object.__setattr__(self, "lags", whole_number("lags", self.lags, 1))
+
+    def by_lag(self, fit: Any, lags: Iterable[int] | int | None = None) -> pd.DataFrame:
+        """Run the test at each of several lags, from one pass over the residuals.
+
+        Parameters
+        ----------
+        fit : object
+            A fitted model, an adapter, or a series.
+        lags : iterable of int, or int, optional
+            The lags, or the largest of them; by default every lag up to the test's own.
+
+        Returns
+        -------
+        DataFrame
+            The statistic, p-value, null and notes at each lag. The p-values are not corrected
+            for looking at several lags.
+
+        Examples
+        --------
+        >>> import portcheck as pc
+        >>> from statsmodels.datasets import nile
+        >>> changes = nile.load().data["volume"].diff()
+        >>> pc.LjungBox().by_lag(changes, [5, 10])["statistic"].round(1).to_dict()
+        {5: 17.7, 10: 30.3}
+        """
+        return by_lag(self, adapt(fit), lags)
 
     def lags_for(self, model: ModelAdapter) -> int:
         """Return the user's lags, unchanged, or else the default for this model."""

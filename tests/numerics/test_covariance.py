@@ -107,6 +107,10 @@ def test_martingale_covariance_by_direct_transcription(skewed_gjr):
     psi += score @ np.linalg.solve(information, drift.T) / np.abs(eta).std()
     found = covariance(model, ("abs", "level"), "martingale")
     np.testing.assert_allclose(found, psi.T @ psi / n, atol=1e-10)
+    weights = np.linspace(1, 0.1, LAGS)
+    share = np.sum((psi**2 @ weights) ** 2) / np.sum(np.linalg.eigvals(psi.T @ psi * weights) ** 2)
+    influence = model.shocks.influence([("abs", "level")], LAGS, model.estimation)
+    assert influence.concentration(weights) == pytest.approx(share.real)
 
 
 @pytest.mark.parametrize("pair", [("abs", "abs"), ("abs", "level"), ("log_square", "abs")])

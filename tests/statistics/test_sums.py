@@ -124,3 +124,9 @@ def test_the_mean_question_holds_its_level_where_ljung_box_fails():
     ours = np.mean([pc.diagnose(y)["mean"].pvalue < 0.05 for y in series])
     assert 0.02 < ours < 0.08
     assert np.mean([pc.LjungBox().test(y).pvalue < 0.05 for y in series]) > 0.14
+
+
+def test_the_martingale_law_is_not_timid_in_short_heavy_tailed_samples():
+    series = processes.shocks(np.random.default_rng(8), "t(4)", (1500, 100))
+    test = pc.LjungBox(20, null=pc.WeightedChiSquare("martingale"))
+    assert 0.025 < np.mean([test.test(y).pvalue < 0.05 for y in series]) < 0.07
