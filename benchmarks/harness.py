@@ -50,6 +50,7 @@ class Study:
     cells: Sequence[Cell]
     levels: Sequence[float] = (0.05,)
     published_replications: int = 1000
+    mean_row: bool = False
 
     def execute(self, quick=False, fresh=False, jobs=1):
         """Run what is not done yet and write the tables; a quick run writes nothing."""
@@ -108,6 +109,11 @@ class Study:
                 published = cell.published.get(column) if level == self.levels[0] else None
                 row[column] = self._entry(pvalues[~np.isnan(pvalues)], level, published)
             rows.append(row)
+        if self.mean_row:
+            means = {
+                name: f"{np.mean([float(row[name]) for row in rows]):.1f}" for name in runs[0][0]
+            }
+            rows.append({next(iter(cells[0].labels)): "mean", **means})
         return rows
 
     def _entry(self, pvalues, level, published):
