@@ -8,6 +8,7 @@ from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.power_garch import PowerGARCHAdapter
 from portcheck.adapters.registry import adapt, register_adapter
 from portcheck.adapters.residuals import ResidualAdapter
+from portcheck.adapters.two_step import TwoStepAdapter
 from portcheck.battery import diagnose
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
@@ -23,7 +24,9 @@ from portcheck.statistics.automatic import EscancianoLobato
 from portcheck.statistics.base import Statistic
 from portcheck.statistics.determinants import MahdiMcLeod, PenaRodriguez
 from portcheck.statistics.distribution import GoodnessOfFit
+from portcheck.statistics.empirical import EmpiricalLikelihood
 from portcheck.statistics.mixed import MixedPortmanteau, WongLing
+from portcheck.statistics.multivariate import Hosking, LiMcLeod
 from portcheck.statistics.portmanteau import Portmanteau
 from portcheck.statistics.regressions import ArchLM, SignBias
 from portcheck.statistics.self_normalized import SelfNormalized
@@ -50,11 +53,14 @@ __all__ = [
     "ChiSquare",
     "CrossPortmanteau",
     "DiagnosticReport",
+    "EmpiricalLikelihood",
     "EscancianoLobato",
     "Gamma",
     "GoodnessOfFit",
     "HongSpectral",
+    "Hosking",
     "LiMak",
+    "LiMcLeod",
     "LjungBox",
     "MahdiMcLeod",
     "McLeodLi",
@@ -74,6 +80,7 @@ __all__ = [
     "SignBias",
     "Statistic",
     "TestResult",
+    "TwoStepAdapter",
     "WeightedBoxPierce",
     "WeightedChiSquare",
     "WeightedLiMak",

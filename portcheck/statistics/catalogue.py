@@ -1,6 +1,14 @@
 """The tests that ``tests="all"`` adds to the default questions: all that need no resampling."""
 
-from portcheck.statistics import automatic, determinants, distribution, regressions, stability, sums
+from portcheck.statistics import (
+    automatic,
+    determinants,
+    distribution,
+    empirical,
+    regressions,
+    stability,
+    sums,
+)
 from portcheck.statistics.base import Statistic
 
 
@@ -26,6 +34,8 @@ def all_tests(lags: int | None) -> list[Statistic]:
         mixed.MixedPortmanteau(lags, cross=(2, 1)),
         self_normalized.SelfNormalized(lags),
         spectral.HongSpectral(),
+        empirical.EmpiricalLikelihood(lags),
+        empirical.EmpiricalLikelihood(lags, weighted=True),
         automatic.EscancianoLobato(lags),
         regressions.ArchLM(lags),
         regressions.SignBias(),

@@ -16,14 +16,16 @@ from portcheck.statistics.portmanteau import Portmanteau
 # Estimation can pin a combination of correlations to zero. What is left of it is then the error
 # of the linear expansion, whose variance is of order 1 / n, and must not be divided by.
 LEAST_VARIANCE = 10.0
-_SHORT_SAMPLE = 1000
+# The share of S that comes from the outer products of psi. Both estimates have the same limit,
+# and this much of the second keeps one chance pair of huge shocks from rejecting a right model.
+OUTER_SHARE = 0.02
+_SHORT_SAMPLE = 500
 
 
 def whitener(covariance: Array, nobs: int) -> Array:
     """Return T with T S T' = I, on the directions that estimation leaves free to vary."""
-    typical = float(np.diag(covariance).max())
-    spread, axes = principal_axes(covariance, min(LEAST_VARIANCE / nobs, 0.1) * min(typical, 1.0))
-    if not spread.size or typical < min(LEAST_VARIANCE / nobs, 0.1) ** 2:
+    spread, axes = principal_axes(covariance, min(LEAST_VARIANCE / nobs, 0.1))
+    if not spread.size:
         raise NotApplicableError(
             "Fitting the model fixed every tested correlation, or the series has no pairs of "
             "values at these lags. Use more lags."
@@ -50,12 +52,31 @@ class SumOrWald(Portmanteau):
 
     def whitened(self, model: ModelAdapter) -> Array:
         """Return uncorrelated combinations of the correlations, each of variance 1 / n."""
-        covariance = self.influence(model).covariance(self.robust_null(model).errors)
+        influence = self.influence(model)
+        assumed = influence.covariance(self.robust_null(model).errors)
+        covariance = assumed + OUTER_SHARE * (influence.covariance("martingale") - assumed)
         return whitener(covariance, model.nobs) @ self.correlations(model).ravel()
 
     def wald_degrees(self, model: ModelAdapter) -> int:
         """Return the degrees of freedom of the inverted form."""
         return len(self.whitened(model)) - model.unknown_fitdf * (LEVELS in self.pairs)
+
+    def tail_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Warn when a few shocks are so large that the correlations are far from normal.
+
+        With K the kurtosis of the transformed residuals, n r^2 has the variance 2 + (K^2 - 3) / n.
+        """
+        values = [model.shocks.transformed(now)[0] for now, _ in self.pairs]
+        if max(np.mean(np.square(np.square(row))) for row in values) ** 2 < 2 * model.nobs:
+            return ()
+        return (
+            "A few large shocks dominate these correlations, so a small p-value may be too small. "
+            "Confirm with null=MonteCarlo(innovations='residuals').",
+        )
+
+    def influence_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Return what the influence terms assume for this model."""
+        return (*super().influence_notes(model), *self.tail_notes(model))
 
     def wald_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return the reasons to doubt the chi-square law of the inverted form."""
@@ -93,4 +114,6 @@ class SumOrWald(Portmanteau):
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return the reasons to doubt a chi-square or gamma law."""
-        return self.wald_notes(model) if self.inverts(model) else super().classical_notes(model)
+        if self.inverts(model):
+            return self.wald_notes(model)
+        return (*super().classical_notes(model), *self.tail_notes(model))
