@@ -5,9 +5,13 @@ from portcheck.statistics import (
     determinants,
     distribution,
     empirical,
+    mixed,
     regressions,
+    self_normalized,
+    spectral,
     stability,
     sums,
+    variance,
 )
 from portcheck.statistics.base import Statistic
 
