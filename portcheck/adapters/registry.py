@@ -4,25 +4,74 @@ from collections.abc import Callable
 from typing import Any
 
 from arch.univariate.base import ARCHModel, ARCHModelFixedResult
-from statsmodels.base.model import Model
-from statsmodels.tsa.statespace.sarimax import SARIMAXResults, SARIMAXResultsWrapper
+from statsmodels.base.model import Model, Results
+from statsmodels.regression.linear_model import OLS, RegressionResults
+from statsmodels.tsa.ar_model import AutoReg, AutoRegResults
+from statsmodels.tsa.ardl import ARDL
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel, ETSResults, ETSResultsWrapper
+from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
+from statsmodels.tsa.statespace.sarimax import SARIMAXResults
+from statsmodels.tsa.statespace.structural import UnobservedComponentsResults
+from statsmodels.tsa.vector_ar.var_model import VARResults
 
-from portcheck.adapters.arch_models import ArchAdapter
+from portcheck.adapters.arch_models import MEANS, ArchAdapter
 from portcheck.adapters.base import ModelAdapter
+from portcheck.adapters.ets import EtsAdapter
+from portcheck.adapters.regression import RegressionAdapter
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.statespace import StateSpaceAdapter
+from portcheck.adapters.vector import VarAdapter
 from portcheck.errors import PortcheckError
 
-_FACTORIES: dict[type, Callable[[Any], ModelAdapter]] = {
+Factory = Callable[[Any], ModelAdapter]
+
+_WEIGHTED = "Fit OLS to the whitened data, model.wendog and model.wexog"
+_MENDS = {
+    "WLS": _WEIGHTED,
+    "GLS": _WEIGHTED,
+    "GLSAR": "Fit ARIMA with exog",
+    "UECM": "Fit the same model as ARDL, which has the same residuals",
+    "VARMAX": "Fit VAR if there are no MA terms",
+    "ExponentialSmoothing": "Fit ETSModel",
+    "SimpleExpSmoothing": "Fit ETSModel",
+    "Holt": "Fit ETSModel",
+}
+
+
+def _unsupported(name: str) -> TypeError:
+    mend = _MENDS.get(name, "Pass a supported statsmodels or arch result or a series")
+    return TypeError(
+        f"portcheck has no adapter for {name}. {mend}, wrap residuals in ResidualAdapter, or add "
+        "an adapter with register_adapter."
+    )
+
+
+def _only(models: tuple[type, ...], adapter: Factory) -> Factory:
+    """Refuse the relatives of `models`, which share their results class but not their formulas."""
+
+    def factory(fit: Any) -> ModelAdapter:
+        if type(fit.model) not in models:
+            raise _unsupported(type(fit.model).__name__)
+        return adapter(fit)
+
+    return factory
+
+
+_FACTORIES: dict[type, Factory] = {
     SARIMAXResults: StateSpaceAdapter,
-    ARCHModelFixedResult: ArchAdapter,
+    UnobservedComponentsResults: StateSpaceAdapter,
+    ETSResults: _only((ETSModel,), EtsAdapter),
+    AutoRegResults: _only((AutoReg, ARDL), RegressionAdapter),
+    RegressionResults: _only((OLS,), RegressionAdapter),
+    VARResults: VarAdapter,
+    ARCHModelFixedResult: _only(MEANS, ArchAdapter),
 }
 # A method on a results class shows in dir(), but gets the inner object; statsmodels 0.14 records
 # how a model was estimated on the wrapper alone. So both classes get the method.
-RESULTS_CLASSES = (*_FACTORIES, SARIMAXResultsWrapper)
+RESULTS_CLASSES = (MLEResults, *_FACTORIES, MLEResultsWrapper, ETSResultsWrapper)
 
 
-def register_adapter(fit_class: type, factory: Callable[[Any], ModelAdapter]) -> None:
+def register_adapter(fit_class: type, factory: Factory) -> None:
     """Teach `adapt`, and so every test, a new kind of fitted model.
 
     Parameters
@@ -54,7 +103,8 @@ def adapt(fit: Any) -> ModelAdapter:
     Parameters
     ----------
     fit : object
-        A statsmodels or arch result, a series to test as white noise, or an adapter.
+        A statsmodels, arch or pmdarima result, one or several series to test as white noise, or
+        an adapter.
 
     Returns
     -------
@@ -77,13 +127,28 @@ def adapt(fit: Any) -> ModelAdapter:
         for ancestor in type(candidate).__mro__:
             if ancestor in _FACTORIES:
                 return _FACTORIES[ancestor](fit)
+    if any(ancestor.__module__.startswith("pmdarima.") for ancestor in type(fit).__mro__):
+        return adapt(_inside_pmdarima(fit))
     if isinstance(fit, Model | ARCHModel):
-        raise PortcheckError(
-            f"This {type(fit).__name__} model has not been fitted. Pass the result of its fit()."
-        )
+        raise _unfitted(fit)
+    if isinstance(getattr(fit, "_results", fit), Results):
+        raise _unsupported(type(fit.model).__name__)
     if isinstance(fit, list | tuple | range) or hasattr(fit, "__array__"):
         return ResidualAdapter(fit)
-    raise TypeError(
-        f"portcheck has no adapter for {type(fit).__name__}. Pass a statsmodels or arch result or "
-        "a series, wrap residuals in ResidualAdapter, or add an adapter with register_adapter."
+    raise _unsupported(type(fit).__name__)
+
+
+def _unfitted(model: Any) -> PortcheckError:
+    return PortcheckError(
+        f"This {type(model).__name__} model has not been fitted. Pass the result of its fit()."
     )
+
+
+def _inside_pmdarima(estimator: Any) -> Any:
+    """Return what pmdarima's ARIMA, AutoARIMA or Pipeline wraps."""
+    if hasattr(estimator, "steps_"):
+        return estimator.steps_[-1][1]
+    for attribute in ("arima_res_", "model_"):
+        if hasattr(estimator, attribute):
+            return getattr(estimator, attribute)
+    raise _unfitted(estimator)

@@ -1,13 +1,18 @@
 """Residuals that come without their model."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from portcheck.adapters.base import ModelAdapter
-from portcheck.adapters.inputs import as_series
+from portcheck.adapters.inputs import as_columns, labels_of
 from portcheck.adapters.structure import Structure
+from portcheck.adapters.vector import VectorAdapter
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
+
+_LARGEST = 1e150
 
 
 class ResidualAdapter(ModelAdapter):
@@ -16,9 +21,11 @@ class ResidualAdapter(ModelAdapter):
     Parameters
     ----------
     residuals : array_like
-        The residuals, without start-up values. NaN marks a gap.
+        The residuals, without start-up values. NaN marks a gap. Several series go in as
+        columns, for `Hosking`, `LiMcLeod` and `MahdiMcLeod`; a NaN then drops its whole row.
     fitdf : int, optional
-        The number of ARMA coefficients that were estimated.
+        The number of ARMA coefficients that were estimated; for several series, the order of
+        the VAR.
     variance : array_like, optional
         The conditional variance of each residual, if the model has one.
 
@@ -38,29 +45,46 @@ class ResidualAdapter(ModelAdapter):
     """
 
     classical = True
+    # Whether the mean is taken out, as it is for the default questions.
+    _centred = False
+
+    def __new__(cls, residuals: Any = None, *args: Any, **kwargs: Any) -> "ResidualAdapter":
+        """Choose the subclass for several series if the residuals have several columns."""
+        shape = np.shape(residuals[:1] if isinstance(residuals, list | tuple) else residuals)
+        several = cls is ResidualAdapter and len(shape) == 2 and shape[1] > 1
+        return super().__new__(_ResidualMatrix if several else cls)
 
     def __init__(
         self, residuals: ArrayLike, fitdf: int = 0, variance: ArrayLike | None = None
     ) -> None:
         super().__init__(residuals, (), fitdf=fitdf, name="residuals")
         self.unknown_fitdf = self.fitdf
-        self.labels = residuals.index if hasattr(residuals, "iloc") else None  # type: ignore[union-attr]
+        self.labels = labels_of(residuals)
         self._given = None if variance is None else self._checked(variance)
         self.structure = Structure("series", volatility="" if variance is None else "given")
         tested = self.endog[self.rows]
-        if tested.min() == tested.max():
+        if (tested.min(axis=0) == tested.max(axis=0)).any():
+            what = "The series" if self.dimension == 1 else "A column"
             raise PortcheckError(
-                f"The series is constant (every value is {tested[0]:g}), so it has no "
-                "correlations. Check that it is the series you meant."
+                f"{what} is constant, so it has no correlations. Check that it is the series "
+                "you meant."
+            )
+        size = np.abs(tested).max(axis=0)
+        if not ((size > 1 / _LARGEST) & (size < _LARGEST)).all():
+            raise PortcheckError(
+                "The values are too large or too small to be squared. Multiply them by a constant."
             )
 
     def _checked(self, variance: ArrayLike) -> Array:
-        given = as_series(variance, "variance")
-        if len(given) != len(self.endog):
+        given = as_columns(variance, "variance")
+        if given.shape != self.endog.shape:
             raise PortcheckError(
-                f"variance has {len(given)} values and residuals has {len(self.endog)}. Give one "
-                "variance for each residual."
+                f"variance has {given.size} values and residuals has {self.endog.size}. Give one "
+                "variance for each residual, in the same shape."
             )
+        labels = labels_of(variance)
+        if not (labels is None or self.labels is None or labels.equals(self.labels)):
+            raise PortcheckError("variance and residuals have different indexes. Align them.")
         if not (given[self.rows] > 0).all():
             raise PortcheckError("variance must be positive wherever there is a residual.")
         return given
@@ -69,11 +93,29 @@ class ResidualAdapter(ModelAdapter):
         """Return a zero mean, and the given variance or else the mean square."""
         if self._given is not None:
             return 0.0, self._given
-        tested = y[self.rows]
-        return 0.0, tested @ tested / self.nobs
+        return 0.0, np.mean(np.square(y[self.rows]), axis=0)
 
     def centred(self) -> ModelAdapter:
         """Subtract the mean, so that absolute values measure the size of a shock."""
         if self._given is not None:
             return self
-        return self.replace(endog=self.endog - np.mean(self.endog[self.rows]))
+        return self.replace(endog=self.endog - self.endog[self.rows].mean(axis=0), _centred=True)
+
+    def simulate(self, shocks: Array) -> Array:
+        """Return the shocks in the units of the residuals, with the same gaps."""
+        y = self.endog.copy()
+        y[self.rows] = np.sqrt(self.variance) * shocks[self.rows]
+        return y
+
+    def refit(self, y: Array) -> ModelAdapter:
+        """Return other residuals, treated as these were."""
+        twin = self.replace(endog=y)
+        return twin.centred() if self._centred else twin
+
+
+class _ResidualMatrix(ResidualAdapter, VectorAdapter):
+    """The residuals of several series."""
+
+    def simulate(self, shocks: Array) -> Array:
+        """Return the shocks with the units and the correlations of the residuals."""
+        return super().simulate(self.correlated(shocks))

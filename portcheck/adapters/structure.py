@@ -10,7 +10,8 @@ class Structure:
     Attributes
     ----------
     family : str
-        The library class, such as "ARIMA", "SARIMAX" or "arch"; "series" for bare values.
+        "ARIMA", "SARIMAX", "UnobservedComponents", "ETS", "AutoReg", "ARDL", "OLS", "VAR" or
+        "arch"; "series" for bare values; "custom" for any other model.
     ar, ma, seasonal_ar, seasonal_ma : tuple of int
         The lags that have a coefficient; seasonal ones count in periods.
     diff, seasonal_diff : int
@@ -23,6 +24,8 @@ class Structure:
         Its orders, which arch calls p, o and q.
     power : float
         The power of the shocks in its recursion.
+    in_mean : bool
+        Whether the variance enters the mean.
     """
 
     family: str = "custom"
@@ -38,3 +41,4 @@ class Structure:
     asymmetric: int = 0
     garch: int = 0
     power: float = 2.0
+    in_mean: bool = False

@@ -6,6 +6,7 @@ from portcheck.statistics import (
     distribution,
     empirical,
     mixed,
+    multivariate,
     regressions,
     self_normalized,
     spectral,
@@ -45,4 +46,6 @@ def all_tests(lags: int | None) -> list[Statistic]:
         regressions.SignBias(),
         stability.Nyblom(),
         distribution.GoodnessOfFit(),
+        multivariate.Hosking(lags),
+        multivariate.LiMcLeod(lags),
     ]

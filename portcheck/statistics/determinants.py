@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from portcheck.adapters.base import ModelAdapter
+from portcheck.errors import NotApplicableError
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import partial_correlations, triangular_weights
+from portcheck.numerics.influence import check_size
+from portcheck.statistics.multivariate import MatrixPortmanteau
 from portcheck.statistics.portmanteau import Portmanteau
 
 
@@ -22,8 +25,26 @@ class Determinant(Portmanteau):
 
     def log_determinant(self, model: ModelAdapter) -> float:
         """Return log |R| for the Toeplitz matrix R of the autocorrelations at lags 0..m."""
+        if model.dimension > 1:
+            return _block_log_determinant(self.correlations(model), model.dimension)
         partial = partial_correlations(self.correlations(model)[0])
         return float(np.arange(len(partial), 0, -1) @ np.log1p(-np.square(partial)))
+
+
+def _block_log_determinant(correlations: Array, count: int) -> float:
+    """Return log |R| for the block Toeplitz matrix of the correlations of whitened series."""
+    lags = correlations.shape[1]
+    check_size(count, lags)
+    blocks = np.concatenate([np.eye(count)[None], correlations.T.reshape(lags, count, count)])
+    apart = np.abs(np.subtract.outer(np.arange(lags + 1), np.arange(lags + 1)))
+    try:  # the factorisation reads the lower triangle alone
+        root = np.linalg.cholesky(blocks[apart].swapaxes(1, 2).reshape(count * (lags + 1), -1))
+    except np.linalg.LinAlgError as error:
+        raise NotApplicableError(
+            f"The correlation matrix of {count} series at {lags} lags is not positive definite. "
+            "Use fewer lags, or Hosking."
+        ) from error
+    return float(2 * np.log(np.diag(root)).sum())
 
 
 class PenaRodriguez(Determinant):
@@ -56,7 +77,7 @@ class PenaRodriguez(Determinant):
         return -model.nobs * math.expm1(self.log_determinant(model) / self.lags_for(model))
 
 
-class MahdiMcLeod(Determinant):
+class MahdiMcLeod(Determinant, MatrixPortmanteau):
     r"""The log-determinant test of Mahdi and McLeod (2012).
 
     Parameters
@@ -68,7 +89,9 @@ class MahdiMcLeod(Determinant):
     -----
     :math:`D = -3n \log|R_m| / (2m + 1)`, where :math:`R_m` is the Toeplitz matrix of the
     autocorrelations at lags 0 to m. For independent errors it is near a chi-square with
-    :math:`1.5 m (m + 1) / (2m + 1) - (p + q)` degrees of freedom.
+    :math:`1.5 m (m + 1) / (2m + 1) - (p + q)` degrees of freedom. For k series,
+    :math:`R_m` is the block Toeplitz matrix of the correlations of the whitened series, and the
+    degrees of freedom after a VAR(p) are :math:`k^2 (1.5 m (m + 1) / (2m + 1) - p)`.
 
     Examples
     --------
@@ -93,4 +116,4 @@ class MahdiMcLeod(Determinant):
         """Return the degrees of freedom of Mahdi and McLeod (2012), and a scale of one."""
         df = float(self.lag_weights(model).sum()) - self.lost_degrees(model)
         self.require_room(model, df)
-        return df, 1.0
+        return model.dimension**2 * df, 1.0

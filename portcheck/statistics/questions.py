@@ -2,6 +2,7 @@
 
 from portcheck.adapters.base import ModelAdapter
 from portcheck.statistics.base import Statistic
+from portcheck.statistics.multivariate import WeightedHosking
 from portcheck.statistics.sums import CrossPortmanteau
 
 # The transform now, then the one in the past.
@@ -14,7 +15,16 @@ _QUESTIONS = {
 
 
 def default_questions(model: ModelAdapter, lags: int | None) -> dict[str, Statistic]:
-    """Return each question's weighted Ljung-Box test, which defaults to its exact law."""
+    """Return each question's weighted Ljung-Box test, which defaults to its exact law.
+
+    Several series are asked about the mean and the variance, by the matrix form of that test.
+    """
+    if model.dimension > 1:
+        return {
+            key: WeightedHosking(lags, transform=now)
+            for key, (now, past) in _QUESTIONS.items()
+            if now == past
+        }
     return {
         key: CrossPortmanteau(lags, transforms=pair, weighted=True)
         for key, pair in _QUESTIONS.items()

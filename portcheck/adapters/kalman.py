@@ -1,0 +1,88 @@
+"""Rebuild a statsmodels state-space model, and run its filter."""
+
+from typing import Any
+
+import numpy as np
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.statespace import kalman_filter
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from portcheck.numerics import Array
+
+# The states and their covariances take memory of the order of rows times states squared.
+_NO_STATES = (
+    kalman_filter.MEMORY_NO_PREDICTED
+    | kalman_filter.MEMORY_NO_FILTERED
+    | kalman_filter.MEMORY_NO_SMOOTHING
+)
+
+
+def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
+    """Return a new model of the same form on `y`, which is on the scale of `model.endog`.
+
+    `scale` multiplies the initial variances, which a concentrated model gives relative to it.
+    """
+    exog = model.exog
+    options: dict[str, Any] = {}
+    if isinstance(model, ARIMA):  # it keeps its trend in the first columns of exog
+        exog = None if exog is None or exog.shape[1] == model.k_trend else exog[:, model.k_trend :]
+        options["trend_offset"] = model._spec_arima.trend_offset
+    else:
+        options["use_exact_diffuse"] = model.use_exact_diffuse
+    if isinstance(model, SARIMAX):
+        options["concentrate_scale"] = False
+        if model.simple_differencing:  # endog and exog are differenced already
+            seasonal = model.seasonal_order
+            options["simple_differencing"] = False
+            options["order"] = (model.order[0], 0, model.order[2])
+            options["seasonal_order"] = (seasonal[0], 0, *seasonal[2:])
+    else:
+        options["cycle_period_bounds"] = (
+            2 * np.pi / np.maximum(model.cycle_frequency_bound, 1e-300)[::-1]
+        )
+    clone = model.clone(np.array(y), exog=None if exog is None else np.array(exog), **options)
+    clone.ssm.initialization = _copied(model.ssm.initialization, scale)
+    clone.loglikelihood_burn = model.loglikelihood_burn
+    clone.ssm.tolerance = 0  # on tiny data the filter would settle too early
+    return clone
+
+
+def run_filter(model: Any, params: Array, *, gain: bool = False) -> Any:
+    """Filter at real or complex parameters, keeping the forecasts but not the states."""
+    model.update(params, complex_step=np.iscomplexobj(params))
+    memory = _NO_STATES if gain else _NO_STATES | kalman_filter.MEMORY_NO_GAIN
+    return model.ssm.filter(conserve_memory=memory, complex_step=np.iscomplexobj(params))
+
+
+def start_kinds(model: Any) -> set[str]:
+    """Return how the blocks of the state start: "stationary", "known", "diffuse" and so on."""
+    start = model.ssm.initialization
+    return {block.initialization_type for block in start.blocks.values() or [start]}
+
+
+def diffuse_rows(model: Any, params: Array) -> Array:
+    """Flag the observed rows that have no forecast, because a state is still unknown."""
+    exact = rebuild(model, model.endog[:, 0])
+    exact.ssm.initialization = _copied(model.ssm.initialization, exact=True)
+    exact.update(params)
+    unknown = exact.ssm.filter().forecasts_error_diffuse_cov[0, 0]
+    return (unknown > 1e-9) & ~np.isnan(model.endog[:, 0])
+
+
+def _copied(start: Any, scale: float = 1.0, *, exact: bool = False) -> Any:
+    """Copy an initial state without its compiled parts, which do not survive pickling."""
+    copy = Initialization(
+        start.k_states, approximate_diffuse_variance=scale * start.approximate_diffuse_variance
+    )
+    kind = start.initialization_type
+    if kind is None:
+        for states, block in start.blocks.items():
+            copy.set((states[0], states[-1] + 1), _copied(block, scale, exact=exact))
+    elif kind == "known":
+        copy.set(None, kind, constant=start.constant, stationary_cov=scale * start.stationary_cov)
+    elif kind == "approximate_diffuse" and not exact:
+        copy.set(None, kind, constant=start.constant)
+    else:
+        copy.set(None, kind.removeprefix("approximate_"))
+    return copy

@@ -1,0 +1,126 @@
+"""What the adapters of statsmodels' and arch's fits have in common."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from portcheck.adapters.base import ModelAdapter, bound_note
+from portcheck.adapters.inputs import check_order
+from portcheck.errors import PortcheckError, RefitError
+from portcheck.numerics import Array
+
+# Distances from a bound, in standard errors: on it, and near enough that an optimiser which was
+# still heading for it may have stopped.
+_ON, _NEAR = 1e-3, 0.5
+_SAME_RESIDUALS = 1e-4
+_ROUNDING = 1e-13
+
+
+class LibraryAdapter(ModelAdapter):
+    """A fit of another library, whose parameters may be fixed or may end on a bound.
+
+    Attributes
+    ----------
+    all_params, free : ndarray
+        Every parameter of the model, and which of them were not fixed.
+    """
+
+    all_params: Array
+    free: Array
+
+    def describe(self, fit: Any, labels: Any) -> None:
+        """Record the fit's row labels and information criteria."""
+        check_order(labels, "The fitted series")
+        self.labels = labels
+        self.criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
+
+    def _complete(self, params: Array) -> Array:
+        """Put the fixed parameters back among the free ones."""
+        complete = self.all_params.astype(params.dtype)
+        complete[self.free] = params
+        return complete
+
+    def refitted(self, y: Array, all_params: Array, **attributes: Any) -> ModelAdapter:
+        """Return the adapter of a new fit of the same model."""
+        if not np.isfinite(all_params).all():
+            raise RefitError("The refit gave parameters that are not finite.")
+        attributes |= {"all_params": all_params, "params": all_params[self.free]}
+        return self.replace(endog=y, doubts=(), criteria=None, **attributes)
+
+    @cached_property
+    def constraints(self) -> tuple[Array, Array]:
+        """The constraints of the fit, as rows @ params >= limits."""
+        return np.empty((0, len(self.params))), np.empty(0)
+
+    @cached_property
+    def held(self) -> Array:
+        """The constraints that the estimate lies on, or that its next step would cross."""
+        rows, limits = self.constraints
+        if not len(rows):
+            return rows
+        information = self.nobs * np.abs(np.diag(self.equations.information))
+        variances = 1 / np.where(information > 0, information, np.inf)
+        slack, error = rows @ self.params - limits, np.abs(rows) @ np.sqrt(variances)
+        crossing = slack + rows @ (variances * self.score.sum(axis=0)) < 0
+        return rows[slack <= error * np.where(crossing, _NEAR, _ON)]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Doubts about the fit, with the parameters that lie on a bound."""
+        held = self.held if self.estimated else ()
+        names = [" + ".join(np.array(self.param_names)[row != 0]) for row in held]
+        return (*bound_note(list(dict.fromkeys(names))), *super().notes)
+
+
+def require_data(data: Any) -> None:
+    """Refuse a statsmodels fit whose data is gone."""
+    if data is None:
+        raise PortcheckError(
+            "The fit's data was removed by remove_data(). Diagnose it first, or fit it again."
+        )
+
+
+def same_residuals(model: ModelAdapter, residuals: Array) -> bool:
+    """Say whether the adapter reproduces the library's residuals on the tested rows."""
+    room = _SAME_RESIDUALS * np.sqrt(model.variance) + _ROUNDING * np.abs(model.endog[model.rows])
+    return bool((np.abs(model.residuals - residuals) <= room).all())
+
+
+def require_reproduced(reproduced: bool) -> None:
+    """Refuse a fit that the rebuilt model does not reproduce."""
+    if not reproduced:
+        raise PortcheckError(
+            "The model and data that this fit holds do not reproduce it: they may have been "
+            "edited since. Fit it again, or pass its residuals to ResidualAdapter."
+        )
+
+
+def require_noise(residuals: Array, values: Array) -> None:
+    """Refuse residuals that are nothing but rounding error."""
+    if (np.abs(residuals).max(axis=0) <= _ROUNDING * np.abs(values).max(axis=0)).any():
+        raise PortcheckError(
+            "The model fits the series exactly, so its residuals are rounding error. Check that "
+            "the series varies and is not among its own regressors."
+        )
+
+
+def convergence_doubts(fit: Any) -> tuple[str, ...]:
+    """Return a note if statsmodels' optimiser gave up."""
+    if (getattr(fit, "mle_retvals", None) or {}).get("converged", True):
+        return ()
+    return ("The optimiser did not converge. Refit with more iterations.",)
+
+
+@contextmanager
+def refitting() -> Iterator[None]:
+    """Silence a library's warnings about a simulated series, and report its failure as such."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (np.linalg.LinAlgError, ValueError) as error:
+        raise RefitError(f"The simulated series could not be fitted: {error}") from error
