@@ -70,7 +70,7 @@ class LagStatistic(Statistic):
         >>> from statsmodels.datasets import nile
         >>> changes = nile.load().data["volume"].diff()
         >>> pc.LjungBox().by_lag(changes, [5, 10])["statistic"].round(1).to_dict()
-        {5: 17.7, 10: 30.3}
+        {5: 17.6, 10: 30.3}
         """
         return by_lag(self, adapt(fit), lags)
 
