@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import orth
 
 from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.power_garch import PowerGARCHAdapter
+from portcheck.adapters.regression import RegressionAdapter
 from portcheck.adapters.statespace import StateSpaceAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, multiply
@@ -55,6 +57,18 @@ def arma_form(model: ModelAdapter) -> ArmaForm | None:
         return None
     params = form.params[None]
     return form if form.lags.stationary(params)[0] and form.lags.invertible(params)[0] else None
+
+
+def regression_form(model: ModelAdapter) -> ArmaForm | None:
+    """Return the residuals of a least-squares fit without gaps, as a regression on its design.
+
+    Lags of the series count as regressors, and an orthonormal basis stands in for them all.
+    """
+    if not isinstance(model, RegressionAdapter) or model.grid.observed is not None:
+        return None
+    design = model.mean_derivatives
+    basis = orth(design / np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)).T
+    return ArmaForm(ArmaLags(), np.zeros(len(basis)), np.ones(len(basis), bool), basis, np.ones(1))
 
 
 def with_intercept(lags: ArmaLags, params: Array, power: int) -> Array:

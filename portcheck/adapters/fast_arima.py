@@ -26,7 +26,7 @@ class FastArima(StateSpaceAdapter):
     def extras(model: StateSpaceAdapter) -> dict[str, object] | None:
         """Return the attributes that this class adds to `model`; None if it does not cover it."""
         form = arma_form(model)
-        if form is None or not model.free[-1] or np.isnan(model.endog).any():
+        if form is None or not model.free[-1] or not isinstance(model.rows, slice):
             return None
         return {"form": form} if model.startup == len(form.difference) - 1 else None
 

@@ -170,7 +170,20 @@ def _caveats(statistic: StatisticLike, model: ModelAdapter, source: str) -> list
             "Volatility clusters and the simulated shocks do not, so this p-value is probably too "
             "small. Use null=RandomWeighting()."
         )
+    normal = source == "fitted" and model.density.name == "normal"
+    if normal and hasattr(statistic, "pairs") and not about_mean and _far_from_normal(model):
+        notes.append(
+            "The residuals are far from normal and the simulated shocks are normal, so this "
+            "p-value may be off. Use innovations='residuals'."
+        )
     return notes
+
+
+def _far_from_normal(model: ModelAdapter) -> bool:
+    """Say whether the Jarque-Bera test rejects beyond doubt."""
+    from scipy.stats import jarque_bera
+
+    return bool(np.min(jarque_bera(model.std_residuals, axis=0).pvalue) < 1e-6)
 
 
 def _shocks(model: ModelAdapter, source: str, rng: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from portcheck.adapters.arma_form import ArmaForm, arma_form
+from portcheck.adapters.arma_form import ArmaForm, arma_form, regression_form
 from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.nulls.base import PValue, QuadraticForm, StatisticLike
@@ -14,7 +14,7 @@ from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, r
 from portcheck.nulls.weighted import form_tail
 from portcheck.numerics import Array
 from portcheck.numerics.arma import divide, multiply
-from portcheck.numerics.transforms import LEVELS, Pair
+from portcheck.numerics.transforms import LEVELS
 from portcheck.numerics.weighting import (
     WEIGHTS,
     one_step_changes,
@@ -32,9 +32,7 @@ _FEW_BLOCKS = 15
 
 @runtime_checkable
 class _LagSum(Protocol):
-    """A statistic that tells its transforms, and its weights with and without Ljung and Box's."""
-
-    pairs: tuple[Pair, ...]
+    """A statistic that tells its weights with and without the factor of Ljung and Box."""
 
     def lag_weights(self, model: ModelAdapter) -> Array: ...
 
@@ -110,7 +108,7 @@ class RandomWeighting(ResamplingNull):
                 forms[place] = self._scaled_form(statistic, model)
             except NotApplicableError as error:
                 outcomes[place] = error
-        arma = None if model.estimation is None else arma_form(model)
+        arma = None if model.estimation is None else arma_form(model) or regression_form(model)
         refitted = {
             place
             for place in forms
@@ -138,7 +136,7 @@ class RandomWeighting(ResamplingNull):
         if not isinstance(statistic, _LagSum):
             return form
         weights = statistic.lag_weights if self.scaling == "plain" else statistic.multipliers
-        return replace(form, weights=np.tile(weights(model), len(statistic.pairs)))
+        return replace(form, weights=np.tile(weights(model), len(form.influence.now)))
 
     def _draw(
         self,

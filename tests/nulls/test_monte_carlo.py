@@ -123,6 +123,13 @@ def test_resampled_residuals_are_refused_for_a_test_of_the_density(fit):
         statistic(null=pc.MonteCarlo(9, innovations="residuals")).test(fit)
 
 
+def test_normal_shocks_for_heavy_tails_are_flagged(fit):
+    heavy = ARIMA(np.random.default_rng(7).standard_t(3, 300), order=(1, 0, 0)).fit()
+    test = pc.McLeodLi(null=pc.MonteCarlo(9, rng=0))
+    flagged = ["far from normal" in " ".join(test.test(model).notes) for model in (fit, heavy)]
+    assert flagged == [False, True]
+
+
 def test_clustered_volatility_is_flagged():
     y = processes.garch(np.random.default_rng(6), 1000)
     assert "Volatility clusters" in " ".join(pc.LjungBox(null=pc.MonteCarlo(9)).test(y).notes)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from arch import arch_model
+from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
@@ -67,12 +68,13 @@ def test_it_equals_a_direct_transcription_of_the_paper(scaling):
         (lambda: ARIMA(Y, order=(1, 0, 1)).fit(), False),
         (lambda: ARIMA(Y + X, X, order=(1, 0, 1)).fit(), False),
         (lambda: ARIMA(SEASONAL, order=(0, 1, 1), seasonal_order=(0, 1, 1, 4)).fit(), False),
+        (lambda: AutoReg(Y + 1000, 4).fit(), False),
         (lambda: RETURNS, False),
         (lambda: pc.PowerGARCHAdapter(RETURNS, power=0.5), False),
         (lambda: arch_model(RETURNS, mean="AR", lags=1).fit(disp="off"), True),
         (lambda: ARIMA(np.where(X > 2, np.nan, Y), order=(1, 0, 1)).fit(), True),
     ],
-    ids=["arma", "regression", "seasonal", "noise", "power", "garch", "gaps"],
+    ids=["arma", "regression", "seasonal", "autoreg", "noise", "power", "garch", "gaps"],
 )
 def test_many_draws_meet_the_martingale_law(make, one_step):
     model = pc.adapt(make())
