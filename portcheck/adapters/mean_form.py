@@ -8,7 +8,7 @@ import numpy as np
 from portcheck.adapters.arma_form import ArmaForm, arma_form
 from portcheck.adapters.base import ModelAdapter
 from portcheck.numerics import Array
-from portcheck.numerics.arma import ArmaLags, conditional_derivatives, regression_errors
+from portcheck.numerics.arma import ArmaLags, conditional_derivatives, multiply, regression_errors
 from portcheck.numerics.descent import Constraints
 
 # A parameter belongs to the variance alone if it moves the mean this much less than the scale.
@@ -52,7 +52,7 @@ def mean_form(model: ModelAdapter) -> MeanForm:
     form = arma_form(model)
     if form is None:
         return _general(model)
-    return _recursive(form, form.differenced(model.endog[None])[0, -model.nobs :])
+    return _recursive(form, multiply(form.difference[None], model.endog[None])[0, model.rows])
 
 
 def _bare(model: ModelAdapter) -> MeanForm:
