@@ -10,14 +10,17 @@ from portcheck.reporting.mends import Terms
 from portcheck.reporting.result import Correlogram
 
 COMMON_PERIODS = (4, 7, 12, 24)
-# A seasonal correlation must lie this many standard errors from zero.
+# In standard errors from zero.
 _CLEAR = 3.0
+_UNMISTAKABLE = 4.0
 # One kind of evidence explains another if it is this share of it, or more.
 _MOST = 0.75
+_STRONG = 0.5
 _PERSISTENT = 0.8
 _OVERDIFFERENCED = -0.4
 # The chi-square units by which the partial autocorrelations must outlast the plain ones.
 _MA_MARGIN = 4.0
+_FORECASTS = " The point forecasts are not in question, but their intervals are."
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Evidence:
     period : int
         The season of the model or else of its dates, or 0.
     seasonal : Correlogram or None
-        The autocorrelations out to the seasonal lags, if `mean` is rejected.
+        The autocorrelations out to the seasonal lags, if any question is rejected.
     spread_trend : float
         The correlation of the size of the shocks with time.
     """
@@ -47,9 +50,24 @@ class Evidence:
 
 def advise(evidence: Evidence) -> dict[str, str]:
     """Return a sentence or two for each rejected question, in the order of the evidence."""
-    return {
+    advice = {
         key: _RULES[key](evidence, found) if len(found.pairs) == 1 else _joint(evidence, key, found)
         for key, found in evidence.rejected.items()
+    }
+    if (mean := evidence.rejected.get("mean")) is None:
+        # A season beyond the tested lags escapes its own question, and can upset the others.
+        season = _season(evidence, _UNMISTAKABLE)
+        if season is None or season[1] <= max(
+            len(each.lags) for each in evidence.rejected.values()
+        ):
+            return advice
+        advice["mean"] = _seasonal(evidence, *season)
+    elif np.abs(mean.values).max() < _STRONG and not _season(evidence, _UNMISTAKABLE):
+        return advice
+    # The other questions assume uncorrelated residuals, and may now have the smaller p-values.
+    caveat = " The correlation above can cause this, so ask again once it is mended."
+    return {"mean": advice.pop("mean")} | {
+        key: text.removesuffix(_FORECASTS) + caveat for key, text in advice.items()
     }
 
 
@@ -69,13 +87,8 @@ def _mean(evidence: Evidence, found: Correlogram) -> str:
             f"The residuals wander (autocorrelation {values[0]:.2f} at lag 1, and slow to fade): "
             f"try differencing{mends.differencing(terms)}."
         )
-    if season := _season(evidence, found):
-        period, lag, value = season
-        doubt = "" if evidence.period else f"if the data have a season of {period}, "
-        return (
-            f"A seasonal pattern is left (autocorrelation {value:.2f} at lag {lag}): {doubt}try "
-            f"{mends.seasonal(terms, period, value)}."
-        )
+    if season := _season(evidence, _CLEAR):
+        return _seasonal(evidence, *season)
     if terms.diff and not terms.ma and values[0] < _OVERDIFFERENCED:
         return (
             f"Each residual tends to undo the last (autocorrelation {values[0]:.2f} at lag 1): "
@@ -87,8 +100,19 @@ def _mean(evidence: Evidence, found: Correlogram) -> str:
     return f"Autocorrelation is left, most at lag {lag}: try {', or else '.join(options)}."
 
 
-def _season(evidence: Evidence, found: Correlogram) -> tuple[int, int, float] | None:
-    """Return the period, lag and correlation of a seasonal peak that rivals every other lag."""
+def _seasonal(evidence: Evidence, period: int, lag: int, value: float) -> str:
+    doubt = "" if evidence.period else f"if the data have a season of {period}, "
+    return (
+        f"A seasonal pattern is left (autocorrelation {value:.2f} at lag {lag}): {doubt}try "
+        f"{mends.seasonal(evidence.terms, period, value)}."
+    )
+
+
+def _season(evidence: Evidence, errors: float) -> tuple[int, int, float] | None:
+    """Return the period, lag and correlation of a seasonal peak that rivals every other lag.
+
+    It must lie more than `errors` standard errors from zero.
+    """
     if (long := evidence.seasonal) is None:
         return None
     sizes = np.abs(long.values[0])
@@ -96,9 +120,9 @@ def _season(evidence: Evidence, found: Correlogram) -> tuple[int, int, float] | 
         candidates = [(evidence.period, evidence.period), (evidence.period, 2 * evidence.period)]
     else:  # with no dates to go by, the very largest correlation must be seasonal
         candidates = [(period, period) for period in COMMON_PERIODS]
-    needed = _MOST * np.abs(found.values[0]).max() if evidence.period else _MOST * sizes.max()
+    needed = _MOST * sizes.max()
     for period, lag in candidates:
-        if lag <= len(sizes) and sizes[lag - 1] >= needed and abs(long.scores[0, lag - 1]) > _CLEAR:
+        if lag <= len(sizes) and sizes[lag - 1] >= needed and abs(long.scores[0, lag - 1]) > errors:
             stands_out = sizes[lag - 1] >= sizes[max(lag - 2, 0) : lag + 1].max()
             if stands_out and (evidence.period or sizes[lag - 1 :: lag].max() == sizes.max()):
                 return period, lag, float(long.values[0, lag - 1])
@@ -136,7 +160,7 @@ def _variance(evidence: Evidence, found: Correlogram) -> str:
     else:
         text = f"Large shocks cluster, most at lag {lag}: try {mends.volatility(terms)}."
     if terms.family != "series" and not {"mean", "nonlinearity"} & set(evidence.rejected):
-        text += " The point forecasts are not in question, but their intervals are."
+        text += _FORECASTS
     return text
 
 

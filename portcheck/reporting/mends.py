@@ -65,16 +65,13 @@ def seasonal(terms: Terms, period: int, correlation: float) -> str:
     """Add the seasonal term that the sign and size of the correlation call for."""
     if terms.family in ARIMA:
         ar, diff, ma = terms.seasonal_ar, terms.seasonal_diff, terms.seasonal_ma
-        if period in terms.ar and not ma:
-            ma = (1,)
-        elif correlation > _SEASONAL_UNIT_ROOT and not diff:
+        if correlation > _SEASONAL_UNIT_ROOT and not diff:
             diff = 1
-        elif period not in terms.ma and not ma and (ar or correlation < 0):
+        elif not ma and period not in terms.ma and (ar or period in terms.ar or correlation < 0):
             ma = (1,)
-        elif period in terms.ar:
-            ma = _extended(ma, 1)
-        else:
-            ar = _extended(ar, 1)
+        else:  # statsmodels refuses a lag that is both seasonal and ordinary
+            ar = (*ar, next(n for n in count(1) if n not in ar and n * period not in terms.ar))
+            ar = tuple(sorted(ar))
         return f"a seasonal term, seasonal_order={_order(ar, diff, ma)[:-1]}, {period})"
     if terms.family in _LAG_LISTS:
         lag = next(lag for lag in count(period, period) if lag not in terms.ar)

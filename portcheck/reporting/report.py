@@ -116,8 +116,16 @@ class DiagnosticReport:
 
     @cached_property
     def advice(self) -> dict[str, str]:
-        """What to try for each rejected default question, the smallest p-value first."""
-        return {} if self.evidence is None else advise(self.evidence())
+        """What to try for each rejected default question, under its key.
+
+        The smallest p-value leads, unless a strong or seasonal autocorrelation can explain the
+        rest. Then ``mean`` leads, even if the season lies beyond the lags that it tested.
+        """
+        try:
+            return {} if self.evidence is None else advise(self.evidence())
+        except PortcheckError as error:
+            rejected = [key for key in self.questions if self._verdict(key) == "rejected"]
+            return {key: f"There is no advice on {key}. {error}" for key in rejected}
 
     def plot(self) -> Any:
         """Draw the residuals, each correlogram, the p-values by lag, and a Q-Q plot.

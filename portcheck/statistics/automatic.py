@@ -14,7 +14,7 @@ from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.statistics.correlational import CorrelationStatistic
 
 _SWITCH = 2.4
-_SHORT = 300
+_SHORT = 1000
 
 
 @dataclass(frozen=True)

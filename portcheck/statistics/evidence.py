@@ -30,7 +30,7 @@ def gather_evidence(model: ModelAdapter, rejected: Mapping[str, Correlogram]) ->
         return Evidence(model.structure, rejected)  # type: ignore[arg-type]
     period = model.structure.period if model.structure.period > 1 else calendar_period(model)
     seasonal, trend = None, 0.0
-    if "mean" in rejected:
+    if rejected:
         reach = min((2 * period or max(COMMON_PERIODS)) + 1, model.nobs // 3)
         seasonal = LjungBox(reach).correlogram(model, None)
     if "variance" in rejected:

@@ -21,6 +21,8 @@ from portcheck.statistics.lagged import require_univariate
 from portcheck.statistics.portmanteau import Portmanteau
 
 _CHUNK_ROWS = 4096
+_SHORT = 1000
+_HEAVY_KURTOSIS = 4.0
 _TERMS = ("sign", "negative size", "positive size")
 
 
@@ -28,6 +30,17 @@ def _complete_windows(model: ModelAdapter, length: int) -> Array:
     """Return the times at which `length` rows in a row start, with no gap among them."""
     seen = np.append(0, np.cumsum(model.grid.spread(np.ones(model.nobs))))
     return np.flatnonzero(seen[length:] - seen[:-length] == length)
+
+
+def _rough_notes(model: ModelAdapter) -> tuple[str, ...]:
+    """Warn where simulation shows a test on squares missing its level after a variance model."""
+    short = model.models_variance and model.nobs < _SHORT
+    if not (short and np.mean(model.shocks.transformed("level")[0] ** 4) > _HEAVY_KURTOSIS):
+        return ()
+    return (
+        f"After a variance model, with heavy tails and under {_SHORT} observations, an analytic "
+        "p-value for squares is rough. MonteCarlo() is more exact.",
+    )
 
 
 class ArchLM(Portmanteau):
@@ -62,6 +75,10 @@ class ArchLM(Portmanteau):
         if self.transform not in (None, "square"):
             raise PortcheckError("ArchLM tests squares. For another transform, use LjungBox.")
         super().__post_init__()
+
+    def notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Say when the series is short for the lags, or for its tails."""
+        return (*super().notes(model), *_rough_notes(model))
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the number of rows times R squared."""
@@ -124,6 +141,10 @@ class SignBias(Statistic):
         """Check that the model has one series."""
         require_univariate(self.name, model)
         return self
+
+    def notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Say when the series is short for its tails."""
+        return _rough_notes(model)
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the Wald statistic."""

@@ -16,6 +16,6 @@ def calendar_period(model: ModelAdapter) -> int:
         return 0
     dates = model.labels[:_SAMPLE]
     dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-    hours = np.median(np.diff(dates.values) / np.timedelta64(1, "h"))
+    hours = np.median((dates[1:] - dates[:-1]) / pd.Timedelta(hours=1))
     period = next((period for least, most, period in _SEASONS if least <= hours <= most), 0)
-    return 5 if period == 7 and dates.dayofweek.max() < 5 else period
+    return 5 if period == 7 and dates.day_of_week.max() < 5 else period

@@ -17,6 +17,7 @@ from portcheck.statistics.lagged import require_univariate
 
 # The gap between the shares of information and of time: 0.38 for a linear trend.
 _UNEVEN = 0.3
+_SHORT = 1000
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ class Nyblom(Statistic):
     .. math:: L = n^{-1} \sum_t S_t' V^{-1} S_t \to \sum_{j \ge 1} \chi^2_k / (\pi j)^2
 
     for k free parameters. The law needs a stationary score that cannot be predicted: results
-    carry a note after a trend, a step dummy, volatility that the model leaves out, or a GARCH
-    fit, where the limit is reached slowly. ``result.details["parameters"]`` has the statistic of
-    each parameter alone, with its p-value from the same limit.
+    carry a note after a trend, a step dummy, volatility that the model leaves out, or a short
+    GARCH fit. ``result.details["parameters"]`` has the statistic of each parameter alone, with
+    its p-value from the same limit.
 
     Examples
     --------
@@ -96,12 +97,12 @@ def _moments(model: ModelAdapter) -> tuple[Array, Array]:
 
 
 def _doubts(model: ModelAdapter) -> tuple[str, ...]:
-    if model.models_variance:
-        return (
-            "After a variance model this law rejects too often unless the series is long. Use "
-            "null=MonteCarlo().",
-        )
     notes = []
+    if model.models_variance and model.nobs < _SHORT:
+        notes.append(
+            f"After a variance model and with under {_SHORT} observations, this p-value errs on "
+            "the large side. Use null=MonteCarlo()."
+        )
     if model.errors != "iid" or volatility_clusters(model):
         notes.append(
             "Volatility clusters, which this test reads as changing parameters, so the p-value "

@@ -1,0 +1,107 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from arch import arch_model
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.tsa.api import VAR
+from statsmodels.tsa.arima.model import ARIMA
+
+import portcheck as pc
+from benchmarks import advice, processes
+from portcheck.adapters.structure import Structure
+from portcheck.reporting import mends
+from tests import reference
+
+LAG_SETS = st.sets(st.integers(1, 13), max_size=4).map(lambda lags: tuple(sorted(lags)))
+
+
+def leading(y, order):
+    return next(iter(ARIMA(y, order=order).fit().diagnose().advice.values()))
+
+
+def as_lags(order):
+    return set(range(1, order + 1)) if isinstance(order, int) else set(order)
+
+
+def proposed(text):
+    return eval(text.partition("=")[2])
+
+
+@pytest.mark.parametrize("design", advice.DESIGNS, ids=lambda design: design[2])
+def test_the_leading_advice_names_the_planted_fault(design):
+    texts = advice.leading_advice(design, "normal", 60)
+    named = [bool(re.search(advice.NAMED[design[0]], text)) for text in texts]
+    assert len(named) >= 10
+    assert np.mean(named) >= 0.8  # the share in benchmarks/advice.py, less sampling error
+
+
+def test_advice_on_the_orders():
+    rng = np.random.default_rng(0)
+    walk = rng.standard_normal(300).cumsum()
+    assert "differencing, order=(0, 1, 0)" in leading(walk, (0, 0, 0))
+    assert "one difference fewer" in leading(rng.standard_normal(300), (0, 1, 0))
+    moving = processes.arma(rng, 500, ma=[0.8])
+    assert "try an MA term, order=(0, 0, 1)" in leading(moving, (0, 0, 0))
+
+
+def test_a_failed_variance_alone_spares_the_point_forecasts():
+    rng = np.random.default_rng(0)
+    text = leading(advice.clustered(rng, 1000, "normal"), (1, 0, 0))
+    assert "point forecasts are not in question" in text
+    growing = rng.standard_normal(400) * np.linspace(1, 6, 400)
+    assert "grows over the sample" in leading(growing, (0, 0, 0))
+    both = ARIMA(advice.clustered(rng, 2000, "normal")).fit().diagnose()
+    assert "not in question" not in both.advice["variance"]
+
+
+def test_gjr_is_proposed_only_to_a_model_without_it():
+    returns = reference.series("sp500")
+    plain, gjr = (arch_model(returns, o=o).fit(disp="off").diagnose() for o in (0, 1))
+    assert next(iter(plain.advice)) == "asymmetry"
+    assert "Falls raise volatility more than rises do, most at lag 2" in plain.advice["asymmetry"]
+    assert "over-predicted" in plain.advice["variance"]
+    assert "GJR" not in " ".join(gjr.advice.values())
+
+
+def test_a_var_is_told_to_add_lags():
+    report = pc.diagnose(VAR(reference.series("macro")).fit(0))
+    assert re.search(
+        r"most from y\d to y\d at lag 1: try more lags, fit\(1\)", report.advice["mean"]
+    )
+
+
+def test_advice_that_cannot_be_worked_out_says_why():
+    walk = np.random.default_rng(0).standard_normal(9000).cumsum()
+    assert "no advice on mean. lags=4001" in str(pc.diagnose(walk, 4001, null=pc.Gamma()))
+
+
+def test_no_rejection_gives_no_advice_and_no_praise():
+    report = pc.diagnose(np.random.default_rng(0).standard_normal(300))
+    assert report.advice == {}
+    assert "no evidence against the model" in str(report)
+
+
+@given(LAG_SETS, LAG_SETS, st.integers(1, 24))
+def test_a_proposed_order_keeps_every_term_and_adds_one(ar, ma, lag):
+    terms = Structure("ARIMA", ar, ma, diff=1)
+    longer, diff, same = proposed(mends.autoregression(terms, lag))
+    assert (as_lags(longer) > set(ar), diff, as_lags(same)) == (True, 1, set(ma))
+    assert as_lags(proposed(mends.moving_average(terms, lag))[2]) > set(ma)
+    assert as_lags(proposed(mends.autoregression(replace(terms, family="AutoReg"), lag))) > set(ar)
+
+
+@given(
+    LAG_SETS, LAG_SETS, st.integers(0, 1), st.integers(0, 1), st.integers(0, 1), st.floats(-1, 1)
+)
+def test_a_proposed_seasonal_order_is_new_and_valid(ar, ma, big_p, big_d, big_q, correlation):
+    big_p, big_q = big_p * (12 not in ar), big_q * (12 not in ma)
+    terms = Structure("ARIMA", ar, ma, (1,) * big_p, (1,) * big_q, 0, big_d, 12)
+    new_p, new_d, new_q, period = proposed(mends.seasonal(terms, 12, correlation))
+    assert period == 12
+    assert (new_p, new_d, new_q) != (big_p, big_d, big_q)
+    # statsmodels refuses a lag that is both seasonal and ordinary.
+    assert not {12 * lag for lag in as_lags(new_p)} & set(ar)
+    assert not {12 * lag for lag in as_lags(new_q)} & set(ma)
