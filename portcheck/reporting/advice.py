@@ -20,7 +20,6 @@ _PERSISTENT = 0.8
 _OVERDIFFERENCED = -0.4
 # The chi-square units by which the partial autocorrelations must outlast the plain ones.
 _MA_MARGIN = 4.0
-_FORECASTS = " The point forecasts are not in question, but their intervals are."
 
 
 @dataclass(frozen=True)
@@ -65,10 +64,8 @@ def advise(evidence: Evidence) -> dict[str, str]:
     elif np.abs(mean.values).max() < _STRONG and not _season(evidence, _UNMISTAKABLE):
         return advice
     # The other questions assume uncorrelated residuals, and may now have the smaller p-values.
-    caveat = " The correlation above can cause this, so ask again once it is mended."
-    return {"mean": advice.pop("mean")} | {
-        key: text.removesuffix(_FORECASTS) + caveat for key, text in advice.items()
-    }
+    later = "That correlation can fail the {} question too: ask again once it is mended."
+    return {"mean": advice.pop("mean")} | {key: later.format(key) for key in advice}
 
 
 def _peak(found: Correlogram) -> tuple[int, float]:
@@ -160,7 +157,7 @@ def _variance(evidence: Evidence, found: Correlogram) -> str:
     else:
         text = f"Large shocks cluster, most at lag {lag}: try {mends.volatility(terms)}."
     if terms.family != "series" and not {"mean", "nonlinearity"} & set(evidence.rejected):
-        text += _FORECASTS
+        text += " The point forecasts are not in question, but their intervals are."
     return text
 
 
