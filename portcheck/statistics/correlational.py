@@ -64,7 +64,7 @@ class CorrelationStatistic(LagStatistic):
     def _partial(self, values: Array) -> Array | None:
         """Return the partial autocorrelations, with NaN rows for cross-correlations, or None."""
         auto = [now == past for now, past in self.pairs]
-        if not any(auto):
+        if not any(auto) or len(values) > len(auto):  # several series have a row for each two
             return None
         partial = np.full(values.shape, np.nan)
         try:
