@@ -20,7 +20,6 @@ from portcheck.adapters.regression import with_changed_errors, written_lags
 from portcheck.adapters.structure import Structure
 from portcheck.errors import RefitError
 from portcheck.numerics import Array
-from portcheck.numerics.differences import jacobian
 from portcheck.numerics.garch import garch_derivatives
 
 # Past these degrees of freedom the likelihood is too flat for the optimiser to reach the bound.
@@ -97,26 +96,12 @@ class ArchAdapter(LibraryAdapter):
         )
 
     def variance_slopes(self, volatility: Array, errors: Array, by_mean: Array) -> Array:
-        """Differentiate `variance_of`: along each column of `by_mean`, then by its parameters.
+        """Differentiate an `exact` variance by the parameters of the mean, then by its own.
 
-        `by_mean` holds the derivatives of the errors by the parameters of the mean.
+        `by_mean` holds the derivatives of the errors.
         """
-        if self.exact:
-            order = (self.structure.arch, self.structure.asymmetric, self.structure.garch)
-            return garch_derivatives(volatility, errors, by_mean, order, self.backcast)[1]
-        count = by_mean.shape[1]
-        # A unit step moves the errors by their own size, whatever the units of the mean.
-        sizes = np.linalg.norm(by_mean, axis=0) / np.linalg.norm(errors)
-        directions = by_mean / np.where(sizes > 0, sizes, 1.0)
-
-        def variance(point: Array) -> Array:
-            path = self.variance_of(point[count:], errors + directions @ point[:count])
-            return np.where(path > 0, path, np.nan)
-
-        point = np.append(np.zeros(count), volatility)
-        slopes = jacobian(variance, point, variance(point), move=1e-6)
-        slopes[:, :count] *= sizes
-        return slopes
+        order = (self.structure.arch, self.structure.asymmetric, self.structure.garch)
+        return garch_derivatives(volatility, errors, by_mean, order, self.backcast)[1]
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return arch's conditional mean and variance."""
@@ -141,7 +126,7 @@ class ArchAdapter(LibraryAdapter):
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the mean and of the variance."""
-        if self.structure.in_mean:
+        if not self.exact:
             return super().derivatives(params)
         model = self._model_for(self.endog)
         mean, volatility, _ = self.split(params)

@@ -17,7 +17,6 @@ from portcheck.adapters.library import (
 from portcheck.adapters.structure import Structure
 from portcheck.numerics import Array
 from portcheck.numerics.arma import continue_series
-from portcheck.numerics.equations import distance_from_optimum
 
 # Beyond this ratio of level to spread, a lag and the constant are collinear to rounding error.
 _HIGHEST_LEVEL = 1e5
@@ -52,12 +51,17 @@ class RegressionAdapter(LibraryAdapter):
         self.param_names = [*map(str, model.exog_names or ()), "sigma2"]
         self.describe(fit, labels)
         self.classical = self._is_autoregression(model)
-        require_reproduced(
-            same_residuals(self, residuals)
-            and not (self.estimated and distance_from_optimum(self.score) > 0.01)
-        )
+        require_reproduced(same_residuals(self, residuals) and self._is_least_squares())
         self.doubts = level_doubts(y) if self.lag_columns else ()
         self.doubts += () if plain else closed_gap_doubts(model)
+
+    def _is_least_squares(self) -> bool:
+        """Say whether estimates still fit the data, of which statsmodels keeps only a view."""
+        if not self.estimated:
+            return True
+        design, values = self.design[self.rows], self.endog[self.rows]
+        best = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+        return bool(self.nobs * (self.params[-1] / np.mean(np.square(best)) - 1) < 0.01)
 
     def _is_autoregression(self, model: Any) -> bool:
         """Say whether every regressor is a lag of the series or is known to be deterministic.

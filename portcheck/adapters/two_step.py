@@ -153,6 +153,8 @@ class TwoStepAdapter(ModelAdapter):
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the mean and of the variance."""
+        if not self.second.exact:
+            return super().derivatives(params)
         first, tail = self._steps(params, self.endog)
         errors, constant, volatility = self._errors(first, tail)
         by_first = _on_all_rows(first, first.mean_derivatives[:, self._kept])[self._times]
