@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 from scipy.signal import lfilter
 
 import portcheck as pc
@@ -9,12 +10,13 @@ from benchmarks import processes
 from benchmarks.harness import Cell, Study
 from benchmarks.replication import arma_fits, pvalues
 
-# Each is uncorrelated. The last two have a level that can be predicted.
+# Each is uncorrelated. The last three have a level that can be predicted.
 ERRORS = {
     "normal": lambda z: z[:, 2:],
     "product": lambda z: z[:, 2:] * z[:, 1:-1],
     "squared product": lambda z: z[:, 2:] ** 2 * z[:, 1:-1],
-    "all-pass": lambda z: lfilter([-0.6, 1], [1, -0.6], z**2 - 1),
+    "all-pass, skewed": lambda z: lfilter([-0.6, 1], [1, -0.6], z**2 - 1),
+    "all-pass, binary": lambda z: lfilter([-0.6, 1], [1, -0.6], np.sign(z)),
 }
 
 
@@ -29,6 +31,6 @@ def run(errors, n, lags, rng, count):
 CELLS = [
     Cell({"errors": errors, "n": n, "m": lags}, partial(run, errors, n, lags))
     for errors in ERRORS
-    for n, lags in [(200, 10), (500, 3), (2000, 10)]
+    for n, lags in [(500, 3), (2000, 10)]
 ]
 STUDIES = [Study("weak_errors", CELLS)]

@@ -71,7 +71,7 @@ def independent_columns(conditions: Array, tolerance: float, protected: int) -> 
     The first `protected` columns go only if they are collinear among themselves.
     """
     lengths = np.linalg.norm(conditions, axis=0)
-    root = np.linalg.qr(conditions / np.where(lengths > 0, lengths, 1.0), mode="r")
+    root = np.asarray(np.linalg.qr(conditions / np.where(lengths > 0, lengths, 1.0), mode="r"))
     kept: list[int] = []
     for group in (range(protected), range(protected, len(lengths))):
         first = len(kept)

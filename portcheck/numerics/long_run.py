@@ -22,7 +22,7 @@ def principal_axes(covariance: Array, floor: float) -> tuple[Array, Array]:
 def long_run_covariance(chunks: Iterable[Array], mean: Array, nobs: int) -> Array:
     """Estimate the covariance of n^(-1/2) times the sum of the rows, by a VAR (Berk, 1974).
 
-    A VAR of the order that BIC prefers is fitted to the centred rows by the Yule-Walker
+    A VAR of the order that AIC prefers is fitted to the centred rows by the Yule-Walker
     equations, which keep it stable. The square of the mean is added back, so that order zero gives
     the mean outer product of the rows.
     """
@@ -48,7 +48,7 @@ def _autocovariances(chunks: Iterable[Array], mean: Array, most: int) -> Array:
 
 
 def _best_spectrum(moments: Array, nobs: int) -> Array:
-    """Return A(1)^-1 V A(1)^-T for the VAR with the least BIC; `moments[0]` is the identity."""
+    """Return A(1)^-1 V A(1)^-T for the VAR with the least AIC; `moments[0]` is the identity."""
     size = moments.shape[1]
     best, lowest = np.eye(size), 0.0
     for order in range(1, len(moments) if size else 0):
@@ -63,7 +63,7 @@ def _best_spectrum(moments: Array, nobs: int) -> Array:
             break
         slopes = np.linalg.solve(past, ahead.T).T
         noise = np.eye(size) - slopes @ ahead.T
-        criterion = np.linalg.slogdet(noise)[1] + order * size**2 * np.log(nobs) / nobs
+        criterion = np.linalg.slogdet(noise)[1] + 2 * order * size**2 / nobs
         if criterion < lowest:
             gain = np.linalg.inv(np.eye(size) - slopes.reshape(size, order, size).sum(axis=1))
             best, lowest = gain @ noise @ gain.T, criterion

@@ -19,7 +19,7 @@ LEAST_VARIANCE = 10.0
 # The share of S that comes from the outer products of psi. Both estimates have the same limit,
 # and this much of the second keeps one chance pair of huge shocks from rejecting a right model.
 OUTER_SHARE = 0.02
-_SHORT_SAMPLE = 500
+_SHORT_SAMPLE = 300
 
 
 def whitener(covariance: Array, nobs: int) -> Array:
@@ -84,7 +84,7 @@ class SumOrWald(Portmanteau):
         if model.nobs < _SHORT_SAMPLE:
             notes += (
                 f"This form inverts an estimated covariance, and with under {_SHORT_SAMPLE} "
-                "observations can reject too often. Confirm with null=MonteCarlo().",
+                "observations its p-value is rough. Confirm with null=MonteCarlo().",
             )
         return (*notes, *self.influence_notes(model))
 
