@@ -19,7 +19,7 @@ REPLICATIONS = 500
 # What the leading advice must propose first.
 NAMED = {
     "AR term": "try an AR term",
-    "seasonal term": r"try a seasonal term, seasonal_order=\(\d, \d, \d, 12\)",
+    "seasonal term": r"try a seasonal term, seasonal_order=\(\d, \d, \d, (4|12)\)",
     "GARCH": "try GARCH errors",
     "leverage": r"try o=1 \(GJR\)",
     "threshold": "try a threshold model",
@@ -63,12 +63,15 @@ def switching(below, above):
 
 
 SEASONAL = autoregression(0.5, *[0] * 10, 0.5, -0.25)
+QUARTERLY = autoregression(0.5, 0, 0, 0.5, -0.25)
 # The fault, the process, its name, the fit and the length.
 DESIGNS = [
     ("AR term", autoregression(0.5, 0.25), "AR(2): 0.5, 0.25", ar1, 300),
     ("AR term", autoregression(0.6, -0.3), "AR(2): 0.6, -0.3", ar1, 300),
     ("seasonal term", SEASONAL, "AR(1)(1)[12], dated", monthly_ar1, 240),
     ("seasonal term", SEASONAL, "AR(1)(1)[12], no dates", ar1, 240),
+    ("seasonal term", SEASONAL, "AR(1)(1)[12], lags=24", monthly_ar1, 240),
+    ("seasonal term", QUARTERLY, "AR(1)(1)[4], no dates", ar1, 160),
     ("GARCH", clustered, "AR(1)-GARCH(1,1)", ar1, 500),
     ("leverage", leveraged, "GJR(1,1,1)", garch11, 2000),
     ("threshold", switching(-0.3, 0.6), "TAR: -0.3, 0.6", ar1, 300),
@@ -83,7 +86,8 @@ def leading_advice(design, kind, count):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the libraries' own
         models = refit_many(pc.adapt(fit(series[0])), series)
-    reports = (pc.diagnose(model) for model in models if model is not None)
+    lags = int(name.partition("lags=")[2] or 0) or None
+    reports = (pc.diagnose(model, lags) for model in models if model is not None)
     return [next(iter(report.advice.values())) for report in reports if report.rejected]
 
 

@@ -15,7 +15,7 @@ NOBS = 200
 
 
 def fit(y):
-    return AutoReg(y, lags=1).fit()
+    return AutoReg(y.to_numpy(), lags=1).fit()
 
 
 def measure(quick):

@@ -19,6 +19,7 @@ from portcheck.statistics.evidence import gather_evidence, gather_plot_data
 from portcheck.statistics.lagged import LagStatistic
 from portcheck.statistics.questions import default_questions
 from portcheck.statistics.running import check_null, run_tests
+from portcheck.statistics.seasons import season_notes
 
 Tests = Iterable[Statistic] | Statistic | Literal["all"] | None
 
@@ -105,6 +106,7 @@ def diagnose(
         alpha,
         questions=tuple(questions),
         startup=model.startup,
+        remarks=Deferred(partial(season_notes, model, list(ran.values()))),
         evidence=Deferred(partial(_evidence, tested, answered, alpha)),
         plot_data=Deferred(partial(gather_plot_data, tested, ran, null, bool(questions))),
     )

@@ -188,6 +188,8 @@ def diagnose_many(
     for kind, count in counts.items():
         text = f"{kind.__name__} for {count} of {len(labels)} series, the first: {examples[kind]}"
         warnings.warn(text, UserWarning, stacklevel=2)
+    if table["pvalue"].isna().all():
+        warnings.warn(f"Every series failed, the first: {table['reason'].iloc[0]}", stacklevel=2)
     _add_discoveries(table, alpha)
     return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *_TEXTS]]
 

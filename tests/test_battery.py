@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -71,6 +72,15 @@ def test_lags_and_null_serve_only_the_tests_that_name_none(fit):
     assert frame["lags"].tolist()[:3] == [7, 4, 7]
     assert frame["null"].str.startswith("weighted").tolist() == [True, False, True, True]
     assert tests[0].lags is None
+
+
+def test_a_season_beyond_the_default_lags_gets_a_note_and_changes_no_result():
+    y = reference.series("gdp")
+    monthly = pd.Series(y, pd.period_range("2000", periods=len(y), freq="M"))
+    report = pc.diagnose(monthly)
+    assert "pass lags=24" in report.notes[-1]
+    assert list(report) == list(pc.diagnose(y))
+    assert pc.diagnose(y).notes == pc.diagnose(monthly, lags=10).notes == []
 
 
 def test_a_test_that_does_not_apply_is_a_row_and_is_not_counted(fit):

@@ -88,7 +88,8 @@ def test_failures_become_rows_and_warnings_are_counted(wide):
     assert tables[0].loc["a", "reason"] == "ZeroDivisionError: no luck"
     assert "appears twice" in tables[1].loc["d", "reason"]
     pd.testing.assert_frame_equal(wide, before)
-    assert pc.diagnose_many(wide[["flat"]])["adjusted"].isna().all()
+    with pytest.warns(UserWarning, match="Every series failed"):
+        assert pc.diagnose_many(wide[["flat"]])["adjusted"].isna().all()
 
 
 @pytest.mark.parametrize(
@@ -124,10 +125,10 @@ def test_a_dask_cluster_gives_the_serial_table(wide):
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         table = pc.diagnose_many(frame, fit, n_jobs=-1)
-        places = pc.diagnose_many(frame[["a"]], locate, n_jobs=-1)
+        with pytest.warns(UserWarning, match="LookupError: tcp://127.0.0.1"):
+            pc.diagnose_many(frame[["a"]], locate, n_jobs=-1)
     pd.testing.assert_frame_equal(table, pc.diagnose_many(frame, fit))
     assert table["pvalue"].notna().sum() == 5
-    assert places.loc["a", "reason"].startswith("LookupError: tcp://127.0.0.1")
 
 
 def test_compare_shows_criteria_only_for_the_same_observations():

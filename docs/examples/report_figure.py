@@ -5,10 +5,13 @@ import sys
 import numpy as np
 from arch import arch_model
 from arch.data import sp500
+from PIL import Image
 
 import portcheck as pc
 
 returns = 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()
 report = pc.diagnose(arch_model(returns, mean="AR", lags=1).fit(disp="off"))
 print(report.summary())
-report.plot().savefig(sys.argv[1] if len(sys.argv) > 1 else "report.png", dpi=80)
+path = sys.argv[1] if len(sys.argv) > 1 else "report.png"
+report.plot().savefig(path, dpi=90)
+Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)  # a third of the size

@@ -17,6 +17,8 @@ _UNMISTAKABLE = 4.0
 _MOST = 0.75
 _STRONG = 0.5
 _PERSISTENT = 0.8
+# Near the 5% point of n (1 - r) for a random walk (Dickey and Fuller, 1979).
+_UNIT_ROOT = 14.0
 _OVERDIFFERENCED = -0.4
 # The chi-square units by which the partial autocorrelations must outlast the plain ones.
 _MA_MARGIN = 4.0
@@ -64,8 +66,8 @@ def advise(evidence: Evidence) -> dict[str, str]:
     elif np.abs(mean.values).max() < _STRONG and not _season(evidence, _UNMISTAKABLE):
         return advice
     # The other questions assume uncorrelated residuals, and may now have the smaller p-values.
-    later = "That correlation can fail the {} question too: ask again once it is mended."
-    return {"mean": advice.pop("mean")} | {key: later.format(key) for key in advice}
+    later = "That correlation can fail the other questions too: ask again once it is mended."
+    return {"mean": advice.pop("mean")} | dict.fromkeys(advice, later)
 
 
 def _peak(found: Correlogram) -> tuple[int, float]:
@@ -79,7 +81,8 @@ def _mean(evidence: Evidence, found: Correlogram) -> str:
     lag = _peak(found)[0]
     if terms.family == "power GARCH":
         return f"The size of the series is still predictable, most at lag {lag}: raise order=."
-    if values[0] > _PERSISTENT and values[:10].min() > _PERSISTENT / 2:
+    slow = values[0] > _PERSISTENT and values[:10].min() > _PERSISTENT / 2
+    if slow or (values[0] > _STRONG and found.nobs * (1 - values[0]) < _UNIT_ROOT):
         return (
             f"The residuals wander (autocorrelation {values[0]:.2f} at lag 1, and slow to fade): "
             f"try differencing{mends.differencing(terms)}."
@@ -192,7 +195,8 @@ def _joint(evidence: Evidence, key: str, found: Correlogram) -> str:
     """Advise on several series, naming the pair with the clearest correlation."""
     row, place = np.unravel_index(np.abs(found.scores).argmax(), found.values.shape)
     now, past = (name.partition(" ")[2] for name in found.pairs[row])
-    where = f"most from {past} to {now} at lag {place + 1}"
+    which = f"within {now}" if now == past else f"from {past} to {now}"
+    where = f"most {which} at lag {place + 1}"
     if key != "mean":
         return (
             f"Large shocks cluster, {where}: try GARCH errors for each series. Forecast intervals "

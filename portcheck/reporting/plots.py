@@ -61,7 +61,8 @@ def draw_report(
 ) -> Any:
     """Draw the residuals, a correlogram under each title, p-values by lag and the Q-Q plot."""
     rows = math.ceil(len(panels) / 2)
-    figure = pyplot().figure(figsize=(10, 5.2 + 2.2 * rows), layout="constrained")
+    row_height = 3.0 if any(len(found.pairs) > 1 for found in panels.values()) else 2.2
+    figure = pyplot().figure(figsize=(10, 5.2 + row_height * rows), layout="constrained")
     figure.suptitle(title, fontweight="bold", parse_math=False)
     grid = figure.add_gridspec(rows + 2, 2, height_ratios=[0.9, *[1] * rows, 1.3])
     _draw_residuals(figure.add_subplot(grid[0, :]), data)
@@ -90,15 +91,17 @@ def draw_correlogram(
         ax.scatter(found.lags, values, c=colours, s=min(22, 600 / len(values)), zorder=3)
         ax.axhline(usual, color=_GREY, linestyle="--", linewidth=0.8, label="usual band")
         ax.axhline(-usual, color=_GREY, linestyle="--", linewidth=0.8)
-        ylabel = _pair_name(found.pairs[0], "\n")
+        ylabel = "{} with\npast {}".format(*(_WORDS.get(name, name) for name in found.pairs[0]))
     else:  # each pair has a band of its own, so all go on the scale of their standard errors
         band = np.full(len(found.lags), usual * math.sqrt(found.nobs))
         shifts = np.linspace(-0.25, 0.25, len(found.pairs))
+        few = len(found.pairs) <= _MOST_LABELS
         for pair, scores, shift in zip(found.pairs, found.scores, shifts, strict=True):
-            few = len(found.pairs) <= _MOST_LABELS
-            style = {"label": _pair_name(pair, " ")} if few else {"color": _INK}
+            style = {"label": _short_name(pair)} if few else {"color": _INK}
             ax.plot(found.lags + shift, scores, "o", markersize=3, **style)
-        ylabel = "correlation over its\nstandard error"
+        ylabel, legend = "correlation over its\nstandard error", False
+        if few:
+            _legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.28), ncols=2)
     shade = {"color": _INK, "alpha": 0.14, "linewidth": 0, "label": f"corrected {level} band"}
     band = np.append(band, band[-1])
     ax.fill_between(edges, -band, band, step="post", **shade)
@@ -112,9 +115,10 @@ def draw_correlogram(
         _legend(ax, loc="upper right", ncols=2)
 
 
-def _pair_name(pair: tuple[str, str], space: str) -> str:
-    now, past = (_WORDS.get(name, name) for name in pair)
-    return f"{now} with{space}past {past}"
+def _short_name(pair: tuple[str, str]) -> str:
+    """Name a pair of transforms or, where a series follows the transform, of series."""
+    now, past = (name.partition(" ")[2] or _WORDS.get(name, name) for name in pair)
+    return f"past {past} → {now}"
 
 
 def _draw_residuals(ax: Any, data: PlotData) -> None:

@@ -69,6 +69,7 @@ class DiagnosticReport:
     # The keys of the default questions. If there are any, the verdict rests on them alone.
     questions: tuple[str, ...] = field(default=(), kw_only=True)
     startup: int = field(default=0, kw_only=True)
+    remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
     evidence: Callable[[], Evidence] | None = field(default=None, kw_only=True, compare=False)
     plot_data: Callable[[], plots.PlotData] | None = field(
         default=None, kw_only=True, compare=False
@@ -142,9 +143,9 @@ class DiagnosticReport:
         if self.plot_data is None:
             raise PortcheckError("This report holds no residuals. Make it with diagnose().")
         panels = {}
-        for key in self.adjusted:
+        for key, pvalue in self.adjusted.items():
             if (found := self[key].correlogram) is not None:
-                panels[f"{key}: {self._verdict(key)} ({pvalue_clause(self[key].pvalue)})"] = found
+                panels[f"{key}: {self._verdict(key)} (adjusted {pvalue_clause(pvalue)})"] = found
         return plots.draw_report(self._title, self.plot_data(), panels, self.alpha)
 
     def to_frame(self) -> pd.DataFrame:
@@ -191,10 +192,9 @@ class DiagnosticReport:
         if len(lags) == 1:
             facts.append(f"Lags: {min(lags, key=str)}")
         tables = [self._table(counted, "", len(lags) > 1)]
-        if others:
-            tables.append(self._table(others, "Outside the verdict", len(lags) > 1))
-        findings = [self._conclusion(), *self.advice.values()]
-        return Summary(self._title, facts, tables, findings, [*self.notes, *self._laws()])
+        appendix = [self._table(others, "Outside the verdict", len(lags) > 1)] if others else []
+        findings = [self._conclusion(), *dict.fromkeys(self.advice.values())]
+        return Summary(self._title, facts, tables, findings, [*self.notes, *self._laws()], appendix)
 
     @property
     def _title(self) -> str:
@@ -238,9 +238,10 @@ class DiagnosticReport:
         for key, result in self.results.items():
             for note in result.notes:
                 holders.setdefault(note, []).append(key)
-        return [
+        notes = [
             note if keys == ran else f"{', '.join(keys)}: {note}" for note, keys in holders.items()
         ]
+        return [*notes, *self.remarks()]
 
     def _laws(self) -> list[str]:
         """Name the laws behind the verdict."""

@@ -76,7 +76,9 @@ class Summary:
     tables : sequence of Table
         The results.
     findings, notes : sequence of str
-        The verdict with its advice, then the small print.
+        The verdict with its advice, and the small print.
+    appendix : sequence of Table
+        Further results, which come between those two.
     """
 
     title: str
@@ -84,6 +86,7 @@ class Summary:
     tables: Sequence[Table]
     findings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    appendix: Sequence[Table] = ()
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -93,16 +96,15 @@ class Summary:
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        blocks = [_text_table(table) for table in self.tables]
+        blocks = [_text_table(table) for table in (*self.tables, *self.appendix)]
         width = max(_WIDTH, *(len(line) for block in blocks for line in block))
         lines = [*(line.center(width) for line in textwrap.wrap(self.title, width)), "=" * width]
         lines += textwrap.wrap((" " * _GAP).join(self.facts), width)
-        for block in blocks:
+        wrap = textwrap.TextWrapper(width, subsequent_indent="  ", break_on_hyphens=False).wrap
+        blocks.insert(len(self.tables), [line for text in self.findings for line in wrap(text)])
+        blocks.append([line for text in self.notes for line in wrap(text)])
+        for block in filter(None, blocks):
             lines += ["-" * width, *block]
-        for paragraphs in filter(None, (self.findings, self.notes)):
-            lines.append("-" * width)
-            for text in paragraphs:
-                lines += textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
         return "\n".join(line.rstrip() for line in (*lines, "=" * width))
 
     def as_html(self) -> str:
@@ -118,6 +120,7 @@ class Summary:
             *(_html_table(table) for table in self.tables),
             *(paragraph(text, "font-weight:bold") for text in self.findings[:1]),
             *(paragraph(text) for text in self.findings[1:]),
+            *(_html_table(table) for table in self.appendix),
             *(paragraph(text, "font-size:0.85em;opacity:0.75") for text in self.notes),
             "</div>",
         ]
@@ -127,13 +130,9 @@ class Summary:
         """Return the summary as LaTeX that needs no package, with all text escaped."""
         lines = [r"\begin{center}", rf"\textbf{{{_latex(self.title)}}}", ""]
         lines.append(r" \quad ".join(_latex(fact) for fact in self.facts))
-        for table in self.tables:
-            head, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table.cells())
-            sides = "".join("l" if left else "r" for left in table.lefts)
-            lines += ["", r"\medskip", rf"\begin{{tabular}}{{{sides}}}", r"\hline", head]
-            lines += [r"\hline", *rows, r"\hline", r"\end{tabular}"]
-        lines.append(r"\end{center}")
+        lines += [r"\end{center}", *map(_latex_table, self.tables)]
         lines += [rf"\noindent {_latex(text)}\par" for text in self.findings]
+        lines += map(_latex_table, self.appendix)
         lines += [rf"\noindent{{\small {_latex(text)}\par}}" for text in self.notes]
         return "\n".join(lines)
 
@@ -141,7 +140,9 @@ class Summary:
         """Return the summary as CSV. Text that a spreadsheet would run gets a leading quote."""
         rows = [[self.title], list(self.facts)]
         rows += [row for table in self.tables for row in table.cells()]
-        rows += [[text] for text in (*self.findings, *self.notes)]
+        rows += [[text] for text in self.findings]
+        rows += [row for table in self.appendix for row in table.cells()]
+        rows += [[text] for text in self.notes]
         width = max(len(row) for row in rows)
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_ALL)
@@ -173,6 +174,13 @@ def _text_table(table: Table) -> list[str]:
         )
         for row in cells
     ]
+
+
+def _latex_table(table: Table) -> str:
+    head, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table.cells())
+    sides = "".join("l" if left else "r" for left in table.lefts)
+    lines = [r"\begin{center}", rf"\begin{{tabular}}{{{sides}}}", r"\hline", head, r"\hline"]
+    return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}", r"\end{center}"])
 
 
 def _html_table(table: Table) -> str:

@@ -1,9 +1,13 @@
 """The season that the dates of a series suggest."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from portcheck.adapters.base import ModelAdapter
+from portcheck.statistics.base import Statistic
+from portcheck.statistics.lagged import LagStatistic, default_lags
 
 _SAMPLE = 30
 # The least and the most hours between two observations, and how many of them make a season.
@@ -19,3 +23,17 @@ def calendar_period(model: ModelAdapter) -> int:
     hours = np.median((dates[1:] - dates[:-1]) / pd.Timedelta(hours=1))
     period = next((period for least, most, period in _SEASONS if least <= hours <= most), 0)
     return 5 if period == 7 and dates.day_of_week.max() < 5 else period
+
+
+def season_notes(model: ModelAdapter, tests: Sequence[Statistic]) -> list[str]:
+    """Say when the default lags of a model with no season stop short of that of its dates."""
+    given = {test.lags for test in tests if isinstance(test, LagStatistic)}
+    if given != {None} or model.structure.period > 1 or model.models_variance:
+        return []
+    period, lags = calendar_period(model), default_lags(model)
+    if not lags < period <= model.nobs // 3:
+        return []
+    return [
+        f"The dates suggest a season of {period}, which {lags} lags do not reach. To test for it, "
+        f"pass lags={min(2 * period, model.nobs // 3)}."
+    ]

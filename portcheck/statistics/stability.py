@@ -96,6 +96,13 @@ def _moments(model: ModelAdapter) -> tuple[Array, Array]:
     return running.T @ running / model.nobs, score.T @ score
 
 
+def _uneven(columns: Array) -> Array:
+    """Flag each column whose sum of squares builds up unevenly over the sample."""
+    running = np.cumsum(np.square(columns), axis=0)
+    even = np.arange(1, len(columns) + 1)[:, None] / len(columns) * running[-1]
+    return np.abs(running - even).max(axis=0) > _UNEVEN * running[-1]
+
+
 def _doubts(model: ModelAdapter) -> tuple[str, ...]:
     notes = []
     if model.models_variance and model.nobs < _SHORT:
@@ -108,9 +115,8 @@ def _doubts(model: ModelAdapter) -> tuple[str, ...]:
             "Volatility clusters, which this test reads as changing parameters, so the p-value "
             "is probably too small. Model the variance first."
         )
-    information = np.cumsum(np.square(model.sensitivities[0]), axis=0)
-    even = np.arange(1, model.nobs + 1)[:, None] / model.nobs * information[-1]
-    if (np.abs(information - even) > _UNEVEN * information[-1]).any():
+    # Volatility makes a regressor uneven with its weights or without them; a trend does both.
+    if (_uneven(model.sensitivities[0]) & _uneven(model.mean_derivatives)).any():
         notes.append(
             "A regressor trends or acts in part of the sample only, so this law does not hold. "
             "Use null=MonteCarlo()."

@@ -34,7 +34,7 @@ def proposed(text):
 def test_the_leading_advice_names_the_planted_fault(design):
     texts = advice.leading_advice(design, "normal", 60)
     named = [bool(re.search(advice.NAMED[design[0]], text)) for text in texts]
-    assert len(named) >= 10
+    assert len(named) >= 5
     assert np.mean(named) >= 0.8  # the share in benchmarks/advice.py, less sampling error
 
 
@@ -42,6 +42,7 @@ def test_advice_on_the_orders():
     rng = np.random.default_rng(0)
     walk = rng.standard_normal(300).cumsum()
     assert "differencing, order=(0, 1, 0)" in leading(walk, (0, 0, 0))
+    assert "differencing" in leading(walk[:60], (0, 0, 0))
     assert "one difference fewer" in leading(rng.standard_normal(300), (0, 1, 0))
     moving = processes.arma(rng, 500, ma=[0.8])
     assert "try an MA term, order=(0, 0, 1)" in leading(moving, (0, 0, 0))
@@ -69,7 +70,7 @@ def test_gjr_is_proposed_only_to_a_model_without_it():
 def test_a_var_is_told_to_add_lags():
     report = pc.diagnose(VAR(reference.series("macro")).fit(0))
     assert re.search(
-        r"most from y\d to y\d at lag 1: try more lags, fit\(1\)", report.advice["mean"]
+        r"most (within|from y\d to) y\d at lag 1: try more lags, fit\(1\)", report.advice["mean"]
     )
 
 

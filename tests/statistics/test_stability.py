@@ -6,6 +6,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from portcheck.nulls.bridge import bridge_sf
+from tests import reference
 
 
 def ar_fit(y, **options):
@@ -61,6 +62,11 @@ def test_trends_and_clustering_get_a_note():
     assert any("trends" in note for note in trending.notes)
     clustered = pc.Nyblom().test(ar_fit(processes.garch(rng, 1000, alpha=0.2, beta=0.78)))
     assert any("clusters" in note for note in clustered.notes)
+
+
+def test_a_calm_spell_is_not_taken_for_a_trend():
+    fit = arch_model(reference.series("sp500")[1500:3000]).fit(disp="off")
+    assert not any("trends" in note for note in pc.Nyblom().test(fit).notes)
 
 
 def test_a_short_garch_fit_gets_a_note():
