@@ -128,7 +128,7 @@ def check_adapter(adapter: Any, *, replications: int = 100) -> None:
         _check_causality(model)
         _check_derivatives(model)
     _require(
-        model.estimation is None or distance_from_optimum(model.equations.score(), model.held) < 1,
+        model.estimation is None or distance_from_optimum(model.equations, model.held) < 1,
         "Optimum: the score does not sum to zero, so the parameters are not the estimates that "
         "the tests allow for.",
     )

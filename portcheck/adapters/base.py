@@ -293,7 +293,7 @@ class ModelAdapter(ABC):
                 "The parameters were not estimated on this sample, so the p-values make no "
                 "allowance for estimation."
             )
-        elif len(self.params) and distance_from_optimum(self.score, self.held) > 1:
+        elif len(self.params) and distance_from_optimum(self.equations, self.held) > 1:
             notes.append(
                 "The parameters do not maximise the likelihood, as the p-values assume. Refit by "
                 "maximum likelihood, with rescaled data or more iterations."

@@ -70,7 +70,10 @@ def constrained_inverse(matrix: Array, held: Array | None = None) -> Array:
     return basis @ np.linalg.pinv(basis.T @ matrix @ basis, _NEGLIGIBLE) @ basis.T
 
 
-def distance_from_optimum(score: Array, held: Array | None = None) -> float:
+def distance_from_optimum(equations: Equations, held: Array | None = None) -> float:
     """Return the score statistic of the estimate: about its squared error in standard errors."""
+    score = equations.score()
     total = score.sum(axis=0)
-    return float(total @ constrained_inverse(score.T @ score, held) @ total)
+    # A parameter that fits one row exactly, such as a dummy's, has a score of pure rounding error.
+    floor = 1e-4 * len(score) * np.diag(np.abs(np.diag(equations.information)))
+    return float(total @ constrained_inverse(score.T @ score + floor, held) @ total)

@@ -178,6 +178,15 @@ class Portmanteau(CorrelationStatistic):
         mend = f"Use null={self.robust_null(model)!r}."
         if flaw := self.classical_flaw(model):
             return (f"This law does not hold here, because {flaw}. {mend}",)
+        notes = []
         if all(now == "level" for now, _ in self.pairs) and volatility_clusters(model):
-            return (f"Volatility clusters, so this p-value is probably too small. {mend}",)
-        return ()
+            notes.append(f"Volatility clusters, so this p-value is probably too small. {mend}")
+        terms = model.structure
+        seasons = (*terms.seasonal_ar, *terms.seasonal_ma)
+        reach = max(0, *terms.ar, *terms.ma, terms.period * max(seasons, default=0))
+        if self.lost_degrees(model) and reach > self.lags_for(model):
+            notes.append(
+                f"A degree of freedom is subtracted for a coefficient at lag {reach}, beyond the "
+                f"lags tested, so this p-value is too small. {mend}"
+            )
+        return tuple(notes)

@@ -130,3 +130,9 @@ def test_the_martingale_law_is_not_timid_in_short_heavy_tailed_samples():
     series = processes.shocks(np.random.default_rng(8), "t(4)", (1500, 100))
     test = pc.LjungBox(20, null=pc.WeightedChiSquare("martingale"))
     assert 0.025 < np.mean([test.test(y).pvalue < 0.05 for y in series]) < 0.07
+
+
+def test_a_coefficient_beyond_the_lags_puts_a_note_on_the_chi_square():
+    fit = ARIMA(np.random.default_rng(9).standard_normal(200), seasonal_order=(1, 0, 0, 12)).fit()
+    assert "at lag 12, beyond" in pc.LjungBox(10).test(fit).notes[0]
+    assert pc.LjungBox(12).test(fit).notes == ()
