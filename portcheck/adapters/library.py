@@ -100,10 +100,13 @@ def require_reproduced(reproduced: bool) -> None:
 
 
 def require_noise(residuals: Array, values: Array) -> None:
-    """Refuse residuals that are nothing but rounding error."""
-    if (np.abs(residuals).max(axis=0) <= _ROUNDING * np.abs(values).max(axis=0)).any():
+    """Refuse a series or residuals that vary by nothing but rounding error."""
+    spread = np.minimum(np.ptp(residuals, axis=0), np.ptp(values, axis=0))
+    # A diffuse start of finite variance leaves errors of a millionth in the first residuals.
+    least = _ROUNDING * np.abs(values).max(axis=0) + 1e-5 * np.abs(residuals).max(axis=0)
+    if (spread <= least).any():
         raise PortcheckError(
-            "The model fits the series exactly, so its residuals are rounding error. Check that "
+            "The model fits the series exactly, but for a constant or rounding. Check that "
             "the series varies and is not among its own regressors."
         )
 

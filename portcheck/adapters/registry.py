@@ -131,8 +131,9 @@ def adapt(fit: Any) -> ModelAdapter:
         return adapt(_inside_pmdarima(fit))
     if isinstance(fit, Model | ARCHModel):
         raise _unfitted(fit)
-    if isinstance(getattr(fit, "_results", fit), Results):
-        raise _unsupported(type(fit.model).__name__)
+    if isinstance(inner := getattr(fit, "_results", fit), Results):
+        model = type(inner.model).__name__
+        raise _unsupported(model if model in _MENDS else type(inner).__name__)
     if isinstance(fit, list | tuple | range) or hasattr(fit, "__array__"):
         return ResidualAdapter(fit)
     raise _unsupported(type(fit).__name__)

@@ -15,6 +15,7 @@ from portcheck.adapters.library import (
     same_residuals,
 )
 from portcheck.adapters.structure import Structure
+from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 from portcheck.numerics.arma import continue_series
 
@@ -150,6 +151,10 @@ def _inner_gaps(model: Any) -> Array:
 
 def _ols_sample(model: Any) -> tuple[Array, Array, Any]:
     """Return the series, the regressors and the labels, with dropped rows put back as gaps."""
+    if model.endog.size != len(model.endog):
+        raise PortcheckError("This OLS fit has several dependent series. Fit one at a time.")
+    if np.isnan(model.endog).any():
+        raise PortcheckError('The series has missing values. Fit it with missing="drop".')
     gaps = _inner_gaps(model)
     kept = np.ones(len(model.endog) + len(gaps), dtype=bool)
     kept[gaps] = False

@@ -129,7 +129,8 @@ class StateSpaceAdapter(LibraryAdapter):
         if details is None or hasattr(fit, "mle_retvals"):
             return ()
         last = details["arma_results"][-1] if "arma_results" in details else details
-        if "minimize_results" in last or not (self.structure.ma or self.structure.seasonal_ma):
+        maximised = "minimize_results" in last or "statespace_results" in last
+        if maximised or not (self.structure.ma or self.structure.seasonal_ma):
             return ()
         return (
             "The MA terms were not estimated by maximum likelihood, so the p-values may be too "

@@ -1,6 +1,7 @@
 """The residuals of several series, with the correlations between every two of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,15 +28,61 @@ def inverse_root(correlation: Array) -> Array:
 def system_estimation(design: Array, eta: Array) -> Estimation:
     """Return the effect of regressing each series on one design by least squares.
 
-    The parameters are taken on an orthonormal basis of the design, a series at a time, so that
-    H is the identity. `location` holds that basis once.
+    Every series solves the same equations for parameters of its own. They are taken on an
+    orthonormal basis of the design, which `location` holds, so that H is the identity.
     """
     sizes = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
     left, values, _ = np.linalg.svd(design / sizes, full_matrices=False)
     basis = np.sqrt(len(design)) * left[:, values > 1e-13 * values.max()]
-    vectors = tuple(np.kron(unit, basis) for unit in np.eye(eta.shape[1]))
-    identity = np.eye(vectors[0].shape[1])
-    return Estimation(basis, np.zeros_like(basis), Equations(eta, vectors, identity), identity)
+    identity = np.eye(basis.shape[1])
+    equations = Equations(eta, (basis,) * eta.shape[1], identity)
+    return Estimation(basis, np.zeros_like(basis), equations, identity)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemInfluence(Influence):
+    """Influence terms that are Kronecker products, kept in factors so as to stay small.
+
+    With G(t) the lags of every past series and q(t) the basis of the design,
+    psi(t) = F(t) x G(t) - U(t) x M q(t), where M is the mean of G q'. `now` repeats each F once
+    for each series in `past`.
+
+    Attributes
+    ----------
+    moved : ndarray
+        U, the errors times the slope of F in them, observations by series.
+    basis : ndarray
+        q, observations by regressors.
+    means : ndarray
+        M, series by lags by regressors.
+    """
+
+    moved: Array
+    basis: Array
+    means: Array
+
+    def _factors(self) -> tuple[Array, Array]:
+        """Return F, observations by series, and M with one row for each entry of G."""
+        count = len(self.past)
+        means = self.means[:, : self.lags].reshape(count * self.lags, self.basis.shape[1])
+        return np.column_stack(self.now[::count]), means
+
+    def terms(self) -> Iterator[Array]:
+        """Yield psi for consecutive chunks of the tested rows, observations by correlations."""
+        now, means = self._factors()
+        for rows, lagged in self._lagged():
+            psi = now[rows, :, None] * lagged[:, None]
+            psi -= self.moved[rows, :, None] * (self.basis[rows] @ means.T)[:, None]
+            yield psi.reshape(len(lagged), -1)
+
+    def _iid(self) -> Array:
+        """Multiply out the two products; F is white, and so is q."""
+        (now, means), count = self._factors(), self.grid.nobs
+        moments = sum(lagged.T @ lagged for _, lagged in self._lagged()) / count
+        moved = self.moved - self.moved.mean(axis=0)
+        shared = now.T @ moved / count
+        lost = shared + shared.T - moved.T @ moved / count
+        return np.kron(np.eye(len(lost)), moments) - np.kron(lost, means @ means.T)
 
 
 class VectorShocks(Shocks):
@@ -70,26 +117,24 @@ class VectorShocks(Shocks):
             blocks.append(by_past.transpose(2, 0, 1).reshape(-1, lags))
         return np.vstack(blocks)
 
-    def drift(self, pair: Pair, lags: int, estimation: Estimation) -> Array:
-        """Return the derivative of each correlation by the parameters of `system_estimation`."""
-        shifts = [transform_slopes(pair[0], column.eta)[0] for column in self._columns]
-        past = self.whitened(pair[1])[0]
-        means = np.vstack([self.grid.lag_means(estimation.location, row, lags) for row in past])
-        return -np.kron(self.whitened(pair[0])[1] * shifts, means)
-
     def influence(
         self, pairs: Sequence[Pair], lags: int, estimation: Estimation | None
     ) -> Influence:
-        """Return the influence terms of the stacked correlations."""
-        count = len(self._columns)
-        check_size(len(pairs) * count**2, lags)
+        """Return the influence terms of the correlations of one pair of transforms."""
+        (pair,), count = pairs, len(self._columns)
+        check_size(count**2, lags)
         key = (tuple(pairs), estimation)
         if key not in self._influences or self._influences[key].lags < lags:
-            now = [row for pair in pairs for row in self.whitened(pair[0])[0] for _ in range(count)]
-            past = [row for pair in pairs for row in list(self.whitened(pair[1])[0]) * count]
-            effect = equations = None
-            if estimation is not None:
-                effect = np.vstack([self.drift(pair, lags, estimation) for pair in pairs])
-                equations = estimation.equations
-            self._influences[key] = Influence(now, past, lags, self.grid, effect, equations)
+            (now, whitener), (past, _) = (self.whitened(transform) for transform in pair)
+            shifts = [transform_slopes(pair[0], column.eta)[0] for column in self._columns]
+            basis = self.eta[:, :0] if estimation is None else estimation.location
+            self._influences[key] = SystemInfluence(
+                [row for row in now for _ in range(count)],
+                list(past),
+                lags,
+                self.grid,
+                moved=self.eta @ (whitener * shifts).T,
+                basis=basis,
+                means=np.array([self.grid.lag_means(basis, row, lags) for row in past]),
+            )
         return self._influences[key].head(lags)

@@ -128,6 +128,12 @@ def test_a_dummy_for_one_row_is_no_cause_for_doubt():
     assert not notes(AutoReg(ARMA, 2, exog=np.eye(N)[:, [50, 90]]).fit())
 
 
+def test_ols_of_missing_values_or_of_several_series_is_refused():
+    for y, cause in [(with_gaps(NOISE, 3), 'missing="drop"'), (X, "one at a time")]:
+        with pytest.raises(pc.PortcheckError, match=cause):
+            OLS(y, add_constant(ARMA)).fit().diagnose()
+
+
 def test_a_perfect_fit_is_refused():
     with pytest.raises(pc.PortcheckError, match="fits the series exactly"):
         OLS(X @ [1.0, 2.0], X).fit().diagnose()

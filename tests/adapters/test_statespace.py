@@ -168,6 +168,16 @@ def test_other_estimators(fit):
         assert_same_answer(autoregression.fit(method=method), autoregression.fit(), 0.05)
 
 
+def test_maximum_likelihood_inside_generalised_least_squares():
+    assert not notes(ARIMA(ARMA, X, order=(1, 0, 1)).fit(gls=True))
+
+
+@pytest.mark.parametrize(("y", "order"), [(np.ones(50), (1, 0, 0)), (np.arange(50.0), (0, 1, 0))])
+def test_a_series_without_noise_is_refused(y, order):
+    with pytest.raises(pc.PortcheckError, match="fits the series exactly"):
+        ARIMA(y, order=order).fit().diagnose()
+
+
 def test_not_converged():
     fit = ARIMA(ARMA, order=(2, 0, 2)).fit(method_kwargs={"maxiter": 1})
     assert np.isfinite(pvalues(fit)).all()

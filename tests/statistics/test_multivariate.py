@@ -63,9 +63,18 @@ def test_the_effect_of_estimation_against_finite_differences(transform):
         for size in (0.01, -0.01)
     )
     influence = model.shocks.influence(pairs, 2, model.estimation)
-    predicted = influence.effect @ influence.equations.score()[rows].mean(axis=0)
+    plain = model.shocks.influence(pairs, 2, None)
+    predicted = (np.vstack([*influence.terms()]) - np.vstack([*plain.terms()]))[rows].mean(axis=0)
     assert np.abs(predicted).max() > 0.08
     assert_allclose(predicted, (ahead - behind) / 0.02, atol=0.025)  # three standard errors
+
+
+def test_the_two_covariances_agree_for_independent_skewed_errors():
+    y = processes.arma(np.random.default_rng(1), (2, 50000), [0.6], kind="skewed").T
+    model = pc.adapt(VAR(y @ np.array([[1, 0.5], [0, 2]])).fit(1))
+    for pair in (LEVELS, ("abs", "abs")):
+        influence = model.shocks.influence([pair], 3, model.estimation).head(2)
+        assert_allclose(influence.covariance("iid"), influence.covariance("martingale"), atol=0.15)
 
 
 def test_the_covariance_loses_k_squared_degrees_a_lag_of_the_var():
