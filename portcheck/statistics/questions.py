@@ -18,6 +18,7 @@ def default_questions(model: ModelAdapter, lags: int | None) -> dict[str, Statis
     """Return each question's weighted Ljung-Box test, which defaults to its exact law.
 
     Several series are asked about the mean and the variance, by the matrix form of that test.
+    A model that lets its errors depend on each other claims nothing but their mean.
     """
     if model.dimension > 1:
         return {
@@ -28,4 +29,5 @@ def default_questions(model: ModelAdapter, lags: int | None) -> dict[str, Statis
     return {
         key: CrossPortmanteau(lags, transforms=pair, weighted=True)
         for key, pair in _QUESTIONS.items()
+        if key == "mean" or model.errors == "iid"
     }

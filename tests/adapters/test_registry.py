@@ -65,6 +65,10 @@ def test_relatives_of_supported_models_are_refused(name):
         UNSUPPORTED[name]().diagnose()
 
 
+def test_a_model_with_dependent_errors_is_asked_about_its_mean_alone():
+    assert list(pc.diagnose(pc.PowerGARCHAdapter(RETURNS)).results) == ["mean"]
+
+
 def test_other_objects():
     with pytest.raises(TypeError, match="Fit ETSModel"):
         pc.diagnose(tsa.Holt(LEVEL, initialization_method="estimated").fit())
