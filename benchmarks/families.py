@@ -121,6 +121,12 @@ def run(make, rng, count, only=None):
     return rows
 
 
+def run_multivariate(series, n, lags, rng, count):
+    tests = pc.Hosking(lags), pc.LiMcLeod(lags), pc.MahdiMcLeod(lags)
+    models = (pc.adapt(VAR(arma(rng, (series, n), [0.5]).T).fit(1)) for _ in range(count))
+    return [{test.name: test.test(model).pvalue for test in tests} for model in models]
+
+
 def cell(name, make, *, only=None, **options):
     return Cell({"model": name}, partial(run, partial(make, **options), only=only))
 
@@ -168,4 +174,8 @@ CELLS = [
     ),
     arch_cell("GARCH in mean", univariate.GARCH, [0, 0.5, 0.1, 0.15, 0.75], univariate.ARCHInMean),
 ]
-STUDIES = [Study("families", CELLS)]
+MULTIVARIATE = [
+    Cell({"series": series, "n": n, "lags": lags}, partial(run_multivariate, series, n, lags))
+    for series, n, lags in [(2, 100, 10), (2, 500, 10), (3, 200, 10), (3, 200, 20), (6, 500, 10)]
+]
+STUDIES = [Study("families", CELLS), Study("multivariate", MULTIVARIATE)]

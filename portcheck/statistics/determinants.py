@@ -13,6 +13,9 @@ from portcheck.numerics.influence import check_size
 from portcheck.statistics.multivariate import MatrixPortmanteau
 from portcheck.statistics.portmanteau import Portmanteau
 
+# In standard deviations of the statistic.
+_NOTABLE_BIAS = 0.3
+
 
 class Determinant(Portmanteau):
     """A function of the determinant, which in the limit is a sum with triangular weights."""
@@ -111,6 +114,19 @@ class MahdiMcLeod(Determinant, MatrixPortmanteau):
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
         return -3 * model.nobs * self.log_determinant(model) / (2 * self.lags_for(model) + 1)
+
+    def notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Warn when the block matrix is so large for the sample that its determinant is biased."""
+        count, lags = model.dimension, self.lags_for(model)
+        # Each partial correlation at lag j is too large by (k - 1) j / n; the mean j is m / 3.
+        bias = (count - 1) * lags / (3 * model.nobs) * count * math.sqrt(3 * lags / 8)
+        if bias < _NOTABLE_BIAS:
+            return super().notes(model)
+        return (
+            *super().notes(model),
+            f"With {count} series and {lags} lags in {model.nobs} observations, an analytic "
+            "p-value may be too small. Use fewer lags, null=MonteCarlo(), or Hosking.",
+        )
 
     def chi_square_law(self, model: ModelAdapter) -> tuple[float, float]:
         """Return the degrees of freedom of Mahdi and McLeod (2012), and a scale of one."""

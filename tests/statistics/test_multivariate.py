@@ -43,6 +43,11 @@ def test_invariances_and_squares(fit, test):
     assert (squares.statistic, squares.null) == (pytest.approx(direct.statistic), direct.null)
 
 
+def test_a_determinant_too_large_for_the_sample_gets_a_note(fit):
+    assert not pc.MahdiMcLeod(10).test(fit).notes
+    assert "may be too small" in pc.MahdiMcLeod(20).test(fit).notes[0]
+
+
 def test_one_series_is_the_special_case():
     fit, exact = AutoReg(MACRO[:, 0], 1).fit(), pc.WeightedChiSquare()
     ours, theirs = pc.Hosking(6, null=exact).test(fit), pc.LjungBox(6, null=exact).test(fit)
