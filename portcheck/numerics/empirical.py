@@ -59,6 +59,15 @@ def _pseudo_log(levels: Array) -> float:
     return float(np.log(np.maximum(levels, 1 / rows)).sum() + short.sum() - short @ short / 2)
 
 
+def inflation(conditions: Array) -> float:
+    """Return roughly the share by which -2 log L exceeds its limit, in a sample of this size.
+
+    It is the kurtosis term of the Bartlett correction, in terms of the rows' leverages.
+    """
+    leverages = np.square(np.linalg.qr(conditions)[0]).sum(axis=1)
+    return float(leverages @ leverages / (2 * conditions.shape[1]))
+
+
 def with_pseudo_row(conditions: Array) -> Array:
     """Append the row of Chen, Variyath and Abraham (2008), which puts zero inside the hull."""
     reach = max(1.0, math.log(conditions.shape[-2]) / 2)

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
 from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.mean_form import MeanForm, mean_form
@@ -14,7 +15,7 @@ from portcheck.errors import NotApplicableError
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
-from portcheck.numerics.empirical import independent_columns, profile, with_pseudo_row
+from portcheck.numerics.empirical import independent_columns, inflation, profile, with_pseudo_row
 from portcheck.numerics.shocks import Shocks
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.options import one_of
@@ -24,15 +25,16 @@ from portcheck.statistics.portmanteau import volatility_clusters
 _MEMORY = 1000  # exp(-log^2) is below 1e-20 from here on
 _MOST_VALUES = 100_000_000
 _FEWEST_ROWS_PER_CONDITION = 3
-_ROWS_PER_CONDITION = 50
+# A note appears once the 5% test is expected to reject this often.
+_WORST_SIZE = 0.06
 
 
 class _Profile(NamedTuple):
-    """The minimum of -2 log L, its degrees of freedom, and the size of the problem."""
+    """The minimum of -2 log L, its degrees of freedom, and the share by which it runs high."""
 
     value: float
     degrees: int
-    rows_per_condition: float
+    inflation: float
 
 
 # The search is the whole cost of the test, and its law and notes need the outcome too.
@@ -156,7 +158,8 @@ class EmpiricalLikelihood(CorrelationStatistic):
         conditions = _Conditions(form, model, lags, self.weighted)
         rows = model.nobs - conditions.first
         _check_size(rows, lags, count)
-        kept = independent_columns(conditions(form.start[None])[0], form.accuracy**0.4, count)
+        fitted = conditions(form.start[None])[0]
+        kept = independent_columns(fitted, form.accuracy**0.4, count)
         degrees = int(np.count_nonzero(kept >= count))
         if not degrees:
             raise NotApplicableError("Fitting the model fixed every tested lag. Use more lags.")
@@ -184,7 +187,7 @@ class EmpiricalLikelihood(CorrelationStatistic):
                 "when AR and MA roots cancel. Simplify the model, or use "
                 "LjungBox(null=WeightedChiSquare('martingale'))."
             )
-        return _Profile(max(value, 0.0), degrees, rows / len(kept))
+        return _Profile(max(value, 0.0), degrees, inflation(fitted[:, kept]))
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
@@ -207,11 +210,11 @@ class EmpiricalLikelihood(CorrelationStatistic):
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return the reasons to doubt the chi-square law."""
-        notes = []
-        if self._profile(model).rows_per_condition < _ROWS_PER_CONDITION:
+        notes, (_, degrees, excess) = [], self._profile(model)
+        if special.chdtrc(degrees, special.chdtri(degrees, 0.05) / (1 + excess)) > _WORST_SIZE:
             notes.append(
-                f"With under {_ROWS_PER_CONDITION} observations for each lag and parameter, "
-                "empirical likelihood rejects too often. Use fewer lags, or null=MonteCarlo()."
+                "The series is short for these lags and its tails, so this p-value is probably "
+                "too small. Use fewer lags, or null=MonteCarlo(innovations='residuals')."
             )
         if not self.weighted and (model.models_variance or volatility_clusters(model)):
             notes.append(

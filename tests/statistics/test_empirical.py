@@ -130,4 +130,10 @@ def test_level_and_power_under_infinite_variance():
     assert np.mean(pvalues < 0.5) > 0.4
     wrong = arma_fits(series[:9], 1, 0)
     assert np.median([test.test(fit).pvalue for fit in wrong]) < 0.05
-    assert "weighted=True" in pc.EmpiricalLikelihood(2).test(wrong[0]).notes[0]
+    assert "weighted=True" in pc.EmpiricalLikelihood(2).test(wrong[0]).notes[-1]
+
+
+def test_heavy_tails_bring_the_note_on_size_sooner():
+    rng, test = np.random.default_rng(5), pc.EmpiricalLikelihood(10)
+    assert not test.test(processes.shocks(rng, "normal", 1000)).notes
+    assert "probably too small" in test.test(processes.shocks(rng, "t(4)", 1000)).notes[0]
