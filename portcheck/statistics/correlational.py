@@ -34,11 +34,15 @@ class CorrelationStatistic(LagStatistic):
         check_size(len(self.pairs), self.lags_for(model))
         return model.shocks.influence(self.pairs, self.lags_for(model), model.estimation)
 
+    def symmetry_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Say that log squares after a fit need symmetric errors, whatever the analytic law."""
+        if len(model.params) and any(now == "log_square" for now, _ in self.pairs):
+            return ("For log squares, the allowance for estimation assumes symmetric errors.",)
+        return ()
+
     def influence_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return what the influence terms assume for this model."""
-        notes = []
-        if len(model.params) and any(now == "log_square" for now, _ in self.pairs):
-            notes.append("For log squares, the allowance for estimation assumes symmetric errors.")
+        notes = list(self.symmetry_notes(model))
         unknown_variance = model.models_variance and not len(model.params)
         if any(model.unknown_fitdf if pair == LEVELS else unknown_variance for pair in self.pairs):
             notes.append(

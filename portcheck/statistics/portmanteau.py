@@ -178,7 +178,7 @@ class Portmanteau(CorrelationStatistic):
         mend = f"Use null={self.robust_null(model)!r}."
         if flaw := self.classical_flaw(model):
             return (f"This law does not hold here, because {flaw}. {mend}",)
-        notes = []
+        notes = list(self.symmetry_notes(model))
         if all(now == "level" for now, _ in self.pairs) and volatility_clusters(model):
             notes.append(f"Volatility clusters, so this p-value is probably too small. {mend}")
         terms = model.structure

@@ -136,3 +136,8 @@ def test_a_coefficient_beyond_the_lags_puts_a_note_on_the_chi_square():
     fit = ARIMA(np.random.default_rng(9).standard_normal(200), seasonal_order=(1, 0, 0, 12)).fit()
     assert "at lag 12, beyond" in pc.LjungBox(10).test(fit).notes[0]
     assert pc.LjungBox(12).test(fit).notes == ()
+
+
+@pytest.mark.parametrize("null", [None, pc.WeightedChiSquare()])
+def test_log_squares_after_a_fit_say_that_they_assume_symmetry(arma, null):
+    assert "symmetric errors" in pc.LjungBox(transform="log_square", null=null).test(arma).notes[0]
