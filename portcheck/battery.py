@@ -100,6 +100,8 @@ def diagnose(
         answers, others = _run_both(list(questions.values()), tested, further, model, null)
         results = _keyed(dict(zip(questions, answers, strict=True)), others)
     ran = {key: test for key, test in counted.items() if results[key].reason is None}
+    if tests is None and not ran:
+        raise PortcheckError(f"No question could be asked. {answers[0].reason}")
     answered = {key: results[key] for key in questions}
     return DiagnosticReport(
         results,

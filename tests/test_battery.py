@@ -98,6 +98,11 @@ def test_there_is_no_verdict_if_nothing_ran(fit):
             getattr(report, name)
 
 
+def test_the_default_report_raises_at_once_if_it_can_ask_nothing():
+    with pytest.raises(pc.PortcheckError, match="at most 4000 lags"):
+        pc.diagnose(np.random.default_rng(0).standard_normal(9000), lags=4001)
+
+
 @pytest.mark.parametrize(
     ("options", "error"),
     [

@@ -40,6 +40,8 @@ class Evidence:
         The autocorrelations out to the seasonal lags, if any question is rejected.
     spread_trend : float
         The correlation of the size of the shocks with time.
+    startup : int
+        The number of start-up rows.
     """
 
     terms: Terms
@@ -47,6 +49,7 @@ class Evidence:
     period: int = 0
     seasonal: Correlogram | None = None
     spread_trend: float = 0.0
+    startup: int = 0
 
 
 def advise(evidence: Evidence) -> dict[str, str]:
@@ -146,6 +149,7 @@ def _variance(evidence: Evidence, found: Correlogram) -> str:
             f"Volatility is {error}-predicted after a large shock, most at lag {lag}: try "
             f"{mends.richer_volatility(terms, lag)}."
         )
+    garch = mends.volatility(terms, evidence.startup)
     if value < 0:
         text = (
             f"Large shocks are followed by small ones, most at lag {lag}: look for a variance that "
@@ -155,10 +159,10 @@ def _variance(evidence: Evidence, found: Correlogram) -> str:
         way = "grows" if evidence.spread_trend > 0 else "shrinks"
         text = (
             f"The spread of the residuals {way} over the sample: try logs of the series if it "
-            f"follows the level, or else {mends.volatility(terms)}."
+            f"follows the level, or else {garch}."
         )
     else:
-        text = f"Large shocks cluster, most at lag {lag}: try {mends.volatility(terms)}."
+        text = f"Large shocks cluster, most at lag {lag}: try {garch}."
     if terms.family != "series" and not {"mean", "nonlinearity"} & set(evidence.rejected):
         text += " The point forecasts are not in question, but their intervals are."
     return text
@@ -172,7 +176,7 @@ def _asymmetry(evidence: Evidence, found: Correlogram) -> str:
         finding = f"{more} raise volatility more than the model's asymmetry allows"
     else:
         finding = f"{more} raise volatility more than {less} do"
-    text = f"{finding}, most at lag {lag}: try {mends.leverage(terms)}."
+    text = f"{finding}, most at lag {lag}: try {mends.leverage(terms, evidence.startup)}."
     order = list(evidence.rejected)
     if not terms.volatility and "variance" in order[: order.index("asymmetry")]:
         text += " Clustering alone can cause this, so ask again once the variance is modelled."

@@ -6,6 +6,8 @@ from typing import Protocol
 
 ARIMA = ("ARIMA", "SARIMAX")
 _LAG_LISTS = ("arch", "AutoReg", "ARDL")
+# Their resid holds the start-up rows, where a residual can be the level of the series.
+_KEEP_STARTUP = (*ARIMA, "UnobservedComponents")
 # The processes of arch_model that take any p, o and q.
 _ORDERED = ("GARCH", "EGARCH", "APARCH")
 # A term up to this lag comes with all the earlier ones.
@@ -83,13 +85,14 @@ def seasonal(terms: Terms, period: int, correlation: float) -> str:
     return f"seasonal AR terms, as in ARIMA with seasonal_order=(1, 0, 0, {period})"
 
 
-def volatility(terms: Terms, options: str = "") -> str:
+def volatility(terms: Terms, startup: int, options: str = "") -> str:
     """Give a model of constant variance GARCH errors."""
     if terms.family == "arch":
         return f'GARCH errors, vol="GARCH"{options}'
     if terms.family in ("series", "custom"):
         return f"GARCH errors, as in arch_model(y{options})"
-    return f'GARCH errors, arch_model(fit.resid, mean="Zero"{options})'
+    rows = f"[{startup}:]" if startup and terms.family in _KEEP_STARTUP else ""
+    return f'GARCH errors, arch_model(fit.resid{rows}, mean="Zero"{options}), with TwoStepAdapter'
 
 
 def richer_volatility(terms: Terms, lag: int) -> str:
@@ -104,10 +107,10 @@ def richer_volatility(terms: Terms, lag: int) -> str:
     return f"a higher order, p={order} or q={terms.garch + 1}"
 
 
-def leverage(terms: Terms) -> str:
+def leverage(terms: Terms, startup: int) -> str:
     """Let the sign of a shock move the volatility."""
     if not terms.volatility:
-        return f"asymmetric {volatility(terms, ', o=1')}"
+        return f"asymmetric {volatility(terms, startup, ', o=1')}"
     order = f"o={terms.asymmetric + 1}"
     if terms.volatility == "EGARCH":
         return order

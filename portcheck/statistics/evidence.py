@@ -35,7 +35,7 @@ def gather_evidence(model: ModelAdapter, rejected: Mapping[str, Correlogram]) ->
         seasonal = LjungBox(reach).correlogram(model, None)
     if "variance" in rejected:
         trend = np.corrcoef(model.shocks.transformed("abs")[0], np.arange(model.nobs))[0, 1]
-    return Evidence(model.structure, rejected, period, seasonal, trend)  # type: ignore[arg-type]
+    return Evidence(model.structure, rejected, period, seasonal, trend, model.startup)  # type: ignore[arg-type]
 
 
 def gather_plot_data(

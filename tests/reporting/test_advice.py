@@ -58,6 +58,14 @@ def test_a_failed_variance_alone_spares_the_point_forecasts():
     assert "not in question" not in both.advice["variance"]
 
 
+def test_garch_advice_leaves_out_the_start_up_residuals_and_can_be_followed():
+    y = 1000 + advice.clustered(np.random.default_rng(0), 1000, "normal").cumsum()
+    fit = ARIMA(y, order=(1, 1, 0)).fit()
+    call = re.search(r"arch_model\(.*\)", fit.diagnose().advice["variance"])[0]
+    assert call == 'arch_model(fit.resid[1:], mean="Zero")'
+    assert not pc.diagnose(pc.TwoStepAdapter(fit, eval(call).fit(disp="off"))).rejected
+
+
 def test_gjr_is_proposed_only_to_a_model_without_it():
     returns = reference.series("sp500")
     plain, gjr = (arch_model(returns, o=o).fit(disp="off").diagnose() for o in (0, 1))
