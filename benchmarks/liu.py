@@ -72,7 +72,7 @@ TABLES = [
 SIZES = [
     Cell({"variance": variance, "n": n, "m": lags}, partial(size, variance, n, lags), runs)
     for variance in VARIANCES
-    for n, lags, runs in [(400, 2, 2000), (400, 10, 500), (1200, 10, 500)]
+    for n, lags, runs in [(400, 2, 1500), (400, 10, 250)]
 ]
 STUDIES = [
     *(

@@ -24,6 +24,7 @@ CLUSTERED = {
     "A8": ((0.5, 0.1, [0.3], [], [0.5]), {"mean": "AR", "lags": 1}),
 }
 CHI_SQUARE = pc.ChiSquare()
+REPLICATIONS = 500
 
 
 def mixed_tests(lags, suffix="", **options):
@@ -76,7 +77,7 @@ def power(name, n, lags, rng, count):
 
 def power_study(letter):
     cells = [
-        Cell({"model": name, "n": n, "m": lags}, partial(power, name, n, lags))
+        Cell({"model": name, "n": n, "m": lags}, partial(power, name, n, lags), REPLICATIONS)
         for name in MODELS
         if name.startswith(letter)
         for n, lags in [(100, 10), (300, 17)]
@@ -86,8 +87,8 @@ def power_study(letter):
 
 LABELS = {"errors": str, "model": str, "n": int, "m": int}
 STUDIES = [
-    beside("mahdi_1", printed.TABLE_1, LABELS, linear),
-    beside("mahdi_2", printed.TABLE_2, LABELS, clustered),
+    beside("mahdi_1", printed.TABLE_1, LABELS, linear, REPLICATIONS),
+    beside("mahdi_2", printed.TABLE_2, LABELS, clustered, REPLICATIONS),
     power_study("B"),
     power_study("D"),
 ]
