@@ -1,5 +1,6 @@
 """Zhu's random-weighting bootstrap."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Protocol, runtime_checkable
@@ -27,7 +28,7 @@ from portcheck.progress import progress_bar
 _WEIGHT_VALUES = 1 << 20
 _REFIT_VALUES = 1 << 15  # a batch of this size stays in the processor's cache
 _FEW_DRAWS = 100
-_FEW_BLOCKS = 15
+_FEW_BLOCKS = 30
 
 
 @runtime_checkable
@@ -48,7 +49,7 @@ class RandomWeighting(ResamplingNull):
     draws : int, optional
         The number of sets of weights.
     block : int or "auto", optional
-        Give each run of this many observations one weight; "auto" is :math:`2 n^{1/5}`, rounded.
+        Give each run of this many observations one weight; "auto" is :math:`n^{1/5}`, rounded up.
         Without blocks the errors must be a martingale difference, as under GARCH. With them they
         need only be uncorrelated.
     weights : {"exponential", "two_point"}, optional
@@ -75,7 +76,7 @@ class RandomWeighting(ResamplingNull):
     >>> from statsmodels.tsa.arima.model import ARIMA
     >>> fit = ARIMA(np.random.default_rng(0).standard_normal(200), order=(1, 0, 0)).fit()
     >>> pc.LjungBox(10, null=pc.RandomWeighting(block="auto", rng=0)).test(fit).null
-    'random weighting (500 draws, blocks of 6)'
+    'random weighting (500 draws, blocks of 3)'
     """
 
     draws: int = 500
@@ -123,7 +124,7 @@ class RandomWeighting(ResamplingNull):
         return [outcomes[place] for place in range(len(statistics))]
 
     def _block_length(self, model: ModelAdapter) -> int:
-        block = round(2 * model.nobs**0.2) if self.block == "auto" else int(self.block or 1)
+        block = math.ceil(model.nobs**0.2) if self.block == "auto" else int(self.block or 1)
         if block >= model.nobs:
             raise PortcheckError(
                 f"block={block} leaves a single block of the {model.nobs} observations. Use a "
@@ -178,7 +179,7 @@ class RandomWeighting(ResamplingNull):
         if self.draws < _FEW_DRAWS:
             notes.append(f"{self.draws} draws give a rough p-value. Use at least {_FEW_DRAWS}.")
         if block > 1 and model.nobs < _FEW_BLOCKS * block:
-            notes.append("There are few blocks, so the p-value is rough. Use shorter ones.")
+            notes.append("With so few blocks the p-value errs on the large side. Shorten them.")
         covariance = model.nobs * np.atleast_2d(np.cov(draws.T))
         blocks = f", blocks of {block}" if block > 1 else ""
         law = f"{'one-step ' * one_step}random weighting ({len(draws)} draws{blocks})"
