@@ -1,4 +1,4 @@
-"""Are Monte Carlo p-values uniform when the observed statistic comes from the library's own fit?
+"""Monte Carlo p-values under correct models, with the observed statistic from the library's fit.
 
 With 19 draws a p-value is one of 20 equally likely values.
 """
@@ -66,7 +66,7 @@ STUDIES = [
     Uniformity(
         "uniformity",
         [
-            Cell({"model": name, "n": n}, partial(run, fit, n), 500 if fit is airline else 1000)
+            Cell({"model": name, "n": n}, partial(run, fit, n))
             for name, fit in MODELS.items()
             for n in (100, 500)
         ],

@@ -130,12 +130,13 @@ class ByBandwidth(ByLag):
     label = "bandwidth"
 
 
-def arma_table(name, process, published, blocks, draws):
+def arma_table(name, process, published, blocks, draws, long_runs=1000):
     cells = [
         Cell(
             {"n": n} if block is None else {"n": n, "block": block},
             partial(arma_run, process, n, block, draws),
-            published=zhu_published.cell(published, n, block),
+            long_runs if n == 500 else 1000,
+            zhu_published.cell(published, n, block),
         )
         for n, block in blocks
     ]
@@ -153,7 +154,7 @@ def power_table(name, alphas, published):
 SPECTRAL = {"1": right_ar, "2": wrong_ar, "7": product_errors}
 NO_BLOCKS, BLOCKS = [(100, None), (500, None)], [(100, 2), (100, 5), (500, 3), (500, 7)]
 STUDIES = [
-    arma_table("zhu_1", right_ar, zhu_published.TABLE_1, NO_BLOCKS, DRAWS),
+    arma_table("zhu_1", right_ar, zhu_published.TABLE_1, NO_BLOCKS, DRAWS, long_runs=3000),
     arma_table("zhu_2", wrong_ar, zhu_published.TABLE_2, NO_BLOCKS, DRAWS),
     power_table("zhu_3", [0.2], zhu_published.TABLE_3),
     power_table("zhu_4", [0.2, 0.2], zhu_published.TABLE_4),
