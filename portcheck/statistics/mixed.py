@@ -185,3 +185,8 @@ class MixedPortmanteau(_Mixed):
     def lost_degrees(self, model: ModelAdapter) -> int:
         """Return p + q + 1."""
         return model.fitdf + 1
+
+    def classical_flaw(self, model: ModelAdapter) -> str | None:
+        """Return why the paper's law is wrong for the plain sum, as it always is a little."""
+        own = "the paper's degrees of freedom are one too few, which makes the p-value too small"
+        return super().classical_flaw(model) or own

@@ -107,3 +107,10 @@ def test_they_hold_their_level_under_skewed_errors():
 def test_bad_options(options):
     with pytest.raises(pc.PortcheckError, match=f"{next(iter(options))} must be"):
         pc.MixedPortmanteau(**options)
+
+
+def test_the_sum_gets_the_degrees_of_freedom_of_the_paper_on_request_with_a_note():
+    fit = ARIMA(processes.arma(np.random.default_rng(5), 300, [0.5]), order=(1, 0, 0)).fit()
+    result = pc.MixedPortmanteau(5, null=pc.ChiSquare()).test(fit)
+    assert result.null == "chi-square(13)"
+    assert "one too few" in result.notes[0]
