@@ -20,10 +20,13 @@ from portcheck.adapters.regression import with_changed_errors, written_lags
 from portcheck.adapters.structure import Structure
 from portcheck.errors import RefitError
 from portcheck.numerics import Array
+from portcheck.numerics.equations import distance_from_optimum
 from portcheck.numerics.garch import garch_derivatives
 
 # Past these degrees of freedom the likelihood is too flat for the optimiser to reach the bound.
 _NEARLY_NORMAL = 100
+# The variances that arch's optimiser is made for, and a score statistic that it then stays below.
+_WELL_SCALED, _STALLED = (0.1, 1e4), 0.01
 _PLAIN_MEANS = (univariate.ZeroMean, univariate.ConstantMean)
 MEANS = (*_PLAIN_MEANS, univariate.LS, univariate.ARX, univariate.HARX, univariate.ARCHInMean)
 
@@ -172,14 +175,23 @@ class ArchAdapter(LibraryAdapter):
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """Doubts about the fit, with the parameters that the data do not identify."""
-        if not (self.estimated and self._unidentified.any()):
-            return super().notes
-        return (
-            *super().notes,
-            "No shock moves the fitted variance, so beta is not identified. A constant variance "
-            "would do as well.",
-        )
+        """Doubts about the fit, with units that stall arch and parameters that are idle."""
+        notes = list(super().notes)
+        if not (self.estimated and len(self.params)):
+            return tuple(notes)
+        low, high = _WELL_SCALED
+        scaled = low <= np.var(self.residuals) < high
+        if not scaled and distance_from_optimum(self.equations, self.held) > _STALLED:
+            notes.append(
+                "arch's optimiser stopped early, perhaps at its starting values, because of the "
+                "units of the data. Pass rescale=True, or give returns in percent."
+            )
+        if self._unidentified.any():
+            notes.append(
+                "No shock moves the fitted variance, so beta is not identified. A constant "
+                "variance would do as well."
+            )
+        return tuple(notes)
 
     def simulate(self, shocks: Array) -> Array:
         """Return the series with these shocks, from the observed start-up rows and backcast."""

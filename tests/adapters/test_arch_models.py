@@ -11,6 +11,7 @@ from arch import arch_model, univariate
 from numpy.testing import assert_allclose
 
 import portcheck as pc
+from benchmarks import processes
 from tests import reference
 from tests.adapters.samples import RETURNS, assert_conforms, assert_same_answer, notes, pvalues
 
@@ -124,10 +125,13 @@ def test_fixed_parameters_get_no_correction():
     assert "not estimated" in notes(fixed)
 
 
-def test_stuck_at_the_starting_values():
-    stuck = fitted(RETURNS / 300, {"show_warning": False}, rescale=False)
-    assert np.isfinite(pvalues(stuck)).all()
-    assert "escale" in notes(stuck)
+def test_stuck_at_the_starting_values_however_near_they_are():
+    for seed in range(8):
+        y = processes.garch(np.random.default_rng(seed), 1000)
+        stuck = fitted(y / 100, {"show_warning": False}, rescale=False)
+        assert np.isfinite(pvalues(stuck)).all()
+        assert "rescale=True" in notes(stuck)
+    assert not notes(fitted(y / 100, rescale=True))
 
 
 def test_not_converged():
