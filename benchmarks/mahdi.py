@@ -65,6 +65,13 @@ def clustered(kind, name, n, lags, rng, count):
     return size(arch_fits(series, **options), lags, clustered_rivals)
 
 
+def uncorrected(kind, name, n, lags, rng, count):
+    """Give Wong and Ling's statistic the identity for its matrix, to explain the paper's column."""
+    params, options = CLUSTERED[name]
+    fits = arch_fits(ar_garch(rng, count, n, *params, kind=kind), **options)
+    return pvalues(fits, {"WL": pc.WongLing(lags, null=CHI_SQUARE)})
+
+
 def power(name, n, lags, rng, count):
     series = MODELS[name](rng, count, n)
     if name.startswith("B"):
@@ -86,9 +93,13 @@ def power_study(letter):
 
 
 LABELS = {"errors": str, "model": str, "n": int, "m": int}
+HEAVY_ROWS = "\n".join(
+    line for line in printed.TABLE_2.splitlines() if not (" 100 " in line or "normal" in line)
+)
 STUDIES = [
     beside("mahdi_1", printed.TABLE_1, LABELS, linear, REPLICATIONS),
     beside("mahdi_2", printed.TABLE_2, LABELS, clustered, REPLICATIONS),
+    beside("mahdi_2_plain", HEAVY_ROWS, LABELS, uncorrected, REPLICATIONS),
     power_study("B"),
     power_study("D"),
 ]
