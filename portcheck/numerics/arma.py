@@ -69,7 +69,7 @@ class ArmaLags:
             period = np.gcd.reduce(lags) if lags else 1
             stretch = 1.05 ** (np.arange(factor.polynomial.shape[1]) / period)
             near = ~_stable(factor._replace(polynomial=factor.polynomial * stretch))
-            moved[np.ix_(near, columns)] /= stretch[lags] ** 2
+            moved[np.ix_(near, np.array(columns, dtype=int))] /= stretch[lags] ** 2
         return moved
 
     def edges(self, size: int, *, stationary: bool) -> Constraints:
