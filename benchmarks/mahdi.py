@@ -24,7 +24,7 @@ CLUSTERED = {
     "A8": ((0.5, 0.1, [0.3], [], [0.5]), {"mean": "AR", "lags": 1}),
 }
 CHI_SQUARE = pc.ChiSquare()
-REPLICATIONS = 500
+REPLICATIONS = 1000
 
 
 def mixed_tests(lags, suffix="", **options):
