@@ -37,6 +37,7 @@ code did differently.
   The paper's loss of power would need much stronger weights than it prints.
 - **EL under infinite variance** rejects less often here, right model or wrong. The test is not valid
   there. The statistic is a minimum, so a search that stops early errs toward the paper's figures.
+  Our own search was refused in 17 of the 4,000 runs of Table 3.4, which are left out.
 
 Both forms reject too often at 10 lags of 400 observations, and the pseudo-observation helps little.
 Results carry a note when the series is that short.

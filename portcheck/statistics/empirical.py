@@ -184,7 +184,7 @@ class EmpiricalLikelihood(CorrelationStatistic):
         if not converged:
             raise NotApplicableError(
                 "The search for the profile empirical likelihood did not converge, as happens "
-                "when AR and MA roots cancel. Simplify the model, or use "
+                "when a few huge values dominate. Use weighted=True, fewer lags, or "
                 "LjungBox(null=WeightedChiSquare('martingale'))."
             )
         return _Profile(max(value, 0.0), degrees, inflation(fitted[:, kept]))
