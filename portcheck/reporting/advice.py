@@ -1,12 +1,12 @@
 """What to try next, from the lags and signs of the evidence and the terms that the model has."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from portcheck.reporting import mends
-from portcheck.reporting.mends import Terms
+from portcheck.reporting.mends import Residuals, Terms
 from portcheck.reporting.result import Correlogram
 
 COMMON_PERIODS = (4, 7, 12, 24)
@@ -40,8 +40,8 @@ class Evidence:
         The autocorrelations out to the seasonal lags, if any question is rejected.
     spread_trend : float
         The correlation of the size of the shocks with time.
-    startup : int
-        The number of start-up rows.
+    residuals : Residuals
+        What the fit's own residuals hold.
     """
 
     terms: Terms
@@ -49,7 +49,7 @@ class Evidence:
     period: int = 0
     seasonal: Correlogram | None = None
     spread_trend: float = 0.0
-    startup: int = 0
+    residuals: Residuals = field(default_factory=Residuals)
 
 
 def advise(evidence: Evidence) -> dict[str, str]:
@@ -149,7 +149,7 @@ def _variance(evidence: Evidence, found: Correlogram) -> str:
             f"Volatility is {error}-predicted after a large shock, most at lag {lag}: try "
             f"{mends.richer_volatility(terms, lag)}."
         )
-    garch = mends.volatility(terms, evidence.startup)
+    garch = mends.volatility(terms, evidence.residuals)
     if value < 0:
         text = (
             f"Large shocks are followed by small ones, most at lag {lag}: look for a variance that "
@@ -176,7 +176,7 @@ def _asymmetry(evidence: Evidence, found: Correlogram) -> str:
         finding = f"{more} raise volatility more than the model's asymmetry allows"
     else:
         finding = f"{more} raise volatility more than {less} do"
-    text = f"{finding}, most at lag {lag}: try {mends.leverage(terms, evidence.startup)}."
+    text = f"{finding}, most at lag {lag}: try {mends.leverage(terms, evidence.residuals)}."
     order = list(evidence.rejected)
     if not terms.volatility and "variance" in order[: order.index("asymmetry")]:
         text += " Clustering alone can cause this, so ask again once the variance is modelled."

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import count
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 ARIMA = ("ARIMA", "SARIMAX")
 _LAG_LISTS = ("arch", "AutoReg", "ARDL")
-# Their resid holds the start-up rows, where a residual can be the level of the series.
+# Their resid holds gaps, and start-up rows, where a residual can be the level of the series.
 _KEEP_STARTUP = (*ARIMA, "UnobservedComponents")
 # The processes of arch_model that take any p, o and q.
 _ORDERED = ("GARCH", "EGARCH", "APARCH")
@@ -33,9 +33,18 @@ class Terms(Protocol):
     in_mean: bool
 
 
+class Residuals(NamedTuple):
+    """What ``fit.resid`` holds, which decides how it can go into a GARCH fit."""
+
+    startup: int = 0
+    missing: bool = False
+    # Errors in proportion to the forecast, which `TwoStepAdapter` does not take.
+    relative: bool = False
+
+
 def autoregression(terms: Terms, lag: int) -> str:
     """Add an AR term, at `lag` if there is none there."""
-    lags = _extended(terms.ar, lag)
+    lags = _extended(terms.ar, lag, [terms.period * each for each in terms.seasonal_ar])
     if terms.family in ARIMA:
         return f"an AR term, order={_order(lags, terms.diff, terms.ma)}"
     if terms.family in _LAG_LISTS:
@@ -53,7 +62,8 @@ def moving_average(terms: Terms, lag: int) -> str:
     """Add an MA term to an ARIMA model."""
     if terms.family not in ARIMA:
         return "an MA term"
-    return f"an MA term, order={_order(terms.ar, terms.diff, _extended(terms.ma, lag))}"
+    lags = _extended(terms.ma, lag, [terms.period * each for each in terms.seasonal_ma])
+    return f"an MA term, order={_order(terms.ar, terms.diff, lags)}"
 
 
 def differencing(terms: Terms) -> str:
@@ -85,14 +95,19 @@ def seasonal(terms: Terms, period: int, correlation: float) -> str:
     return f"seasonal AR terms, as in ARIMA with seasonal_order=(1, 0, 0, {period})"
 
 
-def volatility(terms: Terms, startup: int, options: str = "") -> str:
+def volatility(terms: Terms, residuals: Residuals, options: str = "") -> str:
     """Give a model of constant variance GARCH errors."""
     if terms.family == "arch":
         return f'GARCH errors, vol="GARCH"{options}'
     if terms.family in ("series", "custom"):
         return f"GARCH errors, as in arch_model(y{options})"
-    rows = f"[{startup}:]" if startup and terms.family in _KEEP_STARTUP else ""
-    return f'GARCH errors, arch_model(fit.resid{rows}, mean="Zero"{options}), with TwoStepAdapter'
+    if residuals.relative:
+        return f'GARCH errors, arch_model(fit.resid, mean="Zero", rescale=True{options})'
+    series = "fit.resid"
+    if terms.family in _KEEP_STARTUP:
+        series = f"pd.Series({series}).dropna()" if residuals.missing else series
+        series += f"[{residuals.startup}:]" if residuals.startup else ""
+    return f'GARCH errors, arch_model({series}, mean="Zero"{options}), with TwoStepAdapter'
 
 
 def richer_volatility(terms: Terms, lag: int) -> str:
@@ -107,10 +122,10 @@ def richer_volatility(terms: Terms, lag: int) -> str:
     return f"a higher order, p={order} or q={terms.garch + 1}"
 
 
-def leverage(terms: Terms, startup: int) -> str:
+def leverage(terms: Terms, residuals: Residuals) -> str:
     """Let the sign of a shock move the volatility."""
     if not terms.volatility:
-        return f"asymmetric {volatility(terms, startup, ', o=1')}"
+        return f"asymmetric {volatility(terms, residuals, ', o=1')}"
     order = f"o={terms.asymmetric + 1}"
     if terms.volatility == "EGARCH":
         return order
@@ -120,11 +135,13 @@ def leverage(terms: Terms, startup: int) -> str:
     return f'{order}{gjr}, or vol="EGARCH" with o={max(terms.asymmetric, 1)}'
 
 
-def _extended(lags: Sequence[int], lag: int) -> tuple[int, ...]:
-    """Add `lag`, or the first lag that is free if it is taken."""
-    if lag in lags:
-        lag = next(free for free in count(1) if free not in lags)
-    return tuple(sorted({*lags, *range(1 if lag <= _LOW_ORDER else lag, lag + 1)}))
+def _extended(lags: Sequence[int], lag: int, seasonal_lags: Sequence[int]) -> tuple[int, ...]:
+    """Add `lag`, or the first lag that is free if an ordinary or seasonal term has it."""
+    taken = {*lags, *seasonal_lags}
+    if lag in taken:
+        lag = next(free for free in count(1) if free not in taken)
+    added = set(range(1 if lag <= _LOW_ORDER else lag, lag + 1)) - taken
+    return tuple(sorted({*lags, *added}))
 
 
 def _written(lags: Sequence[int]) -> str:
@@ -137,5 +154,6 @@ def _order(ar: Sequence[int], diff: int, ma: Sequence[int]) -> str:
 
 
 def _lag_list(terms: Terms, lags: Sequence[int]) -> str:
-    mean = 'mean="AR", ' if terms.family == "arch" and not terms.ar else ""
+    # arch_model silently drops the regressors under mean="AR", and ARCHInMean takes no mean.
+    mean = 'mean="ARX", ' if terms.family == "arch" and not (terms.ar or terms.in_mean) else ""
     return f"{mean}lags={_written(lags)}"

@@ -10,6 +10,7 @@ from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.reporting.advice import COMMON_PERIODS, Evidence
+from portcheck.reporting.mends import Residuals
 from portcheck.reporting.plots import PlotData
 from portcheck.reporting.result import Correlogram
 from portcheck.statistics.base import Statistic
@@ -35,7 +36,8 @@ def gather_evidence(model: ModelAdapter, rejected: Mapping[str, Correlogram]) ->
         seasonal = LjungBox(reach).correlogram(model, None)
     if "variance" in rejected:
         trend = np.corrcoef(model.shocks.transformed("abs")[0], np.arange(model.nobs))[0, 1]
-    return Evidence(model.structure, rejected, period, seasonal, trend, model.startup)  # type: ignore[arg-type]
+    residuals = Residuals(model.startup, bool(np.isnan(model.endog).any()), model.models_variance)
+    return Evidence(model.structure, rejected, period, seasonal, trend, residuals)  # type: ignore[arg-type]
 
 
 def gather_plot_data(

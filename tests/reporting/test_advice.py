@@ -2,11 +2,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from arch import arch_model
+from arch.univariate import GARCH, ARCHInMean
 from hypothesis import given
 from hypothesis import strategies as st
-from statsmodels.tsa.api import VAR
+from statsmodels.tsa.api import VAR, ETSModel
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
@@ -64,6 +66,48 @@ def test_garch_advice_leaves_out_the_start_up_residuals_and_can_be_followed():
     call = re.search(r"arch_model\(.*\)", fit.diagnose().advice["variance"])[0]
     assert call == 'arch_model(fit.resid[1:], mean="Zero")'
     assert not pc.diagnose(pc.TwoStepAdapter(fit, eval(call).fit(disp="off"))).rejected
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_garch_advice_can_be_followed_with_missing_values(dated):
+    y = 1000 + advice.clustered(np.random.default_rng(0), 1000, "normal").cumsum()
+    y[[0, 1, 300, 600]] = np.nan
+    fit = ARIMA(pd.Series(y, pd.date_range("2000", periods=1000)) if dated else y, order=(1, 1, 0))
+    fit = fit.fit()
+    call = re.search(r"arch_model\(.*\)", fit.diagnose().advice["variance"])[0]
+    both = pc.TwoStepAdapter(fit, eval(call).fit(disp="off"))
+    assert both.nobs == 995
+
+
+def test_multiplicative_errors_are_not_sent_to_the_two_step_adapter():
+    y = pd.Series(30 + np.asarray(reference.series("sp500"))[:1000])
+    fit = ETSModel(y, error="mul").fit(disp=False)
+    text = fit.diagnose().advice["variance"]
+    assert "TwoStepAdapter" not in text
+    second = eval(re.search(r"arch_model\(.*\)", text)[0]).fit(disp="off")
+    assert second.diagnose()["variance"].pvalue > fit.diagnose()["variance"].pvalue
+
+
+def test_an_ar_term_keeps_the_rest_of_an_arch_mean():
+    rng = np.random.default_rng(0)
+    y, x = processes.arma(rng, 400, ar=[0.4]), rng.standard_normal((400, 1))
+
+    def options(model):
+        text = model.fit(disp="off").diagnose().advice["mean"]
+        return eval(f"dict({text.partition('an AR term, ')[2][:-1]})")
+
+    assert "x0" in arch_model(y, x, **options(arch_model(y, x, "LS"))).fit(disp="off").params
+    assert options(ARCHInMean(y, volatility=GARCH())) == {"lags": 1}
+
+
+@given(st.integers(2, 12), st.integers(0, 11), st.integers(1, 24))
+def test_an_ordinary_term_never_takes_a_seasonal_lag(period, order, lag):
+    lags = tuple(range(1, min(order + 1, period)))
+    terms = Structure("ARIMA", lags, lags, (1,), (1,), period=period)
+    for mend, place in ((mends.autoregression, 0), (mends.moving_average, 2)):
+        longer = as_lags(proposed(mend(terms, lag))[place])
+        assert longer > set(lags)
+        assert period not in longer
 
 
 def test_gjr_is_proposed_only_to_a_model_without_it():
