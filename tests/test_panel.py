@@ -155,3 +155,18 @@ def test_compare_names_the_model_that_fails():
         pc.compare({"flat": np.ones(50)})
     with pytest.raises(TypeError, match="map names"):
         pc.compare([np.arange(50)])
+
+
+def test_a_long_frame_may_keep_its_ids_and_times_in_the_index(wide):
+    expected = pc.diagnose_many(long_form(wide))["pvalue"]
+    for levels in (["id", "time"], ["time"]):
+        assert pc.diagnose_many(long_form(wide).set_index(levels))["pvalue"].equals(expected)
+
+
+@pytest.mark.parametrize("levels", [[], ["day"], ["shop", "day"]])
+def test_stacked_series_are_never_tested_as_one(wide, levels):
+    long = long_form(wide, ("shop", "day", "sales"))
+    long = long.set_index(levels) if levels else long
+    with pytest.raises(pc.PortcheckError, match="stacks several series"):
+        pc.diagnose_many(long)
+    assert len(pc.diagnose_many(long, id="shop", time="day", value="sales")) == wide.shape[1]

@@ -10,6 +10,7 @@ from portcheck.errors import PortcheckError
 
 Names = tuple[Hashable, Hashable, Hashable]
 _USUAL_NAMES = (("id", "time", "value"), ("unique_id", "ds", "y"))
+_DATES = ("datetime64", "datetime", "date", "period")
 
 
 def split(data: Any, names: Names) -> tuple[pd.Index, Iterator[Any]]:
@@ -24,9 +25,13 @@ def split(data: Any, names: Names) -> tuple[pd.Index, Iterator[Any]]:
     if isinstance(data, np.ndarray) and data.ndim == 2:
         data = pd.DataFrame(data)
     if isinstance(data, pd.DataFrame):
+        levels = [name for name in data.index.names if name is not None and name not in data]
         if not long:
-            names = next((usual for usual in _USUAL_NAMES if set(usual) <= set(data)), names)
-        return _split_wide(data) if names == (None,) * 3 else _split_long(data, names)
+            known = {*data, *levels}
+            names = next((usual for usual in _USUAL_NAMES if set(usual) <= known), names)
+        if names == (None,) * 3:
+            return _split_wide(data)
+        return _split_long(data.reset_index([name for name in levels if name in names]), names)
     if long:
         raise PortcheckError("id, time and value name the columns of a frame. Leave them out.")
     if isinstance(data, Mapping):
@@ -40,7 +45,24 @@ def split(data: Any, names: Names) -> tuple[pd.Index, Iterator[Any]]:
 
 
 def _split_wide(frame: pd.DataFrame) -> tuple[pd.Index, Iterator[Any]]:
+    if _looks_long(frame):
+        raise PortcheckError(
+            "The dates repeat beside a column of labels, so this frame stacks several series. "
+            "Name its columns or index levels with id=, time= and value=."
+        )
     return frame.columns, (_trimmed(frame.iloc[:, place]) for place in range(frame.shape[1]))
+
+
+def _looks_long(frame: pd.DataFrame) -> bool:
+    """Say whether the columns and index levels hold both repeated dates and labels."""
+    parts = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    others = np.flatnonzero([dtype.kind in "MO" for dtype in frame.dtypes])
+    parts += [pd.Index(frame.iloc[:, place]) for place in others]
+    kinds = [pd.api.types.infer_dtype(part) for part in parts]
+    return bool({"string", "categorical"} & set(kinds)) and any(
+        kind in _DATES and part.dropna().has_duplicates
+        for kind, part in zip(kinds, parts, strict=True)
+    )
 
 
 def _trimmed(series: pd.Series) -> pd.Series | PortcheckError:
