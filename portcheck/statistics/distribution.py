@@ -68,7 +68,7 @@ class GoodnessOfFit(Statistic):
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the model assumes a distribution, and that the bins can be filled."""
         require_univariate(self.name, model)
-        if not len(model.params) or model.errors != "iid":
+        if model.structure.family == "series" or model.errors != "iid":
             raise NotApplicableError(
                 "GoodnessOfFit tests the distribution that a fitted model assumes for its errors, "
                 "and there is none here. Pass an ARIMA or arch fit."

@@ -43,6 +43,14 @@ def _rough_notes(model: ModelAdapter) -> tuple[str, ...]:
     )
 
 
+def _refuse_arma_form(model: ModelAdapter) -> None:
+    if model.structure.family == "power GARCH":
+        raise NotApplicableError(
+            "The errors of this ARMA form cluster even when the model is right, so a test of "
+            "their variance says nothing. Test the arch fit itself."
+        )
+
+
 class ArchLM(Portmanteau):
     r"""The Lagrange multiplier test of Engle (1982), on standardised residuals.
 
@@ -82,6 +90,7 @@ class ArchLM(Portmanteau):
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the number of rows times R squared."""
+        _refuse_arma_form(model)
         lags = self.lags_for(model)
         starts = _complete_windows(model, lags + 1)
         if len(starts) <= lags + 1:
@@ -138,8 +147,9 @@ class SignBias(Statistic):
     """
 
     def bind(self, model: ModelAdapter) -> Self:
-        """Check that the model has one series."""
+        """Check that the model has one series, whose variance it claims to know."""
         require_univariate(self.name, model)
+        _refuse_arma_form(model)
         return self
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
@@ -231,7 +241,7 @@ class _SignRegression:
         pairs = [("square", _fixed(column)) for column in columns]
         influence = Shocks(model.std_residuals, model.grid).influence(pairs, 1, model.estimation)
         notes = []
-        if model.models_variance and not len(model.params):
+        if model.models_variance and model.structure.family == "series":
             notes.append("Without the fit of the variance, the p-value errs on the large side.")
         # Gaps scale each lag up to a full count of pairs; the columns already have that norm.
         weights = np.ones(len(_TERMS)) / model.grid.lag_scale(1) ** 2

@@ -58,7 +58,8 @@ class Nyblom(Statistic):
         require_univariate(self.name, model)
         if not len(model.params):
             raise NotApplicableError(
-                "Nyblom tests a model's parameters, and residuals alone have none. Pass the fit."
+                "Nyblom tests a model's parameters, and there are none here. Pass a fit that "
+                "estimates some."
             )
         return self
 

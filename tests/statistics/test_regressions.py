@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
+from arch.univariate import EWMAVariance, ZeroMean
 
 import portcheck as pc
 from benchmarks import processes
@@ -83,3 +84,17 @@ def test_after_garch_the_chi_square_is_replaced_or_doubted(kind, garch_fit):
 def test_short_heavy_tailed_garch_fits_get_a_note(kind):
     y = processes.garch(np.random.default_rng(0), 600, kind="t(4)")
     assert any("rough" in note for note in kind().test(arch_model(y).fit(disp="off")).notes)
+
+
+@pytest.mark.parametrize("test", [pc.ArchLM(), pc.SignBias()])
+def test_the_arma_form_of_a_garch_model_has_no_variance_to_test(test):
+    with pytest.raises(pc.PortcheckError, match="cluster even when the model is right"):
+        test.test(pc.PowerGARCHAdapter(reference.series("sp500")[:500], power=1.0))
+
+
+def test_a_fit_without_parameters_is_not_taken_for_bare_residuals():
+    fit = ZeroMean(reference.series("sp500")[:1000], volatility=EWMAVariance()).fit(disp="off")
+    assert pc.SignBias().test(fit).notes == ()
+    result = pc.GoodnessOfFit().test(fit)
+    classical = pc.GoodnessOfFit(null=pc.ChiSquare()).test(fit)
+    assert result.pvalue == pytest.approx(classical.pvalue, rel=0.1)

@@ -75,5 +75,5 @@ def test_a_short_garch_fit_gets_a_note():
 
 
 def test_a_bare_series_has_no_parameters():
-    with pytest.raises(pc.PortcheckError, match="have none"):
+    with pytest.raises(pc.PortcheckError, match="there are none"):
         pc.Nyblom().test(np.random.default_rng(0).standard_normal(50))
