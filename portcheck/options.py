@@ -26,3 +26,11 @@ def significance_level(alpha: object) -> float:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise PortcheckError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
     return float(alpha)
+
+
+def check_jobs(jobs: object) -> None:
+    """Refuse an `n_jobs` that joblib would."""
+    if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, Integral) or not jobs):
+        raise PortcheckError(
+            f"n_jobs must be a count of processes, or -1 for every core, not {jobs!r}."
+        )

@@ -17,6 +17,7 @@ from portcheck.adapters.registry import adapt
 from portcheck.battery import Tests, checked_options, diagnose
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
+from portcheck.options import check_jobs
 from portcheck.progress import progress_bar
 from portcheck.reporting.report import DiagnosticReport
 
@@ -157,6 +158,7 @@ def diagnose_many(
     from joblib import Parallel, delayed
 
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
+    check_jobs(n_jobs)
     if fit is not None and not callable(fit):
         raise TypeError(
             "fit must be a function of one series, such as "

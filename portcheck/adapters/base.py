@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -103,6 +103,8 @@ class ModelAdapter(ABC):
         name: str | None = None,
     ) -> None:
         self.endog = as_series(endog, "The series")
+        if isinstance(params, Mapping):
+            raise PortcheckError("params must be a list, in the order that moments() reads them.")
         self.params = np.array(params, dtype=float).ravel()
         if not np.isfinite(self.params).all():
             raise PortcheckError("The model's parameters are not all finite. Refit it.")
@@ -175,7 +177,10 @@ class ModelAdapter(ABC):
 
     def tested_moments(self, params: Array) -> tuple[Array, Array]:
         """Return `moments` on the tested rows, with NaN for a variance that is not positive."""
-        mean, variance = (np.asarray(part, float) for part in self.moments(params, self.endog))
+        moments = self.moments(params, self.endog)
+        if not isinstance(moments, tuple | list | np.ndarray) or len(moments) != 2:
+            raise PortcheckError("moments() must return two things: the mean, then the variance.")
+        mean, variance = (np.asarray(part, float) for part in moments)
         if not {mean.shape, variance.shape} <= {(), self.endog.shape}:
             raise PortcheckError(
                 f"moments() must return one value for each of the {len(self.endog)} rows of y, "

@@ -7,7 +7,7 @@ from numbers import Real
 from scipy import special
 
 from portcheck.adapters.base import ModelAdapter
-from portcheck.errors import PortcheckError
+from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 
 
@@ -47,11 +47,21 @@ class ChiSquare(NullDistribution):
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
         """Return the upper tail at `observed`."""
         df, scale = statistic.chi_square_law(model) if self.df is None else (self.df, 1.0)
+        doubts = () if self.df is None else _doubts(statistic, model)
         law = f"chi-square({df:.6g})"
         if not math.isclose(scale, 1.0):
             law = f"{scale:.4g} x {law}"
         tail = special.chdtrc(df, max(observed, 0.0) / scale)
-        return PValue(tail, law, statistic.classical_notes(model))
+        return PValue(tail, law, (*doubts, *statistic.classical_notes(model)))
+
+
+def _doubts(statistic: StatisticLike, model: ModelAdapter) -> tuple[str, ...]:
+    """Warn when the user's degrees of freedom are for a statistic with no such law of its own."""
+    try:
+        statistic.chi_square_law(model)
+    except NotApplicableError:
+        return ("No chi-square law is known for this test here, so the p-value rests on your df.",)
+    return ()
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.nulls.base import PValue, StatisticLike, volatility_clusters
 from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
 from portcheck.numerics import Array
-from portcheck.options import one_of, whole_number
+from portcheck.options import check_jobs, one_of, whole_number
 from portcheck.progress import progress_bar
 
 _BATCH_VALUES = 1 << 15
@@ -68,13 +67,7 @@ class MonteCarlo(ResamplingNull):
         object.__setattr__(self, "draws", whole_number("draws", self.draws, 1))
         object.__setattr__(self, "rng", checked_seed(self.rng))
         one_of("innovations", self.innovations, ("fitted", "residuals", None))
-        jobs = self.n_jobs
-        if jobs is not None and (
-            isinstance(jobs, bool) or not isinstance(jobs, Integral) or not jobs
-        ):
-            raise PortcheckError(
-                f"n_jobs must be a count of processes, or -1 for every core, not {jobs!r}."
-            )
+        check_jobs(self.n_jobs)
 
     def shared_pvalues(
         self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
@@ -145,6 +138,8 @@ class MonteCarlo(ResamplingNull):
             )
         notes += _caveats(statistic, model, source)
         shocks = f"{model.density.name} shocks" if source == "fitted" else f"{source} residuals"
+        if model.errors != "iid":  # such a model has no density, and reorders its own residuals
+            shocks = "its own residuals"
         law = f"Monte Carlo ({len(values)} draws, {shocks})"
         return PValue(pvalue, law, notes, math.sqrt(pvalue * (1 - pvalue) / len(values)))
 

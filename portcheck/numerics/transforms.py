@@ -1,5 +1,6 @@
 """The functions of standardised residuals whose correlations are tested."""
 
+import inspect
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -40,6 +41,10 @@ def check_transform(transform: object) -> None:
     if not (callable(transform) or (isinstance(transform, str) and transform in _NAMED)):
         names = ", ".join(repr(name) for name in _NAMED)
         raise PortcheckError(f"transform must be one of {names} or a function, not {transform!r}.")
+    if inspect.isfunction(transform) and list(inspect.signature(transform).parameters)[:1] == [
+        "self"
+    ]:
+        raise PortcheckError("transform must be a function of one array. Leave self out.")
 
 
 def transform_name(transform: Transform) -> str:

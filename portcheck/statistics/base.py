@@ -115,5 +115,5 @@ class Statistic(ABC):
     def _no_law(self, lacking: str) -> NotApplicableError:
         return NotApplicableError(
             f"{self.name} has no {lacking}, which this null needs. Leave the null out, or use "
-            "MonteCarlo() or ChiSquare(df=...)."
+            "MonteCarlo()."
         )

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from portcheck.numerics.correlations import partial_correlations
 from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.transforms import LEVELS, Pair, transform_name
 from portcheck.reporting.result import Correlogram
-from portcheck.statistics.lagged import LagStatistic
+from portcheck.statistics.lagged import LagStatistic, require_variance_claim
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,17 @@ class CorrelationStatistic(LagStatistic):
     @abstractmethod
     def pairs(self) -> tuple[Pair, ...]:
         """Each pair of a transform now and a transform in the past."""
+
+    @property
+    def about_mean(self) -> bool:
+        """Whether the test asks only if the level of the residuals can be predicted."""
+        return all(now == "level" for now, _ in self.pairs)
+
+    def bind(self, model: ModelAdapter) -> Self:
+        """Check that the test applies, and settle its lags."""
+        if not self.about_mean:
+            require_variance_claim(self.name, model)
+        return super().bind(model)
 
     def correlations(self, model: ModelAdapter) -> Array:
         """Return r(k), one row a pair."""
@@ -43,7 +55,7 @@ class CorrelationStatistic(LagStatistic):
     def influence_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return what the influence terms assume for this model."""
         notes = list(self.symmetry_notes(model))
-        unknown_variance = model.models_variance and not len(model.params)
+        unknown_variance = model.structure.volatility == "given"
         if any(model.unknown_fitdf if pair == LEVELS else unknown_variance for pair in self.pairs):
             notes.append(
                 "The effect of estimation cannot be worked out from residuals alone, so the "
@@ -53,8 +65,7 @@ class CorrelationStatistic(LagStatistic):
 
     def robust_null(self, model: ModelAdapter) -> WeightedChiSquare:
         """Return the exact law, assuming of the errors no more than the question does."""
-        about_mean = all(now == "level" for now, _ in self.pairs)
-        return WeightedChiSquare("martingale" if about_mean else model.errors)
+        return WeightedChiSquare("martingale" if self.about_mean else model.errors)
 
     def correlogram(self, model: ModelAdapter, covariance: Array | None) -> Correlogram:
         """Return the correlations with standard errors from `covariance`, or the robust ones."""

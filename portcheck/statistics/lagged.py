@@ -35,6 +35,15 @@ def require_univariate(name: str, model: ModelAdapter) -> None:
         )
 
 
+def require_variance_claim(name: str, model: ModelAdapter) -> None:
+    """Refuse a test of the variance on a model that describes only the mean of its errors."""
+    if model.errors != "iid":
+        raise NotApplicableError(
+            f"The errors of this ARMA form cluster even when the model is right, so {name} says "
+            "nothing about it. Test their levels, or test the arch fit itself."
+        )
+
+
 @dataclass(frozen=True)
 class LagStatistic(Statistic):
     """A statistic whose first argument is the largest lag."""

@@ -97,6 +97,8 @@ class Portmanteau(CorrelationStatistic):
     def lag_weights(self, model: ModelAdapter) -> Array:
         """Return the checked weights for this model."""
         lags = self.lags_for(model)
+        if not callable(self.weights):
+            raise PortcheckError(f"{type(self).__name__}.weights must be a method of the lags.")
         weights = np.asarray(self.weights(lags), dtype=float)
         if weights.shape != (lags,) or not (weights.min() >= 0 and 0 < weights.max() < np.inf):
             raise PortcheckError(
@@ -179,7 +181,7 @@ class Portmanteau(CorrelationStatistic):
         if flaw := self.classical_flaw(model):
             return (f"This law does not hold here, because {flaw}. {mend}",)
         notes = list(self.symmetry_notes(model))
-        if all(now == "level" for now, _ in self.pairs) and volatility_clusters(model):
+        if self.about_mean and volatility_clusters(model):
             notes.append(f"Volatility clusters, so this p-value is probably too small. {mend}")
         terms = model.structure
         seasons = (*terms.seasonal_ar, *terms.seasonal_ma)

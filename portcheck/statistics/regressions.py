@@ -17,7 +17,7 @@ from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
 from portcheck.numerics.shocks import Shocks
 from portcheck.statistics.base import Statistic
-from portcheck.statistics.lagged import require_univariate
+from portcheck.statistics.lagged import require_univariate, require_variance_claim
 from portcheck.statistics.portmanteau import Portmanteau
 
 _CHUNK_ROWS = 4096
@@ -41,14 +41,6 @@ def _rough_notes(model: ModelAdapter) -> tuple[str, ...]:
         f"After a variance model, with heavy tails and under {_SHORT} observations, an analytic "
         "p-value for squares is rough. MonteCarlo() is more exact.",
     )
-
-
-def _refuse_arma_form(model: ModelAdapter) -> None:
-    if model.structure.family == "power GARCH":
-        raise NotApplicableError(
-            "The errors of this ARMA form cluster even when the model is right, so a test of "
-            "their variance says nothing. Test the arch fit itself."
-        )
 
 
 class ArchLM(Portmanteau):
@@ -90,7 +82,6 @@ class ArchLM(Portmanteau):
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the number of rows times R squared."""
-        _refuse_arma_form(model)
         lags = self.lags_for(model)
         starts = _complete_windows(model, lags + 1)
         if len(starts) <= lags + 1:
@@ -149,7 +140,7 @@ class SignBias(Statistic):
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the model has one series, whose variance it claims to know."""
         require_univariate(self.name, model)
-        _refuse_arma_form(model)
+        require_variance_claim(self.name, model)
         return self
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
@@ -56,9 +58,7 @@ def run_tests(
     for place, statistic in enumerate(statistics):
         try:
             bound = statistic.bind(model)
-            value = float(bound.compute(model))
-            if math.isnan(value):
-                raise NotApplicableError(f"{statistic.name}.compute returned NaN for this model.")
+            value = _number(bound.compute(model), statistic.name)
             chosen = statistic.null or null or bound.default_null(model)
             waiting.append(_Observed(place, statistic, bound, value, chosen))
         except PortcheckError as error:
@@ -77,6 +77,14 @@ def run_tests(
             else:
                 results[item.place] = _result(item, outcome, model)
     return [results[place] for place in range(len(statistics))]
+
+
+def _number(value: Any, name: str) -> float:
+    if value is None or np.ndim(value):
+        raise TypeError(f"{name}.compute must return one number, not {type(value).__name__}.")
+    if math.isnan(value):
+        raise NotApplicableError(f"{name}.compute returned NaN for this model.")
+    return float(value)
 
 
 def _is_built_in(statistic: "Statistic") -> bool:

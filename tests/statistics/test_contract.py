@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from arch import arch_model
+from arch.univariate import EWMAVariance, ZeroMean
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -149,3 +150,51 @@ def test_a_null_subclass_must_return_a_probability():
 
     with pytest.raises(pc.PortcheckError, match="must return a probability"):
         pc.LjungBox(null=Broken()).test(Y)
+
+
+def test_a_newcomers_slips_get_plain_errors():
+    class Method(pc.Portmanteau):
+        def transform(self, values):
+            return values
+
+    class Listed(pc.Portmanteau):
+        weights = (1.0, 0.5)
+
+    class Several(pc.Statistic):
+        def compute(self, model):
+            return model.std_residuals[:3]
+
+    class MeanOnly(pc.ModelAdapter):
+        def moments(self, params, y):
+            return np.zeros(len(y))
+
+    for run, message in [
+        (Method, "Leave self out"),
+        (lambda: Listed().test(Y), "must be a method"),
+        (lambda: Several().test(Y), "one number"),
+        (lambda: pc.diagnose(MeanOnly(Y, [1.0])), "two things"),
+        (lambda: MeanOnly(Y, {"variance": 1.0}), "must be a list"),
+        (lambda: pc.diagnose_many({"a": Y}, n_jobs=0), "count of processes"),
+    ]:
+        with pytest.raises((pc.PortcheckError, TypeError), match=message):
+            run()
+
+
+def test_a_chi_square_forced_on_another_law_gets_a_note():
+    assert "rests on your df" in pc.SelfNormalized(3, null=pc.ChiSquare(3)).test(Y).notes[0]
+    assert pc.LjungBox(3, null=pc.ChiSquare(3)).test(Y).notes == ()
+
+
+def test_no_test_of_the_variance_runs_on_the_arma_form_of_garch():
+    report = pc.diagnose(pc.PowerGARCHAdapter(Y, order=(1, 0), power=1.0), tests="all")
+    refused = {result.name for result in report if "cluster even" in (result.reason or "")}
+    assert refused == {
+        *("McLeodLi", "LiMak", "WeightedLiMak", "AbsoluteResidual", "ArchLM", "SignBias"),
+        *("WongLing", "MixedPortmanteau(C12)", "MixedPortmanteau(C21)"),
+        "CrossPortmanteau(square, level)",
+    }
+
+
+def test_a_fit_without_parameters_is_not_told_to_pass_the_fit():
+    fit = ZeroMean(Y, volatility=EWMAVariance()).fit(disp="off")
+    assert not any("Pass the fit" in note for note in fit.diagnose().notes)
