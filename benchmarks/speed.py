@@ -1,10 +1,12 @@
 """Time and memory of the default report, as ratios to a peer measured in the same run."""
 
+import compileall
 import subprocess
 import sys
 import time
 import tracemalloc
 import warnings
+from pathlib import Path
 
 import numpy as np
 from arch import arch_model
@@ -77,9 +79,10 @@ def measure(quick):
     what = f"peak memory at 50 lags, n = {len(longer):,}"
     yield row(what, "the series", peak, longer.nbytes, 30, "MB")
 
-    runs = [
-        subprocess.check_output([sys.executable, "-c", IMPORTS]).split() for _ in range(repeats)
-    ]
+    # pip compiles what it installs; a checkout is compiled by its first import.
+    compileall.compile_dir(Path(pc.__file__).parent, quiet=1)
+    command = [sys.executable, "-c", IMPORTS]
+    runs = [subprocess.check_output(command).split() for _ in range(repeats)]
     times = np.median(np.array(runs, dtype=float), axis=0)
     yield row("import portcheck", "importing ARIMA and arch", *times, 0.1)
 
