@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from portcheck.adapters.base import ModelAdapter
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.classical import ChiSquare
 from portcheck.nulls.weighted import WeightedChiSquare
@@ -18,7 +18,7 @@ from portcheck.numerics.equations import constrained_inverse
 from portcheck.numerics.shocks import Shocks
 from portcheck.statistics.base import Statistic
 from portcheck.statistics.lagged import require_univariate, require_variance_claim
-from portcheck.statistics.portmanteau import Portmanteau
+from portcheck.statistics.sums import OnSquares
 
 _CHUNK_ROWS = 4096
 _SHORT = 1000
@@ -43,7 +43,7 @@ def _rough_notes(model: ModelAdapter) -> tuple[str, ...]:
     )
 
 
-class ArchLM(Portmanteau):
+class ArchLM(OnSquares):
     r"""The Lagrange multiplier test of Engle (1982), on standardised residuals.
 
     Parameters
@@ -67,14 +67,6 @@ class ArchLM(Portmanteau):
     >>> round(result.statistic, 3), round(result.pvalue, 3)
     (2.287, 0.808)
     """
-
-    transform = "square"
-    paper_null = ChiSquare()
-
-    def __post_init__(self) -> None:
-        if self.transform not in (None, "square"):
-            raise PortcheckError("ArchLM tests squares. For another transform, use LjungBox.")
-        super().__post_init__()
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Say when the series is short for the lags, or for its tails."""

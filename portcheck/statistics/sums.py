@@ -179,7 +179,21 @@ class WeightedMonti(FisherGallagher):
     partial = True
 
 
-class McLeodLi(Portmanteau):
+class OnSquares(Portmanteau):
+    """A test of squares alone, with a chi-square law."""
+
+    transform = "square"
+    paper_null = ChiSquare()
+
+    def __post_init__(self) -> None:
+        if self.transform not in (None, "square"):
+            raise PortcheckError(
+                f"{type(self).__name__} tests squares. For another transform, use LjungBox."
+            )
+        super().__post_init__()
+
+
+class McLeodLi(OnSquares):
     r"""The test of McLeod and Li (1983): Ljung-Box on squared residuals.
 
     Parameters
@@ -201,14 +215,6 @@ class McLeodLi(Portmanteau):
     >>> round(pc.McLeodLi(8).test(changes).pvalue, 3)
     0.826
     """
-
-    transform = "square"
-    paper_null = ChiSquare()
-
-    def __post_init__(self) -> None:
-        if self.transform not in (None, "square"):
-            raise PortcheckError("McLeodLi tests squares. For another transform, use LjungBox.")
-        super().__post_init__()
 
 
 @dataclass(frozen=True)
