@@ -81,7 +81,6 @@ STUDIES = [
             rates,
             {"mu": float, "c": int},
             partial(table, variance, lags),
-            replications=500,
             published_replications=2000,
         )
         for place, (rates, variance, lags) in enumerate(TABLES, 1)

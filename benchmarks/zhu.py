@@ -145,7 +145,7 @@ def arma_table(name, process, published, blocks, draws, long_runs=1000):
 
 def power_table(name, alphas, published):
     cells = [
-        Cell({"power": d}, partial(power_run, alphas, d), 500, zhu_published.cell(published, d))
+        Cell({"power": d}, partial(power_run, alphas, d), 1000, zhu_published.cell(published, d))
         for d in (2.5, 2.0, 1.0, 0.5)
     ]
     return ByLag(name, cells)

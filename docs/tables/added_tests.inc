@@ -11,7 +11,7 @@ mean and the true family of densities. "n/a" marks a test that does not apply, o
 density is wrong by design.
 
 .. csv-table::
-   :file: /tables/added_tests.csv
+   :file: added_tests.csv
    :header-rows: 1
 
 Results carry a note in these cases:

@@ -9,7 +9,7 @@ reports that reject at the 5% level. "named" is the percent of those whose first
 missing term first, with the right period if it is seasonal.
 
 .. csv-table::
-   :file: /tables/advice.csv
+   :file: advice.csv
    :header-rows: 1
 
 The seasonal processes have both coefficients 0.5. The default 10 lags do not reach lag 12, so few of

@@ -10,14 +10,14 @@ rows have t(5) errors. The standard error is 0.7. A VAR is asked two questions; 
 only its mean is right, so only that question is shown.
 
 .. csv-table::
-   :file: /tables/families.csv
+   :file: families.csv
    :header-rows: 1
 
 The named tests on several series, with their chi-square laws, after a VAR(1) fit of independent
 AR(1) series with coefficient 0.5:
 
 .. csv-table::
-   :file: /tables/multivariate.csv
+   :file: multivariate.csv
    :header-rows: 1
 
 ``MahdiMcLeod`` rejects too often once series times lags is a sizeable share of the observations,

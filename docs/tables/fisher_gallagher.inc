@@ -12,29 +12,29 @@ ARMA fits are exact maximum likelihood with a mean. MA coefficients have the pap
 the opposite of statsmodels'. In Table 3, AIC picks an AR order from 1 to 4.
 
 .. csv-table:: Table 1: size after AR(1) and MA(1) fits, n = 100, m = 20
-   :file: /tables/fisher_gallagher_1.csv
+   :file: fisher_gallagher_1.csv
    :header-rows: 1
 
 .. csv-table:: Table 2: power against ARMA(2,2), n = 100, m = 20
-   :file: /tables/fisher_gallagher_2.csv
+   :file: fisher_gallagher_2.csv
    :header-rows: 1
 
 .. csv-table:: Table 3: power against nonlinear means, n = 204
-   :file: /tables/fisher_gallagher_3.csv
+   :file: fisher_gallagher_3.csv
    :header-rows: 1
 
 .. csv-table:: Table 4: power against GARCH(1,1)
-   :file: /tables/fisher_gallagher_4.csv
+   :file: fisher_gallagher_4.csv
    :header-rows: 1
 
 .. csv-table:: Table 5: power against long-memory stochastic volatility
-   :file: /tables/fisher_gallagher_5.csv
+   :file: fisher_gallagher_5.csv
    :header-rows: 1
 
 .. csv-table:: Table 6: size after AR(1)-ARCH(b) fits
-   :file: /tables/fisher_gallagher_6.csv
+   :file: fisher_gallagher_6.csv
    :header-rows: 1
 
 .. csv-table:: Table 7: power after AR(1)-ARCH(b) fits
-   :file: /tables/fisher_gallagher_7.csv
+   :file: fisher_gallagher_7.csv
    :header-rows: 1

@@ -10,7 +10,7 @@ C21), at 10 lags with their default laws. Fits are Gaussian quasi-likelihood wit
 coefficient is 0.5. Skewed errors are a standardised chi-square(4).
 
 .. csv-table:: Correct models at the 5% level; the standard error is 0.5
-   :file: /tables/variance_size.csv
+   :file: variance_size.csv
    :header-rows: 1
 
 At the 1% level, every test that uses squares rejects two or three times too often once the errors are
@@ -18,11 +18,11 @@ heavy-tailed or skewed: a correlation of squares has a long right tail. `Absolut
 level. Results carry a note when a few large shocks dominate.
 
 .. csv-table:: The same runs at the 1% level; the standard error is 0.2
-   :file: /tables/variance_size_1.csv
+   :file: variance_size_1.csv
    :header-rows: 1
 
 .. csv-table:: Correct models in shorter series at the 5% level; the standard error is 0.7
-   :file: /tables/iqbal_size.csv
+   :file: iqbal_size.csv
    :header-rows: 1
 
 The t(3) rows are outside the theory, which needs a fourth moment.
@@ -32,5 +32,5 @@ In the last table, ARCH(2) has ω = 0.2 and α = (0.1, 0.3), and GARCH(2,1) has 
 heavy tails.
 
 .. csv-table:: Wrong models at the 5% level; the standard error is at most 1.6
-   :file: /tables/iqbal_power.csv
+   :file: iqbal_power.csv
    :header-rows: 1

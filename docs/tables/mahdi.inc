@@ -22,7 +22,7 @@ The two published forms count only the runs in which their matrix is positive de
 C12 rejects 7-21% of correct models, so it cannot be what the paper's tables show.
 
 .. csv-table:: Table 1: size after ARMA fits
-   :file: /tables/mahdi_1.csv
+   :file: mahdi_1.csv
    :header-rows: 1
 
 C12 and C21 run about one point above the paper on average. Its law takes a degree of freedom for the
@@ -30,7 +30,7 @@ mean, which costs none; the default law does not. The one dagger, on WL, is at 1
 observations, where a sum without the Ljung-Box factor is at its most conservative.
 
 .. csv-table:: Table 2: size after GARCH fits
-   :file: /tables/mahdi_2.csv
+   :file: mahdi_2.csv
    :header-rows: 1
 
 The daggers on C12 and C21 come from one set of runs, and are the top of that one-point excess. LM runs
@@ -40,18 +40,18 @@ nearly singular or worse when the sample's tails are heavier, and its inverse in
 The paper's column is matched by leaving the matrix out:
 
 .. csv-table:: Wong and Ling's plain sum on 2m - p - q degrees of freedom
-   :file: /tables/mahdi_2_plain.csv
+   :file: mahdi_2_plain.csv
    :header-rows: 1
 
 The paper shows power only as figures, so the last two tables have no brackets. Here C12 and C21 are the
 default form, and the standard error is at most 1.6. B1 and B2 have the strengths 0.3 and 0.4.
 
 .. csv-table:: Power after an AR fit whose order BIC picks
-   :file: /tables/mahdi_power_b.csv
+   :file: mahdi_power_b.csv
    :header-rows: 1
 
 .. csv-table:: Power after an AR(1)-ARCH(1) fit
-   :file: /tables/mahdi_power_d.csv
+   :file: mahdi_power_d.csv
    :header-rows: 1
 
 The paper finds its test the most powerful in general. We do not: a mixed test covers more faults, and

@@ -9,7 +9,7 @@ normal z, the product is z(t) z(t-1), a martingale difference. The squared produ
 one, and nor is an all-pass filter of skewed or of binary shocks.
 
 .. csv-table::
-   :file: /tables/weak_errors.csv
+   :file: weak_errors.csv
    :header-rows: 1
 
 `SelfNormalized` is the steadiest. The law for uncorrelated errors rejects too seldom when the tails are

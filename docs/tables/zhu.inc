@@ -13,11 +13,11 @@ ARMA fits are exact maximum likelihood without a mean, where the paper uses leas
 and 2 use the paper's 500 weightings, and the others 200.
 
 .. csv-table:: Table 1: size after an AR(1) fit with ARCH(1) errors
-   :file: /tables/zhu_1.csv
+   :file: zhu_1.csv
    :header-rows: 1
 
 .. csv-table:: Table 2: power against ARMA(1,1) with ARCH(1) errors
-   :file: /tables/zhu_2.csv
+   :file: zhu_2.csv
    :header-rows: 1
 
 In Table 2, the columns ending in 1 take their critical values from simulated correct models, 2,000
@@ -29,11 +29,11 @@ Tables 3 and 4 fit a power ARCH(1) model to 1,000 values through `PowerGARCHAdap
 scaling. CF is the test of Carbon and Francq (2011): `LiMak` after arch's fit at the true power.
 
 .. csv-table:: Table 3: size after a power ARCH(1) fit
-   :file: /tables/zhu_3.csv
+   :file: zhu_3.csv
    :header-rows: 1
 
 .. csv-table:: Table 4: power against power ARCH(2)
-   :file: /tables/zhu_4.csv
+   :file: zhu_4.csv
    :header-rows: 1
 
 The three daggers are in CF, whose power is not corrected for size. In each, the side with more power
@@ -41,7 +41,7 @@ also rejects more correct models in Table 3. The paper does not say how it estim
 covariance.
 
 .. csv-table:: Table 7 of the supplement: size with blocks, after an MA(1) fit to model (1.5)
-   :file: /tables/zhu_7.csv
+   :file: zhu_7.csv
    :header-rows: 1
 
 With n = 100 and blocks of 5, we reject far fewer correct models than the paper reports. Twenty blocks
@@ -50,7 +50,7 @@ together. The paper shows that fall with longer blocks at n = 500, but not at n 
 fewer than 30 blocks carry a note.
 
 .. csv-table:: `HongSpectral` in Tables 1, 2 and 7; the power in Table 2 is corrected for size
-   :file: /tables/zhu_spectral.csv
+   :file: zhu_spectral.csv
    :header-rows: 1
 
 B, D, P and Q are the Bartlett, Daniell, Parzen and quadratic-spectral kernels, and bandwidths 1, 2 and
