@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from arch import univariate
-from scipy.linalg import block_diag
 
 from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.density import ArchDensity, Density
@@ -145,15 +144,18 @@ class ArchAdapter(LibraryAdapter):
         """All of arch's constraints and bounds, as rows @ params >= limits."""
         model = self.library_model
         parts = [part.constraints() for part in (model, model.volatility, model.distribution)]
-        sizes = [len(part) for part in self.split(self.params)]
-        blocks = [np.reshape(a, (len(b), size)) for (a, b), size in zip(parts, sizes, strict=True)]
+        identity = np.eye(len(self.params))
+        blocks = [
+            np.reshape(a, (len(b), len(units))) @ units
+            for (a, b), units in zip(parts, self.split(identity), strict=True)
+        ]
         bounds = [
             *model.bounds(),
             *model.volatility.bounds(self._first_residuals),
             *model.distribution.bounds(self.std_residuals),
         ]
         low, high = np.reshape(bounds, (-1, 2)).T
-        rows = np.vstack([block_diag(*blocks), np.eye(len(low)), -np.eye(len(low))])
+        rows = np.vstack([*blocks, identity, -identity])
         return rows, np.concatenate([*(limits for _, limits in parts), low, -high])
 
     @cached_property

@@ -156,8 +156,9 @@ class Influence:
             )
             moments += known.T @ known
         owner = np.repeat(np.arange(len(widths)), widths)
-        moments *= np.atleast_2d(np.cov(functions, bias=True))[np.ix_(owner, owner)]
-        moments /= self.grid.nobs
+        centred = np.array(functions)
+        centred -= centred.mean(axis=1, keepdims=True)
+        moments *= (centred @ centred.T / self.grid.nobs**2)[owner[:, None], owner]
         if self.effect is None:
             return moments
         effects = np.tile(self.effect, len(vectors))

@@ -72,7 +72,13 @@ def _tail(x: float, weights: Array) -> float:
     centre, curvature = _saddle(x, weights, upper)
     width = 1 / math.sqrt(curvature)
     s = centre + width * _PATH
-    exponent = -0.5 * np.log(1 - 2 * np.outer(s, weights)).sum(axis=1) - s * x
+    # The logarithm of 1 - 2 w s, in real arithmetic, which is several times faster.
+    real, imaginary = 1 - np.outer(s.real, 2 * weights), np.outer(s.imag, -2 * weights)
+    size, angle = (
+        np.log(real**2 + imaginary**2).sum(axis=1),
+        np.arctan2(imaginary, real).sum(axis=1),
+    )
+    exponent = -0.25 * size - 0.5j * angle - s * x
     integral = width / math.pi * float((np.exp(exponent) / s * _VELOCITY).imag.sum())
     return min(1.0, max(0.0, integral if upper else 1 + integral))
 
