@@ -28,4 +28,4 @@ html_css_files = ["manual.css"]
 html_show_copyright = False
 html_show_sourcelink = False
 html_theme_options = {"navbar_align": "left", "footer_start": [], "footer_end": []}
-html_sidebars = {"index": []}
+html_sidebars = {"index": [], "evidence": []}  # its tables need the width

@@ -36,9 +36,9 @@ scaling. CF is the test of Carbon and Francq (2011): `LiMak` after arch's fit at
    :file: zhu_4.csv
    :header-rows: 1
 
-The three daggers are in CF, whose power is not corrected for size. In each, the side with more power
-also rejects more correct models in Table 3. The paper does not say how it estimates that test's
-covariance.
+The daggers in both tables are in CF. At power 1 the paper's CF rejects 7-8% of correct models, and
+ours 3-4%. Its power is not corrected for size, and is higher than ours at 32 lags. The paper does not
+say how it estimates that test's covariance, which is the likely cause.
 
 .. csv-table:: Table 7 of the supplement: size with blocks, after an MA(1) fit to model (1.5)
    :file: zhu_7.csv
