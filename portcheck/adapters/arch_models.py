@@ -20,7 +20,7 @@ from portcheck.adapters.structure import Structure
 from portcheck.errors import RefitError
 from portcheck.numerics import Array
 from portcheck.numerics.equations import distance_from_optimum
-from portcheck.numerics.garch import garch_derivatives
+from portcheck.numerics.garch import Order, garch_derivatives
 
 # Past these degrees of freedom the likelihood is too flat for the optimiser to reach the bound.
 _NEARLY_NORMAL = 100
@@ -86,6 +86,11 @@ class ArchAdapter(LibraryAdapter):
         garch = type(self.library_model.volatility) in (univariate.GARCH, univariate.ARCH)
         return garch and self.structure.power == 2 and not self.structure.in_mean
 
+    @property
+    def order(self) -> Order:
+        """The orders p, o and q."""
+        return self.structure.arch, self.structure.asymmetric, self.structure.garch
+
     def split(self, params: Array) -> list[Array]:
         """Return the parameters of the mean, of the volatility and of the density."""
         model = self.library_model
@@ -102,8 +107,7 @@ class ArchAdapter(LibraryAdapter):
 
         `by_mean` holds the derivatives of the errors.
         """
-        order = (self.structure.arch, self.structure.asymmetric, self.structure.garch)
-        return garch_derivatives(volatility, errors, by_mean, order, self.backcast)[1]
+        return garch_derivatives(volatility, errors, by_mean, self.order, self.backcast)[1]
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return arch's conditional mean and variance."""
@@ -130,10 +134,10 @@ class ArchAdapter(LibraryAdapter):
         """Return the derivatives of the mean and of the variance."""
         if not self.exact:
             return super().derivatives(params)
-        model = self._model_for(self.endog)
         mean, volatility, _ = self.split(params)
-        regressors = model._fit_regressors[:, : len(mean)]
-        by_variance = self.variance_slopes(volatility, np.asarray(model.resids(mean)), -regressors)
+        regressors = self._design(self.endog)
+        errors = self.endog[self.rows] - regressors @ mean
+        by_variance = self.variance_slopes(volatility, errors, -regressors)
         slopes = np.zeros((2, len(self.endog), len(params)))
         slopes[0, self.startup :, : len(mean)] = regressors
         slopes[1, self.startup :, : by_variance.shape[1]] = by_variance
@@ -227,6 +231,11 @@ class ArchAdapter(LibraryAdapter):
                 if not fit.convergence_flag:
                     return ArchAdapter(fit)
         raise RefitError("arch's optimiser did not converge.")
+
+    def _design(self, y: Array) -> Array:
+        """Return the regressors of a linear mean on the tested rows of `y`."""
+        model = self._model_for(y)
+        return model._fit_regressors[:, : model.num_params]
 
     def _regressors(self) -> Array | None:
         """Return the exogenous regressors on the rows of `endog`."""

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -323,10 +323,3 @@ def _read_only(array: Array) -> Array:
     """Lock a cached array, so that one statistic cannot change what the next one sees."""
     array.flags.writeable = False
     return array
-
-
-def bound_note(names: Sequence[str]) -> tuple[str, ...]:
-    """Return the note on the parameters that lie on a bound, if any do."""
-    if not names:
-        return ()
-    return (f"On a bound, and treated as fixed there: {', '.join(names)}.",)

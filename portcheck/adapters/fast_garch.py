@@ -10,7 +10,7 @@ from portcheck.adapters.base import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import continue_series
 from portcheck.numerics.descent import Constraints
-from portcheck.numerics.garch import Order, garch_derivatives, garch_variance
+from portcheck.numerics.garch import garch_variance
 from portcheck.numerics.garch_fit import Sample, fit_garch, garch_errors
 
 
@@ -39,11 +39,6 @@ class FastGarch(ArchAdapter):
         finite = np.isfinite(limits)
         return {"fixed_design": design, "normals": normals[finite], "limits": limits[finite]}
 
-    @property
-    def order(self) -> Order:
-        """The orders p, o and q."""
-        return self.structure.arch, self.structure.asymmetric, self.structure.garch
-
     @cached_property
     def constraints(self) -> tuple[Array, Array]:
         """All of arch's constraints and bounds, as rows @ params >= limits."""
@@ -58,17 +53,6 @@ class FastGarch(ArchAdapter):
         resid = (y - moments[0])[self.rows]
         moments[1, self.rows] = garch_variance(volatility, resid, self.order, backcast)
         return moments[0], moments[1]
-
-    def derivatives(self, params: Array) -> tuple[Array, Array]:
-        """Return the derivatives of the mean and of the variance."""
-        mean, volatility, _ = self.split(params)
-        design = self._design(self.endog)
-        resid = self.endog[self.rows] - design @ mean
-        by_variance = garch_derivatives(volatility, resid, -design, self.order, self.backcast)[1]
-        slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[0, self.rows, : len(mean)] = design
-        slopes[1, self.rows, : by_variance.shape[1]] = by_variance
-        return slopes[0], slopes[1]
 
     def simulate(self, shocks: Array) -> Array:
         """Return the series with these shocks, from the observed start-up rows and backcast."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter, bound_note
+from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.inputs import check_order
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.numerics import Array
@@ -73,7 +73,10 @@ class LibraryAdapter(ModelAdapter):
         """Doubts about the fit, with the parameters that lie on a bound."""
         held = self.held if self.estimated else ()
         names = [" + ".join(np.array(self.param_names)[row != 0]) for row in held]
-        return (*bound_note(list(dict.fromkeys(names))), *super().notes)
+        if not names:
+            return super().notes
+        listed = ", ".join(dict.fromkeys(names))
+        return (f"On a bound, and treated as fixed there: {listed}.", *super().notes)
 
 
 def require_data(data: Any) -> None:

@@ -159,7 +159,7 @@ def _caveats(statistic: StatisticLike, model: ModelAdapter, source: str) -> list
                 "Without a refit the p-value ignores estimation and errs on the large side. Pass "
                 "the fit itself if you can."
             )
-    about_mean = {now for now, _ in getattr(statistic, "pairs", ())} == {"level"}
+    about_mean = getattr(statistic, "about_mean", False)
     if about_mean and model.errors == "iid" and volatility_clusters(model):
         notes.append(
             "Volatility clusters and the simulated shocks do not, so this p-value is probably too "

@@ -13,6 +13,11 @@ from portcheck.numerics.influence import ERRORS
 from portcheck.numerics.tails import weighted_chi2_sf
 from portcheck.options import one_of
 
+NOTHING_FREE = (
+    "Fitting the model fixed every tested correlation, or the series has no pairs of values at "
+    "these lags. Use more lags."
+)
+
 
 @dataclass(frozen=True)
 class WeightedChiSquare(NullDistribution):
@@ -73,10 +78,7 @@ def form_tail(
     lambdas = np.linalg.eigvalsh(covariance * np.outer(root, root))[form.unknown_fitdf :]
     lambdas = lambdas[lambdas > 1e-12 * form.weights.max()]
     if not lambdas.size:
-        raise NotApplicableError(
-            "Fitting the model fixed every tested correlation, or the series has no pairs of "
-            "values at these lags. Use more lags."
-        )
+        raise NotApplicableError(NOTHING_FREE)
     excess = observed - lambdas.sum()
     if self_normalised and excess > 0:
         spread = math.sqrt(1 - form.influence.concentration(form.weights) / 2)

@@ -12,7 +12,7 @@ from scipy import special
 from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.mean_form import MeanForm, mean_form
 from portcheck.errors import NotApplicableError
-from portcheck.nulls.base import NullDistribution
+from portcheck.nulls.base import NullDistribution, volatility_clusters
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.empirical import independent_columns, inflation, profile, with_pseudo_row
@@ -20,7 +20,6 @@ from portcheck.numerics.shocks import Shocks
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.options import one_of
 from portcheck.statistics.correlational import CorrelationStatistic
-from portcheck.statistics.portmanteau import volatility_clusters
 
 _MEMORY = 1000  # exp(-log^2) is below 1e-20 from here on
 _MOST_VALUES = 100_000_000

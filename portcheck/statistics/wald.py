@@ -8,6 +8,7 @@ from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.classical import ChiSquare
+from portcheck.nulls.weighted import NOTHING_FREE
 from portcheck.numerics import Array
 from portcheck.numerics.long_run import principal_axes
 from portcheck.numerics.transforms import LEVELS
@@ -26,10 +27,7 @@ def whitener(covariance: Array, nobs: int) -> Array:
     """Return T with T S T' = I, on the directions that estimation leaves free to vary."""
     spread, axes = principal_axes(covariance, min(LEAST_VARIANCE / nobs, 0.1))
     if not spread.size:
-        raise NotApplicableError(
-            "Fitting the model fixed every tested correlation, or the series has no pairs of "
-            "values at these lags. Use more lags."
-        )
+        raise NotApplicableError(NOTHING_FREE)
     return (axes / spread).T
 
 
