@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 from arch import arch_model
-from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.harness import Cell, Study
+from benchmarks.replication import arma_fits
 from portcheck.adapters.fast import refit_many
 
 TESTS = {
@@ -29,7 +29,7 @@ def fitted(model, kind, nobs, rng, count):
         return [pc.adapt(y) for y in processes.shocks(rng, kind, (count, nobs))]
     if model == "AR(1)":
         series = processes.arma(rng, (count, nobs), ar=[0.5], kind=kind)
-        return refit_many(pc.adapt(ARIMA(series[0], order=(1, 0, 0)).fit()), series)
+        return arma_fits(series, 1, 0)
     beta = 0.89 if model == "persistent GARCH" else 0.85
     series = processes.garch(rng, (count, nobs), omega=round(0.9 - beta, 2), beta=beta, kind=kind)
     template = arch_model(series[0], dist="normal" if kind == "normal" else "t").fit(disp="off")

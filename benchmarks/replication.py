@@ -17,9 +17,9 @@ from portcheck.errors import NotApplicableError
 from portcheck.numerics.garch_fit import garch_errors
 
 
-def arma_fits(series, p, q):
-    """Fit an ARMA(p, q) with a mean to each series."""
-    return refit_many(pc.adapt(ARIMA(series[0], order=(p, 0, q)).fit()), series)
+def arma_fits(series, p, q, trend="c"):
+    """Fit an ARMA(p, q), by default with a mean, to each series."""
+    return refit_many(pc.adapt(ARIMA(series[0], order=(p, 0, q), trend=trend).fit()), series)
 
 
 def arch_fits(series, **options):

@@ -6,12 +6,11 @@ from functools import cache, partial
 import numpy as np
 from arch import arch_model
 from scipy.signal import lfilter
-from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes, zhu_published
 from benchmarks.harness import Cell, Study
-from portcheck.adapters.fast import refit_many
+from benchmarks.replication import arma_fits
 from portcheck.numerics.garch_fit import garch_errors
 
 SUMS = {"Q": pc.LjungBox, "WQ": pc.WeightedLjungBox, "M": pc.Monti, "WM": pc.WeightedMonti}
@@ -24,18 +23,14 @@ SIZE_RUNS = 2000
 def arch_errors(rng, count, n, ma):
     """Models (4.1) and (4.2), fitted as AR(1)."""
     errors = processes.garch(rng, (count, n + processes.BURN), 1.0, 0.4, 0.0, 0.0)
-    return fits(lfilter([1, ma], [1, -0.9], errors)[:, -n:], (1, 0, 0))
+    return arma_fits(lfilter([1, ma], [1, -0.9], errors)[:, -n:], 1, 0, trend="n")
 
 
 def product_errors(rng, count, n):
     """Model (1.5) of the supplement, fitted as MA(1)."""
     eta = rng.standard_normal((count, n + 2))
     errors = eta[:, 1:] ** 2 * eta[:, :-1]
-    return fits(errors[:, 1:] + 0.9 * errors[:, :-1], (0, 0, 1))
-
-
-def fits(series, order):
-    return refit_many(pc.adapt(ARIMA(series[0], order=order, trend="n").fit()), series)
+    return arma_fits(errors[:, 1:] + 0.9 * errors[:, :-1], 0, 1, trend="n")
 
 
 right_ar, wrong_ar = partial(arch_errors, ma=0.0), partial(arch_errors, ma=0.2)
