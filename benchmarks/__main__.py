@@ -3,7 +3,6 @@
 import argparse
 import importlib
 import os
-import pkgutil
 from pathlib import Path
 
 # Every figure is for one thread. This must be set before NumPy is imported.
@@ -12,8 +11,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main():
-    found = pkgutil.iter_modules([str(Path(__file__).parent)])
-    modules = [module.name for module in found if module.name != "__main__"]
+    files = sorted(Path(__file__).parent.glob("*/[a-z]*.py"))
+    modules = {file.stem: f"benchmarks.{file.parent.name}.{file.stem}" for file in files}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help="MODULE or MODULE:TABLE; by default, all")
     parser.add_argument("--quick", action="store_true", help="a few runs each; writes nothing")
@@ -24,7 +23,7 @@ def main():
         module, _, table = name.partition(":")
         if module not in modules:
             parser.error(f"no module {module!r}; choose from {', '.join(modules)}")
-        studies = getattr(importlib.import_module(f"benchmarks.{module}"), "STUDIES", ())
+        studies = getattr(importlib.import_module(modules[module]), "STUDIES", ())
         chosen = [study for study in studies if table in ("", study.name)]
         if options.names and not chosen:
             parser.error(f"{name!r} names no table")

@@ -1,6 +1,6 @@
 """Seeded simulations that can resume, and timings, each written as a table for the manual.
 
-A module of this package lists its `Study` and `Timing` objects in ``STUDIES``.
+A module in one of the folders lists its `Study` and `Timing` objects in ``STUDIES``.
 """
 
 import csv

@@ -3,31 +3,29 @@
 Importing the package adds ``.diagnose()`` to the results of statsmodels and arch.
 """
 
-from portcheck import battery
-from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.power_garch import PowerGARCHAdapter
 from portcheck.adapters.registry import adapt, register_adapter
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.two_step import TwoStepAdapter
-from portcheck.battery import diagnose
+from portcheck.diagnosis.diagnose import attach, diagnose
 from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.nulls.random_weighting import RandomWeighting
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics.tails import weighted_chi2_sf
-from portcheck.panel import compare, diagnose_many
 from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.automatic import EscancianoLobato
-from portcheck.statistics.base import Statistic
+from portcheck.statistics.core.portmanteau import Portmanteau
+from portcheck.statistics.core.statistic import Statistic
 from portcheck.statistics.determinants import MahdiMcLeod, PenaRodriguez
 from portcheck.statistics.distribution import GoodnessOfFit
 from portcheck.statistics.empirical import EmpiricalLikelihood
 from portcheck.statistics.mixed import MixedPortmanteau, WongLing
 from portcheck.statistics.multivariate import Hosking, LiMcLeod
-from portcheck.statistics.portmanteau import Portmanteau
 from portcheck.statistics.regressions import ArchLM, SignBias
 from portcheck.statistics.self_normalized import SelfNormalized
 from portcheck.statistics.spectral import HongSpectral
@@ -43,6 +41,7 @@ from portcheck.statistics.sums import (
     WeightedMonti,
 )
 from portcheck.statistics.variance import AbsoluteResidual, LiMak, WeightedLiMak
+from portcheck.workflows.many import compare, diagnose_many
 
 __version__ = "0.1.0"
 
@@ -95,7 +94,7 @@ __all__ = [
     "weighted_chi2_sf",
 ]
 
-battery.attach()
+attach()
 
 
 def __getattr__(name: str) -> object:

@@ -14,16 +14,16 @@ from joblib import wrap_non_picklable_objects
 from scipy import signal, stats
 from statsmodels.tsa.arima.model import ARIMA
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import ResidualAdapter
-from portcheck.battery import diagnose
+from portcheck.diagnosis.diagnose import diagnose
 from portcheck.errors import PortcheckError, RefitError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.equations import distance_from_optimum
 from portcheck.numerics.garch_fit import garch_errors
 from portcheck.options import whole_number
-from portcheck.statistics.base import Statistic
+from portcheck.statistics.core.statistic import Statistic
 
 __all__ = ["check_adapter", "check_statistic"]
 

@@ -1,1 +1,1 @@
-"""The only code that knows the results of statsmodels and arch, one file a model family."""
+"""The only code that knows other libraries' fits, a folder for each library."""

@@ -10,7 +10,7 @@ from portcheck.numerics.differences import jacobian
 from portcheck.numerics.equations import constrained_inverse
 
 if TYPE_CHECKING:
-    from portcheck.adapters.base import ModelAdapter
+    from portcheck.model.adapter import ModelAdapter
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 30

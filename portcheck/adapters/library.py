@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
-from portcheck.adapters.inputs import check_order
+from portcheck.data.inputs import check_order
 from portcheck.errors import PortcheckError, RefitError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 
 # Distances from a bound, in standard errors: on it, and near enough that an optimiser which was

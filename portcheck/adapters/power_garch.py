@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from arch.univariate.base import ARCHModelFixedResult
 
-from portcheck.adapters.base import FEWEST_OBSERVATIONS, ModelAdapter
-from portcheck.adapters.inputs import as_series
-from portcheck.adapters.structure import Structure
+from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
+from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
+from portcheck.model.traits import Structure
 from portcheck.numerics import Array
 from portcheck.numerics.arma import (
     ArmaLags,

@@ -14,14 +14,14 @@ from statsmodels.tsa.statespace.sarimax import SARIMAXResults
 from statsmodels.tsa.statespace.structural import UnobservedComponentsResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 
-from portcheck.adapters.arch_models import MEANS, ArchAdapter
-from portcheck.adapters.base import ModelAdapter
-from portcheck.adapters.ets import EtsAdapter
-from portcheck.adapters.regression import RegressionAdapter
+from portcheck.adapters.arch.univariate import MEANS, ArchAdapter
 from portcheck.adapters.residuals import ResidualAdapter
-from portcheck.adapters.statespace import StateSpaceAdapter
-from portcheck.adapters.vector import VarAdapter
+from portcheck.adapters.statsmodels.ets import EtsAdapter
+from portcheck.adapters.statsmodels.regression import RegressionAdapter
+from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
+from portcheck.adapters.statsmodels.var import VarAdapter
 from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
 
 Factory = Callable[[Any], ModelAdapter]
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from portcheck.adapters.base import ModelAdapter
-from portcheck.adapters.inputs import as_columns, labels_of
-from portcheck.adapters.structure import Structure
-from portcheck.adapters.vector import VectorAdapter
+from portcheck.adapters.statsmodels.var import VectorAdapter
+from portcheck.data.inputs import as_columns, labels_of
 from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Structure
 from portcheck.numerics import Array
 
 _LARGEST = 1e150

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import block_diag
 
-from portcheck.adapters.arch_models import ArchAdapter
-from portcheck.adapters.base import ModelAdapter
-from portcheck.adapters.fast import refit_many
+from portcheck.adapters.arch.univariate import ArchAdapter
 from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError, RefitError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import refit_many
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations
 

@@ -8,8 +8,8 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.influence import Influence
 

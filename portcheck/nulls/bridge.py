@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics.tails import weighted_chi2_sf
 

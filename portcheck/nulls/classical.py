@@ -6,8 +6,8 @@ from numbers import Real
 
 from scipy import special
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 
 

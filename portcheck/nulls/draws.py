@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, StatisticLike
 
 MOST_FAILED = 0.1

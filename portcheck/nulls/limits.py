@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics import Array
 

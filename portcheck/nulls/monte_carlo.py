@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
-from portcheck.adapters.fast import FAST, accelerated, refit_many, simulate_many
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import FAST, accelerated, refit_many, simulate_many
 from portcheck.nulls.base import PValue, StatisticLike, volatility_clusters
 from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
 from portcheck.numerics import Array

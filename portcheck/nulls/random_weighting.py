@@ -7,9 +7,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from portcheck.adapters.arma_form import ArmaForm, arma_form, regression_form
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.arma_form import ArmaForm, arma_form, regression_form
 from portcheck.nulls.base import PValue, QuadraticForm, StatisticLike
 from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
 from portcheck.nulls.weighted import form_tail

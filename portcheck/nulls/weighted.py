@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, PValue, QuadraticForm, StatisticLike
 from portcheck.numerics import Array
 from portcheck.numerics.influence import ERRORS

@@ -1,1 +1,1 @@
-"""Results, reports, advice, tables and plots. They take plain values and know no model."""
+"""Results, reports, tables and plots. They take plain values and know no model."""

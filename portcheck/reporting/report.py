@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portcheck.diagnosis.advice import Evidence, advise
 from portcheck.errors import PortcheckError
 from portcheck.reporting import plots
-from portcheck.reporting.advice import Evidence, advise
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics.transforms import LEVELS, Pair
-from portcheck.statistics.correlational import CorrelationStatistic
+from portcheck.statistics.core.correlational import CorrelationStatistic
 
 _SWITCH = 2.4
 _SHORT = 1000

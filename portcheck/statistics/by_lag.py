@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.options import whole_number
 from portcheck.statistics.running import run_tests
 
 if TYPE_CHECKING:
-    from portcheck.statistics.lagged import LagStatistic
+    from portcheck.statistics.core.lagged import LagStatistic
 
 
 def by_lag(

@@ -14,7 +14,7 @@ from portcheck.statistics import (
     sums,
     variance,
 )
-from portcheck.statistics.base import Statistic
+from portcheck.statistics.core.statistic import Statistic
 
 
 def all_tests(lags: int | None) -> list[Statistic]:

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import partial_correlations, triangular_weights
 from portcheck.numerics.influence import check_size
+from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.multivariate import MatrixPortmanteau
-from portcheck.statistics.portmanteau import Portmanteau
 
 # In standard deviations of the statistic.
 _NOTABLE_BIAS = 0.3

@@ -6,16 +6,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import Grid
 from portcheck.numerics.influence import Influence
 from portcheck.options import whole_number
-from portcheck.statistics.base import Statistic
-from portcheck.statistics.lagged import require_univariate
+from portcheck.statistics.core.lagged import require_univariate
+from portcheck.statistics.core.statistic import Statistic
 
 _BINS = 20
 _MOST_BINS = 200

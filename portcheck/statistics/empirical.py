@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from portcheck.adapters.base import ModelAdapter
-from portcheck.adapters.mean_form import MeanForm, mean_form
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.mean_form import MeanForm, mean_form
 from portcheck.nulls.base import NullDistribution, volatility_clusters
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
@@ -19,7 +19,7 @@ from portcheck.numerics.empirical import independent_columns, inflation, profile
 from portcheck.numerics.shocks import Shocks
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.options import one_of
-from portcheck.statistics.correlational import CorrelationStatistic
+from portcheck.statistics.core.correlational import CorrelationStatistic
 
 _MEMORY = 1000  # exp(-log^2) is below 1e-20 from here on
 _MOST_VALUES = 100_000_000

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
 from portcheck.numerics.transforms import LEVELS, Pair, Transform
 from portcheck.options import one_of
-from portcheck.statistics.wald import SumOrWald
+from portcheck.statistics.core.wald import SumOrWald
 
 SQUARES: Pair = ("square", "square")
 _CROSS: dict[tuple[int, int], Pair] = {(1, 2): ("level", "square"), (2, 1): ("square", "level")}

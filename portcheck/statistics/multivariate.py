@@ -5,13 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import QuadraticForm
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
 from portcheck.reporting.result import Correlogram
-from portcheck.statistics.portmanteau import Portmanteau
+from portcheck.statistics.core.portmanteau import Portmanteau
 
 
 class MatrixPortmanteau(Portmanteau):

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.classical import ChiSquare
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
 from portcheck.numerics.shocks import Shocks
-from portcheck.statistics.base import Statistic
-from portcheck.statistics.lagged import require_univariate, require_variance_claim
+from portcheck.statistics.core.lagged import require_univariate, require_variance_claim
+from portcheck.statistics.core.statistic import Statistic
 from portcheck.statistics.sums import OnSquares
 
 _CHUNK_ROWS = 4096

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, PValue
 from portcheck.reporting.result import TestResult
 
 if TYPE_CHECKING:
-    from portcheck.statistics.base import Statistic
+    from portcheck.statistics.core.statistic import Statistic
 
 
 @dataclass(frozen=True)

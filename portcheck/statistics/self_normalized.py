@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.limits import BrownianRatio
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import ljung_box_factors
 from portcheck.numerics.long_run import partial_sum_moments
 from portcheck.numerics.transforms import LEVELS, Pair
-from portcheck.statistics.correlational import CorrelationStatistic
-from portcheck.statistics.wald import rank_notes, whitener
+from portcheck.statistics.core.correlational import CorrelationStatistic
+from portcheck.statistics.core.wald import rank_notes, whitener
 
 _ROWS_PER_LAG = 50
 

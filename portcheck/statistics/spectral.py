@@ -9,16 +9,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.limits import Normal
 from portcheck.numerics import Array
 from portcheck.options import one_of
 from portcheck.reporting.result import Correlogram
-from portcheck.statistics.base import Statistic
-from portcheck.statistics.lagged import require_univariate
-from portcheck.statistics.portmanteau import Portmanteau
+from portcheck.statistics.core.lagged import require_univariate
+from portcheck.statistics.core.portmanteau import Portmanteau
+from portcheck.statistics.core.statistic import Statistic
 
 _MOST_SHOWN_LAGS = 200
 

@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, volatility_clusters
 from portcheck.nulls.bridge import Bridge, bridge_sf
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
-from portcheck.statistics.base import Statistic
-from portcheck.statistics.lagged import require_univariate
+from portcheck.statistics.core.lagged import require_univariate
+from portcheck.statistics.core.statistic import Statistic
 
 # The gap between the shares of information and of time: 0.38 for a linear trend.
 _UNEVEN = 0.3

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
 from portcheck.numerics.transforms import Pair
 from portcheck.options import one_of
-from portcheck.statistics.portmanteau import Portmanteau
+from portcheck.statistics.core.portmanteau import Portmanteau
 
 
 class FisherGallagher(Portmanteau):

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.base import ModelAdapter
 from portcheck.errors import NotApplicableError
+from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
 from portcheck.numerics.transforms import Transform
 from portcheck.options import whole_number
-from portcheck.statistics.wald import SumOrWald
+from portcheck.statistics.core.wald import SumOrWald
 
 
 def arch_order(model: ModelAdapter) -> int:

@@ -12,7 +12,7 @@ from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 from statsmodels.tsa import api as tsa
 
 import portcheck as pc
-from tests.adapters.samples import ARMA, LEVEL, NOISE, RETURNS, X, assert_same_answer
+from tests.support.samples import ARMA, LEVEL, NOISE, RETURNS, X, assert_same_answer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 

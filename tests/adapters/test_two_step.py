@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.api import ARIMA, AutoReg, ETSModel
 
 import portcheck as pc
-from tests.adapters.samples import RETURNS, assert_conforms, assert_same_answer, notes, with_gaps
+from tests.support.samples import RETURNS, assert_conforms, assert_same_answer, notes, with_gaps
 
 Y = lfilter([1], [1, -0.5], RETURNS)
 

@@ -1,7 +1,6 @@
 """The released numbers on a dozen fits. A change to any of them breaks users' stored results."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +10,11 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, AutoReg, ETSModel, UnobservedComponents
 
 import portcheck as pc
-from tests import reference
+from tests.support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-PINNED = Path(__file__).parent.parent / "data" / "pinned.json"
+PINNED = reference.DATA / "pinned.json"
 GDP, MACRO = reference.series("gdp"), reference.series("macro")
 RETURNS = reference.series("sp500").iloc[:1500]
 CARBON = co2.load().data["co2"].resample("MS").mean()["1985":]

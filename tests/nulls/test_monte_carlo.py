@@ -10,8 +10,8 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
-from portcheck.adapters.fast import refit_many
 from portcheck.errors import RefitError
+from portcheck.model.batch import refit_many
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -6,7 +6,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
-from portcheck.adapters.fast import refit_many
+from portcheck.model.batch import refit_many
 from portcheck.nulls.draws import root_seed
 from portcheck.numerics import descent
 from portcheck.numerics.weighting import random_weights

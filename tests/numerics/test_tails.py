@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import portcheck as pc
-from tests.reference import DATA
+from tests.support.reference import DATA
 
 CASES = json.loads((DATA / "tails.json").read_text())
 

@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import portcheck as pc
-from tests import reference
+from tests.support import reference
 
 mpl.use("Agg")
 

@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import acf, pacf
 
 import portcheck as pc
 from portcheck.reporting.summary import Summary, Table, format_pvalue
-from tests import reference
+from tests.support import reference
 
 
 def named(text):

@@ -4,7 +4,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
-from tests import reference
+from tests.support import reference
 
 
 @pytest.mark.parametrize("row", reference.peers("escanciano_lobato"), ids=reference.row_id)

@@ -5,8 +5,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
-from portcheck.statistics.seasons import calendar_period
-from tests import reference
+from portcheck.data.seasons import calendar_period
+from tests.support import reference
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,9 @@ from scipy import optimize
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
-from benchmarks import liu, processes
-from benchmarks.replication import arma_fits
+from benchmarks import processes
+from benchmarks.papers import liu
+from benchmarks.papers.replication import arma_fits
 from portcheck.numerics import descent
 from portcheck.numerics.empirical import likelihood_ratio
 

@@ -8,9 +8,9 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
-from benchmarks.mahdi_models import MODELS
-from benchmarks.replication import ar_garch, arma_fits
-from tests import transcriptions
+from benchmarks.papers.mahdi_models import MODELS
+from benchmarks.papers.replication import ar_garch, arma_fits
+from tests.support import transcriptions
 
 LAGS = 4
 BOTH = [("level", "level"), ("square", "square")]

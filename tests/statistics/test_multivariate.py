@@ -9,7 +9,7 @@ from statsmodels.tsa.api import VAR, AutoReg
 import portcheck as pc
 from benchmarks import processes
 from portcheck.numerics.transforms import LEVELS
-from tests import reference
+from tests.support import reference
 
 TESTS = {"hosking": pc.Hosking, "li_mcleod": pc.LiMcLeod, "mahdi_mcleod": pc.MahdiMcLeod}
 MACRO = reference.series("macro")

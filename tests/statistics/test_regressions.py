@@ -6,7 +6,7 @@ from arch.univariate import EWMAVariance, ZeroMean
 
 import portcheck as pc
 from benchmarks import processes
-from tests import reference
+from tests.support import reference
 
 
 @pytest.fixture(scope="module")

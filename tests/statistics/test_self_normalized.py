@@ -7,9 +7,9 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes, self_normalized_table
-from benchmarks.replication import arma_fits
+from benchmarks.papers.replication import arma_fits
 from portcheck.nulls.limits import TABLE, BrownianRatio
-from tests import reference, transcriptions
+from tests.support import reference, transcriptions
 
 Y = np.random.default_rng(0).standard_normal(400)
 

@@ -6,7 +6,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from portcheck.nulls.bridge import bridge_sf
-from tests import reference
+from tests.support import reference
 
 
 def ar_fit(y, **options):

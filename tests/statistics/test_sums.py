@@ -10,7 +10,7 @@ from statsmodels.tsa.stattools import acf
 
 import portcheck as pc
 from benchmarks import processes
-from tests import reference
+from tests.support import reference
 
 CLASSES = {
     "box_pierce": pc.BoxPierce,

@@ -7,8 +7,8 @@ from scipy import stats
 
 import portcheck as pc
 from benchmarks import processes
-from benchmarks.replication import ar_garch, arch_fits
-from tests import reference, transcriptions
+from benchmarks.papers.replication import ar_garch, arch_fits
+from tests.support import reference, transcriptions
 
 SQUARES = [("square", "square")]
 TESTS = [pc.LiMak(6), pc.WeightedLiMak(6), pc.AbsoluteResidual(6)]

@@ -1,0 +1,1 @@
+"""How often correct models are rejected."""

@@ -1,0 +1,113 @@
+"""GARCH and GJR fits, simulated and refitted without building an arch model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from portcheck.adapters.arch.univariate import ArchAdapter
+from portcheck.model.adapter import ModelAdapter
+from portcheck.numerics import Array
+from portcheck.numerics.arma import continue_series
+from portcheck.numerics.descent import Constraints
+from portcheck.numerics.garch import garch_variance
+from portcheck.numerics.garch_fit import Sample, fit_garch, garch_errors
+
+
+class FastGarch(ArchAdapter):
+    """The same model, backcast and constraints as `ArchAdapter`, with a linear mean."""
+
+    # The constant and the exogenous regressors, with zeros in the columns of the lags of y.
+    fixed_design: Array
+    # The constraints as rows @ params >= limits; only omega's bounds depend on the series.
+    normals: Array
+    limits: Array
+
+    @staticmethod
+    def extras(model: ArchAdapter) -> dict[str, object] | None:
+        """Return the attributes that this class adds to `model`; None if it does not cover it."""
+        if not model.exact:
+            return None
+        library = model.library_model
+        design = model.mean_derivatives[:, : library.num_params].copy()
+        first = int(library.constant)
+        for column, lag in enumerate(model.structure.ar, first):
+            if not np.array_equal(design[:, column], model.endog[model.startup - lag : -lag]):
+                return None  # an average of lags
+            design[:, column] = 0.0
+        normals, limits = model.constraints
+        finite = np.isfinite(limits)
+        return {"fixed_design": design, "normals": normals[finite], "limits": limits[finite]}
+
+    @cached_property
+    def constraints(self) -> tuple[Array, Array]:
+        """All of arch's constraints and bounds, as rows @ params >= limits."""
+        return self.normals, self.limits
+
+    def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
+        """Return the conditional mean and variance."""
+        mean, volatility, _ = self.split(params)
+        backcast = self.backcast if y is self.endog else self._prepare(y)[0].backcast
+        moments = np.full((2, len(y)), np.nan)
+        moments[0, self.rows] = self._design(y) @ mean
+        resid = (y - moments[0])[self.rows]
+        moments[1, self.rows] = garch_variance(volatility, resid, self.order, backcast)
+        return moments[0], moments[1]
+
+    def simulate(self, shocks: Array) -> Array:
+        """Return the series with these shocks, from the observed start-up rows and backcast."""
+        mean, volatility, _ = self.split(self.params)
+        errors = garch_errors(volatility, self.order, shocks[self.rows], self.backcast)
+        lags, first = list(self.structure.ar), int(self.library_model.constant)
+        polynomial = np.zeros(max(lags, default=0) + 1)
+        polynomial[0], polynomial[lags] = 1.0, -mean[first : first + len(lags)]
+        head = self.endog[: self.startup]
+        return continue_series(polynomial, head, self.fixed_design @ mean + errors)
+
+    def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
+        """Return `simulate` of each array of shocks."""
+        return [self.simulate(row) for row in shocks]
+
+    def refit_batch(self, series: Sequence[Array]) -> list[ModelAdapter | None]:
+        """Maximise the likelihood of each series; None where the search did not converge."""
+        samples, limits = zip(*map(self._prepare, series), strict=True)
+        found, converged = np.tile(self.params, (len(series), 1)), np.ones(len(series), dtype=bool)
+        if self.estimated:
+            found, converged = fit_garch(
+                found,
+                samples,
+                self.order,
+                Constraints(self.normals, np.array(limits)),
+                None if self.density.name == "normal" else self._log_density,
+            )
+        models: list[ModelAdapter | None] = [None] * len(series)
+        for row in np.flatnonzero(converged).tolist():
+            models[row] = self.replace(
+                endog=series[row],
+                params=found[row],
+                backcast=samples[row].backcast,
+                limits=limits[row],
+                doubts=(),
+                criteria=None,
+            )
+        return models
+
+    def _log_density(self, eta: Array, shape: Array) -> tuple[Array, Array, Array]:
+        scores = self.density.score_functions(eta, shape)
+        return self.density.logpdf(eta, shape), scores[:, 0], scores[:, 2:]
+
+    def _design(self, y: Array) -> Array:
+        design = self.fixed_design.copy()
+        for column, lag in enumerate(self.structure.ar, int(self.library_model.constant)):
+            design[:, column] = y[self.startup - lag : -lag]
+        return design
+
+    def _prepare(self, y: Array) -> tuple[Sample, Array]:
+        """Take the backcast and the bounds on omega from least-squares residuals, as arch does."""
+        values, design = y[self.rows], self._design(y)
+        resid = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+        volatility = self.library_model.volatility
+        low, high = volatility.bounds(resid)[0]
+        omega = self.normals[:, design.shape[1]]
+        limits = np.where(omega > 0, low, np.where(omega < 0, -high, self.limits))
+        return Sample(values, design, volatility.backcast(resid)), limits

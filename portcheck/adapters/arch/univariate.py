@@ -1,0 +1,297 @@
+"""The univariate models of arch."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from arch import univariate
+
+from portcheck.adapters.library import (
+    LibraryAdapter,
+    refitting,
+    require_noise,
+    require_reproduced,
+)
+from portcheck.adapters.statsmodels.regression import with_changed_errors, written_lags
+from portcheck.errors import RefitError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.density import ArchDensity, Density
+from portcheck.model.traits import Structure
+from portcheck.numerics import Array
+from portcheck.numerics.equations import distance_from_optimum
+from portcheck.numerics.garch import Order, garch_derivatives
+
+# Past these degrees of freedom the likelihood is too flat for the optimiser to reach the bound.
+_NEARLY_NORMAL = 100
+# The variances that arch's optimiser is made for, and a score statistic that it then stays below.
+_WELL_SCALED, _STALLED = (0.1, 1e4), 0.01
+_PLAIN_MEANS = (univariate.ZeroMean, univariate.ConstantMean)
+MEANS = (*_PLAIN_MEANS, univariate.LS, univariate.ARX, univariate.HARX, univariate.ARCHInMean)
+
+
+class ArchAdapter(LibraryAdapter):
+    """A fit of arch. GARCH and GJR have exact derivatives; other processes have numerical ones.
+
+    `endog` is the estimation sample, in the fit's scaled units, after the rows held back for lags.
+
+    Attributes
+    ----------
+    library_model : ARCHModel
+        A private copy of the model.
+    backcast, variance_bounds
+        The start of the variance recursion and its safeguards, held fixed as arch holds them.
+    """
+
+    def __init__(self, fit: Any) -> None:
+        model = self.library_model = copy.deepcopy(fit.model)
+        start, stop = model._fit_indices
+        held_back = min(start, model._hold_back or 0)
+        self._sample = slice(start - held_back, stop)
+        self.estimated = isinstance(fit, univariate.base.ARCHModelResult)
+        normal = type(model.distribution) is univariate.Normal
+        self.density = Density() if normal else ArchDensity(model.distribution)
+        params = fit.params
+        self.structure = _structure(model, params)
+        super().__init__(
+            model._y[self._sample],
+            params,
+            fitdf=self.estimated * model._lags.shape[1],
+            startup=held_back,
+            name=_name(model, self.structure, self.density),
+        )
+        self.param_names = list(params.index)
+        self.describe(fit, model._y_series.index[self._sample] if model._is_pandas else None)
+        averaged = (np.diff(model._lags, axis=0) > 1).any()
+        self.classical = not (
+            averaged or self.structure.in_mean or (self.fitdf and self._regressors() is not None)
+        )
+        self._first_residuals = np.asarray(model.resids(model.starting_values()))
+        require_noise(self._first_residuals, self.endog)
+        self.variance_bounds = model.volatility.variance_bounds(self._first_residuals)
+        self.backcast = model._backcast
+        if isinstance(model.volatility, univariate.EWMAVariance):  # a user's own is not recorded
+            self.backcast = float(np.asarray(fit.conditional_volatility)[start] ** 2)
+        elif self.backcast is None:
+            self.backcast = model.volatility.backcast(self._first_residuals)
+        # The likelihood is compared since arch 7 reports the wrong residuals for ARCH-in-mean.
+        height = self.density.logpdf(self.std_residuals, self.shape) - np.log(self.variance) / 2
+        require_reproduced(abs(height.sum() - fit.loglikelihood) < 1e-8 * self.nobs)
+        if getattr(fit, "convergence_flag", 0):
+            self.doubts = ("The optimiser did not converge. Rescale the data and refit.",)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the mean is linear and the variance a GARCH or GJR recursion on squares."""
+        garch = type(self.library_model.volatility) in (univariate.GARCH, univariate.ARCH)
+        return garch and self.structure.power == 2 and not self.structure.in_mean
+
+    @property
+    def order(self) -> Order:
+        """The orders p, o and q."""
+        return self.structure.arch, self.structure.asymmetric, self.structure.garch
+
+    def split(self, params: Array) -> list[Array]:
+        """Return the parameters of the mean, of the volatility and of the density."""
+        model = self.library_model
+        return np.split(params, np.cumsum([model.num_params, model.volatility.num_params]))
+
+    def variance_of(self, volatility: Array, errors: Array) -> Array:
+        """Return the conditional variance of errors on the tested rows."""
+        return self.library_model.volatility.compute_variance(
+            volatility, errors, np.zeros(len(errors)), self.backcast, self.variance_bounds
+        )
+
+    def variance_slopes(self, volatility: Array, errors: Array, by_mean: Array) -> Array:
+        """Differentiate an `exact` variance by the parameters of the mean, then by its own.
+
+        `by_mean` holds the derivatives of the errors.
+        """
+        return garch_derivatives(volatility, errors, by_mean, self.order, self.backcast)[1]
+
+    def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
+        """Return arch's conditional mean and variance."""
+        model = self._model_for(y)
+        mean, volatility, _ = self.split(params)
+        errors = np.asarray(model.resids(mean), dtype=float)
+        if self.structure.in_mean:  # resids() leaves that term out
+            variance = np.zeros(len(errors))
+            model._loglikelihood(params, variance, self.backcast, self.variance_bounds)
+            errors = errors - self._premium(mean, variance)
+        else:
+            variance = self.variance_of(volatility, errors)
+        padding = np.full(self.startup, np.nan)
+        return y - np.append(padding, errors), np.append(padding, variance)
+
+    def _premium(self, mean: Array, variance: Array) -> Array:
+        """Return the part of the mean that the variance drives."""
+        if not self.structure.in_mean:
+            return np.zeros(len(variance))
+        power = self.library_model._form_power
+        return mean[-1] * (variance ** (power / 2) if power else np.log(variance))
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """Return the derivatives of the mean and of the variance."""
+        if not self.exact:
+            return super().derivatives(params)
+        mean, volatility, _ = self.split(params)
+        regressors = self._design(self.endog)
+        errors = self.endog[self.rows] - regressors @ mean
+        by_variance = self.variance_slopes(volatility, errors, -regressors)
+        slopes = np.zeros((2, len(self.endog), len(params)))
+        slopes[0, self.startup :, : len(mean)] = regressors
+        slopes[1, self.startup :, : by_variance.shape[1]] = by_variance
+        return slopes[0], slopes[1]
+
+    @cached_property
+    def constraints(self) -> tuple[Array, Array]:
+        """All of arch's constraints and bounds, as rows @ params >= limits."""
+        model = self.library_model
+        parts = [part.constraints() for part in (model, model.volatility, model.distribution)]
+        identity = np.eye(len(self.params))
+        blocks = [
+            np.reshape(a, (len(b), len(units))) @ units
+            for (a, b), units in zip(parts, self.split(identity), strict=True)
+        ]
+        bounds = [
+            *model.bounds(),
+            *model.volatility.bounds(self._first_residuals),
+            *model.distribution.bounds(self.std_residuals),
+        ]
+        low, high = np.reshape(bounds, (-1, 2)).T
+        rows = np.vstack([*blocks, identity, -identity])
+        return rows, np.concatenate([*(limits for _, limits in parts), low, -high])
+
+    @cached_property
+    def _unidentified(self) -> Array:
+        """Flag the weights of past variances if no shock moves the variance at all."""
+        weights = np.array([name.split("[")[0] for name in self.param_names])
+        shocks = self.params[np.isin(weights, ("alpha", "gamma"))]
+        idle = ["beta"]
+        if self.structure.volatility == "APARCH":  # its gamma and delta only shape alpha's term
+            shocks, idle = self.params[weights == "alpha"], ["beta", "gamma", "delta"]
+        flat = len(shocks) and np.abs(shocks).max() < 1e-5
+        return np.isin(weights, idle) & bool(flat)
+
+    @cached_property
+    def held(self) -> Array:
+        """The constraints that the estimate lies on, and the parameters that they leave idle."""
+        tails = np.isin(self.param_names, ("nu", "eta")) & (self.params > _NEARLY_NORMAL)
+        return np.vstack([super().held, np.eye(len(self.params))[self._unidentified | tails]])
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Doubts about the fit, with units that stall arch and parameters that are idle."""
+        notes = list(super().notes)
+        if not (self.estimated and len(self.params)):
+            return tuple(notes)
+        low, high = _WELL_SCALED
+        scaled = low <= np.var(self.residuals) < high
+        if not scaled and distance_from_optimum(self.equations, self.held) > _STALLED:
+            notes.append(
+                "arch's optimiser stopped early, perhaps at its starting values, because of the "
+                "units of the data. Pass rescale=True, or give returns in percent."
+            )
+        if self._unidentified.any():
+            notes.append(
+                "No shock moves the fitted variance, so beta is not identified. A constant "
+                "variance would do as well."
+            )
+        return tuple(notes)
+
+    def simulate(self, shocks: Array) -> Array:
+        """Return the series with these shocks, from the observed start-up rows and backcast."""
+        mean, volatility, _ = self.split(self.params)
+        driving, variance = shocks[self.rows], self.variance
+        # Each variance depends on earlier errors alone, so every pass settles at least one more.
+        for _ in range(self.nobs + 1):
+            before, variance = variance, self.variance_of(volatility, driving * np.sqrt(variance))
+            if not np.isfinite(variance).all():
+                raise RefitError("The simulated variance is not finite.")
+            if np.abs(variance / before - 1).max() < 1e-9:
+                break
+        change = driving * np.sqrt(variance) + self._premium(mean, variance)
+        change -= self.residuals + self._premium(mean, self.variance)
+        model = self.library_model
+        polynomial = np.zeros(self.startup + 1)
+        polynomial[0] = 1.0
+        for (low, high), weight in zip(model._lags.T, mean[int(model.constant) :], strict=False):
+            polynomial[low + 1 : high + 1] -= weight / (high - low)
+        return with_changed_errors(self.endog, polynomial, change)
+
+    def refit(self, y: Array) -> ModelAdapter:
+        """Fit with arch, starting from these parameters, and failing that from its own."""
+        with refitting():
+            model = self._model_on(y)
+            if not self.estimated:
+                return ArchAdapter(model.fix(self.params))
+            # On a bound, rounding may leave the estimate outside it, and arch would discard it.
+            for start in (None,) if len(self.held) else (self.params, None):
+                fit = model.fit(disp="off", starting_values=start)
+                if not fit.convergence_flag:
+                    return ArchAdapter(fit)
+        raise RefitError("arch's optimiser did not converge.")
+
+    def _design(self, y: Array) -> Array:
+        """Return the regressors of a linear mean on the tested rows of `y`."""
+        model = self._model_for(y)
+        return model._fit_regressors[:, : model.num_params]
+
+    def _regressors(self) -> Array | None:
+        """Return the exogenous regressors on the rows of `endog`."""
+        x = self.library_model._x
+        return None if x is None else np.asarray(x, dtype=float)[self._sample]
+
+    def _model_for(self, y: Array) -> Any:
+        if np.array_equal(y, self.library_model._y[self._sample]):
+            return self.library_model
+        model = self._model_on(y)
+        model._adjust_sample(None, None)
+        return model
+
+    def _model_on(self, y: Array) -> Any:
+        """Return a new model of the same form on a series like `endog`."""
+        model = self.library_model
+        options: dict[str, Any] = {"hold_back": self.startup, "rescale": False}
+        if type(model) not in _PLAIN_MEANS:
+            options |= {"x": self._regressors(), "constant": model.constant}
+        if isinstance(model, univariate.ARX):
+            options["lags"] = list(self.structure.ar) or None
+        if type(model) is univariate.HARX:
+            options |= {"lags": model.lags, "use_rotated": model.use_rotated}
+        if self.structure.in_mean:
+            options["form"] = model.form
+        volatility = copy.deepcopy(model.volatility)
+        if isinstance(volatility, univariate.FixedVariance):
+            given = np.asarray(volatility._variance)[self._sample]
+            volatility = univariate.FixedVariance(given, unit_scale=not volatility.num_params)
+        return type(model)(
+            y, volatility=volatility, distribution=copy.deepcopy(model.distribution), **options
+        )
+
+
+def _structure(model: Any, params: Any) -> Structure:
+    volatility = model.volatility
+    constant = type(volatility) is univariate.ConstantVariance
+    leverage = any(name.startswith(("gamma", "theta")) for name in volatility.parameter_names())
+    if isinstance(volatility, univariate.MIDASHyperbolic):  # its theta is a rate of decay
+        leverage = "gamma" in volatility.parameter_names()
+    power = getattr(volatility, "power", getattr(volatility, "_delta", 2.0))
+    return Structure(
+        "arch",
+        ar=tuple(int(lag) for lag in model._lags[1]) if model._lags.size else (),
+        volatility="" if constant else type(volatility).__name__,
+        arch=getattr(volatility, "p", 0),
+        asymmetric=getattr(volatility, "o", int(leverage)),
+        garch=getattr(volatility, "q", 0),
+        power=float(params["delta"] if "delta" in volatility.parameter_names() else power),
+        in_mean=isinstance(model, univariate.ARCHInMean),
+    )
+
+
+def _name(model: Any, terms: Structure, density: Density) -> str:
+    mean = "HAR" if type(model) is univariate.HARX else "AR"
+    name = f"{mean}({written_lags(terms.ar)})-" if terms.ar else ""
+    orders = ",".join(str(order) for order in (terms.arch, terms.asymmetric, terms.garch) if order)
+    name += f"{model.volatility.name}({orders})" if orders else model.volatility.name
+    return f"{name}{' in mean' * terms.in_mean}, {density.name}"

@@ -1,0 +1,209 @@
+"""statsmodels' least-squares fits: AutoReg, ARDL and OLS."""
+
+from typing import Any
+
+import numpy as np
+from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.ardl import ARDL
+
+from portcheck.adapters.library import (
+    LibraryAdapter,
+    require_data,
+    require_noise,
+    require_reproduced,
+    same_residuals,
+)
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Structure
+from portcheck.numerics import Array
+from portcheck.numerics.arma import continue_series
+
+# Beyond this ratio of level to spread, a lag and the constant are collinear to rounding error.
+_HIGHEST_LEVEL = 1e5
+
+
+class RegressionAdapter(LibraryAdapter):
+    """A linear regression, whose parameters are its coefficients and then its error variance.
+
+    Attributes
+    ----------
+    design : ndarray
+        The regressors, one row for each row of `endog`.
+    lag_columns : dict
+        The lag of each column that is a lag of the series. The others are held fixed.
+    """
+
+    def __init__(self, fit: Any) -> None:
+        model = fit.model
+        require_data(model.endog)
+        plain = isinstance(model, OLS)
+        y, self.design, labels = _ols_sample(model) if plain else _autoreg_sample(model)
+        startup = 0 if plain else len(y) - len(model._x)
+        self.lag_columns = _find_lags(y, self.design, startup)
+        self.estimated = not getattr(fit, "_summary_text", "")  # apply() leaves its remark there
+        residuals = np.asarray(fit.resid, dtype=float)
+        require_noise(residuals, model.endog)
+        self.all_params = np.append(fit.params, np.mean(np.square(residuals)))
+        self.free = np.ones(len(self.all_params), dtype=bool)
+        self.structure, name = _describe(model, tuple(sorted(self.lag_columns.values())))
+        fitdf = self.estimated * len(self.lag_columns)
+        super().__init__(y, self.all_params, fitdf=fitdf, startup=startup, name=name)
+        self.param_names = [*map(str, model.exog_names or ()), "sigma2"]
+        self.describe(fit, labels)
+        self.classical = self._is_autoregression(model)
+        require_reproduced(same_residuals(self, residuals) and self._is_least_squares())
+        self.doubts = level_doubts(y) if self.lag_columns else ()
+        self.doubts += () if plain else closed_gap_doubts(model)
+
+    def _is_least_squares(self) -> bool:
+        """Say whether estimates still fit the data, of which statsmodels keeps only a view."""
+        if not self.estimated:
+            return True
+        design, values = self.design[self.rows], self.endog[self.rows]
+        best = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+        return bool(self.nobs * (self.params[-1] / np.mean(np.square(best)) - 1) < 0.01)
+
+    def _is_autoregression(self, model: Any) -> bool:
+        """Say whether every regressor is a lag of the series or is known to be deterministic.
+
+        Other regressors spoil the chi-square law if they respond to the series, or if they help
+        to estimate its lags.
+        """
+        if isinstance(model, OLS):
+            others = np.delete(self.design[self.rows], list(self.lag_columns), axis=1)
+            return not np.diff(others, 2, axis=0).any()  # constants and straight lines
+        deterministic = model._deterministics.in_sample().shape[1]
+        return bool(deterministic + len(self.lag_columns) == self.design.shape[1])
+
+    def _design_for(self, y: Array) -> Array:
+        design = self.design.copy()
+        for column, lag in self.lag_columns.items():
+            np.copyto(design[lag:, column], y[:-lag], where=~np.isnan(y[:-lag]))
+        return design
+
+    def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
+        """Return the fitted values and the error variance."""
+        return self._design_for(y) @ params[:-1], params[-1]
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """Return the regressors, and a one for the variance."""
+        slopes = np.zeros((2, len(self.endog), len(params)))
+        slopes[0, :, :-1], slopes[1, :, -1] = self._design_for(self.endog), 1.0
+        return slopes[0], slopes[1]
+
+    def simulate(self, shocks: Array) -> Array:
+        """Feed the change in the errors through the lags, from the observed start."""
+        if np.isnan(self.endog).any():
+            return super().simulate(shocks)
+        polynomial = np.zeros(max(self.lag_columns.values(), default=0) + 1)
+        polynomial[0] = 1.0
+        for column, lag in self.lag_columns.items():
+            polynomial[lag] -= self.params[column]
+        change = shocks[self.rows] * np.sqrt(self.variance) - self.residuals
+        return with_changed_errors(self.endog, polynomial, change)
+
+    def refit(self, y: Array) -> ModelAdapter:
+        """Fit by least squares."""
+        design, values = self._design_for(y)[self.rows], y[self.rows]
+        coefficients = least_squares(design, values) if self.estimated else self.params[:-1]
+        variance = np.mean(np.square(values - design @ coefficients))
+        return self.refitted(y, np.append(coefficients, variance))
+
+
+def least_squares(design: Array, values: Array) -> Array:
+    """Return the coefficients of one or several series, whatever the units of the regressors."""
+    sizes = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
+    return (np.linalg.lstsq(design / sizes, values, rcond=None)[0].T / sizes).T
+
+
+def with_changed_errors(y: Array, polynomial: Array, change: Array) -> Array:
+    """Return an autoregression after adding `change` to the errors of its last rows."""
+    return y + continue_series(polynomial, np.zeros(len(y) - len(change)), change)
+
+
+def level_doubts(y: Array) -> tuple[str, ...]:
+    """Warn when the lags of a series cannot be told from a constant."""
+    if abs(np.nanmean(y)) < _HIGHEST_LEVEL * np.nanstd(y):
+        return ()
+    return (
+        "The series is nearly constant beside its level, so the allowance for estimation may be "
+        "lost to rounding. Subtract the level and refit.",
+    )
+
+
+def closed_gap_doubts(model: Any) -> tuple[str, ...]:
+    """Warn when statsmodels dropped rows from inside a series before it took lags."""
+    if not len(_inner_gaps(model)):
+        return ()
+    return (
+        'missing="drop" closed the gaps in the series, so lags reach across them. For one series, '
+        "ARIMA keeps the time grid.",
+    )
+
+
+def _inner_gaps(model: Any) -> Array:
+    """Return where missing="drop" took rows out, counted from the first row that it kept."""
+    dropped = np.array(getattr(model.data, "missing_row_idx", ()), dtype=int)
+    kept = np.delete(np.arange(len(model.endog) + len(dropped)), dropped)
+    return dropped[(dropped > kept[0]) & (dropped < kept[-1])] - kept[0]
+
+
+def _ols_sample(model: Any) -> tuple[Array, Array, Any]:
+    """Return the series, the regressors and the labels, with dropped rows put back as gaps."""
+    if model.endog.size != len(model.endog):
+        raise PortcheckError("This OLS fit has several dependent series. Fit one at a time.")
+    if np.isnan(model.endog).any():
+        raise PortcheckError('The series has missing values. Fit it with missing="drop".')
+    gaps = _inner_gaps(model)
+    kept = np.ones(len(model.endog) + len(gaps), dtype=bool)
+    kept[gaps] = False
+    source = np.cumsum(kept) - 1
+    y = np.where(kept, np.ravel(model.endog)[source], np.nan)
+    labels = model.data.row_labels
+    return y, np.array(model.exog, float)[source], None if labels is None else labels[source]
+
+
+def _autoreg_sample(model: Any) -> tuple[Array, Array, Any]:
+    """Return the series, the regressors and the labels, with the rows held back for lags."""
+    y = np.array(model.endog, dtype=float).ravel()
+    design = np.zeros((len(y), model._x.shape[1]))
+    design[len(y) - len(model._x) :] = model._x
+    return y, design, model.data.row_labels
+
+
+def _find_lags(y: Array, design: Array, startup: int) -> dict[int, int]:
+    """Find the columns that are lags of the series, as users of OLS make them by hand."""
+    found = {}
+    observed = np.flatnonzero(~np.isnan(y))
+    observed = observed[observed >= startup]
+    for column, values in enumerate(design.T):
+        lags = np.arange(1, max(len(y) // 2, startup) + 1)
+        for time in observed[::-1]:
+            if len(lags) <= 1 or time < lags[-1]:
+                break
+            lags = lags[(y[time - lags] == values[time]) | np.isnan(y[time - lags])]
+        for lag in lags:
+            times = observed[observed >= lag]
+            times = times[~np.isnan(y[times - lag])]
+            if len(times) > 1 and np.array_equal(values[times], y[times - lag]):
+                found[column] = int(lag)
+                break
+    return found
+
+
+def _describe(model: Any, lags: tuple[int, ...]) -> tuple[Structure, str]:
+    """Return the model's terms and its name."""
+    if isinstance(model, OLS):
+        return Structure("OLS", lags), "OLS"
+    period = int(model.period or 0) if model.seasonal else 0
+    if isinstance(model, ARDL):
+        order = ",".join(str(lag) for lag in model.ardl_order)
+        return Structure("ARDL", lags, period=period), f"ARDL({order})"
+    return Structure("AutoReg", lags, period=period), f"AutoReg({written_lags(lags)})"
+
+
+def written_lags(lags: tuple[int, ...]) -> str:
+    """Write lags as an order if none is skipped, and else as a list."""
+    whole = lags == tuple(range(1, len(lags) + 1))
+    return str(len(lags) if whole else list(lags)).replace(" ", "")

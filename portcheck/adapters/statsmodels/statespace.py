@@ -1,0 +1,309 @@
+"""statsmodels' ARIMA, SARIMAX and UnobservedComponents."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from portcheck.adapters.library import (
+    LibraryAdapter,
+    convergence_doubts,
+    refitting,
+    require_data,
+    require_noise,
+    require_reproduced,
+    same_residuals,
+)
+from portcheck.adapters.statsmodels import kalman
+from portcheck.adapters.statsmodels.roots import Polynomial, cancel
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Structure
+from portcheck.numerics import Array
+
+# Smaller complex steps are lost in the solver for the stationary starting state.
+_COMPLEX_STEP = 1e-8
+_VARIANCES = ("sigma2", "var.", "snr.")
+# Below the first variance statsmodels' filter settles too early; below the second it skips rows.
+_TINY, _UNUSABLE = 1e-8, 1e-12
+# The error, in standard deviations, that a diffuse start of finite variance may leave unremarked.
+_DIFFUSE_ERROR = 0.25
+
+
+class StateSpaceAdapter(LibraryAdapter):
+    """A state-space fit, differentiated through the Kalman filter by complex steps.
+
+    Attributes
+    ----------
+    library_model : MLEModel
+        A new model of the same form. The fit's own is never used: once unpickled or copied, it is
+        silently wrong at any parameters but the fitted ones.
+    all_names : list of str
+        The name of each of `all_params`.
+    """
+
+    # Rows after the start-up whose forecast rests on a state that is still unknown.
+    _unknown: Array | None = None
+
+    def __init__(self, fit: Any) -> None:
+        model = fit.model
+        require_data(model.endog)
+        scale = fit.scale if model.ssm.filter_concentrated else 1.0
+        self.library_model = kalman.rebuild(model, model.endog[:, 0], scale)
+        self.all_names, self.all_params = _parameters(fit)
+        self.free = ~np.isin(self.all_names, list(fit.fixed_params))
+        names = np.array(self.all_names)[self.free].tolist()
+        self.estimated = bool(names) and any(
+            hasattr(fit, record) for record in ("mle_retvals", "fit_details")
+        )
+        self.structure, name = _describe(model)
+        self.classical = isinstance(model, SARIMAX) and not (
+            model.measurement_error or model.time_varying_regression
+        )
+        super().__init__(
+            model.endog[:, 0],
+            self.all_params[self.free],
+            fitdf=self.estimated * _count_dynamics(names),
+            startup=self._find_startup(),
+            name=name,
+        )
+        self.param_names = names
+        self.describe(fit, model.data.row_labels)
+        self._verify(fit)
+        self.doubts = (*convergence_doubts(fit), *self._estimator_doubts(fit), *self._unit_doubts())
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Build the library's model again, since pickling and deep copies spoil it."""
+        vars(self).update(state)
+        self.library_model = kalman.rebuild(self.library_model, self.library_model.endog[:, 0])
+
+    def _find_startup(self) -> int:
+        """Count the first observed rows that have no forecast, and flag any later ones."""
+        model = self.library_model
+        kinds, burn = kalman.start_kinds(model), model.loglikelihood_burn
+        if kinds == {"known"} and not self.estimated:
+            return 0  # extend() goes on from a known state, yet reports a burn
+        missing = np.isnan(model.endog[:, 0])
+        first = int(missing.argmin())
+        regular = not (missing[first : first + burn].any() or _has_state_regression(model))
+        if "diffuse" not in kinds and (regular or "approximate_diffuse" not in kinds):
+            return burn
+        unknown = kalman.diffuse_rows(model, self.all_params)
+        startup = max(burn, int((unknown | missing)[first:].argmin()))
+        if unknown[first + startup :].any():
+            self._unknown = unknown
+        return startup
+
+    @cached_property
+    def rows(self) -> Array | slice:
+        """Index of the tested rows in `endog`."""
+        rows = super().rows
+        if self._unknown is None:
+            return rows
+        return np.setdiff1d(np.arange(len(self.endog))[rows], np.flatnonzero(self._unknown))
+
+    def _verify(self, fit: Any) -> None:
+        """Refuse a fit whose residuals are meaningless, or are not those of the rebuilt model."""
+        theirs = np.asarray(fit.resid)[self.rows]
+        require_noise(theirs, self.endog[self.rows])
+        if self.variance.min() < _UNUSABLE:
+            raise PortcheckError(
+                f"The error variance is {self.variance.min():.2g}, too small for statsmodels' "
+                "Kalman filter. Multiply the series by a constant, and fit it again."
+            )
+        if not same_residuals(self, theirs):
+            settling = kalman.rebuild(self.library_model, self.endog)
+            settling.ssm.tolerance = fit.model.ssm.tolerance
+            require_reproduced(same_residuals(self.replace(library_model=settling), theirs))
+
+    def _estimator_doubts(self, fit: Any) -> tuple[str, ...]:
+        """Warn of an estimator that is less exact than maximum likelihood, even in the limit."""
+        details = getattr(fit, "fit_details", None)
+        if details is None or hasattr(fit, "mle_retvals"):
+            return ()
+        last = details["arma_results"][-1] if "arma_results" in details else details
+        maximised = "minimize_results" in last or "statespace_results" in last
+        if maximised or not (self.structure.ma or self.structure.seasonal_ma):
+            return ()
+        return (
+            "The MA terms were not estimated by maximum likelihood, so the p-values may be too "
+            "small. Refit with the default method.",
+        )
+
+    def _unit_doubts(self) -> tuple[str, ...]:
+        """Warn of units in which statsmodels' fixed constants distort the fit."""
+        deviation = float(np.sqrt(self.variance.min()))
+        if deviation**2 < _TINY:
+            return (
+                "The series is so small that statsmodels' filter and optimiser lose accuracy. "
+                "Multiply it by a constant and refit.",
+            )
+        if "approximate_diffuse" not in kalman.start_kinds(self.library_model):
+            return ()
+        level = max(abs(self.endog[np.isnan(self.endog).argmin()]), deviation)
+        prior = self.library_model.ssm.initialization.approximate_diffuse_variance
+        if level * deviation < _DIFFUSE_ERROR * prior:
+            return ()
+        return (
+            f"The series is too large for statsmodels' starting variance of {prior:g}, which "
+            "biases the fit. Rescale it, or fit with use_exact_diffuse=True (or SARIMAX's "
+            "simple_differencing=True).",
+        )
+
+    def _polynomials(self) -> list[tuple[Polynomial, Polynomial, int]]:
+        """Return the plain and the seasonal AR and MA polynomials, each pair with its period."""
+        names, params = self.all_names, self._complete(self.params)
+        return [
+            (
+                Polynomial.read(f"ar{suffix}", names, params, period),
+                Polynomial.read(f"ma{suffix}", names, params, period),
+                period,
+            )
+            for suffix, period in (("", 1), (".S", self.structure.period or 1))
+        ]
+
+    @cached_property
+    def constraints(self) -> tuple[Array, Array]:
+        """No variance is negative, and a cycle keeps within its bounds."""
+        rows, limits = [], []
+        for unit, name in zip(np.eye(len(self.params)), self.param_names, strict=True):
+            if name.startswith(_VARIANCES):
+                rows.append(unit)
+                limits.append(0.0)
+            elif name in ("frequency.cycle", "damping.cycle"):
+                damping = name == "damping.cycle"
+                low, high = (0.0, 1.0) if damping else self.library_model.cycle_frequency_bound
+                rows += [unit, -unit]
+                limits += [low, -high]
+        return np.reshape(rows, (len(limits), len(self.params))), np.array(limits)
+
+    @cached_property
+    def held(self) -> Array:
+        """The bounds that the estimate lies on, among them an MA root on the unit circle."""
+        circle = [
+            row[self.free]
+            for _, ma, period in self._polynomials()
+            for row in ma.on_circle(self.nobs / period, len(self.free))
+        ]
+        return np.vstack([super().held, *(row for row in circle if row.any())])
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Doubts about the fit, with any roots that cancel."""
+        if not (self.fitdf and any(cancel(ar, ma, self.nobs) for ar, ma, _ in self._polynomials())):
+            return super().notes
+        return (
+            *super().notes,
+            "An AR root and an MA root nearly cancel, so their coefficients are poorly "
+            "determined. A model with one term fewer of each may do as well.",
+        )
+
+    def _model_for(self, y: Array) -> Any:
+        own = np.array_equal(y, self.library_model.endog[:, 0], equal_nan=True)
+        return self.library_model if own else kalman.rebuild(self.library_model, y)
+
+    def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
+        """Return the filter's one-step forecasts and their variances."""
+        filtered = kalman.run_filter(self._model_for(y), self._complete(params))
+        return filtered.forecasts[0], filtered.forecasts_error_cov[0, 0]
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """Return the derivatives of the forecasts and of their variances."""
+        slopes = np.empty((2, len(self.endog), len(params)))
+        least = 1e-10 * self.variance.min()
+        for column, name in enumerate(self.param_names):
+            size = max(params[column], least) if name.startswith(_VARIANCES) else 1.0
+            moved = params.astype(complex)
+            moved[column] += 1j * _COMPLEX_STEP * size
+            slopes[:, :, column] = np.imag(self.moments(moved, self.endog)) / moved[column].imag
+        return slopes[0], slopes[1]
+
+    def simulate(self, shocks: Array) -> Array:
+        """Run the filter backwards: from forecast errors to the series that has them.
+
+        Start-up rows and gaps stay as observed. The gain does not depend on the data, so the
+        series differs from the observed one by a linear recursion in the change of the errors.
+        """
+        model = self._model_for(self.endog)
+        filtered = kalman.run_filter(model, self._complete(self.params), gain=True)
+        change = np.zeros(len(self.endog))
+        change[self.rows] = shocks[self.rows] * np.sqrt(self.variance) - self.residuals
+        pushes = np.nan_to_num(filtered.kalman_gain[:, 0].T) * change[:, None]
+        design = np.broadcast_to(model.ssm.design[0].T.real, pushes.shape)
+        transition = model.ssm.transition[:, :, 0].real
+        # While some state is unknown, statsmodels gives the gain before the transition.
+        pushes[: filtered.nobs_diffuse] = pushes[: filtered.nobs_diffuse] @ transition.T
+        y, state = self.endog + change, np.zeros(len(transition))
+        for time, push in enumerate(pushes):
+            y[time] += design[time] @ state
+            state = transition @ state + push
+        return y
+
+    def refit(self, y: Array) -> ModelAdapter:
+        """Fit by statsmodels' own maximum likelihood, starting from these parameters."""
+        model = kalman.rebuild(self.library_model, y)
+        params = self._complete(self.params)
+        if self.estimated:
+            fixed = zip(np.array(model.param_names)[~self.free], params[~self.free], strict=True)
+            quiet = {} if isinstance(model, ARIMA) else {"disp": False}
+            # From a bound, the optimiser's transformed parameters could never leave it.
+            start = None if len(self.held) else self.params
+            with refitting(), model.fix_params(dict(fixed)):
+                params = np.array(model.fit(start, return_params=True, **quiet))
+        return self.refitted(y, params, library_model=model)
+
+
+def _parameters(fit: Any) -> tuple[list[str], Array]:
+    """Return the names and values of the parameters, with any concentrated scale put back."""
+    names, params = list(fit.model.param_names), np.array(fit.params, dtype=float)
+    if not fit.model.ssm.filter_concentrated:
+        return names, params
+    params[np.char.startswith(np.array(names, dtype=str), "snr.")] *= fit.scale  # variance ratios
+    return [*names, "sigma2"], np.append(params, fit.scale)
+
+
+def _has_state_regression(model: Any) -> bool:
+    return model.exog is not None and not model.mle_regression
+
+
+def _count_dynamics(names: list[str]) -> int:
+    """Count the free parameters that shape the autocorrelations: one variance is only a scale."""
+    variances = sum(name.startswith(_VARIANCES) for name in names)
+    kinds = ("ar.L", "ma.L", "ar.S.L", "ma.S.L", "frequency.cycle", "damping.cycle")
+    return sum(name.startswith(kinds) for name in names) + max(variances - 1, 0)
+
+
+def _lags(order: Any) -> tuple[int, ...]:
+    """Read an order given as a count, as a list of lags, or as one flag a lag."""
+    if np.ndim(order) == 0:
+        return tuple(range(1, int(order) + 1))
+    listed = [int(value) for value in order]
+    if set(listed) <= {0, 1}:
+        return tuple(lag for lag, flag in enumerate(listed, 1) if flag)
+    return tuple(listed)
+
+
+def _written(order: Any) -> str:
+    return ",".join(str(np.asarray(part).tolist()).replace(" ", "") for part in order[:3])
+
+
+def _describe(model: Any) -> tuple[Structure, str]:
+    """Return the model's terms and its name."""
+    if not isinstance(model, SARIMAX):
+        period = model.seasonal_periods or min(model.freq_seasonal_periods, default=0)
+        terms = Structure("UnobservedComponents", _lags(model.ar_order), period=round(period))
+        return terms, f"UnobservedComponents({model.trend_specification or 'no trend'})"
+    ar, diff, ma = model.order
+    seasonal_ar, seasonal_diff, seasonal_ma, period = model.seasonal_order
+    family = "ARIMA" if isinstance(model, ARIMA) else "SARIMAX"
+    lags = _lags(ar), _lags(ma), _lags(seasonal_ar), _lags(seasonal_ma)
+    terms = Structure(family, *lags, int(diff), int(seasonal_diff), int(period))
+    season = f"({_written(model.seasonal_order)})[{period}]" if period else ""
+    return terms, f"{family}({_written(model.order)}){season}"

@@ -1,0 +1,1 @@
+"""The user's series: containers, dates, seasons, gaps and panels."""

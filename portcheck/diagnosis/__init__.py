@@ -1,0 +1,1 @@
+"""The default report: its questions, its verdict and its advice."""

@@ -1,0 +1,1 @@
+"""The contract between a fitted model and the tests. It imports no modelling library."""

@@ -1,0 +1,119 @@
+"""Statistics that look back a number of lags, and how that number is chosen."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+
+from portcheck.adapters.registry import adapt
+from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.options import whole_number
+from portcheck.statistics.by_lag import by_lag
+from portcheck.statistics.core.statistic import Statistic
+
+
+def wanted_lags(model: ModelAdapter) -> int:
+    """Return 10, or two seasons, and at least three more than the ARMA coefficients."""
+    period = model.structure.period
+    return max(2 * period if period > 1 else 10, model.fitdf + 3)
+
+
+def default_lags(model: ModelAdapter) -> int:
+    """Return the wanted lags, cut to a fifth of the observations."""
+    return min(wanted_lags(model), model.nobs // 5)
+
+
+def require_univariate(name: str, model: ModelAdapter) -> None:
+    """Refuse a model of several series."""
+    if model.dimension > 1:
+        raise NotApplicableError(
+            f"{name} tests one series, and this model has {model.dimension}. Use Hosking, "
+            "LiMcLeod or MahdiMcLeod."
+        )
+
+
+def require_variance_claim(name: str, model: ModelAdapter) -> None:
+    """Refuse a test of the variance on a model that describes only the mean of its errors."""
+    if model.errors != "iid":
+        raise NotApplicableError(
+            f"The errors of this ARMA form cluster even when the model is right, so {name} says "
+            "nothing about it. Test their levels, or test the arch fit itself."
+        )
+
+
+@dataclass(frozen=True)
+class LagStatistic(Statistic):
+    """A statistic whose first argument is the largest lag."""
+
+    lags: int | None = None
+
+    multivariate: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lags is not None:
+            object.__setattr__(self, "lags", whole_number("lags", self.lags, 1))
+
+    def by_lag(self, fit: Any, lags: Iterable[int] | int | None = None) -> pd.DataFrame:
+        """Run the test at each of several lags, from one pass over the residuals.
+
+        Parameters
+        ----------
+        fit : object
+            A fitted model, an adapter, or a series.
+        lags : iterable of int, or int, optional
+            The lags, or the largest of them; by default every lag up to the test's own.
+
+        Returns
+        -------
+        DataFrame
+            The statistic, p-value, null and notes at each lag. The p-values are not corrected
+            for looking at several lags.
+
+        Examples
+        --------
+        >>> import portcheck as pc
+        >>> from statsmodels.datasets import nile
+        >>> changes = nile.load().data["volume"].diff()
+        >>> pc.LjungBox().by_lag(changes, [5, 10])["statistic"].round(1).to_dict()
+        {5: 17.6, 10: 30.3}
+        """
+        return by_lag(self, adapt(fit), lags)
+
+    def lags_for(self, model: ModelAdapter) -> int:
+        """Return the user's lags, unchanged, or else the default for this model."""
+        if self.lags is None:
+            return default_lags(model)
+        if self.lags >= model.nobs:
+            raise PortcheckError(
+                f"lags={self.lags} is too many for {model.nobs} observations. Use at most "
+                f"{model.nobs - 1}; {default_lags(model)} is the default here."
+            )
+        return self.lags
+
+    def with_lags(self, lags: int) -> Self:
+        """Return the same test at other lags."""
+        twin = copy.copy(self)
+        object.__setattr__(twin, "lags", whole_number("lags", lags, 1))
+        return twin
+
+    def bind(self, model: ModelAdapter) -> Self:
+        """Check that the test applies, and settle its lags."""
+        if not self.multivariate:
+            require_univariate(self.name, model)
+        return self.with_lags(self.lags_for(model))
+
+    def notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Say when the series is short for the lags."""
+        lags, wanted = self.lags_for(model), wanted_lags(model)
+        if self.lags is None and lags < wanted:
+            return (f"The series is short, so the default of {wanted} lags was cut to {lags}.",)
+        if lags > model.nobs / 2:
+            return (
+                f"{lags} lags are more than half of the {model.nobs} observations, so the "
+                "p-value is rough. Use at most a fifth.",
+            )
+        return ()

@@ -1,0 +1,279 @@
+"""Reports on several models, or on many series, as one table."""
+
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import closing, nullcontext
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portcheck.adapters.registry import adapt
+from portcheck.data.panels import split
+from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.nulls.base import NullDistribution
+from portcheck.options import check_jobs
+from portcheck.progress import progress_bar
+from portcheck.reporting.report import DiagnosticReport
+
+_LARGEST_BATCH = 32
+_FEWEST_BATCHES = 64
+_TEXTS = ("model", "advice", "notes", "reason")
+
+# The p-value of each test, then the other columns.
+Row = tuple[dict[str, float], dict[str, Any]]
+
+
+def compare(
+    fits: Mapping[Hashable, Any],
+    lags: int | None = None,
+    *,
+    alpha: float = 0.05,
+    null: NullDistribution | None = None,
+    tests: Tests = None,
+) -> pd.DataFrame:
+    """Diagnose several models, and set them side by side.
+
+    Parameters
+    ----------
+    fits : mapping
+        Each fitted model under its name.
+    lags, alpha, null, tests : optional
+        As in `diagnose`.
+
+    Returns
+    -------
+    DataFrame
+        One row a model: the p-value of each test, the overall ``pvalue``, ``rejected``, ``aic``,
+        ``bic``, ``nobs``, the leading ``advice``, and ``notes``.
+
+    Notes
+    -----
+    AIC and BIC compare likelihoods of the very same observations. They are shown for the largest
+    group of models that share them, and are NaN, with a note, for a model of other rows or
+    another scale. A larger p-value does not make one model better than another.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> from statsmodels.tsa.arima.model import ARIMA
+    >>> flow = nile.load().data["volume"] / 100
+    >>> orders = {"walk": (0, 1, 0), "smoothing": (0, 1, 1)}
+    >>> fits = {name: ARIMA(flow, order=order).fit() for name, order in orders.items()}
+    >>> pc.compare(fits)[["rejected", "aic"]].round()
+               rejected    aic
+    name
+    walk           True  385.0
+    smoothing     False  357.0
+    """
+    if not isinstance(fits, Mapping):
+        raise TypeError('fits must map names to fitted models, as in {"garch": fit, "gjr": other}.')
+    if not fits:
+        raise PortcheckError("fits is empty. Give at least one fitted model.")
+    lags, alpha, tests = checked_options(lags, alpha, null, tests)
+    models, rows = [], []
+    for name, fit in fits.items():
+        try:
+            models.append(adapt(fit))
+            rows.append(_row(diagnose(models[-1], lags, alpha=alpha, null=null, tests=tests)))
+        except (PortcheckError, TypeError) as error:
+            error.add_note(f"The model is {name!r}.")
+            raise
+    table, tested = _table(pd.Index(list(fits)), rows)
+    criteria, notes = zip(*_criteria(models), strict=True)
+    table[["aic", "bic"]] = np.array(criteria)
+    table["notes"] = [" ".join(pair).strip() for pair in zip(table["notes"], notes, strict=True)]
+    table["rejected"] = table["pvalue"] <= alpha
+    if table.index.nlevels == 1:
+        table.index.name = "name"
+    return table[[*tested, "pvalue", "rejected", "aic", "bic", "nobs", "advice", "notes"]]
+
+
+def diagnose_many(
+    data: Any,
+    fit: Callable[[Any], Any] | None = None,
+    *,
+    id: Hashable = None,
+    time: Hashable = None,
+    value: Hashable = None,
+    lags: int | None = None,
+    alpha: float = 0.05,
+    null: NullDistribution | None = None,
+    tests: Tests = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Fit and diagnose many series, controlling the false discovery rate.
+
+    Parameters
+    ----------
+    data : DataFrame or mapping
+        A wide frame or array, with one series a column; a long frame; or a mapping of series or of
+        fitted models. Missing values at either end of a frame's series are dropped.
+    fit : callable, optional
+        Takes one series and returns its fitted model. Without it, each series is tested as white
+        noise, and each fitted model as it is.
+    id, time, value : hashable, optional
+        The columns of a long frame. Columns with these very names, or "unique_id", "ds" and "y",
+        are found without being named. Where a series is not evenly spaced, a time that it skips
+        and others have becomes a gap, unless over half of it would be gaps.
+    lags, null, tests : optional
+        As in `diagnose`.
+    alpha : float, optional
+        The false discovery rate.
+    n_jobs : int, optional
+        The number of worker processes, as in joblib: -1 uses every core. Under
+        ``joblib.parallel_config(backend="dask")`` the work goes to the Dask cluster.
+
+    Returns
+    -------
+    DataFrame
+        One row a series: the p-value of each test, the overall ``pvalue``, that p-value
+        ``adjusted`` across the series, ``rejected``, ``nobs``, ``model``, the leading ``advice``
+        and ``notes``. A series that fails has missing values, and its ``reason``.
+
+    Notes
+    -----
+    The adjustment is that of Benjamini and Hochberg (1995): on average at most a share `alpha` of
+    the rejected models are correct ones, if the series are independent or positively dependent.
+    Workers send back rows, never fitted models. Each kind of warning is raised once, with a count.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import macrodata
+    >>> from statsmodels.tsa.arima.model import ARIMA
+    >>> changes = macrodata.load().data[["unemp", "infl"]].diff()
+    >>> table = pc.diagnose_many(changes, fit=lambda y: ARIMA(y.to_numpy(), order=(1, 0, 0)).fit())
+    >>> table[["rejected", "nobs", "model"]]
+           rejected  nobs         model
+    unemp      True   202  ARIMA(1,0,0)
+    infl       True   202  ARIMA(1,0,0)
+    """
+    from joblib import Parallel, delayed
+
+    lags, alpha, tests = checked_options(lags, alpha, null, tests)
+    check_jobs(n_jobs)
+    if fit is not None and not callable(fit):
+        raise TypeError(
+            "fit must be a function of one series, such as "
+            "lambda y: ARIMA(y, order=(1, 0, 0)).fit()."
+        )
+    labels, items = split(data, (id, time, value))
+    if not len(labels):
+        raise PortcheckError("data holds no series.")
+    options = {"lags": lags, "alpha": alpha, "null": null, "tests": tests}
+    size = min(max(len(labels) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
+    batches = iter(lambda: list(islice(items, size)), [])
+    tasks = (delayed(_run_batch)(batch, fit, options) for batch in batches)
+    counts: Counter[type[Warning]] = Counter()
+    examples: dict[type[Warning], str] = {}
+
+    def rows() -> Iterable[Row]:
+        with (
+            progress_bar(len(labels), "Diagnosing", "series") as bar,
+            closing(Parallel(n_jobs, return_as="generator")(tasks)) as results,
+        ):
+            for batch in results:
+                for row, raised in batch:
+                    counts.update(raised.keys())
+                    examples.update(raised | examples)
+                    yield row
+                bar.update(len(batch))
+
+    table, tested = _table(labels, rows())
+    for kind, count in counts.items():
+        text = f"{kind.__name__} for {count} of {len(labels)} series, the first: {examples[kind]}"
+        warnings.warn(text, UserWarning, stacklevel=2)
+    if table["pvalue"].isna().all():
+        warnings.warn(f"Every series failed, the first: {table['reason'].iloc[0]}", stacklevel=2)
+    _add_discoveries(table, alpha)
+    return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *_TEXTS]]
+
+
+def _run_batch(
+    items: Sequence[Any], fit: Callable[[Any], Any] | None, options: Mapping[str, Any]
+) -> list[tuple[Row, dict[type[Warning], str]]]:
+    """Return each item's row, and the warnings that it raised."""
+    # Recording warnings changes global state, so other threads let them through.
+    alone = threading.current_thread() is threading.main_thread()
+    outcomes = []
+    for item in items:
+        with warnings.catch_warnings(record=True) if alone else nullcontext([]) as caught:
+            try:
+                if isinstance(item, PortcheckError):
+                    raise item
+                row = _row(diagnose(item if fit is None else fit(item), **options))
+            except Exception as error:  # noqa: BLE001 (whatever one series does becomes its reason)
+                own = isinstance(error, PortcheckError)
+                row = {}, {"reason": str(error) if own else f"{type(error).__name__}: {error}"}
+        outcomes.append((row, {each.category: str(each.message) for each in caught or ()}))
+    return outcomes
+
+
+def _row(report: DiagnosticReport) -> Row:
+    first = next(iter(report))
+    return {key: result.pvalue for key, result in report.results.items()}, {
+        "pvalue": report.pvalue,
+        "nobs": first.nobs,
+        "model": first.model,
+        "advice": next(iter(report.advice.values()), ""),
+        "notes": " ".join(report.notes),
+    }
+
+
+def _table(labels: pd.Index, rows: Iterable[Row]) -> tuple[pd.DataFrame, list[str]]:
+    """Fill a table as the rows arrive; return it and the keys of the tests."""
+    count = len(labels)
+    pvalues: dict[str, np.ndarray] = {}
+    others = {name: np.full(count, np.nan) for name in ("pvalue", "nobs")}
+    others |= {name: np.full(count, "", dtype=object) for name in _TEXTS}
+    for place, (tested, facts) in enumerate(rows):
+        for key, pvalue in tested.items():
+            if key not in pvalues:
+                pvalues[key] = np.full(count, np.nan)
+            pvalues[key][place] = pvalue
+        for name, fact in facts.items():
+            others[name][place] = fact
+    return pd.DataFrame(pvalues | others, index=labels).astype({"nobs": "Int64"}), list(pvalues)
+
+
+def _add_discoveries(table: pd.DataFrame, alpha: float) -> None:
+    """Adjust the p-values of the series that ran, and keep advice for the rejected ones."""
+    from scipy.stats import false_discovery_control
+
+    pvalues = table["pvalue"].to_numpy()
+    ran = ~np.isnan(pvalues)
+    adjusted = np.full(len(table), np.nan)
+    adjusted[ran] = false_discovery_control(pvalues[ran])
+    table["adjusted"] = adjusted
+    table["rejected"] = pd.arrays.BooleanArray(adjusted <= alpha, ~ran)
+    table["advice"] = np.where(adjusted <= alpha, table["advice"], "")
+
+
+def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
+    """Return each model's AIC and BIC, or NaN and the reason."""
+    # OLS leaves the variance out of its count of parameters, and the others do not.
+    samples = [
+        (model.structure.family == "OLS", model.endog[model.rows].tobytes()) for model in models
+    ]
+    groups = Counter(key for key, model in zip(samples, models, strict=True) if model.criteria)
+    shared = max(samples, key=groups.__getitem__)
+    outcomes = []
+    for sample, model in zip(samples, models, strict=True):
+        if not model.criteria:
+            outcomes.append(([np.nan] * 2, "This model has no AIC or BIC."))
+        elif sample == shared and (groups[shared] > 1 or len(groups) == 1):
+            outcomes.append(([model.criteria["aic"], model.criteria["bic"]], ""))
+        else:
+            reason = (
+                "AIC and BIC are left out, as the likelihoods cover different rows, scales or "
+                "parameter counts. Use the same differencing, scale and hold_back."
+            )
+            outcomes.append(([np.nan] * 2, reason))
+    return outcomes
