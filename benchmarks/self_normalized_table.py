@@ -1,8 +1,8 @@
-"""Regenerate the package's table of the self-normalised law.
+"""Regenerate the package's table of the self-normalised distribution.
 
 Run ``python -m benchmarks.self_normalized_table``; it takes about a minute.
 
-The law is that of U = W' V^-1 W, with W standard normal in K dimensions and V the integral of
+The null is that of U = W' V^-1 W, with W standard normal in K dimensions and V the integral of
 B B' for an independent Brownian bridge B. By symmetry U is a chi-square(K) times any diagonal
 entry of V^-1, so only V is simulated, and the chi-square's tail is averaged over the entries.
 """

@@ -8,8 +8,9 @@ from portcheck.adapters.registry import adapt, register_adapter
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.two_step import TwoStepAdapter
 from portcheck.diagnosis.diagnose import attach, diagnose
-from portcheck.errors import PortcheckError
+from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Traits
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.nulls.monte_carlo import MonteCarlo
@@ -41,7 +42,8 @@ from portcheck.statistics.sums import (
     WeightedMonti,
 )
 from portcheck.statistics.variance import AbsoluteResidual, LiMak, WeightedLiMak
-from portcheck.workflows.many import compare, diagnose_many
+from portcheck.workflows.compare import compare
+from portcheck.workflows.many import diagnose_many
 
 __version__ = "0.1.0"
 
@@ -67,6 +69,7 @@ __all__ = [
     "ModelAdapter",
     "MonteCarlo",
     "Monti",
+    "NotApplicableError",
     "NullDistribution",
     "Nyblom",
     "PenaRodriguez",
@@ -79,6 +82,7 @@ __all__ = [
     "SignBias",
     "Statistic",
     "TestResult",
+    "Traits",
     "TwoStepAdapter",
     "WeightedBoxPierce",
     "WeightedChiSquare",

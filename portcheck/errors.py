@@ -2,7 +2,7 @@
 
 
 class PortcheckError(ValueError):
-    """Bad input. The message names the cause and the mend.
+    """Bad input. The message names the cause and the remedy.
 
     Examples
     --------

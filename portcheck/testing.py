@@ -124,15 +124,15 @@ def check_adapter(adapter: Any, *, replications: int = 100) -> None:
     model = adapt(adapter)
     before = model.endog.copy(), model.params.copy()
     _check_shapes(model)
-    if model.dimension == 1:
+    if model._dimension == 1:
         _check_causality(model)
         _check_derivatives(model)
     _require(
-        model.estimation is None or distance_from_optimum(model.equations, model.held) < 1,
+        model._estimation is None or distance_from_optimum(model._equations, model._at_bounds) < 1,
         "Optimum: the score does not sum to zero, so the parameters are not the estimates that "
         "the tests allow for.",
     )
-    own, copied = ([row.pvalue for row in diagnose(m)] for m in (model, _copied(model).replace()))
+    own, copied = ([row.pvalue for row in diagnose(m)] for m in (model, _copied(model)._replace()))
     _require(np.allclose(own, copied, 1e-6, 0), "Pickling: a copy gives other p-values.")
     shocks = _shocks(model, 0)
     y = model.simulate(shocks)
@@ -187,9 +187,9 @@ def _seeded(test: Statistic, model: ModelAdapter, seed: int) -> Statistic:
     null: Any = test.null or test.bind(model).default_null(model)
     if not (dataclasses.is_dataclass(null) and {"draws", "rng"} <= vars(null).keys()):
         return test
-    twin = copy.copy(test)
-    object.__setattr__(twin, "null", dataclasses.replace(null, draws=_DRAWS, rng=seed))  # type: ignore[type-var]
-    return twin
+    copied = copy.copy(test)
+    object.__setattr__(copied, "null", dataclasses.replace(null, draws=_DRAWS, rng=seed))  # type: ignore[type-var]
+    return copied
 
 
 def _noise(seed: int, scale: float, columns: Sequence[int] = ()) -> Array:
@@ -237,7 +237,7 @@ def _first_applicable(test: Statistic) -> Callable[[int, float], ModelAdapter]:
 def _check_shapes(model: ModelAdapter) -> None:
     rows, count = model.nobs, len(model.params)
     expected: dict[str, tuple[int, ...]] = {"score": (rows, count), "hessian": (count, count)}
-    if model.dimension == 1:
+    if model._dimension == 1:
         expected |= dict.fromkeys(["residuals", "std_residuals", "variance"], (rows,))
         expected |= dict.fromkeys(["mean_derivatives", "variance_derivatives"], (rows, count))
     for name, shape in expected.items():
@@ -251,9 +251,9 @@ def _check_causality(model: ModelAdapter) -> None:
     place = 3 * model.nobs // 4
     deviation = np.sqrt(model.variance[place])
     y = model.endog.copy()
-    y[np.arange(len(y))[model.rows][place]] += deviation / 2
-    mean, variance = model.replace(endog=y).tested_moments(model.params)
-    fitted = model.endog[model.rows] - model.residuals
+    y[np.arange(len(y))[model._rows][place]] += deviation / 2
+    mean, variance = model._replace(endog=y)._tested_moments(model.params)
+    fitted = model.endog[model._rows] - model.residuals
     moves = (mean - fitted) / deviation, np.log(variance / model.variance)
     _require(
         all(abs(move[place] - move[place - 1]) < 1e-3 for move in moves),
@@ -265,7 +265,7 @@ def _check_derivatives(model: ModelAdapter) -> None:
     numerical = ModelAdapter.derivatives(model, model.params)
     units = np.sqrt(model.variance)[:, None], model.variance[:, None]
     truth = np.vstack(
-        [slopes[model.rows] / unit for slopes, unit in zip(numerical, units, strict=True)]
+        [slopes[model._rows] / unit for slopes, unit in zip(numerical, units, strict=True)]
     )
     own = np.vstack([model.mean_derivatives / units[0], model.variance_derivatives / units[1]])
     wrong = np.linalg.norm(own - truth, axis=0) > 2e-3 * np.linalg.norm(truth, axis=0) + 1e-9
@@ -275,7 +275,9 @@ def _check_derivatives(model: ModelAdapter) -> None:
 
 def _shocks(model: ModelAdapter, seed: int) -> Array:
     rng = np.random.default_rng([2, seed])
-    return model.density.sample(rng, model.endog.size, model.shape).reshape(model.endog.shape)
+    return model.traits.density.sample(rng, model.endog.size, model._shape).reshape(
+        model.endog.shape
+    )
 
 
 def _verdicts(model: ModelAdapter, replications: int) -> list[float]:
@@ -286,7 +288,7 @@ def _verdicts(model: ModelAdapter, replications: int) -> list[float]:
             results = list(diagnose(model.refit(model.simulate(_shocks(model, seed)))))
         except RefitError:
             continue  # counted below
-        pvalues.append(results[seed % len(results) if model.errors == "iid" else 0].pvalue)
+        pvalues.append(results[seed % len(results) if model.traits.errors == "iid" else 0].pvalue)
     _require(
         len(pvalues) >= 0.8 * replications,
         f"Simulation: only {len(pvalues)} of {replications} refits succeeded.",

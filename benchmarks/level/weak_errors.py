@@ -23,8 +23,8 @@ ERRORS = {
 def run(errors, n, lags, rng, count):
     weak = ERRORS[errors](rng.standard_normal((count, n + processes.BURN)))
     fits = arma_fits(lfilter([1, 0.5], [1], weak)[:, -n:], 0, 1)
-    laws = {name: pc.WeightedChiSquare(name) for name in ("iid", "martingale", "uncorrelated")}
-    tests = {name: pc.LjungBox(lags, null=law) for name, law in laws.items()}
+    nulls = {name: pc.WeightedChiSquare(name) for name in ("iid", "martingale", "uncorrelated")}
+    tests = {name: pc.LjungBox(lags, null=null_name) for name, null_name in nulls.items()}
     return pvalues(fits, tests | {"self-normalised": pc.SelfNormalized(lags)})
 
 

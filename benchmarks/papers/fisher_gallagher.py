@@ -17,7 +17,7 @@ from benchmarks.papers.replication import (
     beside,
     chosen_ar_fits,
     pvalues,
-    with_paper_law,
+    with_paper_null,
 )
 
 TESTS = {
@@ -42,7 +42,7 @@ ARCH = {"ARCH-1": [0.2], "ARCH-2": [0.2, 0.2], "ARCH-3": [0.2, 0.2, 0.1, 0.05, 0
 
 
 def five_tests(fits, lags, transform="level"):
-    tests = {name: with_paper_law(test(lags, transform=transform)) for name, test in TESTS.items()}
+    tests = {name: with_paper_null(test(lags, transform=transform)) for name, test in TESTS.items()}
     return pvalues(fits, tests)
 
 

@@ -54,7 +54,7 @@ def speed(quick):
         fit = ARIMA(y, order=(1, 0, 1)).fit()
         peer = cpu_seconds(lambda: ARIMA(y, order=(1, 0, 1)).fit(), repeats)
     for name, test in both(6).items():
-        ours = cpu_seconds(lambda test=test: test.test(pc.adapt(fit).replace()), repeats)
+        ours = cpu_seconds(lambda test=test: test.test(pc.adapt(fit)._replace()), repeats)
         yield {
             "test": name,
             "test, ms": f"{1000 * ours:.0f}",

@@ -51,8 +51,8 @@ def ar_garch(rng, count, n, ar, omega, alphas, gammas=(), betas=(), kind="normal
     return lfilter([1], [1, -ar], errors)[:, -n:]
 
 
-def with_paper_law(test):
-    """Insist on the chi-square or gamma law, even where the package would choose another."""
+def with_paper_null(test):
+    """Insist on the chi-square or gamma null, even where the package would choose another."""
     return replace(test, null=test.paper_null)
 
 

@@ -48,7 +48,7 @@ def sums(lags, null, suffix=""):
 
 
 def classical_tests(_):
-    """The chi-square law for plain sums and the gamma law for weighted ones."""
+    """The chi-square distribution for plain sums and the gamma distribution for weighted ones."""
     tests = sums(ARMA_LAGS, None, "1")
     return {name: replace(test, null=test.paper_null) for name, test in tests.items()}
 

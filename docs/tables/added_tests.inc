@@ -16,7 +16,7 @@ density is wrong by design.
 
 Results carry a note in these cases:
 
-- After a GARCH fit the chi-square laws mostly reject too seldom, which is why they are not the
+- After a GARCH fit the chi-square distributions mostly reject too seldom, which is why they are not the
   defaults.
 - With heavy tails and 500 observations after a GARCH fit, the two tests on squares miss their level
   in either direction.

@@ -13,7 +13,7 @@ only its mean is right, so only that question is shown.
    :file: families.csv
    :header-rows: 1
 
-The named tests on several series, with their chi-square laws, after a VAR(1) fit of independent
+The named tests on several series, with their chi-square distributions, after a VAR(1) fit of independent
 AR(1) series with coefficient 0.5:
 
 .. csv-table::

@@ -7,7 +7,7 @@ Percent rejected at the 5% level in 1,000 runs, with its standard error, and the
 brackets. None of the 634 cells is three standard errors from the paper's.
 
 WQ is `WeightedLjungBox`, WM `WeightedMonti`, D `MahdiMcLeod`, Q `LjungBox` and M `Monti`, each with
-its paper's law. WL is `WeightedLiMak` and L is `LiMak`, skipping the b lags of the fitted ARCH(b).
+its paper's null. WL is `WeightedLiMak` and L is `LiMak`, skipping the b lags of the fitted ARCH(b).
 ARMA fits are exact maximum likelihood with a mean. MA coefficients have the paper's sign, which is
 the opposite of statsmodels'. In Table 3, AIC picks an AR order from 1 to 4.
 

@@ -5,7 +5,7 @@ Liu, Fan, Zhang and Liu (2022)
 
 The series is an ARMA(1,1) of n = 400 with intercept mu and GARCH(1,1) errors. The model is correct at
 c = 0, and the shocks are more autocorrelated as c grows. EL is `EmpiricalLikelihood`, and WeL its
-weighted form. Q is `LjungBox` with the martingale law, the limit of the random weighting that the paper
+weighted form. Q is `LjungBox` with the martingale null, the limit of the random weighting that the paper
 uses. Each cell is the percent rejected at the 5% level in 1,000 runs, with its standard error, and the
 paper's rate in brackets. A dagger marks a gap of more than three standard errors. None of our tests
 depends on mu, so its two values repeat one experiment.

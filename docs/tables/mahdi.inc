@@ -25,8 +25,8 @@ C12 rejects 7-21% of correct models, so it cannot be what the paper's tables sho
    :file: mahdi_1.csv
    :header-rows: 1
 
-C12 and C21 run about one point above the paper on average. Its law takes a degree of freedom for the
-mean, which costs none; the default law does not. The one dagger, on WL, is at 10 lags of 100
+C12 and C21 run about one point above the paper on average. Its null takes a degree of freedom for the
+mean, which costs none; the default null does not. The one dagger, on WL, is at 10 lags of 100
 observations, where a sum without the Ljung-Box factor is at its most conservative.
 
 .. csv-table:: Table 2: size after GARCH fits

@@ -7,7 +7,7 @@ Percent rejected at the 5% level, with its standard error, and the paper's rate 
 marks rates more than three standard errors apart.
 
 Q is `LjungBox`, WQ `WeightedLjungBox`, M `Monti` and WM `WeightedMonti`. The digit gives the null:
-1 is the chi-square or gamma law, 2 is `RandomWeighting` with ``scaling="plain"``, and 3 is its default
+1 is the chi-square or gamma distribution, 2 is `RandomWeighting` with ``scaling="plain"``, and 3 is its default
 scaling. SN is `SelfNormalized`, beside the paper's rate for the related test of Kuan and Lee (2006).
 ARMA fits are exact maximum likelihood without a mean, where the paper uses least squares. Tables 1
 and 2 use the paper's 500 weightings, and the others 200.

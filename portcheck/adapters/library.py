@@ -25,18 +25,21 @@ class LibraryAdapter(ModelAdapter):
 
     Attributes
     ----------
+    library_model : object
+        A private copy of the library's model.
     all_params, free : ndarray
         Every parameter of the model, and which of them were not fixed.
     """
 
+    library_model: Any
     all_params: Array
     free: Array
 
     def describe(self, fit: Any, labels: Any) -> None:
         """Record the fit's row labels and information criteria."""
         check_order(labels, "The fitted series")
-        self.labels = labels
-        self.criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
+        self._state(labels=labels)
+        self._criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
 
     def _complete(self, params: Array) -> Array:
         """Put the fixed parameters back among the free ones."""
@@ -49,7 +52,7 @@ class LibraryAdapter(ModelAdapter):
         if not np.isfinite(all_params).all():
             raise RefitError("The refit gave parameters that are not finite.")
         attributes |= {"all_params": all_params, "params": all_params[self.free]}
-        return self.replace(endog=y, doubts=(), criteria=None, **attributes)
+        return self._replace(endog=y, _warnings=(), _criteria=None, **attributes)
 
     @cached_property
     def constraints(self) -> tuple[Array, Array]:
@@ -57,26 +60,26 @@ class LibraryAdapter(ModelAdapter):
         return np.empty((0, len(self.params))), np.empty(0)
 
     @cached_property
-    def held(self) -> Array:
+    def _at_bounds(self) -> Array:
         """The constraints that the estimate lies on, or that its next step would cross."""
         rows, limits = self.constraints
         if not len(rows):
             return rows
-        information = self.nobs * np.abs(np.diag(self.equations.information))
+        information = self.nobs * np.abs(np.diag(self._equations.information))
         variances = 1 / np.where(information > 0, information, np.inf)
         slack, error = rows @ self.params - limits, np.abs(rows) @ np.sqrt(variances)
         crossing = slack + rows @ (variances * self.score.sum(axis=0)) < 0
         return rows[slack <= error * np.where(crossing, _NEAR, _ON)]
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """Doubts about the fit, with the parameters that lie on a bound."""
-        held = self.held if self.estimated else ()
+    def _notes(self) -> tuple[str, ...]:
+        """Warnings about the fit, with the parameters that lie on a bound."""
+        held = self._at_bounds if self.estimated else ()
         names = [" + ".join(np.array(self.param_names)[row != 0]) for row in held]
         if not names:
-            return super().notes
+            return super()._notes
         listed = ", ".join(dict.fromkeys(names))
-        return (f"On a bound, and treated as fixed there: {listed}.", *super().notes)
+        return (f"On a bound, and treated as fixed there: {listed}.", *super()._notes)
 
 
 def require_data(data: Any) -> None:
@@ -89,8 +92,10 @@ def require_data(data: Any) -> None:
 
 def same_residuals(model: ModelAdapter, residuals: Array) -> bool:
     """Say whether the adapter reproduces the library's residuals on the tested rows."""
-    room = _SAME_RESIDUALS * np.sqrt(model.variance) + _ROUNDING * np.abs(model.endog[model.rows])
-    return bool((np.abs(model.residuals - residuals) <= room).all())
+    allowance = _SAME_RESIDUALS * np.sqrt(model.variance) + _ROUNDING * np.abs(
+        model.endog[model._rows]
+    )
+    return bool((np.abs(model.residuals - residuals) <= allowance).all())
 
 
 def require_reproduced(reproduced: bool) -> None:
@@ -114,7 +119,7 @@ def require_noise(residuals: Array, values: Array) -> None:
         )
 
 
-def convergence_doubts(fit: Any) -> tuple[str, ...]:
+def convergence_warnings(fit: Any) -> tuple[str, ...]:
     """Return a note if statsmodels' optimiser gave up."""
     if (getattr(fit, "mle_retvals", None) or {}).get("converged", True):
         return ()

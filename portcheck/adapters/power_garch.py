@@ -10,7 +10,8 @@ from arch.univariate.base import ARCHModelFixedResult
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
-from portcheck.model.traits import Structure
+from portcheck.model.arma_form import ArmaForm
+from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 from portcheck.numerics.arma import (
     ArmaLags,
@@ -60,8 +61,7 @@ class PowerGARCHAdapter(ModelAdapter):
     'weighted chi-square (martingale errors)'
     """
 
-    classical = True
-    errors = "martingale"
+    _classical = True
 
     def __init__(
         self, series: Any, order: tuple[int, int] | None = None, power: float | None = None
@@ -77,8 +77,14 @@ class PowerGARCHAdapter(ModelAdapter):
         if len(sizes) < FEWEST_OBSERVATIONS + 2 * self.lags.count:
             raise PortcheckError(f"{len(sizes)} values are too few for order={self.order}.")
         self.regressors = np.ones((1, len(sizes)))
-        self.structure = Structure(
-            "power GARCH", self.lags.ar, self.lags.ma, arch=arch, garch=garch, power=self.power
+        self.traits = Traits(
+            "power GARCH",
+            self.lags.ar,
+            self.lags.ma,
+            arch=arch,
+            garch=garch,
+            power=self.power,
+            errors="martingale",
         )
         params, converged = self._fit(sizes)
         name = f"Power GARCH({arch},{garch}), as ARMA of |y|^{self.power:g}"
@@ -90,9 +96,9 @@ class PowerGARCHAdapter(ModelAdapter):
             "sigma2",
         ]
         if hasattr(series, "iloc"):
-            self.labels = series.index[kept]
+            self._state(labels=series.index[kept])
         if not converged:
-            self.doubts = ("The least-squares search did not converge. Try a lower order.",)
+            self._warnings = ("The least-squares search did not converge. Try a lower order.",)
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the ARMA forecast of the power of the series, and a constant variance."""
@@ -107,6 +113,11 @@ class PowerGARCHAdapter(ModelAdapter):
         slopes = np.zeros((2, self.nobs, len(params)))
         slopes[0, :, :-1], slopes[1, :, -1] = -by_resid[1][0].T, 1.0
         return slopes[0], slopes[1]
+
+    def arma_form(self) -> ArmaForm:
+        """Return the model as a regression on a constant with ARMA errors."""
+        params = self.params[:-1]
+        return ArmaForm(self.lags, params, np.ones(len(params), bool), self.regressors, np.ones(1))
 
     def simulate(self, shocks: Array) -> Array:
         """Simulate the power GARCH model itself, since its ARMA errors are not independent.
@@ -130,7 +141,7 @@ class PowerGARCHAdapter(ModelAdapter):
         params, converged = self._fit(y)
         if not converged:
             raise RefitError("The least-squares search did not converge.")
-        return self.replace(endog=y, params=params, doubts=())
+        return self._replace(endog=y, params=params, _warnings=())
 
     def _fit(self, sizes: Array) -> tuple[Array, bool]:
         """Search from several starts, as the AR and MA roots nearly cancel; keep the best."""

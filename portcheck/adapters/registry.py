@@ -26,7 +26,7 @@ from portcheck.model.adapter import ModelAdapter
 Factory = Callable[[Any], ModelAdapter]
 
 _WEIGHTED = "Fit OLS to the whitened data, model.wendog and model.wexog"
-_MENDS = {
+_REMEDIES = {
     "WLS": _WEIGHTED,
     "GLS": _WEIGHTED,
     "GLSAR": "Fit ARIMA with exog",
@@ -39,9 +39,9 @@ _MENDS = {
 
 
 def _unsupported(name: str) -> TypeError:
-    mend = _MENDS.get(name, "Pass a supported statsmodels or arch result or a series")
+    remedy = _REMEDIES.get(name, "Pass a supported statsmodels or arch result or a series")
     return TypeError(
-        f"portcheck has no adapter for {name}. {mend}, wrap residuals in ResidualAdapter, or add "
+        f"portcheck has no adapter for {name}. {remedy}, wrap residuals in ResidualAdapter, or add "
         "an adapter with register_adapter."
     )
 
@@ -133,7 +133,7 @@ def adapt(fit: Any) -> ModelAdapter:
         raise _unfitted(fit)
     if isinstance(inner := getattr(fit, "_results", fit), Results):
         model = type(inner.model).__name__
-        raise _unsupported(model if model in _MENDS else type(inner).__name__)
+        raise _unsupported(model if model in _REMEDIES else type(inner).__name__)
     if isinstance(fit, list | tuple | range) or hasattr(fit, "__array__"):
         return ResidualAdapter(fit)
     raise _unsupported(type(fit).__name__)

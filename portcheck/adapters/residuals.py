@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from portcheck.adapters.statsmodels.var import VectorAdapter
 from portcheck.data.inputs import as_columns, labels_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.traits import Structure
+from portcheck.model.traits import Traits
+from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
 
 _LARGEST = 1e150
@@ -31,9 +31,9 @@ class ResidualAdapter(ModelAdapter):
 
     Notes
     -----
-    Without the model, the effect of estimation is unknown. Chi-square and gamma laws subtract
-    `fitdf`, as R does. `WeightedChiSquare` drops its `fitdf` smallest weights, which errs toward
-    large p-values.
+    Without the model, the effect of estimation is unknown. Chi-square and gamma distributions
+    subtract `fitdf`, as R does. `WeightedChiSquare` drops its `fitdf` smallest weights, which errs
+    toward large p-values.
 
     Examples
     --------
@@ -44,9 +44,9 @@ class ResidualAdapter(ModelAdapter):
     'chi-square(8)'
     """
 
-    classical = True
+    _classical = True
     # Whether the mean is taken out, as it is for the default questions.
-    _centred = False
+    _demeaned = False
 
     def __new__(cls, residuals: Any = None, *args: Any, **kwargs: Any) -> "ResidualAdapter":
         """Choose the subclass for several series if the residuals have several columns."""
@@ -58,13 +58,12 @@ class ResidualAdapter(ModelAdapter):
         self, residuals: ArrayLike, fitdf: int = 0, variance: ArrayLike | None = None
     ) -> None:
         super().__init__(residuals, (), fitdf=fitdf, name="residuals")
-        self.unknown_fitdf = self.fitdf
-        self.labels = labels_of(residuals)
+        self._unknown_fitdf = self.fitdf
         self._given = None if variance is None else self._checked(variance)
-        self.structure = Structure("series", volatility="" if variance is None else "given")
-        tested = self.endog[self.rows]
+        self.traits = Traits("series", volatility="" if variance is None else "given")
+        tested = self.endog[self._rows]
         if (tested.min(axis=0) == tested.max(axis=0)).any():
-            what = "The series" if self.dimension == 1 else "A column"
+            what = "The series" if self._dimension == 1 else "A column"
             raise PortcheckError(
                 f"{what} is constant, so it has no correlations. Check that it is the series "
                 "you meant."
@@ -83,9 +82,9 @@ class ResidualAdapter(ModelAdapter):
                 "variance for each residual, in the same shape."
             )
         labels = labels_of(variance)
-        if not (labels is None or self.labels is None or labels.equals(self.labels)):
+        if not (labels is None or self._labels is None or labels.equals(self._labels)):
             raise PortcheckError("variance and residuals have different indexes. Align them.")
-        if not (given[self.rows] > 0).all():
+        if not (given[self._rows] > 0).all():
             raise PortcheckError("variance must be positive wherever there is a residual.")
         return given
 
@@ -93,24 +92,24 @@ class ResidualAdapter(ModelAdapter):
         """Return a zero mean, and the given variance or else the mean square."""
         if self._given is not None:
             return 0.0, self._given
-        return 0.0, np.mean(np.square(y[self.rows]), axis=0)
+        return 0.0, np.mean(np.square(y[self._rows]), axis=0)
 
-    def centred(self) -> ModelAdapter:
+    def _centred(self) -> ModelAdapter:
         """Subtract the mean, so that absolute values measure the size of a shock."""
         if self._given is not None:
             return self
-        return self.replace(endog=self.endog - self.endog[self.rows].mean(axis=0), _centred=True)
+        return self._replace(endog=self.endog - self.endog[self._rows].mean(axis=0), _demeaned=True)
 
     def simulate(self, shocks: Array) -> Array:
         """Return the shocks in the units of the residuals, with the same gaps."""
         y = self.endog.copy()
-        y[self.rows] = np.sqrt(self.variance) * shocks[self.rows]
+        y[self._rows] = np.sqrt(self.variance) * shocks[self._rows]
         return y
 
     def refit(self, y: Array) -> ModelAdapter:
         """Return other residuals, treated as these were."""
-        twin = self.replace(endog=y)
-        return twin.centred() if self._centred else twin
+        copied = self._replace(endog=y)
+        return copied._centred() if self._demeaned else copied
 
 
 class _ResidualMatrix(ResidualAdapter, VectorAdapter):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import block_diag
 
+from portcheck.adapters.arch.batch import split_params
 from portcheck.adapters.arch.univariate import ArchAdapter
 from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError, RefitError
@@ -66,17 +67,16 @@ class TwoStepAdapter(ModelAdapter):
         ]
         # Some libraries give no residual at all for the rows that they hold back.
         usable = ~np.isnan(residuals)
-        start, self._factor = _locate(second.endog[second.rows], residuals[usable])
+        start, self._factor = _locate(second.endog[second._rows], residuals[usable])
         # The row of `endog` behind each tested row of the second fit, and which the first tests.
         self._times = observed[usable][start : start + second.nobs]
-        self._shared = np.isin(self._times, np.arange(len(first.endog))[first.rows])
+        self._shared = np.isin(self._times, np.arange(len(first.endog))[first._rows])
         # The first fit's own variance plays no part.
         self._kept = np.array([name != "sigma2" for name in first.param_names])
-        self.density = second.density
         self.estimated = first.estimated or second.estimated
-        terms = ("volatility", "arch", "asymmetric", "garch", "power")
-        self.structure = replace(
-            first.structure, **{term: getattr(second.structure, term) for term in terms}
+        terms = ("volatility", "arch", "asymmetric", "garch", "power", "density")
+        self.traits = replace(
+            first.traits, **{term: getattr(second.traits, term) for term in terms}
         )
         super().__init__(
             first.endog,
@@ -86,23 +86,23 @@ class TwoStepAdapter(ModelAdapter):
             name=f"{first.name}, then {second.name}",
         )
         self.param_names = [*np.array(first.param_names)[self._kept].tolist(), *second.param_names]
-        self.labels = first.labels
+        self._state(labels=first._labels)
 
     @cached_property
-    def rows(self) -> Array | slice:
+    def _rows(self) -> Array | slice:
         """Index of the rows in `endog` that both fits describe."""
         return self._times[self._shared]
 
     @cached_property
-    def models_variance(self) -> bool:
+    def _models_variance(self) -> bool:
         """Whether the second fit's variance depends on the past."""
-        return self.second.models_variance
+        return self.second._models_variance
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """Doubts about either fit, and about how they were joined."""
-        notes = [f"Mean fit: {note}" for note in self.first.notes]
-        notes += [f"Variance fit: {note}" for note in self.second.notes]
+    def _notes(self) -> tuple[str, ...]:
+        """Warnings about either fit, and about how they were joined."""
+        notes = [f"Mean fit: {note}" for note in self.first._notes]
+        notes += [f"Variance fit: {note}" for note in self.second._notes]
         if not self._shared.all():
             notes.append(
                 f"Start-up residuals ({np.count_nonzero(~self._shared)}) went into the variance "
@@ -124,20 +124,20 @@ class TwoStepAdapter(ModelAdapter):
         complete[self._kept] = head
         same = np.array_equal(y, first.endog, equal_nan=True)
         if not (same and np.array_equal(complete, first.params)):
-            first = first.replace(endog=y, params=complete)
+            first = first._replace(endog=y, params=complete)
         return first, tail
 
     def _second_series(self, first: ModelAdapter) -> Array:
         """Return the second fit's series from a first one. Start-up residuals stay as given."""
-        residuals = _on_all_rows(first, first.residuals)[self.rows]
+        residuals = _on_all_rows(first, first.residuals)[self._rows]
         series = self.second.endog.copy()
         series[self.second.startup :][self._shared] = self._factor * residuals
         return series
 
     def _errors(self, first: ModelAdapter, tail: Array) -> tuple[Array, Array, Array]:
         """Return the second fit's errors, its constant if any, and its volatility parameters."""
-        constant, volatility, _ = self.second.split(tail)
-        return self._second_series(first)[self.second.rows] - constant.sum(), constant, volatility
+        constant, volatility, _ = split_params(self.second.library_model, tail)
+        return self._second_series(first)[self.second._rows] - constant.sum(), constant, volatility
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the first fit's mean and the second's variance, in the units of the series."""
@@ -153,7 +153,7 @@ class TwoStepAdapter(ModelAdapter):
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the mean and of the variance."""
-        if not self.second.exact:
+        if not self.second.is_garch:
             return super().derivatives(params)
         first, tail = self._steps(params, self.endog)
         errors, constant, volatility = self._errors(first, tail)
@@ -166,13 +166,13 @@ class TwoStepAdapter(ModelAdapter):
         return slopes[0], slopes[1]
 
     @cached_property
-    def equations(self) -> Equations:
+    def _equations(self) -> Equations:
         """The first fit's unweighted equations, stacked on the second fit's likelihood ones."""
-        eta, (location, scale) = self.std_residuals, self.sensitivities
-        joint = self.density.equations(eta, self.shape, location, scale)
+        eta, (location, scale) = self.std_residuals, self._sensitivities
+        joint = self.traits.density.equations(eta, self._shape, location, scale)
         early = np.arange(len(self.params)) < np.count_nonzero(self._kept)
         first = self._steps(self.params, self.endog)[0]
-        weights = self.variance / _on_all_rows(first, first.variance)[self.rows]
+        weights = self.variance / _on_all_rows(first, first.variance)[self._rows]
         vector = early * location * weights[:, None]
         information = joint.information.copy()
         information[early] = (vector.T @ (early * location))[early] / self.nobs
@@ -183,10 +183,10 @@ class TwoStepAdapter(ModelAdapter):
         )
 
     @cached_property
-    def held(self) -> Array:
+    def _at_bounds(self) -> Array:
         """The bounds of both fits, and every parameter of a step that was not estimated here."""
         first, second = (
-            step.held if step.estimated else np.eye(len(step.params))
+            step._at_bounds if step.estimated else np.eye(len(step.params))
             for step in (self.first, self.second)
         )
         return block_diag(first[:, self._kept], second)
@@ -195,10 +195,10 @@ class TwoStepAdapter(ModelAdapter):
         """Simulate the second fit's errors, and drive the first fit with them."""
         first, second = self.first, self.second
         driving = np.zeros(len(second.endog))
-        driving[second.rows] = np.where(self._shared, shocks[self._times], second.std_residuals)
+        driving[second._rows] = np.where(self._shared, shocks[self._times], second.std_residuals)
         errors = _on_all_rows(first, first.residuals)
-        errors[self.rows] = second.simulate(driving)[second.rows][self._shared] / self._factor
-        errors[first.rows] /= np.sqrt(first.variance)
+        errors[self._rows] = second.simulate(driving)[second._rows][self._shared] / self._factor
+        errors[first._rows] /= np.sqrt(first.variance)
         return first.simulate(errors)
 
     def refit(self, y: Array) -> ModelAdapter:
@@ -206,7 +206,7 @@ class TwoStepAdapter(ModelAdapter):
         first = _refit(self.first, y)
         second = _refit(self.second, self._second_series(first))
         params = np.append(first.params[self._kept], second.params)
-        return self.replace(endog=first.endog, params=params, first=first, second=second)
+        return self._replace(endog=first.endog, params=params, first=first, second=second)
 
 
 def _refit(model: ModelAdapter, y: Array) -> ModelAdapter:
@@ -219,13 +219,13 @@ def _refit(model: ModelAdapter, y: Array) -> ModelAdapter:
 def _on_all_rows(model: ModelAdapter, values: Array) -> Array:
     """Spread values from the tested rows over all rows, with zeros elsewhere."""
     spread = np.zeros((len(model.endog), *values.shape[1:]))
-    spread[model.rows] = values
+    spread[model._rows] = values
     return spread
 
 
 def _checked(first: ModelAdapter, second: ModelAdapter) -> tuple[ModelAdapter, ArchAdapter]:
     """Refuse anything but a model of the mean and a model of the variance, in that order."""
-    if first.dimension > 1 or first.models_variance or first.structure.family == "series":
+    if first._dimension > 1 or first._models_variance or first.traits.family == "series":
         raise PortcheckError(
             "mean_fit must be a fit of one series with a constant error variance, such as ARIMA, "
             f"not {first.name}. It comes first, and the arch fit second."

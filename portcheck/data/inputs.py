@@ -53,7 +53,7 @@ def check_order(labels: Any, what: str) -> None:
     if getattr(labels, "inferred_type", "") not in _TIME_INDEXES or labels.is_monotonic_increasing:
         return
     if labels.hasnans:
-        raise PortcheckError(f"{what} has a missing time in its index. Mend or drop that row.")
+        raise PortcheckError(f"{what} has a missing time in its index. Correct or drop that row.")
     raise PortcheckError(
         f"{what} has a time index that is not sorted, so its lags mean nothing. Put the oldest "
         "row first with sort_index(), before any fit."

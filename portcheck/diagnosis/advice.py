@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from portcheck.diagnosis import remedies as mends
-from portcheck.diagnosis.remedies import Residuals, Terms
-from portcheck.reporting.result import Correlogram
+from portcheck.diagnosis import remedies
+from portcheck.diagnosis.remedies import Residuals
+from portcheck.model.traits import Traits
+from portcheck.reporting.correlogram import Correlogram
 
 COMMON_PERIODS = (4, 7, 12, 24)
 # In standard errors from zero.
@@ -30,7 +31,7 @@ class Evidence:
 
     Attributes
     ----------
-    terms : Terms
+    terms : Traits
         What the model has.
     rejected : mapping
         The correlogram of each rejected question, the smallest p-value first.
@@ -44,7 +45,7 @@ class Evidence:
         What the fit's own residuals hold.
     """
 
-    terms: Terms
+    terms: Traits
     rejected: Mapping[str, Correlogram]
     period: int = 0
     seasonal: Correlogram | None = None
@@ -69,7 +70,7 @@ def advise(evidence: Evidence) -> dict[str, str]:
     elif np.abs(mean.values).max() < _STRONG and not _season(evidence, _UNMISTAKABLE):
         return advice
     # The other questions assume uncorrelated residuals, and may now have the smaller p-values.
-    later = "That correlation can fail the other questions too: ask again once it is mended."
+    later = "That correlation can fail the other questions too: ask again once it is fixed."
     return {"mean": advice.pop("mean")} | dict.fromkeys(advice, later)
 
 
@@ -88,18 +89,18 @@ def _mean(evidence: Evidence, found: Correlogram) -> str:
     if slow or (values[0] > _STRONG and found.nobs * (1 - values[0]) < _UNIT_ROOT):
         return (
             f"The residuals wander (autocorrelation {values[0]:.2f} at lag 1, and slow to fade): "
-            f"try differencing{mends.differencing(terms)}."
+            f"try differencing{remedies.differencing(terms)}."
         )
     if season := _season(evidence, _CLEAR):
         return _seasonal(evidence, *season)
     if terms.diff and not terms.ma and values[0] < _OVERDIFFERENCED:
         return (
             f"Each residual tends to undo the last (autocorrelation {values[0]:.2f} at lag 1): "
-            f"try {mends.moving_average(terms, 1)}, or one difference fewer."
+            f"try {remedies.moving_average(terms, 1)}, or one difference fewer."
         )
-    options = [mends.autoregression(terms, lag)]
-    if terms.family in mends.ARIMA:
-        options.insert(0 if _cuts_off(found, lag) else 1, mends.moving_average(terms, lag))
+    options = [remedies.autoregression(terms, lag)]
+    if terms.family in remedies.ARIMA:
+        options.insert(0 if _cuts_off(found, lag) else 1, remedies.moving_average(terms, lag))
     return f"Autocorrelation is left, most at lag {lag}: try {', or else '.join(options)}."
 
 
@@ -107,7 +108,7 @@ def _seasonal(evidence: Evidence, period: int, lag: int, value: float) -> str:
     doubt = "" if evidence.period else f"if the data have a season of {period}, "
     return (
         f"A seasonal pattern is left (autocorrelation {value:.2f} at lag {lag}): {doubt}try "
-        f"{mends.seasonal(evidence.terms, period, value)}."
+        f"{remedies.seasonal(evidence.terms, period, value)}."
     )
 
 
@@ -147,9 +148,9 @@ def _variance(evidence: Evidence, found: Correlogram) -> str:
         error = "under" if value > 0 else "over"
         return (
             f"Volatility is {error}-predicted after a large shock, most at lag {lag}: try "
-            f"{mends.richer_volatility(terms, lag)}."
+            f"{remedies.richer_volatility(terms, lag)}."
         )
-    garch = mends.volatility(terms, evidence.residuals)
+    garch = remedies.volatility(terms, evidence.residuals)
     if value < 0:
         text = (
             f"Large shocks are followed by small ones, most at lag {lag}: look for a variance that "
@@ -176,7 +177,7 @@ def _asymmetry(evidence: Evidence, found: Correlogram) -> str:
         finding = f"{more} raise volatility more than the model's asymmetry allows"
     else:
         finding = f"{more} raise volatility more than {less} do"
-    text = f"{finding}, most at lag {lag}: try {mends.leverage(terms, evidence.residuals)}."
+    text = f"{finding}, most at lag {lag}: try {remedies.leverage(terms, evidence.residuals)}."
     order = list(evidence.rejected)
     if not terms.volatility and "variance" in order[: order.index("asymmetry")]:
         text += " Clustering alone can cause this, so ask again once the variance is modelled."

@@ -5,9 +5,8 @@ from functools import partial
 from typing import Any, Literal
 
 from portcheck.adapters.registry import RESULTS_CLASSES, adapt
-from portcheck.data.seasons import season_notes
-from portcheck.diagnosis.advice import Evidence
-from portcheck.diagnosis.evidence import gather_evidence, gather_plot_data
+from portcheck.diagnosis.advice import advise
+from portcheck.diagnosis.evidence import gather_evidence, gather_plot_data, season_notes
 from portcheck.diagnosis.questions import default_questions
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -18,8 +17,7 @@ from portcheck.reporting.report import DiagnosticReport, rejections
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
 from portcheck.statistics.core.lagged import LagStatistic
-from portcheck.statistics.core.statistic import Statistic
-from portcheck.statistics.running import check_null, run_tests
+from portcheck.statistics.core.statistic import Statistic, check_null, run_tests
 
 Tests = Iterable[Statistic] | Statistic | Literal["all"] | None
 
@@ -46,7 +44,7 @@ def diagnose(
     alpha : float, optional
         The significance level of the verdict.
     null : NullDistribution, optional
-        The law that gives the p-value, for each test that names none.
+        The distribution that gives the p-value, for each test that names none.
     tests : list of Statistic or "all", optional
         The tests to run in place of the default questions. Their keys are their names; a repeated
         name gets "#2", "#3" and so on. "all" adds every test that needs no resampling, and leaves
@@ -94,7 +92,7 @@ def diagnose(
         results = _keyed({}, run_tests(tests, model, null))
         counted = dict(zip(results, tests, strict=True))
     else:
-        tested = model.centred()
+        tested = model._centred()
         counted = questions = default_questions(tested, lags)
         further = all_tests(lags) if tests == "all" else []
         answers, others = _run_both(list(questions.values()), tested, further, model, null)
@@ -109,14 +107,15 @@ def diagnose(
         questions=tuple(questions),
         startup=model.startup,
         remarks=Deferred(partial(season_notes, model, list(ran.values()))),
-        evidence=Deferred(partial(_evidence, tested, answered, alpha)),
+        advisor=Deferred(partial(_advice, tested, answered, alpha)),
         plot_data=Deferred(partial(gather_plot_data, tested, ran, null, bool(questions))),
     )
 
 
-def _evidence(model: ModelAdapter, answers: dict[str, TestResult], alpha: float) -> Evidence:
+def _advice(model: ModelAdapter, answers: dict[str, TestResult], alpha: float) -> dict[str, str]:
     found = {key: answers[key].correlogram for key in rejections(answers, alpha)}
-    return gather_evidence(model, {key: each for key, each in found.items() if each is not None})
+    shown = {key: each for key, each in found.items() if each is not None}
+    return advise(gather_evidence(model, shown))
 
 
 def checked_options(

@@ -15,12 +15,12 @@ _QUESTIONS = {
 
 
 def default_questions(model: ModelAdapter, lags: int | None) -> dict[str, Statistic]:
-    """Return each question's weighted Ljung-Box test, which defaults to its exact law.
+    """Return each question's weighted Ljung-Box test, whose null is adjusted for estimation.
 
     Several series are asked about the mean and the variance, by the matrix form of that test.
     A model that lets its errors depend on each other claims nothing but their mean.
     """
-    if model.dimension > 1:
+    if model._dimension > 1:
         return {
             key: WeightedHosking(lags, transform=now)
             for key, (now, past) in _QUESTIONS.items()
@@ -29,5 +29,5 @@ def default_questions(model: ModelAdapter, lags: int | None) -> dict[str, Statis
     return {
         key: CrossPortmanteau(lags, transforms=pair, weighted=True)
         for key, pair in _QUESTIONS.items()
-        if key == "mean" or model.errors == "iid"
+        if key == "mean" or model.traits.errors == "iid"
     }

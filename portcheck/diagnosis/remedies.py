@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from itertools import count
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
+
+from portcheck.model.traits import Traits
 
 ARIMA = ("ARIMA", "SARIMAX")
 _LAG_LISTS = ("arch", "AutoReg", "ARDL")
@@ -15,24 +17,6 @@ _LOW_ORDER = 3
 _SEASONAL_UNIT_ROOT = 0.8
 
 
-class Terms(Protocol):
-    """The terms of a fitted model: the `structure` of its adapter."""
-
-    family: str
-    ar: tuple[int, ...]
-    ma: tuple[int, ...]
-    seasonal_ar: tuple[int, ...]
-    seasonal_ma: tuple[int, ...]
-    diff: int
-    seasonal_diff: int
-    period: int
-    volatility: str
-    arch: int
-    asymmetric: int
-    garch: int
-    in_mean: bool
-
-
 class Residuals(NamedTuple):
     """What ``fit.resid`` holds, which decides how it can go into a GARCH fit."""
 
@@ -42,7 +26,7 @@ class Residuals(NamedTuple):
     relative: bool = False
 
 
-def autoregression(terms: Terms, lag: int) -> str:
+def autoregression(terms: Traits, lag: int) -> str:
     """Add an AR term, at `lag` if there is none there."""
     lags = _extended(terms.ar, lag, [terms.period * each for each in terms.seasonal_ar])
     if terms.family in ARIMA:
@@ -58,7 +42,7 @@ def autoregression(terms: Terms, lag: int) -> str:
     return "a further AR or MA term"
 
 
-def moving_average(terms: Terms, lag: int) -> str:
+def moving_average(terms: Traits, lag: int) -> str:
     """Add an MA term to an ARIMA model."""
     if terms.family not in ARIMA:
         return "an MA term"
@@ -66,14 +50,14 @@ def moving_average(terms: Terms, lag: int) -> str:
     return f"an MA term, order={_order(terms.ar, terms.diff, lags)}"
 
 
-def differencing(terms: Terms) -> str:
+def differencing(terms: Traits) -> str:
     """Return what follows "try differencing"."""
     if terms.family in ARIMA:
         return f", order={_order(terms.ar, terms.diff + 1, terms.ma)}"
     return " the series"
 
 
-def seasonal(terms: Terms, period: int, correlation: float) -> str:
+def seasonal(terms: Traits, period: int, correlation: float) -> str:
     """Add the seasonal term that the sign and size of the correlation call for."""
     if terms.family in ARIMA:
         ar, diff, ma = terms.seasonal_ar, terms.seasonal_diff, terms.seasonal_ma
@@ -95,7 +79,7 @@ def seasonal(terms: Terms, period: int, correlation: float) -> str:
     return f"seasonal AR terms, as in ARIMA with seasonal_order=(1, 0, 0, {period})"
 
 
-def volatility(terms: Terms, residuals: Residuals, options: str = "") -> str:
+def volatility(terms: Traits, residuals: Residuals, options: str = "") -> str:
     """Give a model of constant variance GARCH errors."""
     if terms.family == "arch":
         return f'GARCH errors, vol="GARCH"{options}'
@@ -110,7 +94,7 @@ def volatility(terms: Terms, residuals: Residuals, options: str = "") -> str:
     return f'GARCH errors, arch_model({series}, mean="Zero"{options}), with TwoStepAdapter'
 
 
-def richer_volatility(terms: Terms, lag: int) -> str:
+def richer_volatility(terms: Traits, lag: int) -> str:
     """Extend a volatility process."""
     if terms.volatility == "ARCH":
         return 'lagged variances, vol="GARCH"'
@@ -122,7 +106,7 @@ def richer_volatility(terms: Terms, lag: int) -> str:
     return f"a higher order, p={order} or q={terms.garch + 1}"
 
 
-def leverage(terms: Terms, residuals: Residuals) -> str:
+def leverage(terms: Traits, residuals: Residuals) -> str:
     """Let the sign of a shock move the volatility."""
     if not terms.volatility:
         return f"asymmetric {volatility(terms, residuals, ', o=1')}"
@@ -153,7 +137,7 @@ def _order(ar: Sequence[int], diff: int, ma: Sequence[int]) -> str:
     return f"({_written(ar)}, {diff}, {_written(ma)})"
 
 
-def _lag_list(terms: Terms, lags: Sequence[int]) -> str:
+def _lag_list(terms: Traits, lags: Sequence[int]) -> str:
     # arch_model silently drops the regressors under mean="AR", and ARCHInMean takes no mean.
     mean = 'mean="ARX", ' if terms.family == "arch" and not (terms.ar or terms.in_mean) else ""
     return f"{mean}lags={_written(lags)}"

@@ -1,19 +1,18 @@
 """The view of a fitted model that every test works on."""
 
 import copy
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from portcheck.adapters import generic
-from portcheck.data.inputs import as_series
-from portcheck.errors import PortcheckError
-from portcheck.model.density import Density
-from portcheck.model.traits import Structure
+from portcheck.data.inputs import as_series, labels_of
+from portcheck.errors import PortcheckError, RefitError
+from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import Grid
 from portcheck.numerics.differences import jacobian
@@ -22,6 +21,9 @@ from portcheck.numerics.shocks import Estimation, Shocks
 from portcheck.options import whole_number
 
 FEWEST_OBSERVATIONS = 10
+_MOST_STEPS = 200
+_MOST_HALVINGS = 30
+_Adapter = TypeVar("_Adapter", bound="ModelAdapter")
 
 
 class ModelAdapter(ABC):
@@ -45,10 +47,14 @@ class ModelAdapter(ABC):
 
     Attributes
     ----------
-    params : ndarray
-        The free parameters.
-    fitdf, startup : int
+    endog, params : ndarray
+        The series and the free parameters.
+    fitdf, startup, name
         As above.
+    param_names : list of str
+        The name of each parameter in results.
+    traits : Traits
+        What a subclass may state of its model: its season, terms, density and labels.
     estimated : bool
         Whether the parameters were estimated on this sample. If not, tests make no allowance
         for estimation.
@@ -77,21 +83,19 @@ class ModelAdapter(ABC):
     """
 
     estimated: bool = True
-    density: Density = Density()
-    structure: Structure = Structure()
+    traits: Traits = Traits()
+
+    # Names with an underscore are shared inside the package, and are no part of the contract.
     # The number of series that the model describes.
-    dimension: int = 1
+    _dimension: int = 1
     # Whether level correlations lose `fitdf` degrees of freedom, as after an ARMA fit.
-    classical: bool = False
-    # The least that tests may assume of the errors when the user names no null.
-    errors: str = "iid"
+    _classical: bool = False
     # ARMA coefficients that were estimated, but whose effect cannot be worked out.
-    unknown_fitdf: int = 0
-    # One label for each row of `endog`, and doubts about this fit that the library reported.
-    labels: Any = None
-    doubts: tuple[str, ...] = ()
+    _unknown_fitdf: int = 0
+    # What the library reported against this fit.
+    _warnings: tuple[str, ...] = ()
     # AIC and BIC, by those names, where the library gives them.
-    criteria: dict[str, float] | None = None
+    _criteria: dict[str, float] | None = None
 
     def __init__(
         self,
@@ -103,6 +107,7 @@ class ModelAdapter(ABC):
         name: str | None = None,
     ) -> None:
         self.endog = as_series(endog, "The series")
+        self._endog_labels = labels_of(endog)
         if isinstance(params, Mapping):
             raise PortcheckError("params must be a list, in the order that moments() reads them.")
         self.params = np.array(params, dtype=float).ravel()
@@ -130,10 +135,10 @@ class ModelAdapter(ABC):
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the mean and of the variance, rows of `endog` by parameters."""
-        count = len(params) - self.density.size
+        count = len(params) - self.traits.density.size
         slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[:, self.rows, :count] = jacobian(
-            lambda head: np.stack(self.tested_moments(np.append(head, params[count:]))),
+        slopes[:, self._rows, :count] = jacobian(
+            lambda head: np.stack(self._tested_moments(np.append(head, params[count:]))),
             params[:count],
             np.stack([np.sqrt(self.variance), self.variance]),
             move=1e-5,
@@ -142,14 +147,59 @@ class ModelAdapter(ABC):
 
     def simulate(self, shocks: Array) -> Array:
         """Return a series like `endog`, driven by one standardised shock for each of its rows."""
-        return generic.simulate(self, shocks)
+        # Each row depends on earlier ones alone, so every pass settles at least one more of them.
+        y, driving = self.endog.copy(), shocks[self._rows]
+        for _ in range(self.nobs + 1):
+            with np.errstate(all="ignore"):
+                mean, variance = self._replace(endog=y)._tested_moments(self.params)
+                path = mean + np.sqrt(variance) * driving
+                if (np.abs(path - y[self._rows]) <= 1e-9 * np.sqrt(variance)).all():
+                    return y
+            y[self._rows] = np.where(np.isfinite(path), path, self.endog[self._rows])
+        raise RefitError(
+            "The simulated series did not settle. Check that moments() uses only earlier rows of "
+            "y, or write simulate()."
+        )
 
     def refit(self, y: Array) -> "ModelAdapter":
         """Fit the same model to a series from `simulate`; raise RefitError if that fails."""
-        return generic.refit(self, y)
+        # Fisher scoring, from the fitted parameters.
+        current = self._replace(endog=y, _warnings=(), _criteria=None)
+        height = current._log_likelihood()
+        if height == -np.inf:
+            raise RefitError("The likelihood of the simulated series is not finite.")
+        for _ in range(_MOST_STEPS):
+            if current._estimation is None:
+                return current
+            gradient = current.score.sum(axis=0)
+            step = constrained_inverse(current._equations.information) @ gradient / current.nobs
+            if gradient @ step < 1e-6:
+                return current
+            for halving in range(_MOST_HALVINGS):
+                trial = current._replace(params=current.params + step / 2**halving)
+                if (reached := trial._log_likelihood()) > height:
+                    break
+            else:
+                return current  # no way up is left: the maximum lies on the edge of the model
+            current, gain, height = trial, reached - height, reached
+            if gain < 1e-7:
+                return current
+        raise RefitError(f"The likelihood was still rising after {_MOST_STEPS} steps.")
+
+    def _log_likelihood(self) -> float:
+        """Return the log-likelihood of the tested rows, or minus infinity outside the model."""
+        with np.errstate(all="ignore"):
+            mean, variance = self._tested_moments(self.params)
+            eta = (self.endog[self._rows] - mean) / np.sqrt(variance)
+            if not np.isfinite(eta).all():
+                return -np.inf
+            total = float(
+                np.sum(self.traits.density.logpdf(eta, self._shape) - 0.5 * np.log(variance))
+            )
+        return total if np.isfinite(total) else -np.inf
 
     @cached_property
-    def rows(self) -> Array | slice:
+    def _rows(self) -> Array | slice:
         """Index of the tested rows in `endog`."""
         missing = np.isnan(self.endog)
         if not missing.any():
@@ -160,22 +210,31 @@ class ModelAdapter(ABC):
     @cached_property
     def nobs(self) -> int:
         """The number of tested rows: neither start-up values nor gaps count."""
-        return len(self.endog[self.rows])
+        return len(self.endog[self._rows])
 
     @cached_property
-    def grid(self) -> Grid:
+    def _grid(self) -> Grid:
         """Where the tested rows lie in time."""
-        rows = self.rows
+        rows = self._rows
         if isinstance(rows, slice) or rows[-1] - rows[0] + 1 == self.nobs:
             return Grid(self.nobs)
         return Grid(self.nobs, np.bincount(rows - rows[0]) > 0)
 
     @property
+    def _labels(self) -> Any:
+        """One label for each row of `endog`, if the traits or the series gave any."""
+        return self._endog_labels if self.traits.labels is None else self.traits.labels
+
+    def _state(self, **traits: Any) -> None:
+        """Change some of the traits."""
+        self.traits = dataclasses.replace(self.traits, **traits)
+
+    @property
     def index(self) -> Any:
         """The labels of the tested rows, or their positions."""
-        return (np.arange(len(self.endog)) if self.labels is None else self.labels)[self.rows]
+        return (np.arange(len(self.endog)) if self._labels is None else self._labels)[self._rows]
 
-    def tested_moments(self, params: Array) -> tuple[Array, Array]:
+    def _tested_moments(self, params: Array) -> tuple[Array, Array]:
         """Return `moments` on the tested rows, with NaN for a variance that is not positive."""
         moments = self.moments(params, self.endog)
         if not isinstance(moments, tuple | list | np.ndarray) or len(moments) != 2:
@@ -188,20 +247,20 @@ class ModelAdapter(ABC):
             )
         variance = np.where(variance > 0, variance, np.nan)
         return (
-            np.broadcast_to(mean, self.endog.shape)[self.rows],
-            np.broadcast_to(variance, self.endog.shape)[self.rows],
+            np.broadcast_to(mean, self.endog.shape)[self._rows],
+            np.broadcast_to(variance, self.endog.shape)[self._rows],
         )
 
     @cached_property
     def _fitted(self) -> tuple[Array, Array]:
-        mean, variance = self.tested_moments(self.params)
+        mean, variance = self._tested_moments(self.params)
         if not (np.isfinite(mean).all() and np.isfinite(variance).all()):
             raise PortcheckError(
                 "The model's mean or variance is not finite, or its variance not positive, on "
                 "some tested row. Check that the series varies, that the fit succeeded, and "
                 "that start-up rows are left out."
             )
-        return _read_only(self.endog[self.rows] - mean), _read_only(variance)
+        return _read_only(self.endog[self._rows] - mean), _read_only(variance)
 
     @property
     def residuals(self) -> Array:
@@ -221,7 +280,7 @@ class ModelAdapter(ABC):
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
         mean, variance = self.derivatives(self.params)
-        return _read_only(mean[self.rows]), _read_only(variance[self.rows])
+        return _read_only(mean[self._rows]), _read_only(variance[self._rows])
 
     @property
     def mean_derivatives(self) -> Array:
@@ -236,61 +295,71 @@ class ModelAdapter(ABC):
     @cached_property
     def score(self) -> Array:
         """Derivatives of each row's log-likelihood, observations by free parameters."""
-        return _read_only(self.equations.score())
+        return _read_only(self._equations.score())
 
     @cached_property
     def hessian(self) -> Array:
         """Second derivatives of the summed log-likelihood, as observed."""
-        return _read_only(generic.hessian(self))
+
+        def summed_score(params: Array) -> Array:
+            moved = self._replace(params=params)
+            if moved._log_likelihood() == -np.inf:
+                return np.full(len(params), np.nan)
+            return moved.score.sum(axis=0)
+
+        spread = np.sqrt(np.mean(np.square(self.score), axis=0))
+        units = self.nobs * np.where(spread > 0, spread, np.inf)
+        slopes = jacobian(summed_score, self.params, units, move=2e-5)
+        return _read_only((slopes + slopes.T) / 2)
 
     @property
-    def shape(self) -> Array:
+    def _shape(self) -> Array:
         """The shape parameters of the density."""
-        return self.params[len(self.params) - self.density.size :]
+        return self.params[len(self.params) - self.traits.density.size :]
 
     @cached_property
-    def sensitivities(self) -> tuple[Array, Array]:
+    def _sensitivities(self) -> tuple[Array, Array]:
         """A = d mean / sigma and B = d log sigma, observations by free parameters."""
         variance = self.variance[:, None]
         return self.mean_derivatives / np.sqrt(variance), self.variance_derivatives / (2 * variance)
 
     @cached_property
-    def equations(self) -> Equations:
+    def _equations(self) -> Equations:
         """The equations that the estimate solves: by default, those of the likelihood."""
-        return self.density.equations(self.std_residuals, self.shape, *self.sensitivities)
+        return self.traits.density.equations(self.std_residuals, self._shape, *self._sensitivities)
 
     @property
-    def held(self) -> Array:
+    def _at_bounds(self) -> Array:
         """The bounds that the estimate lies on: a row c for each fixed combination c @ params."""
         return np.empty((0, len(self.params)))
 
     @cached_property
-    def estimation(self) -> Estimation | None:
+    def _estimation(self) -> Estimation | None:
         """What tests need to allow for estimation; None if nothing was estimated here."""
         if not (self.estimated and len(self.params)):
             return None
-        inverse = constrained_inverse(self.equations.information, self.held)
-        return Estimation(*self.sensitivities, self.equations, inverse)
+        inverse = constrained_inverse(self._equations.information, self._at_bounds)
+        return Estimation(*self._sensitivities, self._equations, inverse)
 
     @cached_property
-    def shocks(self) -> Shocks:
+    def _shocks(self) -> Shocks:
         """The standardised residuals, with their correlations and influence terms."""
-        return Shocks(self.std_residuals, self.grid)
+        return Shocks(self.std_residuals, self._grid)
 
     @cached_property
-    def models_variance(self) -> bool:
+    def _models_variance(self) -> bool:
         """Whether the variance depends on the past, as in a GARCH model."""
-        if self.structure.family != "custom":
-            return bool(self.structure.volatility)
+        if self.traits.volatility or self.traits.family != "custom":
+            return bool(self.traits.volatility)
         return bool(np.ptp(self.variance) > 1e-8 * self.variance.max())
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """Doubts about the fit, which every result repeats."""
-        notes = list(self.doubts)
-        if self.grid.observed is not None:
+    def _notes(self) -> tuple[str, ...]:
+        """Warnings about the fit, which every result repeats."""
+        notes = list(self._warnings)
+        if self._grid.observed is not None:
             notes.append(
-                f"The series has gaps ({len(self.grid.observed) - self.nobs} missing). Each lag "
+                f"The series has gaps ({len(self._grid.observed) - self.nobs} missing). Each lag "
                 "uses the pairs of values that it has."
             )
         if not self.estimated:
@@ -298,25 +367,30 @@ class ModelAdapter(ABC):
                 "The parameters were not estimated on this sample, so the p-values make no "
                 "allowance for estimation."
             )
-        elif len(self.params) and distance_from_optimum(self.equations, self.held) > 1:
+        elif len(self.params) and distance_from_optimum(self._equations, self._at_bounds) > 1:
             notes.append(
                 "The parameters do not maximise the likelihood, as the p-values assume. Refit by "
                 "maximum likelihood, with rescaled data or more iterations."
             )
         return tuple(notes)
 
-    def centred(self) -> "ModelAdapter":
+    def _centred(self) -> "ModelAdapter":
         """Return the model that the default questions test: itself, unless it has no mean."""
         return self
 
-    def replace(self, **attributes: Any) -> Self:
+    def _replace(self, **attributes: Any) -> Self:
         """Return a copy with other attributes, such as `endog` or `params`, and nothing cached."""
-        twin = copy.copy(self)
-        for name in list(vars(twin)):
-            if isinstance(getattr(type(twin), name, None), cached_property):
-                del vars(twin)[name]
-        vars(twin).update(attributes)
-        return twin
+        return self._fill(copy.copy(self), attributes)
+
+    def _fill(self, other: _Adapter, attributes: Mapping[str, Any]) -> _Adapter:
+        """Give `other` this adapter's state, less what is cached, and then `attributes`."""
+        state, kind = vars(other), type(other)
+        state.update(vars(self))
+        for name in list(state):
+            if isinstance(getattr(kind, name, None), cached_property):
+                del state[name]
+        state.update(attributes)
+        return other
 
 
 def _read_only(array: Array) -> Array:

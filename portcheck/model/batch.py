@@ -1,47 +1,58 @@
 """Simulate and refit many series: by linear filters where they match the library, else by it."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from portcheck.adapters.arch.batch import FastGarch
-from portcheck.adapters.arch.univariate import ArchAdapter
-from portcheck.adapters.statsmodels.batch import FastArima
-from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 
 T = TypeVar("T")
 
-FAST = (FastArima, FastGarch)
-_TWINS: dict[type, type] = {StateSpaceAdapter: FastArima, ArchAdapter: FastGarch}
 # A diffuse start of finite variance keeps statsmodels a little off the exact likelihood.
 _AGREEMENT = 0.01
 
 
+@runtime_checkable
+class BatchRefitter(Protocol):
+    """An adapter that simulates and refits many series at once."""
+
+    def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
+        """Return `simulate` of each array of shocks."""
+
+    def refit_batch(self, series: Sequence[Array]) -> list[ModelAdapter | None]:
+        """Maximise the likelihood of each series; None where the search did not converge."""
+
+
+@runtime_checkable
+class HasBatchRefitter(Protocol):
+    """An adapter that can stand a `BatchRefitter` in for itself."""
+
+    def batch_refitter(self) -> ModelAdapter | None:
+        """Return a copy that is a `BatchRefitter`, if there is one for this model."""
+
+
 def accelerated(model: ModelAdapter) -> ModelAdapter:
-    """Return a fast twin of `model` if one reproduces its residuals, and else `model` itself."""
-    kind = _TWINS.get(type(model))
-    extras = None if kind is None else kind.extras(model)  # type: ignore[attr-defined]
-    if kind is None or extras is None:
+    """Return the model's batch refitter if it reproduces the residuals, and else `model`."""
+    if isinstance(model, BatchRefitter) or not isinstance(model, HasBatchRefitter):
         return model
-    twin = model.replace(**extras)
-    twin.__class__ = kind
-    mean, variance = twin.tested_moments(twin.params)
-    eta = (model.endog[model.rows] - mean) / np.sqrt(variance)
-    return twin if np.abs(eta - model.std_residuals).max() < _AGREEMENT else model
+    if (batch := model.batch_refitter()) is None:
+        return model
+    mean, variance = batch._tested_moments(batch.params)
+    eta = (model.endog[model._rows] - mean) / np.sqrt(variance)
+    return batch if np.abs(eta - model.std_residuals).max() < _AGREEMENT else model
 
 
 def simulate_many(model: ModelAdapter, shocks: Sequence[Array]) -> list[Array | None]:
     """Return one series for each array of shocks; None where it failed or is not finite."""
     with np.errstate(over="ignore", invalid="ignore"):  # an explosive path counts as a failure
-        if isinstance(model, FAST):
+        if isinstance(model, BatchRefitter):
             series: list[Array | None] = list(model.simulate_batch(shocks))
         else:
             series = [_attempt(model.simulate, row) for row in shocks]
-    return [y if y is not None and np.isfinite(y[model.rows]).all() else None for y in series]
+    return [y if y is not None and np.isfinite(y[model._rows]).all() else None for y in series]
 
 
 def refit_many(template: ModelAdapter, series: Sequence[Array]) -> list[ModelAdapter | None]:
@@ -54,7 +65,11 @@ def refit_many(template: ModelAdapter, series: Sequence[Array]) -> list[ModelAda
     series = [np.asarray(y, dtype=float) for y in series]
     if any(y.shape != model.endog.shape for y in series):
         raise PortcheckError(f"Each series must have the template's shape, {model.endog.shape}.")
-    fits = model.refit_batch(series) if isinstance(model, FAST) and series else [None] * len(series)
+    fits = (
+        model.refit_batch(series)
+        if isinstance(model, BatchRefitter) and series
+        else [None] * len(series)
+    )
     return [fit or _attempt(model.refit, y) for fit, y in zip(fits, series, strict=True)]
 
 

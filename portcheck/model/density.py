@@ -107,5 +107,5 @@ class ArchDensity(Density):
     def _inside(self, shape: Array, margin: float) -> Array:
         """Move the shape inside its bounds by a relative `margin`."""
         low, high = np.reshape(self.distribution.bounds(np.zeros(1)), (-1, 2)).T
-        room = margin * np.maximum(np.abs(shape), 1)
-        return np.clip(shape, low + room, high - room)
+        allowance = margin * np.maximum(np.abs(shape), 1)
+        return np.clip(shape, low + allowance, high - allowance)

@@ -52,7 +52,7 @@ def mean_form(model: ModelAdapter) -> MeanForm:
     form = arma_form(model)
     if form is None:
         return _general(model)
-    return _recursive(form, multiply(form.difference[None], model.endog[None])[0, model.rows])
+    return _recursive(form, multiply(form.difference[None], model.endog[None])[0, model._rows])
 
 
 def _bare(model: ModelAdapter) -> MeanForm:
@@ -90,21 +90,21 @@ def _recursive(form: ArmaForm, series: Array) -> MeanForm:
 
 
 def _general(model: ModelAdapter) -> MeanForm:
-    location, scale = (np.linalg.norm(part, axis=0) for part in model.sensitivities)
+    location, scale = (np.linalg.norm(part, axis=0) for part in model._sensitivities)
     free = (location > _NEGLIGIBLE * scale) & model.estimated
 
     def residuals(params: Array) -> tuple[Array, Array]:
         values = np.full((len(params), model.nobs), np.nan)
         slopes = np.full((*params.shape, model.nobs), np.nan)
         for row, complete in enumerate(_complete(params, model.params, free)):
-            mean, variance = model.tested_moments(complete)
+            mean, variance = model._tested_moments(complete)
             if np.isfinite(mean).all() and np.isfinite(variance).all():
-                values[row] = model.endog[model.rows] - mean
-                slopes[row] = -model.derivatives(complete)[0][model.rows][:, free].T
+                values[row] = model.endog[model._rows] - mean
+                slopes[row] = -model.derivatives(complete)[0][model._rows][:, free].T
         return values, slopes
 
     # The level of an integrated series says nothing of the size of its shocks.
-    series = model.endog[model.rows]
-    if model.structure.diff or model.structure.seasonal_diff:
+    series = model.endog[model._rows]
+    if model.traits.diff or model.traits.seasonal_diff:
         series = model.residuals
     return MeanForm(model.params[free], residuals, series - np.median(series), accuracy=1e-8)

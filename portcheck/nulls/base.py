@@ -12,6 +12,7 @@ from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.influence import Influence
+from portcheck.numerics.transforms import Pair
 
 _CLUSTER_LAGS = 5
 _CLUSTER_SCORE = 2.6
@@ -42,17 +43,29 @@ class QuadraticForm:
 class StatisticLike(Protocol):
     """A statistic as nulls see it. A method raises NotApplicableError if it has no answer."""
 
+    @property
+    def _pairs(self) -> tuple[Pair, ...]:
+        """The pairs of transforms that it correlates, if any."""
+
+    @property
+    def _about_mean(self) -> bool:
+        """Whether it asks only if the level of the residuals can be predicted."""
+
+    @property
+    def _tests_density(self) -> bool:
+        """Whether it tests the distribution of the shocks, which their own values cannot."""
+
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
 
-    def chi_square_law(self, model: ModelAdapter) -> tuple[float, float]:
-        """Return the degrees of freedom and the scale of its chi-square law."""
+    def chi_square_null(self, model: ModelAdapter) -> tuple[float, float]:
+        """Return the degrees of freedom and the scale of its chi-square distribution."""
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
         """Return its mean and variance under independent errors."""
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Return the reasons to doubt those two laws for this model."""
+        """Return the reasons to doubt those two distributions for this model."""
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return it as a weighted sum of squared correlations."""
@@ -63,7 +76,7 @@ class PValue(float):
 
     Attributes
     ----------
-    law : str
+    null_name : str
         The name of the distribution.
     notes : tuple of str
         Its caveats.
@@ -73,7 +86,7 @@ class PValue(float):
         The covariance of sqrt(n) times the correlations, if it was estimated on the way.
     """
 
-    law: str
+    null_name: str
     notes: tuple[str, ...]
     std_error: float | None
     covariance: Array | None
@@ -81,14 +94,14 @@ class PValue(float):
     def __new__(
         cls,
         value: float,
-        law: str = "",
+        null_name: str = "",
         notes: Sequence[str] = (),
         std_error: float | None = None,
         covariance: Array | None = None,
     ) -> Self:
         """Attach the details to the number."""
         self = super().__new__(cls, value)
-        self.law, self.notes = law, tuple(notes)
+        self.null_name, self.notes = null_name, tuple(notes)
         self.std_error, self.covariance = std_error, covariance
         return self
 
@@ -144,9 +157,9 @@ class NullDistribution(ABC):
 
 def volatility_clusters(model: ModelAdapter) -> bool:
     """Say whether the first autocorrelations of the size of the shocks are clearly positive."""
-    if model.dimension > 1:
+    if model._dimension > 1:
         return False
-    sizes = np.abs(model.shocks.transformed("level")[0])
+    sizes = np.abs(model._shocks.transformed("level")[0])
     sizes -= sizes.mean()
-    total = model.grid.lag_means(sizes, sizes, _CLUSTER_LAGS).sum() * model.nobs
+    total = model._grid.lag_means(sizes, sizes, _CLUSTER_LAGS).sum() * model.nobs
     return bool(total > _CLUSTER_SCORE * math.sqrt(_CLUSTER_LAGS / model.nobs) * (sizes @ sizes))

@@ -1,4 +1,4 @@
-"""The law of the integrated square of a Brownian bridge."""
+"""The distribution of the integrated square of a Brownian bridge."""
 
 from dataclasses import dataclass
 
@@ -24,12 +24,12 @@ def bridge_sf(x: float, dimension: int) -> float:
 
 @dataclass(frozen=True)
 class Bridge(NullDistribution):
-    """The generalised Cramer-von Mises law, with the caveats that go with it for one model."""
+    """The generalised Cramer-von Mises distribution, with its caveats for one model."""
 
     dimension: int
     notes: tuple[str, ...] = ()
 
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
         """Return the upper tail at `observed`."""
-        law = f"Cramer-von Mises({self.dimension})"
-        return PValue(bridge_sf(observed, self.dimension), law, self.notes)
+        null_name = f"Cramer-von Mises({self.dimension})"
+        return PValue(bridge_sf(observed, self.dimension), null_name, self.notes)

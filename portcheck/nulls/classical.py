@@ -1,4 +1,4 @@
-"""The laws that the papers give for independent errors."""
+"""The nulls that the papers give for independent errors."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 
 @dataclass(frozen=True)
 class ChiSquare(NullDistribution):
-    r"""The chi-square law.
+    r"""The chi-square distribution.
 
     Parameters
     ----------
@@ -46,34 +46,34 @@ class ChiSquare(NullDistribution):
 
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
         """Return the upper tail at `observed`."""
-        df, scale = statistic.chi_square_law(model) if self.df is None else (self.df, 1.0)
-        doubts = () if self.df is None else _doubts(statistic, model)
-        law = f"chi-square({df:.6g})"
+        df, scale = statistic.chi_square_null(model) if self.df is None else (self.df, 1.0)
+        cautions = () if self.df is None else _warnings(statistic, model)
+        null_name = f"chi-square({df:.6g})"
         if not math.isclose(scale, 1.0):
-            law = f"{scale:.4g} x {law}"
+            null_name = f"{scale:.4g} x {null_name}"
         tail = special.chdtrc(df, max(observed, 0.0) / scale)
-        return PValue(tail, law, (*doubts, *statistic.classical_notes(model)))
+        return PValue(tail, null_name, (*cautions, *statistic.classical_notes(model)))
 
 
-def _doubts(statistic: StatisticLike, model: ModelAdapter) -> tuple[str, ...]:
-    """Warn when the user's degrees of freedom are for a statistic with no such law of its own."""
+def _warnings(statistic: StatisticLike, model: ModelAdapter) -> tuple[str, ...]:
+    """Warn when the user's degrees of freedom are for a statistic with no such null of its own."""
     try:
-        statistic.chi_square_law(model)
+        statistic.chi_square_null(model)
     except NotApplicableError:
-        return ("No chi-square law is known for this test here, so the p-value rests on your df.",)
+        return ("No chi-square null is known for this test here, so the p-value rests on your df.",)
     return ()
 
 
 @dataclass(frozen=True)
 class Gamma(NullDistribution):
-    r"""The gamma law with the statistic's mean and variance under independent errors.
+    r"""The gamma distribution with the statistic's mean and variance under independent errors.
 
     Notes
     -----
     For the weighted tests of Fisher and Gallagher (2012) the mean is :math:`(m + 1) / 2` and the
     variance :math:`(m + 1)(2m + 1) / (3m) - 2(p + q)`, as in R's WeightedPortTest. That mean
     ignores the fitted coefficients, so the p-value errs on the large side. The variance is
-    negative when m is below about 3(p + q), and the law is then refused.
+    negative when m is below about 3(p + q), and the null is then refused.
 
     Examples
     --------
@@ -89,5 +89,5 @@ class Gamma(NullDistribution):
         mean, variance = statistic.null_moments(model)
         shape, scale = mean**2 / variance, variance / mean
         tail = special.gammaincc(shape, max(observed, 0.0) / scale)
-        law = f"gamma(shape={shape:.4g}, scale={scale:.4g})"
-        return PValue(tail, law, statistic.classical_notes(model))
+        null_name = f"gamma(shape={shape:.4g}, scale={scale:.4g})"
+        return PValue(tail, null_name, statistic.classical_notes(model))

@@ -54,10 +54,10 @@ def root_seed(rng: Any) -> list[int]:
     return np.random.default_rng(rng).integers(1 << 32, size=4).tolist()
 
 
-def failure_notes(failed: int, draws: int, mend: str) -> tuple[str, ...]:
+def failure_notes(failed: int, draws: int, remedy: str) -> tuple[str, ...]:
     """Return the note on draws that failed; refuse a p-value if too many did."""
     if failed > MOST_FAILED * draws:
         raise NotApplicableError(
-            f"{failed} of {draws} draws failed, which is too many for a p-value. {mend}"
+            f"{failed} of {draws} draws failed, which is too many for a p-value. {remedy}"
         )
     return (f"{failed} of {draws} draws failed and were left out.",) if failed else ()

@@ -18,15 +18,15 @@ TABLE = Path(__file__).with_name("self_normalized.csv")
 
 @dataclass(frozen=True)
 class Normal(NullDistribution):
-    """The normal law with the statistic's mean and variance."""
+    """The normal distribution with the statistic's mean and variance."""
 
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
         """Return the upper tail at `observed`."""
         mean, variance = statistic.null_moments(model)
         spread = math.sqrt(variance)
-        law = f"normal(mean={mean:.4g}, sd={spread:.4g})"
+        null_name = f"normal(mean={mean:.4g}, sd={spread:.4g})"
         tail = special.ndtr((mean - observed) / spread)
-        return PValue(tail, law, statistic.classical_notes(model))
+        return PValue(tail, null_name, statistic.classical_notes(model))
 
 
 @cache
@@ -38,7 +38,7 @@ def _critical_values() -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class BrownianRatio(NullDistribution):
-    """The law of W(1)' (integral of B B')^-1 W(1), for Brownian motion W and its bridge B."""
+    """The distribution of W(1)' (integral of B B')^-1 W(1), for Brownian W and its bridge B."""
 
     dimension: int
 
@@ -47,7 +47,7 @@ class BrownianRatio(NullDistribution):
         tails, values = _critical_values()
         if self.dimension > len(values):
             raise NotApplicableError(
-                f"The self-normalised law is tabulated for up to {len(values)} lags. Use fewer, "
+                f"The self-normalised null is tabulated for up to {len(values)} lags. Use fewer, "
                 "or null=MonteCarlo()."
             )
         row = np.log(values[self.dimension - 1])

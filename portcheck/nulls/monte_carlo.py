@@ -10,7 +10,7 @@ import numpy as np
 
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.batch import FAST, accelerated, refit_many, simulate_many
+from portcheck.model.batch import BatchRefitter, accelerated, refit_many, simulate_many
 from portcheck.nulls.base import PValue, StatisticLike, volatility_clusters
 from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
 from portcheck.numerics import Array
@@ -96,7 +96,11 @@ class MonteCarlo(ResamplingNull):
         from joblib import Parallel, delayed
 
         source, seed, template = self._source(model), root_seed(self.rng), accelerated(model)
-        most = _FAST_BATCH if isinstance(template, FAST) or _is_bare(model) else _LIBRARY_BATCH
+        most = (
+            _FAST_BATCH
+            if isinstance(template, BatchRefitter) or _is_bare(model)
+            else _LIBRARY_BATCH
+        )
         size = min(max(_BATCH_VALUES // model.endog.size, 1), most)
         tasks = (
             delayed(_batch)(template, statistics, source, seed, range(self.draws)[at : at + size])
@@ -116,14 +120,14 @@ class MonteCarlo(ResamplingNull):
         self, observed: float, values: Array, statistic: StatisticLike, model: ModelAdapter
     ) -> PValue:
         source = self._source(model)
-        if source != "fitted" and getattr(statistic, "tests_density", False):
+        if source != "fitted" and statistic._tests_density:
             raise NotApplicableError(
                 "The model's own residuals cannot test the shape of their distribution. Use "
                 "MonteCarlo(innovations='fitted')."
             )
         values = values[~np.isnan(values)]
-        mend = "Simplify the model, use fewer lags, or choose a null that needs no refit."
-        notes = list(failure_notes(self.draws - len(values), self.draws, mend))
+        remedy = "Simplify the model, use fewer lags, or choose a null that needs no refit."
+        notes = list(failure_notes(self.draws - len(values), self.draws, remedy))
         tied = np.isclose(values, observed, rtol=_TIE, atol=0)
         count = np.count_nonzero(tied | (values > observed))
         pvalue = (1 + count) / (1 + len(values))
@@ -137,15 +141,19 @@ class MonteCarlo(ResamplingNull):
                 "innovations='fitted' to compare with normal values."
             )
         notes += _caveats(statistic, model, source)
-        shocks = f"{model.density.name} shocks" if source == "fitted" else f"{source} residuals"
-        if model.errors != "iid":  # such a model has no density, and reorders its own residuals
+        shocks = (
+            f"{model.traits.density.name} shocks" if source == "fitted" else f"{source} residuals"
+        )
+        if (
+            model.traits.errors != "iid"
+        ):  # such a model has no density, and reorders its own residuals
             shocks = "its own residuals"
-        law = f"Monte Carlo ({len(values)} draws, {shocks})"
-        return PValue(pvalue, law, notes, math.sqrt(pvalue * (1 - pvalue) / len(values)))
+        null_name = f"Monte Carlo ({len(values)} draws, {shocks})"
+        return PValue(pvalue, null_name, notes, math.sqrt(pvalue * (1 - pvalue) / len(values)))
 
 
 def _is_bare(model: ModelAdapter) -> bool:
-    return model.structure.family == "series"
+    return model.traits.family == "series"
 
 
 def _caveats(statistic: StatisticLike, model: ModelAdapter, source: str) -> list[str]:
@@ -154,19 +162,19 @@ def _caveats(statistic: StatisticLike, model: ModelAdapter, source: str) -> list
     if _is_bare(model):
         how = "resampled by shuffling" if source == "shuffled" else "replaced by normal draws"
         notes.append(f"There is no model to refit, so the values were {how}.")
-        if model.unknown_fitdf or model.models_variance:
+        if model._unknown_fitdf or model._models_variance:
             notes.append(
                 "Without a refit the p-value ignores estimation and errs on the large side. Pass "
                 "the fit itself if you can."
             )
-    about_mean = getattr(statistic, "about_mean", False)
-    if about_mean and model.errors == "iid" and volatility_clusters(model):
+    about_mean = statistic._about_mean
+    if about_mean and model.traits.errors == "iid" and volatility_clusters(model):
         notes.append(
             "Volatility clusters and the simulated shocks do not, so this p-value is probably too "
             "small. Use null=RandomWeighting()."
         )
-    normal = source == "fitted" and model.density.name == "normal"
-    if normal and hasattr(statistic, "pairs") and not about_mean and _far_from_normal(model):
+    normal = source == "fitted" and model.traits.density.name == "normal"
+    if normal and statistic._pairs and not about_mean and _far_from_normal(model):
         notes.append(
             "The residuals are far from normal and the simulated shocks are normal, so this "
             "p-value may be off. Use innovations='residuals'."
@@ -185,10 +193,10 @@ def _shocks(model: ModelAdapter, source: str, rng: np.random.Generator) -> Array
     """Draw one standardised shock for each row of the series."""
     shocks, eta = np.zeros(model.endog.shape), model.std_residuals
     if source == "fitted":
-        drawn = model.density.sample(rng, shocks.size, model.shape)
+        drawn = model.traits.density.sample(rng, shocks.size, model._shape)
         return np.reshape(drawn, shocks.shape)
     if source == "shuffled":
-        shocks[model.rows] = rng.permutation(eta)
+        shocks[model._rows] = rng.permutation(eta)
         return shocks
     return ((eta - eta.mean(axis=0)) / eta.std(axis=0))[rng.integers(len(eta), size=len(shocks))]
 

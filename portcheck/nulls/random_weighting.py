@@ -53,7 +53,7 @@ class RandomWeighting(ResamplingNull):
         Without blocks the errors must be a martingale difference, as under GARCH. With them they
         need only be uncorrelated.
     weights : {"exponential", "two_point"}, optional
-        The law of the weights. Both have mean and variance one.
+        The distribution of the weights. Both have mean and variance one.
     scaling : {"ljung_box", "plain"}, optional
         Whether the draws carry the statistic's factor :math:`(n + 2) / (n - k)`. Zhu advises it
         for short series; for long ones the two agree.
@@ -64,8 +64,8 @@ class RandomWeighting(ResamplingNull):
     -----
     Each draw minimises :math:`\sum_t w_t e_t^2(\theta)` and computes
     :math:`r^*_k = \sum_t w_t e^*_t e^*_{t-k} / \sum_t e^{*2}_t`. The covariance of
-    :math:`\sqrt{n} r^*` over the draws gives the weighted chi-square law, and the standard errors
-    of the result's correlations. Other models and transforms, and series with gaps, take the
+    :math:`\sqrt{n} r^*` over the draws gives the weighted chi-square distribution, and the standard
+    errors of the result's correlations. Other models and transforms, and series with gaps, take the
     one-step form :math:`r^* - r = n^{-1} \sum_t (w_t - 1) \psi_t` on the influence terms, and the
     result says so.
 
@@ -109,14 +109,12 @@ class RandomWeighting(ResamplingNull):
                 forms[place] = self._scaled_form(statistic, model)
             except NotApplicableError as error:
                 outcomes[place] = error
-        arma = None if model.estimation is None else arma_form(model) or regression_form(model)
+        arma = None if model._estimation is None else arma_form(model) or regression_form(model)
         refitted = {
-            place
-            for place in forms
-            if arma is not None and getattr(statistics[place], "pairs", ()) == (LEVELS,)
+            place for place in forms if arma is not None and statistics[place]._pairs == (LEVELS,)
         }
         for place, draws in self._draw(forms, refitted, arma, model, block).items():
-            one_step = place not in refitted and model.estimation is not None
+            one_step = place not in refitted and model._estimation is not None
             try:
                 outcomes[place] = self._tail(observed[place], forms[place], draws, model, one_step)
             except NotApplicableError as error:
@@ -174,16 +172,18 @@ class RandomWeighting(ResamplingNull):
         one_step: bool,
     ) -> PValue:
         draws, block = draws[~np.isnan(draws[:, 0])], self._block_length(model)
-        mend = "Simplify the model, or use null=WeightedChiSquare('martingale')."
-        notes = [*form.notes, *failure_notes(self.draws - len(draws), self.draws, mend)]
+        remedy = "Simplify the model, or use null=WeightedChiSquare('martingale')."
+        notes = [*form.notes, *failure_notes(self.draws - len(draws), self.draws, remedy)]
         if self.draws < _FEW_DRAWS:
             notes.append(f"{self.draws} draws give a rough p-value. Use at least {_FEW_DRAWS}.")
         if block > 1 and model.nobs < _FEW_BLOCKS * block:
             notes.append("With so few blocks the p-value errs on the large side. Shorten them.")
         covariance = model.nobs * np.atleast_2d(np.cov(draws.T))
         blocks = f", blocks of {block}" if block > 1 else ""
-        law = f"{'one-step ' * one_step}random weighting ({len(draws)} draws{blocks})"
-        return PValue(form_tail(observed, form, covariance), law, notes, covariance=covariance)
+        null_name = f"{'one-step ' * one_step}random weighting ({len(draws)} draws{blocks})"
+        return PValue(
+            form_tail(observed, form, covariance), null_name, notes, covariance=covariance
+        )
 
 
 def _refit(arma: ArmaForm, model: ModelAdapter, weights: Array, lags: int) -> Array:

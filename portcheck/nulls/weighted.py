@@ -1,4 +1,4 @@
-"""The exact limit of a sum of squared correlations."""
+"""The asymptotic distribution of a sum of squared correlations."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ NOTHING_FREE = (
 
 @dataclass(frozen=True)
 class WeightedChiSquare(NullDistribution):
-    r"""The weighted chi-square law, which allows for the estimated parameters at any lag count.
+    r"""The weighted chi-square distribution, adjusted for estimation at any number of lags.
 
     Parameters
     ----------
@@ -37,9 +37,9 @@ class WeightedChiSquare(NullDistribution):
     :math:`\sqrt{n} r`. S can cover at most 4,000 correlations.
 
     The martingale S is the mean of :math:`\psi_t \psi_t'`, over the very terms whose sum is r. A
-    large term then inflates the statistic and its law alike, and in short or heavy-tailed samples
+    large term then inflates the statistic and its null alike, and in short or heavy-tailed samples
     the test rejects too seldom. Were the signs of the terms random, the statistic's variance would
-    be smaller than the law's by the share
+    be smaller than the null's by the share
     :math:`\rho = \sum_t (\psi_t' W \psi_t)^2 / (n^2 \sum_i \lambda_i^2)`. Removing all of it
     overshoots in simulations, so the excess of the statistic over its mean is divided by
     :math:`\sqrt{1 - \rho / 2}`. The correction vanishes as n grows.
@@ -62,9 +62,9 @@ class WeightedChiSquare(NullDistribution):
         """Return the upper tail at `observed`."""
         form = statistic.quadratic_form(model)
         covariance = form.influence.covariance(self.errors)
-        law = f"weighted chi-square ({self.errors} errors)"
+        null_name = f"weighted chi-square ({self.errors} errors)"
         tail = form_tail(observed, form, covariance, self_normalised=self.errors == "martingale")
-        return PValue(tail, law, form.notes, covariance=covariance)
+        return PValue(tail, null_name, form.notes, covariance=covariance)
 
 
 def form_tail(

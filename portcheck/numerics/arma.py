@@ -238,3 +238,8 @@ def least_squares(
     return minimise_batch(
         objective, start, admissible=lags.invertible, constraints=edges, free=free
     )
+
+
+def with_changed_errors(y: Array, polynomial: Array, change: Array) -> Array:
+    """Return an autoregression after adding `change` to the errors of its last rows."""
+    return y + continue_series(polynomial, np.zeros(len(y) - len(change)), change)

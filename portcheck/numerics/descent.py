@@ -106,14 +106,14 @@ def _secant(curvature: Array, step: Array, change: Array) -> Array:
 
 
 def _newton_step(curvature: Array, gradient: Array, slack: tuple[Array, Array] | None) -> Array:
-    """Minimise each quadratic model, subject to ``a @ step >= -room`` if `slack` is (a, room)."""
+    """Minimise each quadratic model, subject to ``a @ step >= -gaps`` if `slack` is (a, gaps)."""
     diagonal = np.einsum("bii->bi", curvature)
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     scaled = curvature * scale[:, :, None] * scale[:, None, :] + RIDGE * np.eye(scale.shape[1])
     step = -scale * np.linalg.solve(scaled, (scale * gradient)[:, :, None])[:, :, 0]
     if slack is not None:
-        normals, room = slack
-        excess = -room - step @ normals.T
+        normals, gaps = slack
+        excess = -gaps - step @ normals.T
         for row in np.flatnonzero((excess > 0).any(axis=1)):
             step[row] += scale[row] * _least_move(scaled[row], normals * scale[row], excess[row])
     return step

@@ -51,8 +51,8 @@ def expected_information(
     return total / len(location)
 
 
-def constrained_inverse(matrix: Array, held: Array | None = None) -> Array:
-    """Invert `matrix` on the directions that the rows of `held` leave free.
+def constrained_inverse(matrix: Array, at_bounds: Array | None = None) -> Array:
+    """Invert `matrix` on the directions that the rows of `at_bounds` leave free.
 
     It is scaled to a unit diagonal and pseudo-inverted, so that neither the units nor a parameter
     that the data do not identify matter.
@@ -60,8 +60,8 @@ def constrained_inverse(matrix: Array, held: Array | None = None) -> Array:
     size = np.sqrt(np.abs(np.diag(matrix)))
     unit = np.divide(1.0, size, out=np.zeros_like(size), where=size > 0)
     basis = np.diag(unit)
-    if held is not None and len(held):
-        rows = held * unit
+    if at_bounds is not None and len(at_bounds):
+        rows = at_bounds * unit
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
         _, values, directions = np.linalg.svd(rows)
         basis = basis @ directions[np.count_nonzero(values > 1e-10) :].T
@@ -70,10 +70,10 @@ def constrained_inverse(matrix: Array, held: Array | None = None) -> Array:
     return basis @ np.linalg.pinv(basis.T @ matrix @ basis, _NEGLIGIBLE) @ basis.T
 
 
-def distance_from_optimum(equations: Equations, held: Array | None = None) -> float:
+def distance_from_optimum(equations: Equations, at_bounds: Array | None = None) -> float:
     """Return the score statistic of the estimate: about its squared error in standard errors."""
     score = equations.score()
     total = score.sum(axis=0)
     # A parameter that fits one row exactly, such as a dummy's, has a score of pure rounding error.
     floor = 1e-4 * len(score) * np.diag(np.abs(np.diag(equations.information)))
-    return float(total @ constrained_inverse(score.T @ score + floor, held) @ total)
+    return float(total @ constrained_inverse(score.T @ score + floor, at_bounds) @ total)

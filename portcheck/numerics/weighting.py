@@ -11,13 +11,13 @@ WEIGHTS = ("exponential", "two_point")
 _ROOT_FIVE = 5**0.5
 
 
-def random_weights(rng: np.random.Generator, law: str, draws: int, n: int, block: int) -> Array:
+def random_weights(rng: np.random.Generator, kind: str, draws: int, n: int, block: int) -> Array:
     """Return positive weights of mean and variance one, equal within each block of time.
 
     The last block is short if `block` does not divide `n`.
     """
     shape = draws, -(-n // block)
-    if law == "exponential":
+    if kind == "exponential":
         weights = rng.standard_exponential(shape)
     else:
         low = rng.random(shape) < (1 + _ROOT_FIVE) / (2 * _ROOT_FIVE)

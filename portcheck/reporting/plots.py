@@ -3,13 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from portcheck.reporting.result import Correlogram
+from portcheck.reporting.correlogram import Correlogram
 
 _INK, _ALERT, _GREY = "#1f5f99", "#c8372d", "#666666"
 _WORDS = {"level": "shock", "abs": "|shock|", "square": "shock²", "log_square": "log shock²"}
@@ -31,8 +30,8 @@ class PlotData:
         The name of that distribution.
     pvalues : mapping
         For each test, a Series of p-values indexed by the largest lag.
-    other_law : bool
-        Whether those come from the default law where the report has a costlier one.
+    other_null : bool
+        Whether those come from the default null where the report has a costlier one.
     """
 
     index: Any
@@ -41,7 +40,7 @@ class PlotData:
     observed: np.ndarray
     density: str
     pvalues: Mapping[str, pd.Series]
-    other_law: bool
+    other_null: bool
 
 
 def pyplot() -> Any:
@@ -56,9 +55,7 @@ def pyplot() -> Any:
     return pyplot
 
 
-def draw_report(
-    title: str, data: PlotData, panels: Mapping[str, "Correlogram"], alpha: float
-) -> Any:
+def draw_report(title: str, data: PlotData, panels: Mapping[str, Correlogram], alpha: float) -> Any:
     """Draw the residuals, a correlogram under each title, p-values by lag and the Q-Q plot."""
     rows = math.ceil(len(panels) / 2)
     row_height = 3.0 if any(len(found.pairs) > 1 for found in panels.values()) else 2.2
@@ -78,7 +75,7 @@ def draw_report(
 
 
 def draw_correlogram(
-    ax: Any, title: str, found: "Correlogram", alpha: float, legend: bool = True
+    ax: Any, title: str, found: Correlogram, alpha: float, legend: bool = True
 ) -> None:
     """Draw correlations by lag, with the corrected band shaded and the usual one dashed."""
     level = f"{100 * (1 - alpha):g}%"
@@ -149,7 +146,7 @@ def _draw_pvalues(ax: Any, data: PlotData, alpha: float) -> None:
     ax.set_yscale("log")
     ax.set_ylim(lowest / 2, 1.5)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    title = "p-value by largest lag" + " (default null)" * data.other_law
+    title = "p-value by largest lag" + " (default null)" * data.other_null
     _finish(ax, title, "largest lag", "p-value" + f" (▼ below {floor:g})" * int(lowest <= floor))
     columns = 4 if max(map(len, data.pvalues)) < 15 else 2
     _legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns)

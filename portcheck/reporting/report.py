@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portcheck.diagnosis.advice import Evidence, advise
 from portcheck.errors import PortcheckError
 from portcheck.reporting import plots
 from portcheck.reporting.result import TestResult
@@ -70,7 +69,7 @@ class DiagnosticReport:
     questions: tuple[str, ...] = field(default=(), kw_only=True)
     startup: int = field(default=0, kw_only=True)
     remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
-    evidence: Callable[[], Evidence] | None = field(default=None, kw_only=True, compare=False)
+    advisor: Callable[[], dict[str, str]] = field(default=dict, kw_only=True, compare=False)
     plot_data: Callable[[], plots.PlotData] | None = field(
         default=None, kw_only=True, compare=False
     )
@@ -123,7 +122,7 @@ class DiagnosticReport:
         rest. Then ``mean`` leads, even if the season lies beyond the lags that it tested.
         """
         try:
-            return {} if self.evidence is None else advise(self.evidence())
+            return self.advisor()
         except PortcheckError as error:
             rejected = [key for key in self.questions if self._verdict(key) == "rejected"]
             return {key: f"There is no advice on {key}. {error}" for key in rejected}
@@ -194,7 +193,9 @@ class DiagnosticReport:
         tables = [self._table(counted, "", len(lags) > 1)]
         appendix = [self._table(others, "Outside the verdict", len(lags) > 1)] if others else []
         findings = [self._conclusion(), *dict.fromkeys(self.advice.values())]
-        return Summary(self._title, facts, tables, findings, [*self.notes, *self._laws()], appendix)
+        return Summary(
+            self._title, facts, tables, findings, [*self.notes, *self._nulls()], appendix
+        )
 
     @property
     def _title(self) -> str:
@@ -216,7 +217,7 @@ class DiagnosticReport:
             result = self[key]
             row = [key, *[str(result.lags or "")] * with_lags, *result.formatted()]
             if heading:
-                row.append(self._verdict(key) if result.reason else _short_law(result.null))
+                row.append(self._verdict(key) if result.reason else _short_null(result.null))
             else:
                 adjusted = "n/a" if result.reason else format_pvalue(self.adjusted[key])
                 row += [adjusted, self._verdict(key)]
@@ -232,7 +233,7 @@ class DiagnosticReport:
 
     @property
     def notes(self) -> list[str]:
-        """Each doubt, or reason that a test did not run, once, with the tests that it concerns."""
+        """Each warning, or reason that a test did not run, once, with the tests it concerns."""
         ran = [key for key, result in self.results.items() if result.reason is None]
         holders: dict[str, list[str]] = {}
         for key, result in self.results.items():
@@ -243,17 +244,17 @@ class DiagnosticReport:
         ]
         return [*notes, *self.remarks()]
 
-    def _laws(self) -> list[str]:
-        """Name the laws behind the verdict."""
-        laws: dict[str, list[str]] = {}
+    def _nulls(self) -> list[str]:
+        """Name the nulls behind the verdict."""
+        nulls: dict[str, list[str]] = {}
         for key in self.adjusted:
-            laws.setdefault(self[key].null, []).append(key)
-        if len(laws) <= 1:
-            return [f"Null: {law}." for law in laws]
-        each = (f"{law} for {', '.join(keys)}" for law, keys in laws.items())
+            nulls.setdefault(self[key].null, []).append(key)
+        if len(nulls) <= 1:
+            return [f"Null: {null_name}." for null_name in nulls]
+        each = (f"{null_name} for {', '.join(keys)}" for null_name, keys in nulls.items())
         return [f"Nulls: {'; '.join(each)}."]
 
 
-def _short_law(law: str) -> str:
+def _short_null(null_name: str) -> str:
     """Leave out the bracket of a long name; the result and the frame have it in full."""
-    return law if len(law) <= 20 else law.partition("(")[0].strip()
+    return null_name if len(null_name) <= 20 else null_name.partition("(")[0].strip()

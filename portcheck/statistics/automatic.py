@@ -34,7 +34,7 @@ class EscancianoLobato(CorrelationStatistic):
     :math:`Q_p = n \sum_{k=1}^p \gamma_k^2 / \tau_k`, where :math:`\gamma_k` is the autocovariance
     and :math:`\tau_k` the mean of its squared products, so volatility may cluster. The lag p
     maximises :math:`Q_p - p \log n` while no term exceeds :math:`2.4 \log n`, and else
-    :math:`Q_p - 2 p`. Without autocorrelation p tends to 1. The law is for a series or for the
+    :math:`Q_p - 2 p`. Without autocorrelation p tends to 1. The null is for a series or for the
     residuals of a constant mean: fitted ARMA terms absorb lag 1, and results then carry a note.
 
     Examples
@@ -47,7 +47,7 @@ class EscancianoLobato(CorrelationStatistic):
     """
 
     @property
-    def pairs(self) -> tuple[Pair, ...]:
+    def _pairs(self) -> tuple[Pair, ...]:
         """The levels."""
         return (LEVELS,)
 
@@ -60,7 +60,7 @@ class EscancianoLobato(CorrelationStatistic):
         return {"chosen_lag": self._choose(model)[0]}
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the paper's law."""
+        """Return the paper's null."""
         return ChiSquare()
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
@@ -69,9 +69,9 @@ class EscancianoLobato(CorrelationStatistic):
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Say which way the limit errs."""
-        if model.fitdf or (model.estimated and not model.classical):
+        if model.fitdf or (model.estimated and not model._classical):
             return (
-                "This law ignores the fitted terms of the mean, which absorb lag 1, so the "
+                "This null ignores the fitted terms of the mean, which absorb lag 1, so the "
                 "p-value errs on the large side. Use null=MonteCarlo().",
             )
         if model.nobs < _SHORT:
@@ -83,10 +83,10 @@ class EscancianoLobato(CorrelationStatistic):
 
     def _choose(self, model: ModelAdapter) -> tuple[int, float]:
         nobs, lags = model.nobs, np.arange(1, self.lags_for(model) + 1)
-        squares = np.square(model.shocks.transformed("level")[0])
+        squares = np.square(model._shocks.transformed("level")[0])
         # Across gaps r(k) is scaled once, so the mean of its squared products is scaled twice.
-        products = model.grid.lag_means(squares, squares, len(lags))
-        spreads = products * model.grid.lag_scale(len(lags)) * nobs / (nobs - lags)
+        products = model._grid.lag_means(squares, squares, len(lags))
+        spreads = products * model._grid.lag_scale(len(lags)) * nobs / (nobs - lags)
         terms = nobs * np.square(self.correlations(model)[0])
         terms = np.divide(terms, spreads, out=np.zeros(len(lags)), where=spreads > 1e-12)
         penalty = math.log(nobs) if terms.max() <= _SWITCH * math.log(nobs) else 2.0

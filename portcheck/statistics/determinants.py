@@ -28,8 +28,8 @@ class Determinant(Portmanteau):
 
     def log_determinant(self, model: ModelAdapter) -> float:
         """Return log |R| for the Toeplitz matrix R of the autocorrelations at lags 0..m."""
-        if model.dimension > 1:
-            return _block_log_determinant(self.correlations(model), model.dimension)
+        if model._dimension > 1:
+            return _block_log_determinant(self.correlations(model), model._dimension)
         partial = partial_correlations(self.correlations(model)[0])
         return float(np.arange(len(partial), 0, -1) @ np.log1p(-np.square(partial)))
 
@@ -117,7 +117,7 @@ class MahdiMcLeod(Determinant, MatrixPortmanteau):
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn when the block matrix is so large for the sample that its determinant is biased."""
-        count, lags = model.dimension, self.lags_for(model)
+        count, lags = model._dimension, self.lags_for(model)
         # Each partial correlation at lag j is too large by (k - 1) j / n; the mean j is m / 3.
         bias = (count - 1) * lags / (3 * model.nobs) * count * math.sqrt(3 * lags / 8)
         if bias < _NOTABLE_BIAS:
@@ -128,8 +128,8 @@ class MahdiMcLeod(Determinant, MatrixPortmanteau):
             "p-value may be too small. Use fewer lags, null=MonteCarlo(), or Hosking.",
         )
 
-    def chi_square_law(self, model: ModelAdapter) -> tuple[float, float]:
+    def chi_square_null(self, model: ModelAdapter) -> tuple[float, float]:
         """Return the degrees of freedom of Mahdi and McLeod (2012), and a scale of one."""
         df = float(self.lag_weights(model).sum()) - self.lost_degrees(model)
-        self.require_room(model, df)
-        return model.dimension**2 * df, 1.0
+        self.require_degrees(model, df)
+        return model._dimension**2 * df, 1.0

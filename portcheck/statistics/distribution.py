@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -57,8 +57,7 @@ class GoodnessOfFit(Statistic):
 
     bins: int | None = field(default=None, kw_only=True)
 
-    # Resampled residuals cannot give this test a null.
-    tests_density: ClassVar[bool] = True
+    _tests_density = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,7 +67,7 @@ class GoodnessOfFit(Statistic):
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the model assumes a distribution, and that the bins can be filled."""
         require_univariate(self.name, model)
-        if model.structure.family == "series" or model.errors != "iid":
+        if model.traits.family == "series" or model.traits.errors != "iid":
             raise NotApplicableError(
                 "GoodnessOfFit tests the distribution that a fitted model assumes for its errors, "
                 "and there is none here. Pass an ARIMA or arch fit."
@@ -87,10 +86,10 @@ class GoodnessOfFit(Statistic):
     def details(self, model: ModelAdapter) -> Mapping[str, Any]:
         """Return the name of the distribution, and the count in each bin from the lowest up."""
         counts = tuple(self._counts(model).tolist())
-        return {"distribution": model.density.name, "bins": len(counts), "counts": counts}
+        return {"distribution": model.traits.density.name, "bins": len(counts), "counts": counts}
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the law that allows for estimation."""
+        """Return the null that allows for estimation."""
         return WeightedChiSquare()
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
@@ -98,11 +97,11 @@ class GoodnessOfFit(Statistic):
         return self._count(model) - 1, 2 * (self._count(model) - 1)
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Warn that the chi-square law ignores estimation."""
+        """Warn that the chi-square distribution ignores estimation."""
         if not model.estimated:
             return ()
         return (
-            "This law ignores the estimated parameters, so the p-value errs on the large side. "
+            "This null ignores the estimated parameters, so the p-value errs on the large side. "
             "Use null=WeightedChiSquare().",
         )
 
@@ -112,7 +111,7 @@ class GoodnessOfFit(Statistic):
         indicators = np.sqrt(count) * (self._places(model) == np.arange(count)[:, None])
         indicators -= indicators.mean(axis=1, keepdims=True)
         effect = equations = None
-        if (estimation := model.estimation) is not None:
+        if (estimation := model._estimation) is not None:
             moves = np.pad(self._edge_slopes(model), [(1, 1), (0, 0)])
             effect = np.sqrt(count) * np.diff(moves, axis=0) @ estimation.inverse
             equations = estimation.equations
@@ -125,7 +124,7 @@ class GoodnessOfFit(Statistic):
 
     def _edges(self, model: ModelAdapter) -> Array:
         count = self._count(model)
-        return model.density.ppf(np.arange(1, count) / count, model.shape)
+        return model.traits.density.ppf(np.arange(1, count) / count, model._shape)
 
     def _places(self, model: ModelAdapter) -> Array:
         return np.searchsorted(self._edges(model), model.std_residuals, side="right")
@@ -138,8 +137,8 @@ class GoodnessOfFit(Statistic):
 
         It is f(q) (mean A + q mean B), less the derivative of F(q) by any shape parameter.
         """
-        density, shape, edges = model.density, model.shape, self._edges(model)
-        location, scale = (part.mean(axis=0) for part in model.sensitivities)
+        density, shape, edges = model.traits.density, model._shape, self._edges(model)
+        location, scale = (part.mean(axis=0) for part in model._sensitivities)
         slopes = np.exp(density.logpdf(edges, shape))[:, None] * (location + np.outer(edges, scale))
         for place, shift in enumerate(np.diag(_STEP * np.maximum(np.abs(shape), 1))):
             change = density.cdf(edges, shape + shift) - density.cdf(edges, shape - shift)

@@ -36,7 +36,7 @@ class _Profile(NamedTuple):
     inflation: float
 
 
-# The search is the whole cost of the test, and its law and notes need the outcome too.
+# The search is the whole cost of the test, and its null and notes need the outcome too.
 _PROFILES: WeakKeyDictionary[Shocks, dict[tuple[int, bool, bool], _Profile]]
 _PROFILES = WeakKeyDictionary()
 
@@ -53,8 +53,8 @@ class _Conditions:
     """The rows Z(t): the least-squares equations, then e(t) e(t-k) for k = 1..m."""
 
     def __init__(self, form: MeanForm, model: ModelAdapter, lags: int, weighted: bool) -> None:
-        self.form, self.grid, self.lags = form, model.grid, lags
-        observed = model.grid.observed
+        self.form, self.grid, self.lags = form, model._grid, lags
+        observed = model._grid.observed
         times = np.arange(model.nobs) if observed is None else np.flatnonzero(observed)
         self.first = int(np.searchsorted(times, max(lags, form.startup)))
         self.windows = (
@@ -129,7 +129,7 @@ class EmpiricalLikelihood(CorrelationStatistic):
         one_of("adjusted", self.adjusted, (False, True))
 
     @property
-    def pairs(self) -> tuple[Pair, ...]:
+    def _pairs(self) -> tuple[Pair, ...]:
         """The level now and in the past."""
         return (LEVELS,)
 
@@ -140,14 +140,14 @@ class EmpiricalLikelihood(CorrelationStatistic):
         return type(self).__name__ + (f"({options})" if options else "")
 
     def _profile(self, model: ModelAdapter) -> _Profile:
-        known = _PROFILES.setdefault(model.shocks, {})
+        known = _PROFILES.setdefault(model._shocks, {})
         key = (self.lags_for(model), self.weighted, self.adjusted)
         if key not in known:
             known[key] = self._search(model)
         return known[key]
 
     def _search(self, model: ModelAdapter) -> _Profile:
-        if model.unknown_fitdf:
+        if model._unknown_fitdf:
             raise NotApplicableError(
                 "Empirical likelihood re-estimates the model, so residuals alone are not enough. "
                 "Pass the fit itself, or use LjungBox."
@@ -198,7 +198,7 @@ class EmpiricalLikelihood(CorrelationStatistic):
         return degrees, 2.0 * degrees
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the chi-square law."""
+        """Return the chi-square distribution."""
         return ChiSquare()
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
@@ -208,14 +208,14 @@ class EmpiricalLikelihood(CorrelationStatistic):
         return (*super().notes(model), *[note] * (dropped > 0))
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Return the reasons to doubt the chi-square law."""
+        """Return the reasons to doubt the chi-square distribution."""
         notes, (_, degrees, excess) = [], self._profile(model)
         if special.chdtrc(degrees, special.chdtri(degrees, 0.05) / (1 + excess)) > _WORST_SIZE:
             notes.append(
                 "The series is short for these lags and its tails, so this p-value is probably "
                 "too small. Use fewer lags, or null=MonteCarlo(innovations='residuals')."
             )
-        if not self.weighted and (model.models_variance or volatility_clusters(model)):
+        if not self.weighted and (model._models_variance or volatility_clusters(model)):
             notes.append(
                 "Volatility clusters. If the errors lack a fourth moment this p-value is too "
                 "small. Use weighted=True."

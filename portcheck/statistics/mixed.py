@@ -18,10 +18,10 @@ _CROSS: dict[tuple[int, int], Pair] = {(1, 2): ("level", "square"), (2, 1): ("sq
 
 def printed_block(pair: Pair, lags: int, model: ModelAdapter) -> Array:
     """Return one diagonal block of Mahdi's matrix (3.7), which assumes Gaussian errors."""
-    if model.estimation is None:
+    if model._estimation is None:
         return np.eye(lags)
-    location, scale = model.sensitivities
-    eta, means = model.std_residuals, model.grid.lag_means
+    location, scale = model._sensitivities
+    eta, means = model.std_residuals, model._grid.lag_means
     excess = (np.square(eta) - 1) / np.sqrt(2)
     if pair == _CROSS[2, 1]:  # (3.11) lags the derivative, and not the residual
         slopes = np.column_stack([means(excess, column, lags) for column in location.T])
@@ -29,7 +29,7 @@ def printed_block(pair: Pair, lags: int, model: ModelAdapter) -> Array:
         now = location if pair[0] == "level" else np.sqrt(2) * scale
         slopes = means(now, eta if pair[1] == "level" else excess, lags)
     information = (location.T @ location + 2 * scale.T @ scale) / model.nobs
-    return np.eye(lags) - slopes @ constrained_inverse(information, model.held) @ slopes.T
+    return np.eye(lags) - slopes @ constrained_inverse(information, model._at_bounds) @ slopes.T
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Mixed(SumOrWald):
 
     def printed_blocks(self, model: ModelAdapter) -> list[Array]:
         """Return the paper's covariance of each pair's correlations."""
-        return [printed_block(pair, self.lags_for(model), model) for pair in self.pairs]
+        return [printed_block(pair, self.lags_for(model), model) for pair in self._pairs]
 
     def whitened(self, model: ModelAdapter) -> Array:
         """Return the combinations of correlations whose squares are summed."""
@@ -69,10 +69,10 @@ class _Mixed(SumOrWald):
         """Return the degrees of freedom of the inverted form."""
         if self.form != "published":
             return super().wald_degrees(model)
-        return len(self.pairs) * self.lags_for(model) - self.lost_degrees(model)
+        return len(self._pairs) * self.lags_for(model) - self.lost_degrees(model)
 
     def wald_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Return the reasons to doubt the chi-square law of the inverted form."""
+        """Return the reasons to doubt the chi-square distribution of the inverted form."""
         if self.form != "published":
             return super().wald_notes(model)
         return (
@@ -112,7 +112,7 @@ class WongLing(_Mixed):
     ljung_box = False
 
     @property
-    def pairs(self) -> tuple[Pair, ...]:
+    def _pairs(self) -> tuple[Pair, ...]:
         """Levels, then squares."""
         return LEVELS, SQUARES
 
@@ -173,7 +173,7 @@ class MixedPortmanteau(_Mixed):
         super().__post_init__()
 
     @property
-    def pairs(self) -> tuple[Pair, ...]:
+    def _pairs(self) -> tuple[Pair, ...]:
         """Levels, squares, then the cross-correlation."""
         return LEVELS, SQUARES, _CROSS[self.cross]
 
@@ -187,6 +187,6 @@ class MixedPortmanteau(_Mixed):
         return model.fitdf + 1
 
     def classical_flaw(self, model: ModelAdapter) -> str | None:
-        """Return why the paper's law is wrong for the plain sum, as it always is a little."""
+        """Return why the paper's null is wrong for the plain sum, as it always is a little."""
         own = "the paper's degrees of freedom are one too few, which makes the p-value too small"
         return super().classical_flaw(model) or own

@@ -10,7 +10,7 @@ from portcheck.nulls.base import QuadraticForm
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
-from portcheck.reporting.result import Correlogram
+from portcheck.reporting.correlogram import Correlogram
 from portcheck.statistics.core.portmanteau import Portmanteau
 
 
@@ -22,19 +22,19 @@ class MatrixPortmanteau(Portmanteau):
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a weighted sum of squared correlations."""
-        form, count = super().quadratic_form(model), model.dimension**2
+        form, count = super().quadratic_form(model), model._dimension**2
         weights = np.tile(form.weights, count)
         return replace(form, weights=weights, unknown_fitdf=count * form.unknown_fitdf)
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
         """Return k squared times the mean and variance for one series."""
         mean, variance = super().null_moments(model)
-        return model.dimension**2 * mean, model.dimension**2 * variance
+        return model._dimension**2 * mean, model._dimension**2 * variance
 
     def correlogram(self, model: ModelAdapter, covariance: Array | None) -> Correlogram:
         """Return the correlations, each row named after its two series."""
         correlogram = super().correlogram(model, covariance)
-        if model.dimension == 1:
+        if model._dimension == 1:
             return correlogram
         (now, past), series = correlogram.pairs[0], model.series_names  # type: ignore[attr-defined]
         pairs = tuple((f"{now} {i}", f"{past} {j}") for i, j in product(series, repeat=2))
@@ -79,7 +79,7 @@ class Hosking(MatrixPortmanteau):
 
 
 class WeightedHosking(Hosking):
-    """Hosking's test with weights that fall in a line, and the exact law as its default."""
+    """Hosking's test with weights that fall in a line, and a null adjusted for estimation."""
 
     paper_null = None  # type: ignore[assignment]
 
@@ -98,7 +98,7 @@ class LiMcLeod(Hosking):
 
     Notes
     -----
-    :math:`Q = n \sum_{j=1}^m a_j + k^2 m (m + 1) / (2n)`. It has the :math:`a_j`, the law and the
+    :math:`Q = n \sum_{j=1}^m a_j + k^2 m (m + 1) / (2n)`. It has the :math:`a_j`, the null and the
     assumptions of `Hosking`, and adds a constant where that test multiplies each lag.
 
     Examples
@@ -113,5 +113,5 @@ class LiMcLeod(Hosking):
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
         lags, n = self.lags_for(model), model.nobs
-        shift = model.dimension**2 * lags * (lags + 1) / (2 * n)
+        shift = model._dimension**2 * lags * (lags + 1) / (2 * n)
         return float(n * np.sum(np.square(self.correlations(model))) + shift)

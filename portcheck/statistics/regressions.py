@@ -28,18 +28,18 @@ _TERMS = ("sign", "negative size", "positive size")
 
 def _complete_windows(model: ModelAdapter, length: int) -> Array:
     """Return the times at which `length` rows in a row start, with no gap among them."""
-    seen = np.append(0, np.cumsum(model.grid.spread(np.ones(model.nobs))))
+    seen = np.append(0, np.cumsum(model._grid.spread(np.ones(model.nobs))))
     return np.flatnonzero(seen[length:] - seen[:-length] == length)
 
 
 def _rough_notes(model: ModelAdapter) -> tuple[str, ...]:
     """Warn where simulation shows a test on squares missing its level after a variance model."""
-    short = model.models_variance and model.nobs < _SHORT
-    if not (short and np.mean(model.shocks.transformed("level")[0] ** 4) > _HEAVY_KURTOSIS):
+    short = model._models_variance and model.nobs < _SHORT
+    if not (short and np.mean(model._shocks.transformed("level")[0] ** 4) > _HEAVY_KURTOSIS):
         return ()
     return (
         f"After a variance model, with heavy tails and under {_SHORT} observations, an analytic "
-        "p-value for squares is rough. MonteCarlo() is more exact.",
+        "p-value for squares is rough. MonteCarlo() is more accurate.",
     )
 
 
@@ -50,7 +50,7 @@ class ArchLM(OnSquares):
     ----------
     lags, null : optional
         As in `Portmanteau`. The default null is `ChiSquare`, or `WeightedChiSquare` after a
-        variance model, where the chi-square law is wrong.
+        variance model, where the chi-square distribution is wrong.
 
     Notes
     -----
@@ -81,7 +81,7 @@ class ArchLM(OnSquares):
                 f"With {lags} lags the regression has {lags + 1} coefficients and only "
                 f"{len(starts)} complete rows. Use fewer lags, or McLeodLi."
             )
-        squares = model.grid.spread(model.shocks.transformed("square")[0])
+        squares = model._grid.spread(model._shocks.transformed("square")[0])
         windows = sliding_window_view(squares, lags + 1)
         products, sums = np.zeros((lags + 1, lags + 1)), np.zeros(lags + 1)
         for first in range(0, len(starts), _CHUNK_ROWS):
@@ -105,7 +105,7 @@ class SignBias(Statistic):
     ----------
     null : NullDistribution, optional
         By default `ChiSquare`, or `WeightedChiSquare` after a variance model, where the
-        chi-square law is wrong.
+        chi-square distribution is wrong.
 
     Notes
     -----
@@ -150,7 +150,7 @@ class SignBias(Statistic):
         directions = regression.mixing / lengths[:, None]
         ratios = directions @ regression.scores
         form = regression.form()
-        covariance = form.weights * form.influence.covariance(model.errors)
+        covariance = form.weights * form.influence.covariance(model.traits.errors)
         spreads = np.sqrt(np.einsum("ij,jk,ik->i", directions, covariance, directions))
         columns = {
             "coefficient": ratios * lengths * regression.deviation,
@@ -173,16 +173,18 @@ class SignBias(Statistic):
         return _SignRegression(model).form()
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the chi-square law where it holds, and else the exact one."""
-        return WeightedChiSquare(model.errors) if self.classical_notes(model) else ChiSquare()
+        """Return the chi-square distribution where it holds, and else the adjusted one."""
+        return (
+            WeightedChiSquare(model.traits.errors) if self.classical_notes(model) else ChiSquare()
+        )
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Warn when the chi-square law is invalid for the model."""
-        if model.errors == "iid" and not (model.models_variance and model.estimated):
+        """Warn when the chi-square distribution is invalid for the model."""
+        if model.traits.errors == "iid" and not (model._models_variance and model.estimated):
             return ()
         return (
-            "This law does not hold here, because it allows neither for a fitted variance nor "
-            f"for dependent errors. Use null={WeightedChiSquare(model.errors)!r}.",
+            "This null does not hold here, because it allows neither for a fitted variance nor "
+            f"for dependent errors. Use null={WeightedChiSquare(model.traits.errors)!r}.",
         )
 
 
@@ -194,8 +196,8 @@ class _SignRegression:
 
     def __init__(self, model: ModelAdapter) -> None:
         self.model = model
-        model.shocks.transformed("square")  # it refuses constant squares
-        rows = np.cumsum(model.grid.spread(np.ones(model.nobs))).astype(int) - 1
+        model._shocks.transformed("square")  # it refuses constant squares
+        rows = np.cumsum(model._grid.spread(np.ones(model.nobs))).astype(int) - 1
         self.before = rows[_complete_windows(model, 2)]
         past = model.residuals[self.before]
         falls = past < 0
@@ -222,12 +224,12 @@ class _SignRegression:
         columns = np.zeros((len(_TERMS), model.nobs))
         columns[:, self.before] = self.basis.T
         pairs = [("square", _fixed(column)) for column in columns]
-        influence = Shocks(model.std_residuals, model.grid).influence(pairs, 1, model.estimation)
+        influence = Shocks(model.std_residuals, model._grid).influence(pairs, 1, model._estimation)
         notes = []
-        if model.models_variance and model.structure.family == "series":
+        if model._models_variance and model.traits.family == "series":
             notes.append("Without the fit of the variance, the p-value errs on the large side.")
         # Gaps scale each lag up to a full count of pairs; the columns already have that norm.
-        weights = np.ones(len(_TERMS)) / model.grid.lag_scale(1) ** 2
+        weights = np.ones(len(_TERMS)) / model._grid.lag_scale(1) ** 2
         return QuadraticForm(influence, weights, notes=tuple(notes))
 
 

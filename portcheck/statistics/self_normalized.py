@@ -52,7 +52,7 @@ class SelfNormalized(CorrelationStatistic):
     """
 
     @property
-    def pairs(self) -> tuple[Pair, ...]:
+    def _pairs(self) -> tuple[Pair, ...]:
         """The level now and in the past."""
         return (LEVELS,)
 

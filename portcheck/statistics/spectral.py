@@ -15,7 +15,7 @@ from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.limits import Normal
 from portcheck.numerics import Array
 from portcheck.options import one_of
-from portcheck.reporting.result import Correlogram
+from portcheck.reporting.correlogram import Correlogram
 from portcheck.statistics.core.lagged import require_univariate
 from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.core.statistic import Statistic
@@ -140,7 +140,7 @@ class HongSpectral(Statistic):
         return width * kernel.second, 2 * width * kernel.fourth
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the normal limit where it is valid, and else the exact law."""
+        """Return the normal limit where it is valid, and else the null adjusted for estimation."""
         total = self._sum(model)
         return total.robust_null(model) if total.classical_flaw(model) else Normal()
 

@@ -27,7 +27,7 @@ class Nyblom(Statistic):
     Parameters
     ----------
     null : NullDistribution, optional
-        By default the law below, for any number of parameters.
+        By default the null below, for any number of parameters.
 
     Notes
     -----
@@ -36,7 +36,7 @@ class Nyblom(Statistic):
 
     .. math:: L = n^{-1} \sum_t S_t' V^{-1} S_t \to \sum_{j \ge 1} \chi^2_k / (\pi j)^2
 
-    for k free parameters. The law needs a stationary score that cannot be predicted: results
+    for k free parameters. The null needs a stationary score that cannot be predicted: results
     carry a note after a trend, a step dummy, volatility that the model leaves out, or a short
     GARCH fit. ``result.details["parameters"]`` has the statistic of each parameter alone, with
     its p-value from the same limit.
@@ -84,13 +84,13 @@ class Nyblom(Statistic):
         rank = round(np.sum(constrained_inverse(spread) * spread))
         if not rank:
             raise NotApplicableError("The score does not vary, so no parameter can be tested.")
-        return Bridge(rank, _doubts(model))
+        return Bridge(rank, _warnings(model))
 
 
 def _moments(model: ModelAdapter) -> tuple[Array, Array]:
     """Return the mean of S(t) S(t)', and V.
 
-    Centring keeps the law when the score does not sum to zero: on a bound, or out of sample.
+    Centring keeps the null when the score does not sum to zero: on a bound, or out of sample.
     """
     score = model.score - model.score.mean(axis=0)
     running = np.cumsum(score, axis=0)
@@ -104,22 +104,22 @@ def _uneven(columns: Array) -> Array:
     return np.abs(running - even).max(axis=0) > _UNEVEN * running[-1]
 
 
-def _doubts(model: ModelAdapter) -> tuple[str, ...]:
+def _warnings(model: ModelAdapter) -> tuple[str, ...]:
     notes = []
-    if model.models_variance and model.nobs < _SHORT:
+    if model._models_variance and model.nobs < _SHORT:
         notes.append(
             f"After a variance model and with under {_SHORT} observations, this p-value errs on "
             "the large side. Use null=MonteCarlo()."
         )
-    if model.errors != "iid" or volatility_clusters(model):
+    if model.traits.errors != "iid" or volatility_clusters(model):
         notes.append(
             "Volatility clusters, which this test reads as changing parameters, so the p-value "
             "is probably too small. Model the variance first."
         )
     # Volatility makes a regressor uneven with its weights or without them; a trend does both.
-    if (_uneven(model.sensitivities[0]) & _uneven(model.mean_derivatives)).any():
+    if (_uneven(model._sensitivities[0]) & _uneven(model.mean_derivatives)).any():
         notes.append(
-            "A regressor trends or acts in part of the sample only, so this law does not hold. "
+            "A regressor trends or acts in part of the sample only, so this null does not hold. "
             "Use null=MonteCarlo()."
         )
     return tuple(notes)

@@ -14,7 +14,7 @@ from portcheck.statistics.core.portmanteau import Portmanteau
 
 
 class FisherGallagher(Portmanteau):
-    """Weights that fall in a line from one, with a gamma law whose mean ignores the fit."""
+    """Weights that fall in a line from one, with a gamma null whose mean ignores the fit."""
 
     paper_null = Gamma()
 
@@ -89,7 +89,7 @@ class Monti(Portmanteau):
 
     Notes
     -----
-    :math:`M = n (n + 2) \sum_{k=1}^m \pi_k^2 / (n - k)` has the law and the assumptions of
+    :math:`M = n (n + 2) \sum_{k=1}^m \pi_k^2 / (n - k)` has the null and the assumptions of
     `LjungBox`, and more power against a missing MA term.
 
     Examples
@@ -115,7 +115,8 @@ class WeightedBoxPierce(FisherGallagher):
 
     Notes
     -----
-    :math:`Q = n \sum_{k=1}^m \frac{m - k + 1}{m} r_k^2`. The gamma law assumes independent errors.
+    :math:`Q = n \sum_{k=1}^m \frac{m - k + 1}{m} r_k^2`. The gamma distribution assumes independent
+    errors.
 
     Examples
     --------
@@ -140,7 +141,7 @@ class WeightedLjungBox(FisherGallagher):
     Notes
     -----
     :math:`Q = n (n + 2) \sum_{k=1}^m \frac{m - k + 1}{m} r_k^2 / (n - k)`. Early lags count most,
-    so its power depends little on m. The gamma law assumes independent errors.
+    so its power depends little on m. The gamma distribution assumes independent errors.
 
     Examples
     --------
@@ -165,7 +166,7 @@ class WeightedMonti(FisherGallagher):
     Notes
     -----
     :math:`M = n (n + 2) \sum_{k=1}^m \frac{m - k + 1}{m} \pi_k^2 / (n - k)`, on partial
-    autocorrelations. The gamma law assumes independent errors.
+    autocorrelations. The gamma distribution assumes independent errors.
 
     Examples
     --------
@@ -180,7 +181,7 @@ class WeightedMonti(FisherGallagher):
 
 
 class OnSquares(Portmanteau):
-    """A test of squares alone, with a chi-square law."""
+    """A test of squares alone, with a chi-square distribution."""
 
     transform = "square"
     paper_null = ChiSquare()
@@ -200,7 +201,7 @@ class McLeodLi(OnSquares):
     ----------
     lags, null : optional
         As in `Portmanteau`. The default null is `ChiSquare`, or `WeightedChiSquare` after a
-        variance model, where the chi-square law is wrong.
+        variance model, where the chi-square distribution is wrong.
 
     Notes
     -----
@@ -235,8 +236,8 @@ class CrossPortmanteau(Portmanteau):
     Notes
     -----
     :math:`Q = n (n + 2) \sum_{k=1}^m w_k r_k^2 / (n - k)`, where :math:`r_k` correlates
-    :math:`f(\eta_t)` with :math:`g(\eta_{t-k})`. The chi-square law has m degrees of freedom and
-    assumes independent errors.
+    :math:`f(\eta_t)` with :math:`g(\eta_{t-k})`. The chi-square distribution has m degrees of
+    freedom and assumes independent errors.
 
     Examples
     --------
@@ -257,12 +258,12 @@ class CrossPortmanteau(Portmanteau):
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("weighted", self.weighted, (False, True))
-        object.__setattr__(self, "transforms", self.pairs[0])
+        object.__setattr__(self, "transforms", self._pairs[0])
 
     def weights(self, lags: int) -> Array:
         """Return (m - k + 1) / m, or ones."""
         return triangular_weights(lags) ** int(self.weighted)
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the paper's law for the plain sum, and the exact one for the weighted sum."""
+        """Return the paper's null for the plain sum, and the adjusted one for the weighted sum."""
         return self.robust_null(model) if self.weighted else super().default_null(model)

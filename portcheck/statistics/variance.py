@@ -18,7 +18,7 @@ from portcheck.statistics.core.wald import SumOrWald
 
 def arch_order(model: ModelAdapter) -> int:
     """Return b if the model's variance is a pure ARCH(b), and else 0."""
-    terms = model.structure
+    terms = model.traits
     plain = terms.volatility in ("ARCH", "GARCH") and terms.power == 2
     return terms.arch if plain and not (terms.garch or terms.asymmetric) else 0
 
@@ -54,10 +54,10 @@ class _Squares(SumOrWald):
         return np.append(np.zeros(skip), weights[: len(weights) - skip])
 
     def classical_flaw(self, model: ModelAdapter) -> str | None:
-        """Return why the classical laws fail, unless the skipped lags absorb the fit."""
+        """Return why the classical nulls fail, unless the skipped lags absorb the fit."""
         skip = self.skip_for(model)
-        absorbed = 0 < arch_order(model) <= skip or (skip and model.structure.volatility == "given")
-        if absorbed and model.errors == "iid" and model.grid.observed is None:
+        absorbed = 0 < arch_order(model) <= skip or (skip and model.traits.volatility == "given")
+        if absorbed and model.traits.errors == "iid" and model._grid.observed is None:
             return None
         return super().classical_flaw(model)
 

@@ -1,4 +1,4 @@
-"""Reports on several models, or on many series, as one table."""
+"""Reports on many series, as one table."""
 
 import threading
 import warnings
@@ -11,88 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portcheck.adapters.registry import adapt
 from portcheck.data.panels import split
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.options import check_jobs
 from portcheck.progress import progress_bar
-from portcheck.reporting.report import DiagnosticReport
+from portcheck.workflows.tables import TEXTS, Row, fill_table, report_row
 
 _LARGEST_BATCH = 32
 _FEWEST_BATCHES = 64
-_TEXTS = ("model", "advice", "notes", "reason")
-
-# The p-value of each test, then the other columns.
-Row = tuple[dict[str, float], dict[str, Any]]
-
-
-def compare(
-    fits: Mapping[Hashable, Any],
-    lags: int | None = None,
-    *,
-    alpha: float = 0.05,
-    null: NullDistribution | None = None,
-    tests: Tests = None,
-) -> pd.DataFrame:
-    """Diagnose several models, and set them side by side.
-
-    Parameters
-    ----------
-    fits : mapping
-        Each fitted model under its name.
-    lags, alpha, null, tests : optional
-        As in `diagnose`.
-
-    Returns
-    -------
-    DataFrame
-        One row a model: the p-value of each test, the overall ``pvalue``, ``rejected``, ``aic``,
-        ``bic``, ``nobs``, the leading ``advice``, and ``notes``.
-
-    Notes
-    -----
-    AIC and BIC compare likelihoods of the very same observations. They are shown for the largest
-    group of models that share them, and are NaN, with a note, for a model of other rows or
-    another scale. A larger p-value does not make one model better than another.
-
-    Examples
-    --------
-    >>> import portcheck as pc
-    >>> from statsmodels.datasets import nile
-    >>> from statsmodels.tsa.arima.model import ARIMA
-    >>> flow = nile.load().data["volume"] / 100
-    >>> orders = {"walk": (0, 1, 0), "smoothing": (0, 1, 1)}
-    >>> fits = {name: ARIMA(flow, order=order).fit() for name, order in orders.items()}
-    >>> pc.compare(fits)[["rejected", "aic"]].round()
-               rejected    aic
-    name
-    walk           True  385.0
-    smoothing     False  357.0
-    """
-    if not isinstance(fits, Mapping):
-        raise TypeError('fits must map names to fitted models, as in {"garch": fit, "gjr": other}.')
-    if not fits:
-        raise PortcheckError("fits is empty. Give at least one fitted model.")
-    lags, alpha, tests = checked_options(lags, alpha, null, tests)
-    models, rows = [], []
-    for name, fit in fits.items():
-        try:
-            models.append(adapt(fit))
-            rows.append(_row(diagnose(models[-1], lags, alpha=alpha, null=null, tests=tests)))
-        except (PortcheckError, TypeError) as error:
-            error.add_note(f"The model is {name!r}.")
-            raise
-    table, tested = _table(pd.Index(list(fits)), rows)
-    criteria, notes = zip(*_criteria(models), strict=True)
-    table[["aic", "bic"]] = np.array(criteria)
-    table["notes"] = [" ".join(pair).strip() for pair in zip(table["notes"], notes, strict=True)]
-    table["rejected"] = table["pvalue"] <= alpha
-    if table.index.nlevels == 1:
-        table.index.name = "name"
-    return table[[*tested, "pvalue", "rejected", "aic", "bic", "nobs", "advice", "notes"]]
 
 
 def diagnose_many(
@@ -186,14 +114,14 @@ def diagnose_many(
                     yield row
                 bar.update(len(batch))
 
-    table, tested = _table(labels, rows())
+    table, tested = fill_table(labels, rows())
     for kind, count in counts.items():
         text = f"{kind.__name__} for {count} of {len(labels)} series, the first: {examples[kind]}"
         warnings.warn(text, UserWarning, stacklevel=2)
     if table["pvalue"].isna().all():
         warnings.warn(f"Every series failed, the first: {table['reason'].iloc[0]}", stacklevel=2)
     _add_discoveries(table, alpha)
-    return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *_TEXTS]]
+    return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *TEXTS]]
 
 
 def _run_batch(
@@ -208,39 +136,12 @@ def _run_batch(
             try:
                 if isinstance(item, PortcheckError):
                     raise item
-                row = _row(diagnose(item if fit is None else fit(item), **options))
+                row = report_row(diagnose(item if fit is None else fit(item), **options))
             except Exception as error:  # noqa: BLE001 (whatever one series does becomes its reason)
                 own = isinstance(error, PortcheckError)
                 row = {}, {"reason": str(error) if own else f"{type(error).__name__}: {error}"}
         outcomes.append((row, {each.category: str(each.message) for each in caught or ()}))
     return outcomes
-
-
-def _row(report: DiagnosticReport) -> Row:
-    first = next(iter(report))
-    return {key: result.pvalue for key, result in report.results.items()}, {
-        "pvalue": report.pvalue,
-        "nobs": first.nobs,
-        "model": first.model,
-        "advice": next(iter(report.advice.values()), ""),
-        "notes": " ".join(report.notes),
-    }
-
-
-def _table(labels: pd.Index, rows: Iterable[Row]) -> tuple[pd.DataFrame, list[str]]:
-    """Fill a table as the rows arrive; return it and the keys of the tests."""
-    count = len(labels)
-    pvalues: dict[str, np.ndarray] = {}
-    others = {name: np.full(count, np.nan) for name in ("pvalue", "nobs")}
-    others |= {name: np.full(count, "", dtype=object) for name in _TEXTS}
-    for place, (tested, facts) in enumerate(rows):
-        for key, pvalue in tested.items():
-            if key not in pvalues:
-                pvalues[key] = np.full(count, np.nan)
-            pvalues[key][place] = pvalue
-        for name, fact in facts.items():
-            others[name][place] = fact
-    return pd.DataFrame(pvalues | others, index=labels).astype({"nobs": "Int64"}), list(pvalues)
 
 
 def _add_discoveries(table: pd.DataFrame, alpha: float) -> None:
@@ -254,26 +155,3 @@ def _add_discoveries(table: pd.DataFrame, alpha: float) -> None:
     table["adjusted"] = adjusted
     table["rejected"] = pd.arrays.BooleanArray(adjusted <= alpha, ~ran)
     table["advice"] = np.where(adjusted <= alpha, table["advice"], "")
-
-
-def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
-    """Return each model's AIC and BIC, or NaN and the reason."""
-    # OLS leaves the variance out of its count of parameters, and the others do not.
-    samples = [
-        (model.structure.family == "OLS", model.endog[model.rows].tobytes()) for model in models
-    ]
-    groups = Counter(key for key, model in zip(samples, models, strict=True) if model.criteria)
-    shared = max(samples, key=groups.__getitem__)
-    outcomes = []
-    for sample, model in zip(samples, models, strict=True):
-        if not model.criteria:
-            outcomes.append(([np.nan] * 2, "This model has no AIC or BIC."))
-        elif sample == shared and (groups[shared] > 1 or len(groups) == 1):
-            outcomes.append(([model.criteria["aic"], model.criteria["bic"]], ""))
-        else:
-            reason = (
-                "AIC and BIC are left out, as the likelihoods cover different rows, scales or "
-                "parameter counts. Use the same differencing, scale and hold_back."
-            )
-            outcomes.append(([np.nan] * 2, reason))
-    return outcomes

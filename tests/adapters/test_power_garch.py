@@ -19,7 +19,7 @@ def test_it_is_the_least_squares_arma_fit_of_the_power(power):
     )
     model = pc.PowerGARCHAdapter(RETURNS, power=power)
     assert model.params == pytest.approx([*expected.x, np.mean(expected.fun**2)], abs=5e-4)
-    assert (model.fitdf, model.notes) == (2, ())
+    assert (model.fitdf, model._notes) == (2, ())
 
 
 def test_derivatives_equal_finite_differences():
@@ -47,7 +47,7 @@ def test_an_arch_fit_gives_its_residuals_order_and_power(options, order, power):
     assert model.index.equals(resid.index)
 
 
-def test_tests_default_to_the_martingale_law_and_find_a_missing_term():
+def test_tests_default_to_the_martingale_null_and_find_a_missing_term():
     right, wrong = (pc.PowerGARCHAdapter(RETURNS, order, 1) for order in [(1, 1), (1, 0)])
     assert pc.LjungBox().test(right).null == "weighted chi-square (martingale errors)"
     assert pc.LjungBox().test(wrong).pvalue < 0.001 < 0.05 < pc.LjungBox().test(right).pvalue

@@ -47,9 +47,9 @@ UNSUPPORTED = {
 def test_every_family_has_the_method_and_every_test_answers_or_says_why_not(family):
     fit = SUPPORTED[family]()
     model = pc.adapt(fit)
-    assert model.structure.family == family
+    assert model.traits.family == family
     assert model.estimated
-    assert set(model.criteria) == {"aic", "bic"}
+    assert set(model._criteria) == {"aic", "bic"}
     assert "diagnose" in dir(fit)
     assert pickle.loads(pickle.dumps(fit)).diagnose().pvalue == pytest.approx(
         pc.diagnose(model).pvalue

@@ -39,7 +39,7 @@ def test_conformance_and_both_fits_own_values(first, second):
     model = pc.TwoStepAdapter(first, second)
     assert_allclose(model.std_residuals, second.std_resid, atol=1e-7)
     assert model.param_names == ["const", "ar.L1", "omega", "alpha[1]", "beta[1]"]
-    assert (model.structure.ar, model.structure.garch, model.notes) == ((1,), 1, ())
+    assert (model.traits.ar, model.traits.garch, model._notes) == ((1,), 1, ())
     assert_conforms(model, replications=40)
 
 
@@ -64,13 +64,13 @@ def test_one_observation_moves_the_estimates_as_the_equations_say():
     y = lfilter([1], [1, -0.5], RETURNS)
     first = AutoReg(y, 1).fit()
     model = pc.TwoStepAdapter(first, garch(first.resid, o=1))
-    influence = model.score @ model.estimation.inverse.T
+    influence = model.score @ model._estimation.inverse.T
     design = np.c_[np.ones(len(y) - 1), y[:-1]]
     least_squares = design * first.resid[:, None] @ np.linalg.inv(design.T @ design / len(design))
     assert_allclose(influence[:, :2], least_squares, atol=1e-8)
-    location, scale = model.sensitivities
+    location, scale = model._sensitivities
     assert_allclose(
-        model.equations.information[2:, :2], 2 * scale[:, 2:].T @ scale[:, :2] / model.nobs
+        model._equations.information[2:, :2], 2 * scale[:, 2:].T @ scale[:, :2] / model.nobs
     )
     assert not location[:, 2:].any()
 
@@ -104,7 +104,7 @@ def test_notes_on_how_the_steps_were_joined(first, integrated):
 
 def test_a_step_that_was_not_estimated_is_held(first):
     fixed = arch_model(first.resid, mean="Zero").fix([0.1, 0.15, 0.7])
-    inverse = pc.TwoStepAdapter(first, fixed).estimation.inverse
+    inverse = pc.TwoStepAdapter(first, fixed)._estimation.inverse
     assert inverse[1, 1] > 0
     assert_allclose(inverse[2:], 0, atol=1e-12)
 

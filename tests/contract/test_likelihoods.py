@@ -81,7 +81,9 @@ def test_arch(name):
     compare(model, by_row, 5e-3)
     # The expected information, which the tests use, estimates the same matrix.
     scale = np.sqrt(-np.diag(model.hessian))
-    difference = (model.nobs * model.equations.information + model.hessian) / np.outer(scale, scale)
+    difference = (model.nobs * model._equations.information + model.hessian) / np.outer(
+        scale, scale
+    )
     assert np.abs(difference).max() < 0.35
 
 
@@ -111,12 +113,12 @@ def test_a_subclass_simulates_and_refits():
     model = least_squares(ARMA)
     shocks = np.random.default_rng(1).standard_normal(200)
     y = model.simulate(shocks)
-    np.testing.assert_allclose(model.replace(endog=y).std_residuals, shocks[1:], atol=1e-7)
+    np.testing.assert_allclose(model._replace(endog=y).std_residuals, shocks[1:], atol=1e-7)
     np.testing.assert_allclose(model.refit(y).params, least_squares(y).params, atol=1e-4)
 
 
 def test_parameters_off_the_optimum_get_a_note():
-    assert least_squares(ARMA).notes == ()
+    assert least_squares(ARMA)._notes == ()
     assert "do not maximise" in AutoRegression(ARMA, [0, 0.2, 1], startup=1).notes[0]
 
 

@@ -1,4 +1,4 @@
-"""What every statistic promises: invariance, plain errors, default lags and room to extend."""
+"""What every statistic promises: invariance, plain errors, default lags and allowance to extend."""
 
 import dataclasses
 import pickle
@@ -180,7 +180,7 @@ def test_a_newcomers_slips_get_plain_errors():
             run()
 
 
-def test_a_chi_square_forced_on_another_law_gets_a_note():
+def test_a_chi_square_forced_on_another_null_gets_a_note():
     assert "rests on your df" in pc.SelfNormalized(3, null=pc.ChiSquare(3)).test(Y).notes[0]
     assert pc.LjungBox(3, null=pc.ChiSquare(3)).test(Y).notes == ()
 

@@ -14,8 +14,8 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.power import advice
-from portcheck.diagnosis import remedies as mends
-from portcheck.model.traits import Structure
+from portcheck.diagnosis import remedies
+from portcheck.model.traits import Traits
 from tests.support import reference
 
 LAG_SETS = st.sets(st.integers(1, 13), max_size=4).map(lambda lags: tuple(sorted(lags)))
@@ -104,9 +104,9 @@ def test_an_ar_term_keeps_the_rest_of_an_arch_mean():
 @given(st.integers(2, 12), st.integers(0, 11), st.integers(1, 24))
 def test_an_ordinary_term_never_takes_a_seasonal_lag(period, order, lag):
     lags = tuple(range(1, min(order + 1, period)))
-    terms = Structure("ARIMA", lags, lags, (1,), (1,), period=period)
-    for mend, place in ((mends.autoregression, 0), (mends.moving_average, 2)):
-        longer = as_lags(proposed(mend(terms, lag))[place])
+    terms = Traits("ARIMA", lags, lags, (1,), (1,), period=period)
+    for remedy, place in ((remedies.autoregression, 0), (remedies.moving_average, 2)):
+        longer = as_lags(proposed(remedy(terms, lag))[place])
         assert longer > set(lags)
         assert period not in longer
 
@@ -140,11 +140,13 @@ def test_no_rejection_gives_no_advice_and_no_praise():
 
 @given(LAG_SETS, LAG_SETS, st.integers(1, 24))
 def test_a_proposed_order_keeps_every_term_and_adds_one(ar, ma, lag):
-    terms = Structure("ARIMA", ar, ma, diff=1)
-    longer, diff, same = proposed(mends.autoregression(terms, lag))
+    terms = Traits("ARIMA", ar, ma, diff=1)
+    longer, diff, same = proposed(remedies.autoregression(terms, lag))
     assert (as_lags(longer) > set(ar), diff, as_lags(same)) == (True, 1, set(ma))
-    assert as_lags(proposed(mends.moving_average(terms, lag))[2]) > set(ma)
-    assert as_lags(proposed(mends.autoregression(replace(terms, family="AutoReg"), lag))) > set(ar)
+    assert as_lags(proposed(remedies.moving_average(terms, lag))[2]) > set(ma)
+    assert as_lags(proposed(remedies.autoregression(replace(terms, family="AutoReg"), lag))) > set(
+        ar
+    )
 
 
 @given(
@@ -152,8 +154,8 @@ def test_a_proposed_order_keeps_every_term_and_adds_one(ar, ma, lag):
 )
 def test_a_proposed_seasonal_order_is_new_and_valid(ar, ma, big_p, big_d, big_q, correlation):
     big_p, big_q = big_p * (12 not in ar), big_q * (12 not in ma)
-    terms = Structure("ARIMA", ar, ma, (1,) * big_p, (1,) * big_q, 0, big_d, 12)
-    new_p, new_d, new_q, period = proposed(mends.seasonal(terms, 12, correlation))
+    terms = Traits("ARIMA", ar, ma, (1,) * big_p, (1,) * big_q, 0, big_d, 12)
+    new_p, new_d, new_q, period = proposed(remedies.seasonal(terms, 12, correlation))
     assert period == 12
     assert (new_p, new_d, new_q) != (big_p, big_d, big_q)
     # statsmodels refuses a lag that is both seasonal and ordinary.

@@ -123,7 +123,7 @@ def test_bad_options_raise(fit, options, error):
 def test_a_pickled_report_is_whole_and_holds_no_model(fit):
     report = fit.diagnose(tests="all")
     stored = pickle.dumps(report)
-    assert b"Adapter" not in stored
+    assert b"portcheck.model" not in stored
     assert b"statsmodels" not in stored
     restored = pickle.loads(stored)
     assert str(restored.summary()) == str(report.summary())

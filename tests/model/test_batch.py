@@ -5,8 +5,8 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import portcheck as pc
-from portcheck.adapters.statsmodels import batch as fast_arima
-from portcheck.model.batch import FAST, accelerated, refit_many, simulate_many
+from portcheck.adapters.statsmodels import batch
+from portcheck.model.batch import BatchRefitter, accelerated, refit_many, simulate_many
 from portcheck.numerics.garch_fit import garch_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -56,24 +56,24 @@ def shocks_for(model):
 
 
 def test_twin_has_the_librarys_derivatives(model):
-    twin = accelerated(model)
-    assert isinstance(twin, FAST)
-    assert twin.std_residuals == pytest.approx(model.std_residuals, abs=1e-4)
-    for ours, theirs in zip(twin.sensitivities, model.sensitivities, strict=True):
+    copied = accelerated(model)
+    assert isinstance(copied, BatchRefitter)
+    assert copied.std_residuals == pytest.approx(model.std_residuals, abs=1e-4)
+    for ours, theirs in zip(copied._sensitivities, model._sensitivities, strict=True):
         assert ours == pytest.approx(theirs, abs=1e-4)
 
 
 def test_simulated_series_has_the_given_shocks(model):
-    twin, shocks = accelerated(model), shocks_for(model)
-    y = twin.simulate(shocks)
+    copied, shocks = accelerated(model), shocks_for(model)
+    y = copied.simulate(shocks)
     assert y[: model.startup] == pytest.approx(model.endog[: model.startup])
-    assert twin.replace(endog=y).std_residuals == pytest.approx(shocks[model.rows], abs=1e-8)
+    assert copied._replace(endog=y).std_residuals == pytest.approx(shocks[model._rows], abs=1e-8)
 
 
 def test_fast_refit_is_the_librarys(model):
-    twin = accelerated(model)
-    (y,) = simulate_many(twin, [shocks_for(model)])
-    (ours,), theirs = twin.refit_batch([y]), model.refit(y)
+    copied = accelerated(model)
+    (y,) = simulate_many(copied, [shocks_for(model)])
+    (ours,), theirs = copied.refit_batch([y]), model.refit(y)
     assert ours.params == pytest.approx(theirs.params, abs=2e-3, rel=2e-3)
     assert ours.std_residuals == pytest.approx(theirs.std_residuals, abs=5e-3)
     assert pc.diagnose(ours).pvalue == pytest.approx(pc.diagnose(theirs).pvalue, abs=0.01)
@@ -91,7 +91,7 @@ def test_other_models_are_left_to_the_library(name):
 def test_library_takes_over_when_the_search_fails(monkeypatch):
     model = pc.adapt(COVERED["arma"]())
     monkeypatch.setattr(
-        fast_arima,
+        batch,
         "maximum_likelihood",
         lambda lags, start, *_: (start, np.zeros(len(start), bool)),
     )
@@ -105,7 +105,7 @@ def test_garch_refits_respect_the_bounds():
     for refit in refits:
         rows, limits = refit.constraints
         assert (rows @ refit.params >= limits - 1e-7).all()
-    assert sum(len(refit.held) > 0 for refit in refits) >= 3
+    assert sum(len(refit._at_bounds) > 0 for refit in refits) >= 3
 
 
 def test_series_of_another_length_is_refused():

@@ -118,7 +118,7 @@ def test_a_statistic_that_shuffling_cannot_move_is_flagged():
 
 def test_resampled_residuals_are_refused_for_a_test_of_the_density(fit):
     statistic = recorder(id)[0]
-    statistic.tests_density = True
+    statistic._tests_density = True
     with pytest.raises(pc.PortcheckError, match="innovations='fitted'"):
         statistic(null=pc.MonteCarlo(9, innovations="residuals")).test(fit)
 
@@ -178,16 +178,16 @@ class Flaky(pc.ModelAdapter):
     def refit(self, y):
         if stats.norm.cdf(y[0]) < self.share:
             raise RefitError("No fit.")
-        return self.replace(endog=y)
+        return self._replace(endog=y)
 
 
 def test_failed_refits_are_counted_until_they_are_too_many():
     test, model = pc.LjungBox(5, null=pc.MonteCarlo(200, rng=0)), Flaky(Y, [])
-    result = test.test(model.replace(share=0.04))
+    result = test.test(model._replace(share=0.04))
     (note,) = (note for note in result.notes if "draws failed" in note)
     assert f"({200 - int(note.split()[0])} draws" in result.null
     with pytest.raises(pc.PortcheckError, match="of 200 draws failed, which is too many"):
-        test.test(model.replace(share=0.3))
+        test.test(model._replace(share=0.3))
 
 
 @pytest.mark.parametrize(

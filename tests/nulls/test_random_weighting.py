@@ -25,9 +25,9 @@ def fit():
     return ARIMA(Y[:300], order=(1, 0, 1)).fit()
 
 
-@pytest.mark.parametrize("law", ["exponential", "two_point"])
-def test_weights_are_positive_with_mean_and_variance_one(law):
-    weights = random_weights(np.random.default_rng(1), law, 200, 1000, 1)
+@pytest.mark.parametrize("kind", ["exponential", "two_point"])
+def test_weights_are_positive_with_mean_and_variance_one(kind):
+    weights = random_weights(np.random.default_rng(1), kind, 200, 1000, 1)
     assert weights.min() > 0
     assert (weights.mean(), weights.var()) == pytest.approx((1, 1), abs=0.02)
 
@@ -76,7 +76,7 @@ def test_it_equals_a_direct_transcription_of_the_paper(scaling):
     ],
     ids=["arma", "regression", "seasonal", "autoreg", "noise", "power", "garch", "gaps"],
 )
-def test_many_draws_meet_the_martingale_law(make, one_step):
+def test_many_draws_meet_the_martingale_null(make, one_step):
     model = pc.adapt(make())
     ours = pc.WeightedMonti(8, null=pc.RandomWeighting(1000, rng=0)).test(model)
     limit = pc.WeightedMonti(8, null=pc.WeightedChiSquare("martingale")).test(model)

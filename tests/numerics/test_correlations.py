@@ -13,7 +13,7 @@ Y = np.random.default_rng(0).standard_normal(700)
 
 @pytest.mark.parametrize("lags", [5, 300])
 def test_correlations_match_statsmodels(lags):
-    found = pc.adapt(Y).shocks.correlations([LEVELS], lags)[0]
+    found = pc.adapt(Y)._shocks.correlations([LEVELS], lags)[0]
     np.testing.assert_allclose(found, acf(Y, nlags=lags)[1:], atol=1e-14)
     np.testing.assert_allclose(partial_correlations(found), pacf(Y, lags, "ywm")[1:], atol=1e-12)
 

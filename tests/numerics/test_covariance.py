@@ -16,7 +16,7 @@ LAGS = 6
 
 
 def covariance(model, pair, errors="iid"):
-    return model.shocks.influence([pair], LAGS, model.estimation).covariance(errors)
+    return model._shocks.influence([pair], LAGS, model._estimation).covariance(errors)
 
 
 def lagged(values):
@@ -87,10 +87,12 @@ def test_drift_is_the_derivative_of_the_correlations(skewed_gjr, pair):
     model = skewed_gjr
     columns = []
     for shift in 1e-3 * np.eye(len(model.params)):
-        up, down = (model.replace(params=model.params + side * shift) for side in (1, -1))
-        columns.append((up.shocks.correlations([pair], 3) - down.shocks.correlations([pair], 3))[0])
+        up, down = (model._replace(params=model.params + side * shift) for side in (1, -1))
+        columns.append(
+            (up._shocks.correlations([pair], 3) - down._shocks.correlations([pair], 3))[0]
+        )
     numerical = np.column_stack(columns) / 2e-3
-    drift = model.shocks.drift(pair, 3, model.estimation)
+    drift = model._shocks.drift(pair, 3, model._estimation)
     np.testing.assert_allclose(drift, numerical, atol=0.06 + 0.1 * np.abs(numerical).max())
 
 
@@ -109,7 +111,7 @@ def test_martingale_covariance_by_direct_transcription(skewed_gjr):
     np.testing.assert_allclose(found, psi.T @ psi / n, atol=1e-10)
     weights = np.linspace(1, 0.1, LAGS)
     share = np.sum((psi**2 @ weights) ** 2) / np.sum(np.linalg.eigvals(psi.T @ psi * weights) ** 2)
-    influence = model.shocks.influence([("abs", "level")], LAGS, model.estimation)
+    influence = model._shocks.influence([("abs", "level")], LAGS, model._estimation)
     assert influence.concentration(weights) == pytest.approx(share.real)
 
 
@@ -121,8 +123,8 @@ def test_both_estimates_agree_on_independent_errors(long_garch, pair):
 
 def test_fewer_lags_reuse_the_same_numbers(skewed_gjr):
     pairs = [LEVELS, ("square", "abs")]
-    first, second = skewed_gjr.replace(), skewed_gjr.replace()
-    first.shocks.influence(pairs, 9, first.estimation).covariance("iid")
+    first, second = skewed_gjr._replace(), skewed_gjr._replace()
+    first._shocks.influence(pairs, 9, first._estimation).covariance("iid")
     reused, fresh = (m.shocks.influence(pairs, 4, m.estimation) for m in (first, second))
     for errors in ("iid", "martingale"):
         np.testing.assert_allclose(reused.covariance(errors), fresh.covariance(errors), atol=1e-12)

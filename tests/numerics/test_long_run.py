@@ -34,14 +34,16 @@ def test_chunks_do_not_matter(function):
     np.testing.assert_allclose(estimate(function, rows, 250), estimate(function, rows))
 
 
-def test_only_the_law_for_uncorrelated_errors_fits_an_all_pass_series():
+def test_only_the_null_for_uncorrelated_errors_fits_an_all_pass_series():
     """In a linear process the variance of sqrt(n) r(1) is Bartlett's: one, for white noise."""
     shocks = np.random.default_rng(3).exponential(size=200_000) - 1
     errors = lfilter([-0.6, 1], [1, -0.6], shocks)
     variances = {
-        law: pc.BoxPierce(1, null=pc.WeightedChiSquare(law)).test(errors).correlogram.std_errors
+        null_name: pc.BoxPierce(1, null=pc.WeightedChiSquare(null_name))
+        .test(errors)
+        .correlogram.std_errors
         ** 2
-        for law in ("martingale", "uncorrelated")
+        for null_name in ("martingale", "uncorrelated")
     }
     assert len(errors) * variances["martingale"].item() > 2
     assert len(errors) * variances["uncorrelated"].item() == pytest.approx(1, abs=0.2)

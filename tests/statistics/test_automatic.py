@@ -30,7 +30,7 @@ def test_each_term_is_studentised_across_gaps():
     assert pc.EscancianoLobato(1).test(y).statistic == pytest.approx(expected)
 
 
-def test_results_say_which_way_the_law_errs():
+def test_results_say_which_way_the_null_errs():
     y = processes.arma(np.random.default_rng(0), 200, ar=[0.5])
     assert "too small" in pc.EscancianoLobato().test(y).notes[0]
     assert "large side" in pc.EscancianoLobato().test(ARIMA(y, order=(1, 0, 0)).fit()).notes[0]

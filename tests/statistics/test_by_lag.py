@@ -31,7 +31,7 @@ def test_each_row_is_the_test_at_that_lag(fit, null):
     assert table["null"].tolist() == [result.null for result in alone]
 
 
-def test_a_lag_without_a_law_has_its_reason(fit):
+def test_a_lag_without_a_null_has_its_reason(fit):
     table = pc.LjungBox(null=pc.ChiSquare()).by_lag(fit, 3)
     assert table["pvalue"].isna().tolist() == [True, True, False]
     assert "no degrees of freedom" in table.loc[2, "notes"]
@@ -47,10 +47,9 @@ def test_bad_lags_raise(fit, lags):
     ("freq", "period"), [("h", 24), ("D", 7), ("B", 5), ("W", 52), ("M", 12), ("Q", 4), ("Y", 0)]
 )
 def test_the_season_of_dates(freq, period):
-    values = np.random.default_rng(0).standard_normal(40)
     if freq == "B":
         dates = [pd.bdate_range("2000", periods=40)]
     else:
         periods = pd.period_range("2000", periods=40, freq=freq)
         dates = [periods, periods.to_timestamp(), periods.to_timestamp().tz_localize("UTC")]
-    assert {calendar_period(pc.adapt(pd.Series(values, index))) for index in dates} == {period}
+    assert {calendar_period(index) for index in dates} == {period}

@@ -60,7 +60,7 @@ def test_level_units_and_differencing_do_not_matter(weighted):
     plain = ARIMA(Y, order=(1, 0, 1)).fit()
     model = pc.adapt(ARIMA(1e4 * (Y + 50), order=(1, 0, 1)).filter(plain.params))
     moved = (plain.params + np.array([50, 0, 0, 0])) * [1e4, 1, 1, 1e8]
-    scaled = model.replace(params=moved, all_params=moved, estimated=True)
+    scaled = model._replace(params=moved, all_params=moved, estimated=True)
     summed = ARIMA(np.append(0, Y).cumsum(), order=(1, 1, 1), trend="t").fit()
     for other in (scaled, summed):
         assert test.test(other).statistic == pytest.approx(test.test(plain).statistic, abs=2e-3)

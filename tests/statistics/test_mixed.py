@@ -51,9 +51,9 @@ def test_each_form_of_mahdi_equals_its_formula(model, cross, ljung_box):
         "wald": (transcriptions.wald(model, pairs, LAGS), "chi-square(12)"),
         "published": (n * r @ np.linalg.solve(matrix, r), "chi-square(10)"),
     }
-    for form, (statistic, law) in expected.items():
+    for form, (statistic, null_name) in expected.items():
         result = pc.MixedPortmanteau(LAGS, cross=cross, form=form, ljung_box=ljung_box).test(model)
-        assert (result.statistic, result.null) == (pytest.approx(statistic, rel=1e-8), law)
+        assert (result.statistic, result.null) == (pytest.approx(statistic, rel=1e-8), null_name)
         assert any("published form" in note for note in result.notes) == (form == "published")
 
 

@@ -33,7 +33,7 @@ def test_equals_its_formula(kernel, bandwidth):
     assert (result.details["z"], result.pvalue) == pytest.approx((z, stats.norm.sf(z)), abs=1e-3)
 
 
-def test_the_exact_law_is_that_of_the_same_weighted_sum():
+def test_the_exact_null_is_that_of_the_same_weighted_sum():
     class Squared(pc.Portmanteau):
         ljung_box = False
 
@@ -54,7 +54,7 @@ def test_it_rejects_autocorrelation():
     assert all(pc.HongSpectral(kernel=kernel).test(y).pvalue < 1e-4 for kernel in WINDOWS)
 
 
-def test_doubts_about_the_normal_law_are_noted():
+def test_warnings_about_the_normal_null_are_noted():
     assert not pc.HongSpectral().test(Y).notes
     clustered = processes.garch(np.random.default_rng(2), 1000)
     assert "Volatility clusters" in pc.HongSpectral().test(clustered).notes[0]

@@ -1,4 +1,4 @@
-"""The classical tests against R, statsmodels and their formulas, and their default laws."""
+"""The classical tests against R, statsmodels and their formulas, and their default nulls."""
 
 import numpy as np
 import pytest
@@ -84,7 +84,7 @@ def test_the_default_questions_on_the_sp500(garch):
 
 
 @pytest.mark.parametrize("test", [pc.LjungBox(2), pc.WeightedMonti(4), pc.MahdiMcLeod(2)])
-def test_an_undefined_law_gives_way_unless_the_user_chose_it(arma, test):
+def test_an_undefined_null_gives_way_unless_the_user_chose_it(arma, test):
     assert test.test(arma).null.startswith("weighted chi-square")
     with pytest.raises(pc.PortcheckError, match="Use more lags"):
         type(test)(test.lags, null=test.paper_null).test(arma)
@@ -107,7 +107,7 @@ def test_unequal_weights_get_the_matching_multiple_of_a_chi_square():
 
 
 @pytest.mark.parametrize("cls", [*CLASSES.values(), pc.PenaRodriguez])
-def test_the_exact_law_is_near_the_papers_on_white_noise(cls):
+def test_the_exact_null_is_near_the_papers_on_white_noise(cls):
     y = np.random.default_rng(5).standard_normal(3000)
     exact = cls(15, null=pc.WeightedChiSquare()).test(y).pvalue
     assert exact == pytest.approx(cls(15).test(y).pvalue, abs=0.025)
@@ -126,7 +126,7 @@ def test_the_mean_question_holds_its_level_where_ljung_box_fails():
     assert np.mean([pc.LjungBox().test(y).pvalue < 0.05 for y in series]) > 0.14
 
 
-def test_the_martingale_law_is_not_timid_in_short_heavy_tailed_samples():
+def test_the_martingale_null_is_not_conservative_in_short_heavy_tailed_samples():
     series = processes.shocks(np.random.default_rng(8), "t(4)", (1500, 100))
     test = pc.LjungBox(20, null=pc.WeightedChiSquare("martingale"))
     assert 0.025 < np.mean([test.test(y).pvalue < 0.05 for y in series]) < 0.07

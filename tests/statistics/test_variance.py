@@ -47,7 +47,7 @@ def test_the_full_weighted_form_equals_its_formula(series):
     assert result.null == "weighted chi-square (iid errors)"
 
 
-def test_absolute_residual_tends_to_the_mended_matrix_of_iqbal():
+def test_absolute_residual_tends_to_the_corrected_matrix_of_iqbal():
     y = processes.garch(np.random.default_rng(1), 30_000, 0.1, 0.2, 0.0, 0.6, "t(12)")
     model = pc.adapt(arch_model(y, mean="Zero").fit(disp="off"))
     size, slopes = np.abs(model.std_residuals), model.variance_derivatives / model.variance[:, None]
@@ -64,7 +64,7 @@ def test_absolute_residual_tends_to_the_mended_matrix_of_iqbal():
 
 
 @pytest.mark.parametrize(
-    ("options", "skip", "skipped", "laws"),
+    ("options", "skip", "skipped", "nulls"),
     [
         ({"vol": "ARCH", "p": 2}, None, 2, ("chi-square(4)", "gamma")),
         ({"p": 2, "q": 0}, None, 2, ("chi-square(4)", "gamma")),
@@ -76,12 +76,12 @@ def test_absolute_residual_tends_to_the_mended_matrix_of_iqbal():
         ({}, 2, 2, ("weighted", "weighted")),
     ],
 )
-def test_the_shortcut_and_its_law_follow_the_fit(series, options, skip, skipped, laws):
+def test_the_shortcut_and_its_null_follow_the_fit(series, options, skip, skipped, nulls):
     model = fitted(series, **options)
-    for test, law in zip((pc.LiMak, pc.WeightedLiMak), laws, strict=True):
+    for test, null_name in zip((pc.LiMak, pc.WeightedLiMak), nulls, strict=True):
         result = test(6, skip=skip).test(model)
         assert result.details["skip"] == skipped
-        assert result.null.startswith(law)
+        assert result.null.startswith(null_name)
 
 
 def test_they_reject_a_wrong_model(series):

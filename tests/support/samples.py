@@ -26,9 +26,9 @@ def pvalues(fit, **options):
     return np.array([result.pvalue for result in pc.diagnose(fit, **options)])
 
 
-def assert_same_answer(fit, twin, tolerance=1e-8):
-    assert pc.adapt(fit).nobs == pc.adapt(twin).nobs
-    assert_allclose(pvalues(fit), pvalues(twin), atol=tolerance)
+def assert_same_answer(fit, copied, tolerance=1e-8):
+    assert pc.adapt(fit).nobs == pc.adapt(copied).nobs
+    assert_allclose(pvalues(fit), pvalues(copied), atol=tolerance)
 
 
 def notes(fit):
@@ -42,4 +42,4 @@ def assert_conforms(fit, replications=0):
     shocks = np.random.default_rng(0).standard_normal(model.endog.shape)
     y = model.simulate(shocks)
     assert np.array_equal(np.isnan(y), np.isnan(model.endog))
-    assert_allclose(model.replace(endog=y).std_residuals, shocks[model.rows], atol=1e-6)
+    assert_allclose(model._replace(endog=y).std_residuals, shocks[model._rows], atol=1e-6)

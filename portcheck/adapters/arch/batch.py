@@ -2,42 +2,29 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.arch.univariate import ArchAdapter
+from portcheck.adapters.library import LibraryAdapter
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import continue_series
 from portcheck.numerics.descent import Constraints
-from portcheck.numerics.garch import garch_variance
+from portcheck.numerics.garch import Order, garch_variance
 from portcheck.numerics.garch_fit import Sample, fit_garch, garch_errors
 
 
-class FastGarch(ArchAdapter):
-    """The same model, backcast and constraints as `ArchAdapter`, with a linear mean."""
+class GarchBatch(LibraryAdapter):
+    """The methods that give an arch adapter its GARCH or GJR likelihood by linear filters."""
 
+    order: Order
+    backcast: Any
     # The constant and the exogenous regressors, with zeros in the columns of the lags of y.
     fixed_design: Array
     # The constraints as rows @ params >= limits; only omega's bounds depend on the series.
     normals: Array
     limits: Array
-
-    @staticmethod
-    def extras(model: ArchAdapter) -> dict[str, object] | None:
-        """Return the attributes that this class adds to `model`; None if it does not cover it."""
-        if not model.exact:
-            return None
-        library = model.library_model
-        design = model.mean_derivatives[:, : library.num_params].copy()
-        first = int(library.constant)
-        for column, lag in enumerate(model.structure.ar, first):
-            if not np.array_equal(design[:, column], model.endog[model.startup - lag : -lag]):
-                return None  # an average of lags
-            design[:, column] = 0.0
-        normals, limits = model.constraints
-        finite = np.isfinite(limits)
-        return {"fixed_design": design, "normals": normals[finite], "limits": limits[finite]}
 
     @cached_property
     def constraints(self) -> tuple[Array, Array]:
@@ -46,19 +33,19 @@ class FastGarch(ArchAdapter):
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the conditional mean and variance."""
-        mean, volatility, _ = self.split(params)
+        mean, volatility, _ = split_params(self.library_model, params)
         backcast = self.backcast if y is self.endog else self._prepare(y)[0].backcast
         moments = np.full((2, len(y)), np.nan)
-        moments[0, self.rows] = self._design(y) @ mean
-        resid = (y - moments[0])[self.rows]
-        moments[1, self.rows] = garch_variance(volatility, resid, self.order, backcast)
+        moments[0, self._rows] = self._design(y) @ mean
+        resid = (y - moments[0])[self._rows]
+        moments[1, self._rows] = garch_variance(volatility, resid, self.order, backcast)
         return moments[0], moments[1]
 
     def simulate(self, shocks: Array) -> Array:
         """Return the series with these shocks, from the observed start-up rows and backcast."""
-        mean, volatility, _ = self.split(self.params)
-        errors = garch_errors(volatility, self.order, shocks[self.rows], self.backcast)
-        lags, first = list(self.structure.ar), int(self.library_model.constant)
+        mean, volatility, _ = split_params(self.library_model, self.params)
+        errors = garch_errors(volatility, self.order, shocks[self._rows], self.backcast)
+        lags, first = list(self.traits.ar), int(self.library_model.constant)
         polynomial = np.zeros(max(lags, default=0) + 1)
         polynomial[0], polynomial[lags] = 1.0, -mean[first : first + len(lags)]
         head = self.endog[: self.startup]
@@ -78,36 +65,41 @@ class FastGarch(ArchAdapter):
                 samples,
                 self.order,
                 Constraints(self.normals, np.array(limits)),
-                None if self.density.name == "normal" else self._log_density,
+                None if self.traits.density.name == "normal" else self._log_density,
             )
         models: list[ModelAdapter | None] = [None] * len(series)
         for row in np.flatnonzero(converged).tolist():
-            models[row] = self.replace(
+            models[row] = self._replace(
                 endog=series[row],
                 params=found[row],
                 backcast=samples[row].backcast,
                 limits=limits[row],
-                doubts=(),
-                criteria=None,
+                _warnings=(),
+                _criteria=None,
             )
         return models
 
     def _log_density(self, eta: Array, shape: Array) -> tuple[Array, Array, Array]:
-        scores = self.density.score_functions(eta, shape)
-        return self.density.logpdf(eta, shape), scores[:, 0], scores[:, 2:]
+        scores = self.traits.density.score_functions(eta, shape)
+        return self.traits.density.logpdf(eta, shape), scores[:, 0], scores[:, 2:]
 
     def _design(self, y: Array) -> Array:
         design = self.fixed_design.copy()
-        for column, lag in enumerate(self.structure.ar, int(self.library_model.constant)):
+        for column, lag in enumerate(self.traits.ar, int(self.library_model.constant)):
             design[:, column] = y[self.startup - lag : -lag]
         return design
 
     def _prepare(self, y: Array) -> tuple[Sample, Array]:
         """Take the backcast and the bounds on omega from least-squares residuals, as arch does."""
-        values, design = y[self.rows], self._design(y)
+        values, design = y[self._rows], self._design(y)
         resid = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
         volatility = self.library_model.volatility
         low, high = volatility.bounds(resid)[0]
         omega = self.normals[:, design.shape[1]]
         limits = np.where(omega > 0, low, np.where(omega < 0, -high, self.limits))
         return Sample(values, design, volatility.backcast(resid)), limits
+
+
+def split_params(model: Any, params: Array) -> list[Array]:
+    """Return the parameters of the mean, of the volatility and of the density of an arch model."""
+    return np.split(params, np.cumsum([model.num_params, model.volatility.num_params]))

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from arch import univariate
 
+from portcheck.adapters.arch.batch import GarchBatch, split_params
 from portcheck.adapters.library import (
     LibraryAdapter,
     refitting,
     require_noise,
     require_reproduced,
 )
-from portcheck.adapters.statsmodels.regression import with_changed_errors, written_lags
 from portcheck.errors import RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.density import ArchDensity, Density
-from portcheck.model.traits import Structure
+from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
+from portcheck.numerics.arma import with_changed_errors
 from portcheck.numerics.equations import distance_from_optimum
 from portcheck.numerics.garch import Order, garch_derivatives
 
@@ -49,22 +50,21 @@ class ArchAdapter(LibraryAdapter):
         held_back = min(start, model._hold_back or 0)
         self._sample = slice(start - held_back, stop)
         self.estimated = isinstance(fit, univariate.base.ARCHModelResult)
-        normal = type(model.distribution) is univariate.Normal
-        self.density = Density() if normal else ArchDensity(model.distribution)
         params = fit.params
-        self.structure = _structure(model, params)
+        self.traits = _traits(model, params)
         super().__init__(
             model._y[self._sample],
             params,
             fitdf=self.estimated * model._lags.shape[1],
             startup=held_back,
-            name=_name(model, self.structure, self.density),
+            name=_name(model, self.traits),
         )
+        self.order: Order = self.traits.arch, self.traits.asymmetric, self.traits.garch
         self.param_names = list(params.index)
         self.describe(fit, model._y_series.index[self._sample] if model._is_pandas else None)
         averaged = (np.diff(model._lags, axis=0) > 1).any()
-        self.classical = not (
-            averaged or self.structure.in_mean or (self.fitdf and self._regressors() is not None)
+        self._classical = not (
+            averaged or self.traits.in_mean or (self.fitdf and self._regressors() is not None)
         )
         self._first_residuals = np.asarray(model.resids(model.starting_values()))
         require_noise(self._first_residuals, self.endog)
@@ -75,26 +75,18 @@ class ArchAdapter(LibraryAdapter):
         elif self.backcast is None:
             self.backcast = model.volatility.backcast(self._first_residuals)
         # The likelihood is compared since arch 7 reports the wrong residuals for ARCH-in-mean.
-        height = self.density.logpdf(self.std_residuals, self.shape) - np.log(self.variance) / 2
+        height = (
+            self.traits.density.logpdf(self.std_residuals, self._shape) - np.log(self.variance) / 2
+        )
         require_reproduced(abs(height.sum() - fit.loglikelihood) < 1e-8 * self.nobs)
         if getattr(fit, "convergence_flag", 0):
-            self.doubts = ("The optimiser did not converge. Rescale the data and refit.",)
+            self._warnings = ("The optimiser did not converge. Rescale the data and refit.",)
 
     @property
-    def exact(self) -> bool:
+    def is_garch(self) -> bool:
         """Whether the mean is linear and the variance a GARCH or GJR recursion on squares."""
         garch = type(self.library_model.volatility) in (univariate.GARCH, univariate.ARCH)
-        return garch and self.structure.power == 2 and not self.structure.in_mean
-
-    @property
-    def order(self) -> Order:
-        """The orders p, o and q."""
-        return self.structure.arch, self.structure.asymmetric, self.structure.garch
-
-    def split(self, params: Array) -> list[Array]:
-        """Return the parameters of the mean, of the volatility and of the density."""
-        model = self.library_model
-        return np.split(params, np.cumsum([model.num_params, model.volatility.num_params]))
+        return garch and self.traits.power == 2 and not self.traits.in_mean
 
     def variance_of(self, volatility: Array, errors: Array) -> Array:
         """Return the conditional variance of errors on the tested rows."""
@@ -103,7 +95,7 @@ class ArchAdapter(LibraryAdapter):
         )
 
     def variance_slopes(self, volatility: Array, errors: Array, by_mean: Array) -> Array:
-        """Differentiate an `exact` variance by the parameters of the mean, then by its own.
+        """Differentiate a GARCH or GJR variance by the parameters of the mean, then by its own.
 
         `by_mean` holds the derivatives of the errors.
         """
@@ -112,9 +104,9 @@ class ArchAdapter(LibraryAdapter):
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return arch's conditional mean and variance."""
         model = self._model_for(y)
-        mean, volatility, _ = self.split(params)
+        mean, volatility, _ = split_params(self.library_model, params)
         errors = np.asarray(model.resids(mean), dtype=float)
-        if self.structure.in_mean:  # resids() leaves that term out
+        if self.traits.in_mean:  # resids() leaves that term out
             variance = np.zeros(len(errors))
             model._loglikelihood(params, variance, self.backcast, self.variance_bounds)
             errors = errors - self._premium(mean, variance)
@@ -125,18 +117,18 @@ class ArchAdapter(LibraryAdapter):
 
     def _premium(self, mean: Array, variance: Array) -> Array:
         """Return the part of the mean that the variance drives."""
-        if not self.structure.in_mean:
+        if not self.traits.in_mean:
             return np.zeros(len(variance))
         power = self.library_model._form_power
         return mean[-1] * (variance ** (power / 2) if power else np.log(variance))
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the mean and of the variance."""
-        if not self.exact:
+        if not self.is_garch:
             return super().derivatives(params)
-        mean, volatility, _ = self.split(params)
+        mean, volatility, _ = split_params(self.library_model, params)
         regressors = self._design(self.endog)
-        errors = self.endog[self.rows] - regressors @ mean
+        errors = self.endog[self._rows] - regressors @ mean
         by_variance = self.variance_slopes(volatility, errors, -regressors)
         slopes = np.zeros((2, len(self.endog), len(params)))
         slopes[0, self.startup :, : len(mean)] = regressors
@@ -151,7 +143,7 @@ class ArchAdapter(LibraryAdapter):
         identity = np.eye(len(self.params))
         blocks = [
             np.reshape(a, (len(b), len(units))) @ units
-            for (a, b), units in zip(parts, self.split(identity), strict=True)
+            for (a, b), units in zip(parts, split_params(self.library_model, identity), strict=True)
         ]
         bounds = [
             *model.bounds(),
@@ -168,26 +160,26 @@ class ArchAdapter(LibraryAdapter):
         weights = np.array([name.split("[")[0] for name in self.param_names])
         shocks = self.params[np.isin(weights, ("alpha", "gamma"))]
         idle = ["beta"]
-        if self.structure.volatility == "APARCH":  # its gamma and delta only shape alpha's term
+        if self.traits.volatility == "APARCH":  # its gamma and delta only shape alpha's term
             shocks, idle = self.params[weights == "alpha"], ["beta", "gamma", "delta"]
         flat = len(shocks) and np.abs(shocks).max() < 1e-5
         return np.isin(weights, idle) & bool(flat)
 
     @cached_property
-    def held(self) -> Array:
+    def _at_bounds(self) -> Array:
         """The constraints that the estimate lies on, and the parameters that they leave idle."""
         tails = np.isin(self.param_names, ("nu", "eta")) & (self.params > _NEARLY_NORMAL)
-        return np.vstack([super().held, np.eye(len(self.params))[self._unidentified | tails]])
+        return np.vstack([super()._at_bounds, np.eye(len(self.params))[self._unidentified | tails]])
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """Doubts about the fit, with units that stall arch and parameters that are idle."""
-        notes = list(super().notes)
+    def _notes(self) -> tuple[str, ...]:
+        """Warnings about the fit, with units that stall arch and parameters that are idle."""
+        notes = list(super()._notes)
         if not (self.estimated and len(self.params)):
             return tuple(notes)
         low, high = _WELL_SCALED
         scaled = low <= np.var(self.residuals) < high
-        if not scaled and distance_from_optimum(self.equations, self.held) > _STALLED:
+        if not scaled and distance_from_optimum(self._equations, self._at_bounds) > _STALLED:
             notes.append(
                 "arch's optimiser stopped early, perhaps at its starting values, because of the "
                 "units of the data. Pass rescale=True, or give returns in percent."
@@ -201,8 +193,8 @@ class ArchAdapter(LibraryAdapter):
 
     def simulate(self, shocks: Array) -> Array:
         """Return the series with these shocks, from the observed start-up rows and backcast."""
-        mean, volatility, _ = self.split(self.params)
-        driving, variance = shocks[self.rows], self.variance
+        mean, volatility, _ = split_params(self.library_model, self.params)
+        driving, variance = shocks[self._rows], self.variance
         # Each variance depends on earlier errors alone, so every pass settles at least one more.
         for _ in range(self.nobs + 1):
             before, variance = variance, self.variance_of(volatility, driving * np.sqrt(variance))
@@ -226,11 +218,25 @@ class ArchAdapter(LibraryAdapter):
             if not self.estimated:
                 return ArchAdapter(model.fix(self.params))
             # On a bound, rounding may leave the estimate outside it, and arch would discard it.
-            for start in (None,) if len(self.held) else (self.params, None):
+            for start in (None,) if len(self._at_bounds) else (self.params, None):
                 fit = model.fit(disp="off", starting_values=start)
                 if not fit.convergence_flag:
                     return ArchAdapter(fit)
         raise RefitError("arch's optimiser did not converge.")
+
+    def batch_refitter(self) -> ModelAdapter | None:
+        """Return a copy that works without arch's model, if the fit is GARCH or GJR."""
+        if not self.is_garch:
+            return None
+        design = self.mean_derivatives[:, : self.library_model.num_params].copy()
+        for column, lag in enumerate(self.traits.ar, int(self.library_model.constant)):
+            if not np.array_equal(design[:, column], self.endog[self.startup - lag : -lag]):
+                return None  # an average of lags
+            design[:, column] = 0.0
+        normals, limits = self.constraints
+        finite = np.isfinite(limits)
+        extras = {"fixed_design": design, "normals": normals[finite], "limits": limits[finite]}
+        return self._fill(object.__new__(_BatchAdapter), extras)
 
     def _design(self, y: Array) -> Array:
         """Return the regressors of a linear mean on the tested rows of `y`."""
@@ -256,10 +262,10 @@ class ArchAdapter(LibraryAdapter):
         if type(model) not in _PLAIN_MEANS:
             options |= {"x": self._regressors(), "constant": model.constant}
         if isinstance(model, univariate.ARX):
-            options["lags"] = list(self.structure.ar) or None
+            options["lags"] = list(self.traits.ar) or None
         if type(model) is univariate.HARX:
             options |= {"lags": model.lags, "use_rotated": model.use_rotated}
-        if self.structure.in_mean:
+        if self.traits.in_mean:
             options["form"] = model.form
         volatility = copy.deepcopy(model.volatility)
         if isinstance(volatility, univariate.FixedVariance):
@@ -270,14 +276,19 @@ class ArchAdapter(LibraryAdapter):
         )
 
 
-def _structure(model: Any, params: Any) -> Structure:
+class _BatchAdapter(GarchBatch, ArchAdapter):
+    """A GARCH or GJR fit that is simulated and refitted without building an arch model."""
+
+
+def _traits(model: Any, params: Any) -> Traits:
     volatility = model.volatility
+    normal = type(model.distribution) is univariate.Normal
     constant = type(volatility) is univariate.ConstantVariance
     leverage = any(name.startswith(("gamma", "theta")) for name in volatility.parameter_names())
     if isinstance(volatility, univariate.MIDASHyperbolic):  # its theta is a rate of decay
         leverage = "gamma" in volatility.parameter_names()
     power = getattr(volatility, "power", getattr(volatility, "_delta", 2.0))
-    return Structure(
+    return Traits(
         "arch",
         ar=tuple(int(lag) for lag in model._lags[1]) if model._lags.size else (),
         volatility="" if constant else type(volatility).__name__,
@@ -286,12 +297,13 @@ def _structure(model: Any, params: Any) -> Structure:
         garch=getattr(volatility, "q", 0),
         power=float(params["delta"] if "delta" in volatility.parameter_names() else power),
         in_mean=isinstance(model, univariate.ARCHInMean),
+        density=Density() if normal else ArchDensity(model.distribution),
     )
 
 
-def _name(model: Any, terms: Structure, density: Density) -> str:
+def _name(model: Any, terms: Traits) -> str:
     mean = "HAR" if type(model) is univariate.HARX else "AR"
     name = f"{mean}({written_lags(terms.ar)})-" if terms.ar else ""
     orders = ",".join(str(order) for order in (terms.arch, terms.asymmetric, terms.garch) if order)
     name += f"{model.volatility.name}({orders})" if orders else model.volatility.name
-    return f"{name}{' in mean' * terms.in_mean}, {density.name}"
+    return f"{name}{' in mean' * terms.in_mean}, {terms.density.name}"

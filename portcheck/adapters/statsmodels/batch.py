@@ -4,31 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
+from portcheck.adapters.library import LibraryAdapter
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.arma_form import ArmaForm, arma_form, with_intercept
+from portcheck.model.arma_form import ArmaForm, with_intercept
 from portcheck.numerics import Array
-from portcheck.numerics.arma import continue_series
+from portcheck.numerics.arma import ArmaLags, continue_series, multiply
 from portcheck.numerics.arma_exact import innovations, maximum_likelihood, stationary_paths
 
 _STEP = 1e-6
 _BATCH_VALUES = 1 << 18
 
 
-class FastArima(StateSpaceAdapter):
-    """The same model and the same exact likelihood as `StateSpaceAdapter`, by linear filters."""
+class ArimaBatch(LibraryAdapter):
+    """The methods that give a state-space adapter its own exact likelihood by linear filters."""
 
     form: ArmaForm
     # Parameters and series, with the mean and variance that the refit found for them.
     solved: tuple[Array, Array, Array, Array] | None = None
-
-    @staticmethod
-    def extras(model: StateSpaceAdapter) -> dict[str, object] | None:
-        """Return the attributes that this class adds to `model`; None if it does not cover it."""
-        form = arma_form(model)
-        if form is None or not model.free[-1] or not isinstance(model.rows, slice):
-            return None
-        return {"form": form} if model.startup == len(form.difference) - 1 else None
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the one-step forecasts and their variances."""
@@ -95,13 +87,13 @@ class FastArima(StateSpaceAdapter):
         for row in np.flatnonzero(converged):
             complete = np.append(found[row], scale[row])
             y, params = series[row], complete[self.free]
-            models[row] = self.replace(
+            models[row] = self._replace(
                 endog=y,
                 params=params,
                 all_params=complete,
                 solved=(params, y, means[row], variances[row]),
-                doubts=(),
-                criteria=None,
+                _warnings=(),
+                _criteria=None,
             )
         return models
 
@@ -120,3 +112,33 @@ class FastArima(StateSpaceAdapter):
 
     def _padded(self, rows: Array) -> Array:
         return np.hstack([np.full((len(rows), self.startup), np.nan), rows])
+
+
+def arima_form(model: LibraryAdapter) -> ArmaForm | None:
+    """Return an ARIMA or SARIMAX fit as a regression with ARMA errors, if it is one."""
+    library, terms = model.library_model, model.traits
+    lags = ArmaLags(
+        terms.ar,
+        terms.ma,
+        tuple(terms.period * lag for lag in terms.seasonal_ar),
+        tuple(terms.period * lag for lag in terms.seasonal_ma),
+    )
+    difference = np.ones(1)
+    for span in [1] * library.order[1] + [terms.period] * library.seasonal_order[1]:
+        difference = np.convolve(difference, np.r_[1.0, np.zeros(span - 1), -1.0])
+    regressors = np.empty((0, len(model.endog))) if library.exog is None else library.exog.T
+    regressors = multiply(difference[None], regressors)[:, model._rows]
+    intercept = terms.family == "SARIMAX" and library.trend == "c"
+    if intercept:
+        regressors = np.vstack([np.ones(model.nobs), regressors])
+    params, free = model.all_params[:-1], model.free[:-1] & model.estimated
+    # Any other count means a trend inside the recursion, measurement error or a moving beta.
+    if len(params) != len(regressors) + lags.count or (intercept and not model.free[0]):
+        return None
+    if library.state_regression or library.measurement_error:
+        return None
+    if intercept:
+        if not lags.stationary(params[None])[0]:
+            return None
+        params = with_intercept(lags, params[None], -1)[0]
+    return ArmaForm(lags, params, free, regressors, difference, intercept)

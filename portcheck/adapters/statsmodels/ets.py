@@ -11,7 +11,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from portcheck.adapters.library import (
     LibraryAdapter,
-    convergence_doubts,
+    convergence_warnings,
     refitting,
     require_data,
     require_noise,
@@ -20,7 +20,7 @@ from portcheck.adapters.library import (
 )
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.traits import Structure
+from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
 # How a component joins the level, how it is taken out again, and how a trend is damped.
@@ -52,7 +52,7 @@ class EtsAdapter(LibraryAdapter):
         names = np.array(self.all_names)[self.free].tolist()
         self.estimated = getattr(fit, "mle_retvals", None) is not None
         period = model.seasonal_periods if model.has_seasonal else 0
-        self.structure = Structure("ETS", period=int(period))
+        self.traits = Traits("ETS", period=int(period))
         super().__init__(
             y,
             self.all_params[self.free],
@@ -64,13 +64,13 @@ class EtsAdapter(LibraryAdapter):
         residuals = y - np.asarray(fit.fittedvalues)
         require_noise(residuals, y)
         require_reproduced(same_residuals(self, residuals) and self._same_errors(fit.resid))
-        self.doubts = convergence_doubts(fit)
+        self._warnings = convergence_warnings(fit)
 
     def _same_errors(self, errors: Array) -> bool:
         return bool(np.allclose(self.std_residuals, errors / np.sqrt(self.all_params[-1]), 0, 1e-4))
 
     @cached_property
-    def models_variance(self) -> bool:
+    def _models_variance(self) -> bool:
         """Whether the errors are multiplicative, so that the variance follows the forecast."""
         return bool(self.library_model.error == "mul")
 
@@ -106,7 +106,7 @@ class EtsAdapter(LibraryAdapter):
         model.endog = np.array(y)
         complete = self._complete(params)
         forecasts = model.smooth(complete[:-1], return_raw=True)[0]
-        return forecasts, complete[-1] * (np.square(forecasts) if self.models_variance else 1.0)
+        return forecasts, complete[-1] * (np.square(forecasts) if self._models_variance else 1.0)
 
     def simulate(self, shocks: Array) -> Array:
         """Run statsmodels' smoothing equations forward from the fitted initial states."""
@@ -121,7 +121,7 @@ class EtsAdapter(LibraryAdapter):
                 season, damped = waiting.pop(), damp(trend, phi)
                 expected = grow(level, damped)
                 forecast = join(expected, season)
-                y[time] = forecast + error * (abs(forecast) if self.models_variance else 1.0)
+                y[time] = forecast + error * (abs(forecast) if self._models_variance else 1.0)
                 moved = expected + alpha * (remove(y[time], season) - expected)
                 trend = damped + beta / alpha * (slope(moved, level) - damped)
                 level = moved
@@ -143,7 +143,7 @@ class EtsAdapter(LibraryAdapter):
                 )
                 params = model.fit(params, disp=False, return_params=True)
             forecasts = model.smooth(params, return_raw=True)[0]
-            errors = (y - forecasts) / (forecasts if self.models_variance else 1.0)
+            errors = (y - forecasts) / (forecasts if self._models_variance else 1.0)
         return self.refitted(y, np.append(params, np.mean(np.square(errors))))
 
 

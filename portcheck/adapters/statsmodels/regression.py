@@ -15,9 +15,9 @@ from portcheck.adapters.library import (
 )
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.traits import Structure
+from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
-from portcheck.numerics.arma import continue_series
+from portcheck.numerics.arma import with_changed_errors
 
 # Beyond this ratio of level to spread, a lag and the constant are collinear to rounding error.
 _HIGHEST_LEVEL = 1e5
@@ -46,37 +46,38 @@ class RegressionAdapter(LibraryAdapter):
         require_noise(residuals, model.endog)
         self.all_params = np.append(fit.params, np.mean(np.square(residuals)))
         self.free = np.ones(len(self.all_params), dtype=bool)
-        self.structure, name = _describe(model, tuple(sorted(self.lag_columns.values())))
+        self.traits, name = _describe(model, tuple(sorted(self.lag_columns.values())))
         fitdf = self.estimated * len(self.lag_columns)
         super().__init__(y, self.all_params, fitdf=fitdf, startup=startup, name=name)
         self.param_names = [*map(str, model.exog_names or ()), "sigma2"]
         self.describe(fit, labels)
-        self.classical = self._is_autoregression(model)
+        self._classical = self._is_autoregression(model)
         require_reproduced(same_residuals(self, residuals) and self._is_least_squares())
-        self.doubts = level_doubts(y) if self.lag_columns else ()
-        self.doubts += () if plain else closed_gap_doubts(model)
+        self._warnings = level_warnings(y) if self.lag_columns else ()
+        self._warnings += () if plain else closed_gap_warnings(model)
 
     def _is_least_squares(self) -> bool:
         """Say whether estimates still fit the data, of which statsmodels keeps only a view."""
         if not self.estimated:
             return True
-        design, values = self.design[self.rows], self.endog[self.rows]
+        design, values = self.design[self._rows], self.endog[self._rows]
         best = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
         return bool(self.nobs * (self.params[-1] / np.mean(np.square(best)) - 1) < 0.01)
 
     def _is_autoregression(self, model: Any) -> bool:
         """Say whether every regressor is a lag of the series or is known to be deterministic.
 
-        Other regressors spoil the chi-square law if they respond to the series, or if they help
-        to estimate its lags.
+        Other regressors spoil the chi-square distribution if they respond to the series, or if they
+        help to estimate its lags.
         """
         if isinstance(model, OLS):
-            others = np.delete(self.design[self.rows], list(self.lag_columns), axis=1)
+            others = np.delete(self.design[self._rows], list(self.lag_columns), axis=1)
             return not np.diff(others, 2, axis=0).any()  # constants and straight lines
         deterministic = model._deterministics.in_sample().shape[1]
         return bool(deterministic + len(self.lag_columns) == self.design.shape[1])
 
-    def _design_for(self, y: Array) -> Array:
+    def design_for(self, y: Array) -> Array:
+        """Return the regressors of each row of `y`."""
         design = self.design.copy()
         for column, lag in self.lag_columns.items():
             np.copyto(design[lag:, column], y[:-lag], where=~np.isnan(y[:-lag]))
@@ -84,12 +85,12 @@ class RegressionAdapter(LibraryAdapter):
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the fitted values and the error variance."""
-        return self._design_for(y) @ params[:-1], params[-1]
+        return self.design_for(y) @ params[:-1], params[-1]
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the regressors, and a one for the variance."""
         slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[0, :, :-1], slopes[1, :, -1] = self._design_for(self.endog), 1.0
+        slopes[0, :, :-1], slopes[1, :, -1] = self.design_for(self.endog), 1.0
         return slopes[0], slopes[1]
 
     def simulate(self, shocks: Array) -> Array:
@@ -100,12 +101,12 @@ class RegressionAdapter(LibraryAdapter):
         polynomial[0] = 1.0
         for column, lag in self.lag_columns.items():
             polynomial[lag] -= self.params[column]
-        change = shocks[self.rows] * np.sqrt(self.variance) - self.residuals
+        change = shocks[self._rows] * np.sqrt(self.variance) - self.residuals
         return with_changed_errors(self.endog, polynomial, change)
 
     def refit(self, y: Array) -> ModelAdapter:
         """Fit by least squares."""
-        design, values = self._design_for(y)[self.rows], y[self.rows]
+        design, values = self.design_for(y)[self._rows], y[self._rows]
         coefficients = least_squares(design, values) if self.estimated else self.params[:-1]
         variance = np.mean(np.square(values - design @ coefficients))
         return self.refitted(y, np.append(coefficients, variance))
@@ -117,12 +118,7 @@ def least_squares(design: Array, values: Array) -> Array:
     return (np.linalg.lstsq(design / sizes, values, rcond=None)[0].T / sizes).T
 
 
-def with_changed_errors(y: Array, polynomial: Array, change: Array) -> Array:
-    """Return an autoregression after adding `change` to the errors of its last rows."""
-    return y + continue_series(polynomial, np.zeros(len(y) - len(change)), change)
-
-
-def level_doubts(y: Array) -> tuple[str, ...]:
+def level_warnings(y: Array) -> tuple[str, ...]:
     """Warn when the lags of a series cannot be told from a constant."""
     if abs(np.nanmean(y)) < _HIGHEST_LEVEL * np.nanstd(y):
         return ()
@@ -132,7 +128,7 @@ def level_doubts(y: Array) -> tuple[str, ...]:
     )
 
 
-def closed_gap_doubts(model: Any) -> tuple[str, ...]:
+def closed_gap_warnings(model: Any) -> tuple[str, ...]:
     """Warn when statsmodels dropped rows from inside a series before it took lags."""
     if not len(_inner_gaps(model)):
         return ()
@@ -192,18 +188,12 @@ def _find_lags(y: Array, design: Array, startup: int) -> dict[int, int]:
     return found
 
 
-def _describe(model: Any, lags: tuple[int, ...]) -> tuple[Structure, str]:
+def _describe(model: Any, lags: tuple[int, ...]) -> tuple[Traits, str]:
     """Return the model's terms and its name."""
     if isinstance(model, OLS):
-        return Structure("OLS", lags), "OLS"
+        return Traits("OLS", lags), "OLS"
     period = int(model.period or 0) if model.seasonal else 0
     if isinstance(model, ARDL):
         order = ",".join(str(lag) for lag in model.ardl_order)
-        return Structure("ARDL", lags, period=period), f"ARDL({order})"
-    return Structure("AutoReg", lags, period=period), f"AutoReg({written_lags(lags)})"
-
-
-def written_lags(lags: tuple[int, ...]) -> str:
-    """Write lags as an order if none is skipped, and else as a list."""
-    whole = lags == tuple(range(1, len(lags) + 1))
-    return str(len(lags) if whole else list(lags)).replace(" ", "")
+        return Traits("ARDL", lags, period=period), f"ARDL({order})"
+    return Traits("AutoReg", lags, period=period), f"AutoReg({written_lags(lags)})"

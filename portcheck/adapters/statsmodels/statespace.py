@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from portcheck.adapters.library import (
     LibraryAdapter,
-    convergence_doubts,
+    convergence_warnings,
     refitting,
     require_data,
     require_noise,
@@ -17,10 +17,12 @@ from portcheck.adapters.library import (
     same_residuals,
 )
 from portcheck.adapters.statsmodels import kalman
+from portcheck.adapters.statsmodels.batch import ArimaBatch, arima_form
 from portcheck.adapters.statsmodels.roots import Polynomial, cancel
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.traits import Structure
+from portcheck.model.arma_form import ArmaForm, arma_form
+from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
 # Smaller complex steps are lost in the solver for the stationary starting state.
@@ -58,8 +60,8 @@ class StateSpaceAdapter(LibraryAdapter):
         self.estimated = bool(names) and any(
             hasattr(fit, record) for record in ("mle_retvals", "fit_details")
         )
-        self.structure, name = _describe(model)
-        self.classical = isinstance(model, SARIMAX) and not (
+        self.traits, name = _describe(model)
+        self._classical = isinstance(model, SARIMAX) and not (
             model.measurement_error or model.time_varying_regression
         )
         super().__init__(
@@ -72,12 +74,16 @@ class StateSpaceAdapter(LibraryAdapter):
         self.param_names = names
         self.describe(fit, model.data.row_labels)
         self._verify(fit)
-        self.doubts = (*convergence_doubts(fit), *self._estimator_doubts(fit), *self._unit_doubts())
+        self._warnings = (
+            *convergence_warnings(fit),
+            *self._estimator_warnings(fit),
+            *self._unit_warnings(),
+        )
 
     def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        copied = object.__new__(type(self))
+        vars(copied).update(vars(self))
+        return copied
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Build the library's model again, since pickling and deep copies spoil it."""
@@ -102,17 +108,17 @@ class StateSpaceAdapter(LibraryAdapter):
         return startup
 
     @cached_property
-    def rows(self) -> Array | slice:
+    def _rows(self) -> Array | slice:
         """Index of the tested rows in `endog`."""
-        rows = super().rows
+        rows = super()._rows
         if self._unknown is None:
             return rows
         return np.setdiff1d(np.arange(len(self.endog))[rows], np.flatnonzero(self._unknown))
 
     def _verify(self, fit: Any) -> None:
         """Refuse a fit whose residuals are meaningless, or are not those of the rebuilt model."""
-        theirs = np.asarray(fit.resid)[self.rows]
-        require_noise(theirs, self.endog[self.rows])
+        theirs = np.asarray(fit.resid)[self._rows]
+        require_noise(theirs, self.endog[self._rows])
         if self.variance.min() < _UNUSABLE:
             raise PortcheckError(
                 f"The error variance is {self.variance.min():.2g}, too small for statsmodels' "
@@ -121,23 +127,23 @@ class StateSpaceAdapter(LibraryAdapter):
         if not same_residuals(self, theirs):
             settling = kalman.rebuild(self.library_model, self.endog)
             settling.ssm.tolerance = fit.model.ssm.tolerance
-            require_reproduced(same_residuals(self.replace(library_model=settling), theirs))
+            require_reproduced(same_residuals(self._replace(library_model=settling), theirs))
 
-    def _estimator_doubts(self, fit: Any) -> tuple[str, ...]:
-        """Warn of an estimator that is less exact than maximum likelihood, even in the limit."""
+    def _estimator_warnings(self, fit: Any) -> tuple[str, ...]:
+        """Warn of an estimator that is less precise than maximum likelihood, even in the limit."""
         details = getattr(fit, "fit_details", None)
         if details is None or hasattr(fit, "mle_retvals"):
             return ()
         last = details["arma_results"][-1] if "arma_results" in details else details
         maximised = "minimize_results" in last or "statespace_results" in last
-        if maximised or not (self.structure.ma or self.structure.seasonal_ma):
+        if maximised or not (self.traits.ma or self.traits.seasonal_ma):
             return ()
         return (
             "The MA terms were not estimated by maximum likelihood, so the p-values may be too "
             "small. Refit with the default method.",
         )
 
-    def _unit_doubts(self) -> tuple[str, ...]:
+    def _unit_warnings(self) -> tuple[str, ...]:
         """Warn of units in which statsmodels' fixed constants distort the fit."""
         deviation = float(np.sqrt(self.variance.min()))
         if deviation**2 < _TINY:
@@ -166,7 +172,7 @@ class StateSpaceAdapter(LibraryAdapter):
                 Polynomial.read(f"ma{suffix}", names, params, period),
                 period,
             )
-            for suffix, period in (("", 1), (".S", self.structure.period or 1))
+            for suffix, period in (("", 1), (".S", self.traits.period or 1))
         ]
 
     @cached_property
@@ -185,25 +191,38 @@ class StateSpaceAdapter(LibraryAdapter):
         return np.reshape(rows, (len(limits), len(self.params))), np.array(limits)
 
     @cached_property
-    def held(self) -> Array:
+    def _at_bounds(self) -> Array:
         """The bounds that the estimate lies on, among them an MA root on the unit circle."""
         circle = [
             row[self.free]
             for _, ma, period in self._polynomials()
             for row in ma.on_circle(self.nobs / period, len(self.free))
         ]
-        return np.vstack([super().held, *(row for row in circle if row.any())])
+        return np.vstack([super()._at_bounds, *(row for row in circle if row.any())])
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """Doubts about the fit, with any roots that cancel."""
+    def _notes(self) -> tuple[str, ...]:
+        """Warnings about the fit, with any roots that cancel."""
         if not (self.fitdf and any(cancel(ar, ma, self.nobs) for ar, ma, _ in self._polynomials())):
-            return super().notes
+            return super()._notes
         return (
-            *super().notes,
+            *super()._notes,
             "An AR root and an MA root nearly cancel, so their coefficients are poorly "
             "determined. A model with one term fewer of each may do as well.",
         )
+
+    def arma_form(self) -> ArmaForm | None:
+        """Return the model as a regression with ARMA errors, if it is one."""
+        return arima_form(self) if isinstance(self.library_model, SARIMAX) else None
+
+    def batch_refitter(self) -> ModelAdapter | None:
+        """Return a copy that works by linear filters, if they cover this model."""
+        form = arma_form(self)
+        if form is None or not self.free[-1] or not isinstance(self._rows, slice):
+            return None
+        if self.startup != len(form.difference) - 1:
+            return None
+        return self._fill(object.__new__(_BatchAdapter), {"form": form})
 
     def _model_for(self, y: Array) -> Any:
         own = np.array_equal(y, self.library_model.endog[:, 0], equal_nan=True)
@@ -234,7 +253,7 @@ class StateSpaceAdapter(LibraryAdapter):
         model = self._model_for(self.endog)
         filtered = kalman.run_filter(model, self._complete(self.params), gain=True)
         change = np.zeros(len(self.endog))
-        change[self.rows] = shocks[self.rows] * np.sqrt(self.variance) - self.residuals
+        change[self._rows] = shocks[self._rows] * np.sqrt(self.variance) - self.residuals
         pushes = np.nan_to_num(filtered.kalman_gain[:, 0].T) * change[:, None]
         design = np.broadcast_to(model.ssm.design[0].T.real, pushes.shape)
         transition = model.ssm.transition[:, :, 0].real
@@ -254,10 +273,14 @@ class StateSpaceAdapter(LibraryAdapter):
             fixed = zip(np.array(model.param_names)[~self.free], params[~self.free], strict=True)
             quiet = {} if isinstance(model, ARIMA) else {"disp": False}
             # From a bound, the optimiser's transformed parameters could never leave it.
-            start = None if len(self.held) else self.params
+            start = None if len(self._at_bounds) else self.params
             with refitting(), model.fix_params(dict(fixed)):
                 params = np.array(model.fit(start, return_params=True, **quiet))
         return self.refitted(y, params, library_model=model)
+
+
+class _BatchAdapter(ArimaBatch, StateSpaceAdapter):
+    """An ARIMA fit that is simulated and refitted without the Kalman filter."""
 
 
 def _parameters(fit: Any) -> tuple[list[str], Array]:
@@ -294,16 +317,16 @@ def _written(order: Any) -> str:
     return ",".join(str(np.asarray(part).tolist()).replace(" ", "") for part in order[:3])
 
 
-def _describe(model: Any) -> tuple[Structure, str]:
+def _describe(model: Any) -> tuple[Traits, str]:
     """Return the model's terms and its name."""
     if not isinstance(model, SARIMAX):
         period = model.seasonal_periods or min(model.freq_seasonal_periods, default=0)
-        terms = Structure("UnobservedComponents", _lags(model.ar_order), period=round(period))
+        terms = Traits("UnobservedComponents", _lags(model.ar_order), period=round(period))
         return terms, f"UnobservedComponents({model.trend_specification or 'no trend'})"
     ar, diff, ma = model.order
     seasonal_ar, seasonal_diff, seasonal_ma, period = model.seasonal_order
     family = "ARIMA" if isinstance(model, ARIMA) else "SARIMAX"
     lags = _lags(ar), _lags(ma), _lags(seasonal_ar), _lags(seasonal_ma)
-    terms = Structure(family, *lags, int(diff), int(seasonal_diff), int(period))
+    terms = Traits(family, *lags, int(diff), int(seasonal_diff), int(period))
     season = f"({_written(model.seasonal_order)})[{period}]" if period else ""
     return terms, f"{family}({_written(model.order)}){season}"

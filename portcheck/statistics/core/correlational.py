@@ -13,7 +13,7 @@ from portcheck.numerics import Array
 from portcheck.numerics.correlations import partial_correlations
 from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.transforms import LEVELS, Pair, transform_name
-from portcheck.reporting.result import Correlogram
+from portcheck.reporting.correlogram import Correlogram
 from portcheck.statistics.core.lagged import LagStatistic, require_variance_claim
 
 
@@ -23,40 +23,37 @@ class CorrelationStatistic(LagStatistic):
 
     @property
     @abstractmethod
-    def pairs(self) -> tuple[Pair, ...]:
+    def _pairs(self) -> tuple[Pair, ...]:
         """Each pair of a transform now and a transform in the past."""
-
-    @property
-    def about_mean(self) -> bool:
-        """Whether the test asks only if the level of the residuals can be predicted."""
-        return all(now == "level" for now, _ in self.pairs)
 
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the test applies, and settle its lags."""
-        if not self.about_mean:
+        if not self._about_mean:
             require_variance_claim(self.name, model)
         return super().bind(model)
 
     def correlations(self, model: ModelAdapter) -> Array:
         """Return r(k), one row a pair."""
-        return model.shocks.correlations(self.pairs, self.lags_for(model))
+        return model._shocks.correlations(self._pairs, self.lags_for(model))
 
     def influence(self, model: ModelAdapter) -> Influence:
         """Return the influence terms of the stacked correlations."""
-        check_size(len(self.pairs), self.lags_for(model))
-        return model.shocks.influence(self.pairs, self.lags_for(model), model.estimation)
+        check_size(len(self._pairs), self.lags_for(model))
+        return model._shocks.influence(self._pairs, self.lags_for(model), model._estimation)
 
     def symmetry_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Say that log squares after a fit need symmetric errors, whatever the analytic law."""
-        if len(model.params) and any(now == "log_square" for now, _ in self.pairs):
+        """Say that log squares after a fit need symmetric errors, whatever the analytic null."""
+        if len(model.params) and any(now == "log_square" for now, _ in self._pairs):
             return ("For log squares, the allowance for estimation assumes symmetric errors.",)
         return ()
 
     def influence_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return what the influence terms assume for this model."""
         notes = list(self.symmetry_notes(model))
-        unknown_variance = model.structure.volatility == "given"
-        if any(model.unknown_fitdf if pair == LEVELS else unknown_variance for pair in self.pairs):
+        unknown_variance = model.traits.volatility == "given"
+        if any(
+            model._unknown_fitdf if pair == LEVELS else unknown_variance for pair in self._pairs
+        ):
             notes.append(
                 "The effect of estimation cannot be worked out from residuals alone, so the "
                 "p-value errs on the large side. Pass the fit itself if you can."
@@ -64,8 +61,8 @@ class CorrelationStatistic(LagStatistic):
         return tuple(notes)
 
     def robust_null(self, model: ModelAdapter) -> WeightedChiSquare:
-        """Return the exact law, assuming of the errors no more than the question does."""
-        return WeightedChiSquare("martingale" if self.about_mean else model.errors)
+        """Return the adjusted null, assuming of the errors no more than the question does."""
+        return WeightedChiSquare("martingale" if self._about_mean else model.traits.errors)
 
     def correlogram(self, model: ModelAdapter, covariance: Array | None) -> Correlogram:
         """Return the correlations with standard errors from `covariance`, or the robust ones."""
@@ -73,12 +70,12 @@ class CorrelationStatistic(LagStatistic):
         if covariance is None:
             covariance = self.influence(model).covariance(self.robust_null(model).errors)
         errors = np.sqrt(np.maximum(np.diag(covariance), 0) / model.nobs).reshape(values.shape)
-        names = tuple((transform_name(now), transform_name(past)) for now, past in self.pairs)
+        names = tuple((transform_name(now), transform_name(past)) for now, past in self._pairs)
         return Correlogram(names, values, errors, model.nobs, self._partial(values))
 
     def _partial(self, values: Array) -> Array | None:
         """Return the partial autocorrelations, with NaN rows for cross-correlations, or None."""
-        auto = [now == past for now, past in self.pairs]
+        auto = [now == past for now, past in self._pairs]
         if not any(auto) or len(values) > len(auto):  # several series have a row for each two
             return None
         partial = np.full(values.shape, np.nan)

@@ -11,13 +11,12 @@ from portcheck.adapters.registry import adapt
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.options import whole_number
-from portcheck.statistics.by_lag import by_lag
-from portcheck.statistics.core.statistic import Statistic
+from portcheck.statistics.core.statistic import Statistic, run_tests
 
 
 def wanted_lags(model: ModelAdapter) -> int:
     """Return 10, or two seasons, and at least three more than the ARMA coefficients."""
-    period = model.structure.period
+    period = model.traits.period
     return max(2 * period if period > 1 else 10, model.fitdf + 3)
 
 
@@ -28,16 +27,16 @@ def default_lags(model: ModelAdapter) -> int:
 
 def require_univariate(name: str, model: ModelAdapter) -> None:
     """Refuse a model of several series."""
-    if model.dimension > 1:
+    if model._dimension > 1:
         raise NotApplicableError(
-            f"{name} tests one series, and this model has {model.dimension}. Use Hosking, "
+            f"{name} tests one series, and this model has {model._dimension}. Use Hosking, "
             "LiMcLeod or MahdiMcLeod."
         )
 
 
 def require_variance_claim(name: str, model: ModelAdapter) -> None:
     """Refuse a test of the variance on a model that describes only the mean of its errors."""
-    if model.errors != "iid":
+    if model.traits.errors != "iid":
         raise NotApplicableError(
             f"The errors of this ARMA form cluster even when the model is right, so {name} says "
             "nothing about it. Test their levels, or test the arch fit itself."
@@ -71,7 +70,8 @@ class LagStatistic(Statistic):
         -------
         DataFrame
             The statistic, p-value, null and notes at each lag. The p-values are not corrected
-            for looking at several lags.
+            for looking at several lags. A lag at which the test does not apply has NaN, with the
+            reason in its notes.
 
         Examples
         --------
@@ -81,7 +81,23 @@ class LagStatistic(Statistic):
         >>> pc.LjungBox().by_lag(changes, [5, 10])["statistic"].round(1).to_dict()
         {5: 17.6, 10: 30.3}
         """
-        return by_lag(self, adapt(fit), lags)
+        model = adapt(fit)
+        if lags is None:
+            lags = self.lags_for(model)
+        if isinstance(lags, str) or not isinstance(lags, Iterable):
+            largest = self.with_lags(lags).lags_for(model)
+            lags = range(1, largest + 1)
+        listed = sorted({whole_number("Each lag", lag, 1) for lag in lags})
+        if not listed:
+            raise PortcheckError("lags is empty. List some, such as [5, 10, 20].")
+        # The largest lag goes first, and the others read its cached correlations and covariance.
+        tests = [self.with_lags(lag) for lag in reversed(listed)]
+        results = run_tests(tests, model)[::-1]
+        if all(result.reason for result in results):
+            raise NotApplicableError(results[-1].reason)
+        rows = [(each.statistic, each.pvalue, each.null, " ".join(each.notes)) for each in results]
+        columns = ["statistic", "pvalue", "null", "notes"]
+        return pd.DataFrame(rows, index=pd.Index(listed, name="lags"), columns=columns)
 
     def lags_for(self, model: ModelAdapter) -> int:
         """Return the user's lags, unchanged, or else the default for this model."""
@@ -96,9 +112,9 @@ class LagStatistic(Statistic):
 
     def with_lags(self, lags: int) -> Self:
         """Return the same test at other lags."""
-        twin = copy.copy(self)
-        object.__setattr__(twin, "lags", whole_number("lags", lags, 1))
-        return twin
+        copied = copy.copy(self)
+        object.__setattr__(copied, "lags", whole_number("lags", lags, 1))
+        return copied
 
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the test applies, and settle its lags."""

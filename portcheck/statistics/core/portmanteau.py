@@ -31,7 +31,7 @@ class Portmanteau(CorrelationStatistic):
     transform : {"level", "square", "abs", "log_square"} or callable, optional
         The function of the standardised residuals to correlate; by default their level.
     null : NullDistribution, optional
-        The law that gives the p-value; by default `WeightedChiSquare`.
+        The distribution that gives the p-value; by default `WeightedChiSquare`.
 
     Notes
     -----
@@ -59,7 +59,7 @@ class Portmanteau(CorrelationStatistic):
     ljung_box: ClassVar[bool] = True
     # Whether partial autocorrelations stand in for the correlations; they share their limit.
     partial: ClassVar[bool] = False
-    # The law that the test's paper gives, if it has one.
+    # The null that the test's paper gives, if it has one.
     paper_null: ClassVar[NullDistribution | None] = None
 
     def __post_init__(self) -> None:
@@ -73,12 +73,12 @@ class Portmanteau(CorrelationStatistic):
             object.__setattr__(self, "transform", "level")
         if declared is not None and not (isinstance(declared, tuple | list) and len(declared) == 2):
             raise PortcheckError(f"transforms must be a pair (now, past), not {declared!r}.")
-        for pair in self.pairs:
+        for pair in self._pairs:
             for transform in pair:
                 check_transform(transform)
 
     @property
-    def pairs(self) -> tuple[Pair, ...]:
+    def _pairs(self) -> tuple[Pair, ...]:
         """The pair of a transform now and a transform in the past."""
         now, past = getattr(self, "transforms", None) or (self.transform or "level",) * 2
         return ((now, past),)
@@ -86,7 +86,7 @@ class Portmanteau(CorrelationStatistic):
     @property
     def name(self) -> str:
         """The name of the class, with the transforms if they are not the class's own."""
-        names = dict.fromkeys(transform_name(transform) for transform in self.pairs[0])
+        names = dict.fromkeys(transform_name(transform) for transform in self._pairs[0])
         own = self.transform is not None and self.transform == (type(self).transform or "level")
         return type(self).__name__ + ("" if own else f"({', '.join(names)})")
 
@@ -124,71 +124,73 @@ class Portmanteau(CorrelationStatistic):
         weights = self.multipliers(model)
         if self.ljung_box:  # n / (n - k) offsets the missing products, as in the covariance
             weights = weights * model.nobs / (model.nobs + 2)
-        unknown = model.unknown_fitdf if LEVELS in self.pairs else 0
-        stacked = np.tile(weights, len(self.pairs))
+        unknown = model._unknown_fitdf if LEVELS in self._pairs else 0
+        stacked = np.tile(weights, len(self._pairs))
         return QuadraticForm(self.influence(model), stacked, unknown, self.influence_notes(model))
 
     def lost_degrees(self, model: ModelAdapter) -> int:
-        """Return the degrees of freedom that the classical laws subtract for the fit."""
-        return model.fitdf if LEVELS in self.pairs else 0
+        """Return the degrees of freedom that the classical nulls subtract for the fit."""
+        return model.fitdf if LEVELS in self._pairs else 0
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
         """Return the mean and variance if each fitted coefficient cancels the largest weight."""
         weights, lost = self.lag_weights(model), self.lost_degrees(model)
-        count, largest = len(self.pairs), weights.max()
+        count, largest = len(self._pairs), weights.max()
         mean = count * weights.sum() - lost * largest
         variance = 2 * (count * weights @ weights - lost * largest**2)
-        self.require_room(model, min(mean / largest, variance / largest**2))
+        self.require_degrees(model, min(mean / largest, variance / largest**2))
         return float(mean), float(variance)
 
-    def require_room(self, model: ModelAdapter, room: float) -> None:
-        """Refuse a classical law whose degrees of freedom or variance is not positive."""
-        if room < 1e-9:
+    def require_degrees(self, model: ModelAdapter, degrees: float) -> None:
+        """Refuse a classical null whose degrees of freedom or variance is not positive."""
+        if degrees < 1e-9:
             raise NotApplicableError(
                 f"With {self.lags_for(model)} lags and {self.lost_degrees(model)} fitted "
-                "coefficients, the classical law has no degrees of freedom or variance left. Use "
+                "coefficients, the classical null has no degrees of freedom or variance left. Use "
                 "more lags, or null=WeightedChiSquare()."
             )
 
     def classical_flaw(self, model: ModelAdapter) -> str | None:
-        """Return why the chi-square and gamma laws do not hold for this model, if they do not."""
-        if model.errors != "iid":
+        """Return why the chi-square and gamma nulls do not hold for this model, if they do not."""
+        if model.traits.errors != "iid":
             return "this model's errors are not independent"
-        if model.grid.observed is not None:
+        if model._grid.observed is not None:
             return "the series has gaps"
         if not model.estimated:
             return None
-        if model.models_variance and self.pairs != (LEVELS,):
+        if model._models_variance and self._pairs != (LEVELS,):
             return "fitting a variance model changes these correlations"
-        if not model.classical:
+        if not model._classical:
             return "it does not allow for how this kind of model was estimated"
         return None
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the paper's law where it is defined and valid, and else the exact one."""
+        """Return the paper's null where it is defined and valid, and else the adjusted one."""
         if self.paper_null is None or self.classical_flaw(model):
             return self.robust_null(model)
-        law = self.chi_square_law if isinstance(self.paper_null, ChiSquare) else self.null_moments
+        describe = (
+            self.chi_square_null if isinstance(self.paper_null, ChiSquare) else self.null_moments
+        )
         try:
-            law(model)
+            describe(model)
         except NotApplicableError:
             return self.robust_null(model)
         return self.paper_null
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Warn when a classical law is invalid for the model, or volatility clusters."""
-        mend = f"Use null={self.robust_null(model)!r}."
+        """Warn when a classical null is invalid for the model, or volatility clusters."""
+        remedy = f"Use null={self.robust_null(model)!r}."
         if flaw := self.classical_flaw(model):
-            return (f"This law does not hold here, because {flaw}. {mend}",)
+            return (f"This null does not hold here, because {flaw}. {remedy}",)
         notes = list(self.symmetry_notes(model))
-        if self.about_mean and volatility_clusters(model):
-            notes.append(f"Volatility clusters, so this p-value is probably too small. {mend}")
-        terms = model.structure
+        if self._about_mean and volatility_clusters(model):
+            notes.append(f"Volatility clusters, so this p-value is probably too small. {remedy}")
+        terms = model.traits
         seasons = (*terms.seasonal_ar, *terms.seasonal_ma)
         reach = max(0, *terms.ar, *terms.ma, terms.period * max(seasons, default=0))
         if self.lost_degrees(model) and reach > self.lags_for(model):
             notes.append(
                 f"A degree of freedom is subtracted for a coefficient at lag {reach}, beyond the "
-                f"lags tested, so this p-value is too small. {mend}"
+                f"lags tested, so this p-value is too small. {remedy}"
             )
         return tuple(notes)

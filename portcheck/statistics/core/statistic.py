@@ -1,18 +1,23 @@
-"""What a test statistic is."""
+"""What a test statistic is, and how statistics are run on a model."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from portcheck.adapters.registry import adapt
-from portcheck.errors import NotApplicableError
+from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.nulls.base import NullDistribution, QuadraticForm
+from portcheck.nulls.base import NullDistribution, PValue, QuadraticForm
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics import Array
-from portcheck.reporting.result import Correlogram, TestResult
-from portcheck.statistics.running import check_null, run_tests
+from portcheck.numerics.transforms import Pair
+from portcheck.reporting.correlogram import Correlogram
+from portcheck.reporting.result import TestResult
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,8 @@ class Statistic(ABC):
     Parameters
     ----------
     null : NullDistribution, optional
-        The law that gives the p-value. By default `MonteCarlo`; each built-in test defaults to
-        the law of its paper, or to `WeightedChiSquare` where that law does not hold.
+        The distribution that gives the p-value. By default `MonteCarlo`; each built-in test
+        defaults to the null of its paper, or to `WeightedChiSquare` where that null does not hold.
 
     Examples
     --------
@@ -38,6 +43,9 @@ class Statistic(ABC):
     """
 
     null: NullDistribution | None = field(default=None, kw_only=True)
+
+    # Whether it tests the distribution of the shocks, which resampled residuals cannot.
+    _tests_density: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         # A subclass may declare any option that defaults to None as a class attribute.
@@ -61,7 +69,7 @@ class Statistic(ABC):
         Returns
         -------
         TestResult
-            The statistic, its p-value, the law that gave it, and any notes.
+            The statistic, its p-value, the null that gave it, and any notes.
 
         Raises
         ------
@@ -75,12 +83,22 @@ class Statistic(ABC):
         """The name of the test in results and reports."""
         return type(self).__name__
 
+    @property
+    def _pairs(self) -> tuple[Pair, ...]:
+        """Each pair of a transform now and a transform in the past that the test correlates."""
+        return ()
+
+    @property
+    def _about_mean(self) -> bool:
+        """Whether the test asks only if the level of the residuals can be predicted."""
+        return bool(self._pairs) and all(now == "level" for now, _ in self._pairs)
+
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the test applies, and settle each default that depends on the model."""
         return self
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the law to use when the user names none."""
+        """Return the null to use when the user names none."""
         return MonteCarlo()
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
@@ -96,24 +114,129 @@ class Statistic(ABC):
         return None
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Return the reasons to doubt a chi-square or gamma law for this model."""
+        """Return the reasons to doubt a chi-square or gamma distribution for this model."""
         return ()
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
         """Return the mean and variance under independent errors, for `Gamma`."""
-        raise self._no_law("known mean and variance")
+        raise self._no_null("known mean and variance")
 
-    def chi_square_law(self, model: ModelAdapter) -> tuple[float, float]:
-        """Return the degrees of freedom and the scale of the law, for `ChiSquare`."""
+    def chi_square_null(self, model: ModelAdapter) -> tuple[float, float]:
+        """Return the degrees of freedom and the scale of the null, for `ChiSquare`."""
         mean, variance = self.null_moments(model)
         return 2 * mean**2 / variance, variance / (2 * mean)
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a weighted sum of squared correlations."""
-        raise self._no_law("form as a weighted sum of squared correlations")
+        raise self._no_null("form as a weighted sum of squared correlations")
 
-    def _no_law(self, lacking: str) -> NotApplicableError:
+    def _no_null(self, lacking: str) -> NotApplicableError:
         return NotApplicableError(
             f"{self.name} has no {lacking}, which this null needs. Leave the null out, or use "
             "MonteCarlo()."
         )
+
+
+@dataclass(frozen=True)
+class _Observed:
+    """A statistic that is waiting for its p-value."""
+
+    place: int
+    asked: Statistic
+    bound: Statistic
+    value: float
+    null: NullDistribution
+
+
+def check_null(null: object) -> None:
+    """Refuse anything but a null distribution or None."""
+    if null is not None and not isinstance(null, NullDistribution):
+        raise TypeError(f"null must be a NullDistribution, such as ChiSquare(), not {null!r}.")
+
+
+def run_tests(
+    statistics: Sequence[Statistic],
+    model: ModelAdapter,
+    null: NullDistribution | None = None,
+    *,
+    strict: bool = False,
+) -> list[TestResult]:
+    """Return one result a statistic. Tests with equal nulls go to that null together.
+
+    `null` serves the statistics that name none. A test that does not apply raises if `strict`,
+    and otherwise gives a result that holds the reason.
+    """
+    model.std_residuals  # noqa: B018 (a broken model is an error, not a row)
+    results: dict[int, TestResult] = {}
+    waiting: list[_Observed] = []
+
+    def refuse(place: int, error: PortcheckError) -> None:
+        if strict:
+            raise error
+        results[place] = _refusal(statistics[place], model, str(error))
+
+    for place, statistic in enumerate(statistics):
+        try:
+            bound = statistic.bind(model)
+            value = _number(bound.compute(model), statistic.name)
+            chosen = statistic.null or null or bound.default_null(model)
+            waiting.append(_Observed(place, statistic, bound, value, chosen))
+        except PortcheckError as error:
+            # In a report, any refusal by a user's own compute() is a row; bad lags never are.
+            if not isinstance(error, NotApplicableError) and _is_built_in(statistic):
+                raise
+            refuse(place, error)
+    while waiting:
+        chosen = waiting[0].null
+        group = [item for item in waiting if item.null == chosen]
+        waiting = [item for item in waiting if item.null != chosen]
+        values, bounds = [item.value for item in group], [item.bound for item in group]
+        for item, outcome in zip(group, chosen.pvalues(values, bounds, model), strict=True):
+            if isinstance(outcome, NotApplicableError):
+                refuse(item.place, outcome)
+            else:
+                results[item.place] = _result(item, outcome, model)
+    return [results[place] for place in range(len(statistics))]
+
+
+def _number(value: Any, name: str) -> float:
+    if value is None or np.ndim(value):
+        raise TypeError(f"{name}.compute must return one number, not {type(value).__name__}.")
+    if math.isnan(value):
+        raise NotApplicableError(f"{name}.compute returned NaN for this model.")
+    return float(value)
+
+
+def _is_built_in(statistic: Statistic) -> bool:
+    return type(statistic).compute.__module__.startswith("portcheck.statistics.")
+
+
+def _refusal(statistic: Statistic, model: ModelAdapter, reason: str) -> TestResult:
+    lags = getattr(statistic, "lags", None)
+    return TestResult(
+        statistic.name, math.nan, math.nan, lags, model.nobs, "none", (reason,), model.name, reason
+    )
+
+
+def _result(item: _Observed, pvalue: float, model: ModelAdapter) -> TestResult:
+    if not isinstance(pvalue, PValue):
+        pvalue = PValue(pvalue, type(item.null).__name__)
+    if not 0 <= pvalue <= 1:
+        raise PortcheckError(
+            f"{type(item.null).__name__}.pvalue returned {float(pvalue)} for {item.asked.name}. "
+            "It must return a probability."
+        )
+    notes = (*item.asked.notes(model), *pvalue.notes, *model._notes)
+    return TestResult(
+        name=item.asked.name,
+        statistic=item.value,
+        pvalue=float(pvalue),
+        lags=getattr(item.bound, "lags", None),
+        nobs=model.nobs,
+        null=pvalue.null_name,
+        notes=tuple(dict.fromkeys(notes)),
+        model=model.name,
+        std_error=pvalue.std_error,
+        details=dict(item.bound.details(model)),
+        source=partial(item.bound.correlogram, model, pvalue.covariance),
+    )

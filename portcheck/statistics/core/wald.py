@@ -57,14 +57,14 @@ class SumOrWald(Portmanteau):
 
     def wald_degrees(self, model: ModelAdapter) -> int:
         """Return the degrees of freedom of the inverted form."""
-        return len(self.whitened(model)) - model.unknown_fitdf * (LEVELS in self.pairs)
+        return len(self.whitened(model)) - model._unknown_fitdf * (LEVELS in self._pairs)
 
     def tail_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn when a few shocks are so large that the correlations are far from normal.
 
         With K the kurtosis of the transformed residuals, n r^2 has the variance 2 + (K^2 - 3) / n.
         """
-        values = [model.shocks.transformed(now)[0] for now, _ in self.pairs]
+        values = [model._shocks.transformed(now)[0] for now, _ in self._pairs]
         if max(np.mean(np.square(np.square(row))) for row in values) ** 2 < 2 * model.nobs:
             return ()
         return (
@@ -77,7 +77,7 @@ class SumOrWald(Portmanteau):
         return (*super().influence_notes(model), *self.tail_notes(model))
 
     def wald_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Return the reasons to doubt the chi-square law of the inverted form."""
+        """Return the reasons to doubt the chi-square distribution of the inverted form."""
         notes = rank_notes(len(self.whitened(model)), self.correlations(model).size)
         if model.nobs < _SHORT_SAMPLE:
             notes += (
@@ -93,25 +93,25 @@ class SumOrWald(Portmanteau):
         return float(model.nobs * np.sum(np.square(self.whitened(model))))
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
-        """Return the mean and variance of the statistic's classical law."""
+        """Return the mean and variance of the statistic's classical null."""
         if not self.inverts(model):
             return super().null_moments(model)
         degrees = self.wald_degrees(model)
-        self.require_room(model, degrees)
+        self.require_degrees(model, degrees)
         return degrees, 2.0 * degrees
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the plain sum as a quadratic form; the inverted form is not one."""
         if self.inverts(model):
-            raise self._no_law("form here as a weighted sum of squared correlations")
+            raise self._no_null("form here as a weighted sum of squared correlations")
         return super().quadratic_form(model)
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
-        """Return the chi-square law for the inverted form."""
+        """Return the chi-square distribution for the inverted form."""
         return ChiSquare() if self.inverts(model) else super().default_null(model)
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Return the reasons to doubt a chi-square or gamma law."""
+        """Return the reasons to doubt a chi-square or gamma distribution."""
         if self.inverts(model):
             return self.wald_notes(model)
         return (*super().classical_notes(model), *self.tail_notes(model))

@@ -83,7 +83,7 @@ def test_arch_in_mean_takes_its_term_out_of_the_residuals(volatility, form):
     model, (constant, slope, kappa) = pc.adapt(fit), fit.params.iloc[:3]
     term = np.sqrt(model.variance) if form == "vol" else np.log(model.variance)
     assert_allclose(model.residuals, RETURNS[1:] - constant - slope * RETURNS[:-1] - kappa * term)
-    assert model.structure.in_mean
+    assert model.traits.in_mean
     assert_conforms(model, replications=5)
 
 
@@ -92,11 +92,11 @@ def test_the_level_on_simulated_fits():
 
 
 def test_the_fit_is_left_alone_and_copies_agree():
-    fit, twin = (fitted(fit={"first_obs": 100}) for _ in range(2))
+    fit, copied = (fitted(fit={"first_obs": 100}) for _ in range(2))
     fit.diagnose(null=pc.MonteCarlo(5, rng=0))
-    assert_allclose(fit.std_err, twin.std_err, rtol=0)
+    assert_allclose(fit.std_err, copied.std_err, rtol=0)
     for clone in (copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))):
-        assert_same_answer(clone, twin)
+        assert_same_answer(clone, copied)
 
 
 def test_a_fit_whose_model_was_moved_to_another_sample_is_refused():
@@ -120,7 +120,7 @@ def test_rescaling_changes_nothing(fit):
 
 def test_fixed_parameters_get_no_correction():
     fixed = arch_model(RETURNS, mean="AR", lags=1).fix([0, 0, 0.1, 0.15, 0.7])
-    assert pc.adapt(fixed).estimation is None
+    assert pc.adapt(fixed)._estimation is None
     assert pc.LjungBox(10).test(fixed).null == "chi-square(10)"
     assert "not estimated" in notes(fixed)
 
@@ -164,9 +164,9 @@ def test_a_refit_leaves_the_warning_filters_alone(fit):
 
 
 def test_structure():
-    terms = pc.adapt(MODELS["TARCH"]()).structure
+    terms = pc.adapt(MODELS["TARCH"]()).traits
     assert (terms.volatility, terms.asymmetric, terms.garch, terms.power) == ("GARCH", 1, 1, 1.0)
-    assert pc.adapt(MODELS["APARCH, fixed delta"]()).structure.power == 1.5
-    assert pc.adapt(MODELS["MIDAS"]()).structure.asymmetric == 1
-    assert not pc.adapt(MODELS["constant variance"]()).models_variance
+    assert pc.adapt(MODELS["APARCH, fixed delta"]()).traits.power == 1.5
+    assert pc.adapt(MODELS["MIDAS"]()).traits.asymmetric == 1
+    assert not pc.adapt(MODELS["constant variance"]())._models_variance
     assert pc.LjungBox(10).test(MODELS["HAR"]()).null.startswith("weighted")

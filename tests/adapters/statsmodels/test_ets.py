@@ -69,7 +69,7 @@ def test_a_weight_on_its_bound():
 
 
 def test_given_parameters_get_no_correction():
-    assert pc.adapt(ETSModel(LEVEL).smooth([0.4, 20.0])).estimation is None
+    assert pc.adapt(ETSModel(LEVEL).smooth([0.4, 20.0]))._estimation is None
     assert ets(LEVEL).diagnose()["mean"].notes == ()
 
 

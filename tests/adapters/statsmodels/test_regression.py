@@ -56,7 +56,7 @@ def test_score_and_hessian_are_those_of_the_likelihood():
 
 def test_lags_made_by_hand_are_found_and_simulated():
     by_hand, built_in = pc.adapt(lagged_ols(ARMA)), pc.adapt(AutoReg(ARMA, 2).fit())
-    assert (by_hand.structure.ar, by_hand.fitdf) == ((1, 2), 2)
+    assert (by_hand.traits.ar, by_hand.fitdf) == ((1, 2), 2)
     assert_same_answer(by_hand, built_in)
     assert_allclose(by_hand.simulate(NOISE[2:]), built_in.simulate(NOISE)[2:])
 

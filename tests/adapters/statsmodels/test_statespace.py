@@ -71,7 +71,9 @@ MODELS = {
 def test_conformance_and_the_librarys_own_errors(name):
     fit = MODELS[name]()
     model = pc.adapt(fit)
-    assert_allclose(model.std_residuals, fit.standardized_forecasts_error[0][model.rows], atol=1e-5)
+    assert_allclose(
+        model.std_residuals, fit.standardized_forecasts_error[0][model._rows], atol=1e-5
+    )
     assert_conforms(model)
 
 
@@ -91,9 +93,9 @@ def test_low_memory(fit):
     "option", ["concentrate_scale", "simple_differencing", "use_exact_diffuse"]
 )
 def test_other_ways_to_the_same_likelihood(integrated, option):
-    twin = sarimax(LEVEL, order=(0, 1, 1), **{option: True})
-    assert_same_answer(twin, integrated, 2e-3)
-    assert_allclose(pc.adapt(twin).params, integrated.params, rtol=1e-3)
+    copied = sarimax(LEVEL, order=(0, 1, 1), **{option: True})
+    assert_same_answer(copied, integrated, 2e-3)
+    assert_allclose(pc.adapt(copied).params, integrated.params, rtol=1e-3)
 
 
 def test_a_mean_and_an_intercept_give_the_same_answer(fit):
@@ -111,7 +113,7 @@ def test_fixed_parameters_are_neither_counted_nor_refitted():
 
 def test_subset_lags_count_what_was_estimated():
     fit = ARIMA(ARMA, order=([1, 4], 0, 0)).fit()
-    assert pc.adapt(fit).structure.ar == (1, 4)
+    assert pc.adapt(fit).traits.ar == (1, 4)
     assert pc.LjungBox(10).test(fit).null == "chi-square(8)"
 
 
@@ -141,7 +143,7 @@ def test_a_model_changed_after_the_fit_is_refused():
 )
 def test_parameters_from_elsewhere_get_no_correction(fit, use):
     used = use(fit)
-    assert pc.adapt(used).estimation is None
+    assert pc.adapt(used)._estimation is None
     assert pc.LjungBox(10).test(used).null == "chi-square(10)"
     assert "not estimated on this sample" in notes(used)
 
@@ -199,7 +201,7 @@ def test_an_ma_root_on_the_unit_circle():
 
 def test_a_variance_at_zero_is_held_and_a_refit_can_leave_it():
     model = pc.adapt(structural(NOISE + np.arange(N), "smooth trend"))
-    assert model.notes == ("On a bound, and treated as fixed there: sigma2.trend.",)
+    assert model._notes == ("On a bound, and treated as fixed there: sigma2.trend.",)
     assert model.refit(NOISE + 0.3 * X[:, 0].cumsum().cumsum()).params[1] > 0.01
 
 
@@ -279,5 +281,5 @@ def test_labels_criteria_and_level():
         fit = sarimax(y, order=(0, 1, 1), simple_differencing=simple)
         model = pc.adapt(fit)
         assert model.index.equals(y.index[1:])
-        assert model.criteria == {"aic": fit.aic, "bic": fit.bic}
+        assert model._criteria == {"aic": fit.aic, "bic": fit.bic}
     assert_conforms(model, replications=20)

@@ -1,0 +1,104 @@
+"""Several models of one series, side by side."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portcheck.adapters.registry import adapt
+from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.nulls.base import NullDistribution
+from portcheck.workflows.tables import fill_table, report_row
+
+
+def compare(
+    fits: Mapping[Hashable, Any],
+    lags: int | None = None,
+    *,
+    alpha: float = 0.05,
+    null: NullDistribution | None = None,
+    tests: Tests = None,
+) -> pd.DataFrame:
+    """Diagnose several models, and set them side by side.
+
+    Parameters
+    ----------
+    fits : mapping
+        Each fitted model under its name.
+    lags, alpha, null, tests : optional
+        As in `diagnose`.
+
+    Returns
+    -------
+    DataFrame
+        One row a model: the p-value of each test, the overall ``pvalue``, ``rejected``, ``aic``,
+        ``bic``, ``nobs``, the leading ``advice``, and ``notes``.
+
+    Notes
+    -----
+    AIC and BIC compare likelihoods of the very same observations. They are shown for the largest
+    group of models that share them, and are NaN, with a note, for a model of other rows or
+    another scale. A larger p-value does not make one model better than another.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> from statsmodels.tsa.arima.model import ARIMA
+    >>> flow = nile.load().data["volume"] / 100
+    >>> orders = {"walk": (0, 1, 0), "smoothing": (0, 1, 1)}
+    >>> fits = {name: ARIMA(flow, order=order).fit() for name, order in orders.items()}
+    >>> pc.compare(fits)[["rejected", "aic"]].round()
+               rejected    aic
+    name
+    walk           True  385.0
+    smoothing     False  357.0
+    """
+    if not isinstance(fits, Mapping):
+        raise TypeError('fits must map names to fitted models, as in {"garch": fit, "gjr": other}.')
+    if not fits:
+        raise PortcheckError("fits is empty. Give at least one fitted model.")
+    lags, alpha, tests = checked_options(lags, alpha, null, tests)
+    models, rows = [], []
+    for name, fit in fits.items():
+        try:
+            models.append(adapt(fit))
+            rows.append(report_row(diagnose(models[-1], lags, alpha=alpha, null=null, tests=tests)))
+        except (PortcheckError, TypeError) as error:
+            error.add_note(f"The model is {name!r}.")
+            raise
+    table, tested = fill_table(pd.Index(list(fits)), rows)
+    criteria, notes = zip(*_criteria(models), strict=True)
+    table[["aic", "bic"]] = np.array(criteria)
+    table["notes"] = [" ".join(pair).strip() for pair in zip(table["notes"], notes, strict=True)]
+    table["rejected"] = table["pvalue"] <= alpha
+    if table.index.nlevels == 1:
+        table.index.name = "name"
+    return table[[*tested, "pvalue", "rejected", "aic", "bic", "nobs", "advice", "notes"]]
+
+
+def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
+    """Return each model's AIC and BIC, or NaN and the reason."""
+    # OLS leaves the variance out of its count of parameters, and the others do not.
+    samples = [
+        (model.traits.family == "OLS", model.endog[model._rows].tobytes()) for model in models
+    ]
+    groups = Counter(key for key, model in zip(samples, models, strict=True) if model._criteria)
+    shared = max(samples, key=groups.__getitem__)
+    outcomes = []
+    for sample, model in zip(samples, models, strict=True):
+        if not model._criteria:
+            outcomes.append(([np.nan] * 2, "This model has no AIC or BIC."))
+        elif sample == shared and (groups[shared] > 1 or len(groups) == 1):
+            outcomes.append(([model._criteria["aic"], model._criteria["bic"]], ""))
+        else:
+            reason = (
+                "AIC and BIC are left out, as the likelihoods cover different rows, scales or "
+                "parameter counts. Use the same differencing, scale and hold_back."
+            )
+            outcomes.append(([np.nan] * 2, reason))
+    return outcomes
