@@ -119,7 +119,7 @@ def test_a_subclass_simulates_and_refits():
 
 def test_parameters_off_the_optimum_get_a_note():
     assert least_squares(ARMA)._notes == ()
-    assert "do not maximise" in AutoRegression(ARMA, [0, 0.2, 1], startup=1).notes[0]
+    assert "do not maximise" in AutoRegression(ARMA, [0, 0.2, 1], startup=1)._notes[0]
 
 
 def test_moments_of_the_wrong_length_are_refused():
