@@ -58,6 +58,9 @@ class StatisticLike(Protocol):
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
 
+    def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
+        """Return the statistic of each refit of one model, with NaN for a failed draw."""
+
     def chi_square_null(self, model: ModelAdapter) -> tuple[float, float]:
         """Return the degrees of freedom and the scale of its chi-square distribution."""
 

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import closing, suppress
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.batch import BatchRefitter, accelerated, refit_many, simulate_many
 from portcheck.nulls.base import PValue, StatisticLike, volatility_clusters
 from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
 from portcheck.numerics import Array
 from portcheck.options import check_jobs, one_of, whole_number
+from portcheck.parallel import run_tasks
 from portcheck.progress import progress_bar
 
 _BATCH_VALUES = 1 << 15
@@ -93,8 +94,6 @@ class MonteCarlo(ResamplingNull):
 
     def _simulate(self, statistics: Sequence[StatisticLike], model: ModelAdapter) -> Array:
         """Return draws by statistics, with NaN for a failure."""
-        from joblib import Parallel, delayed
-
         source, seed, template = self._source(model), root_seed(self.rng), accelerated(model)
         most = (
             _FAST_BATCH
@@ -102,14 +101,11 @@ class MonteCarlo(ResamplingNull):
             else _LIBRARY_BATCH
         )
         size = min(max(_BATCH_VALUES // model.endog.size, 1), most)
-        tasks = (
-            delayed(_batch)(template, statistics, source, seed, range(self.draws)[at : at + size])
-            for at in range(0, self.draws, size)
-        )
+        tasks = ((template, range(self.draws)[at : at + size]) for at in range(0, self.draws, size))
         batches = []
         with (
             progress_bar(self.draws, "Monte Carlo", "draw") as bar,
-            closing(Parallel(self.n_jobs, return_as="generator")(tasks)) as results,
+            run_tasks(partial(_batch, statistics, source, seed), tasks, self.n_jobs) as results,
         ):
             for batch in results:
                 batches.append(batch)
@@ -202,18 +198,17 @@ def _shocks(model: ModelAdapter, source: str, rng: np.random.Generator) -> Array
 
 
 def _batch(
-    model: ModelAdapter,
     statistics: Sequence[StatisticLike],
     source: str,
     seed: list[int],
-    draws: range,
+    task: tuple[ModelAdapter, range],
 ) -> Array:
     """Run some draws. Each has its own seed, so it is the same in whichever process runs it."""
+    model, draws = task
     shocks = [_shocks(model, source, np.random.default_rng([*seed, draw])) for draw in draws]
     series = [y for y in simulate_many(model, shocks) if y is not None]
-    values = np.full((len(draws), len(statistics)), np.nan)
-    for row, fit in enumerate(refit_many(model, series)):
-        for column, statistic in enumerate(statistics if fit is not None else ()):
-            with suppress(PortcheckError):  # the NaN that stays is counted as a failed draw
-                values[row, column] = statistic.compute(fit)  # type: ignore[arg-type]
+    fits = [fit for fit in refit_many(model, series) if fit is not None]
+    values = np.full((len(draws), len(statistics)), np.nan)  # what stays counts as failed
+    for column, statistic in enumerate(statistics if fits else ()):
+        values[: len(fits), column] = statistic._compute_many(fits)
     return values

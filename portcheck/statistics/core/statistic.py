@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -57,6 +58,14 @@ class Statistic(ABC):
     @abstractmethod
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic. Raise `PortcheckError` if it does not apply to the model."""
+
+    def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
+        """Return the statistic of each refit of one model, with NaN for a failed draw."""
+        values = np.full(len(models), np.nan)
+        for place, model in enumerate(models):
+            with suppress(PortcheckError):  # the NaN that stays is counted in a note
+                values[place] = self.compute(model)
+        return values
 
     def test(self, fit: Any) -> TestResult:
         """Run the test.
