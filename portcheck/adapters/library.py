@@ -41,6 +41,15 @@ class LibraryAdapter(ModelAdapter):
         self._state(labels=labels)
         self._criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
 
+    def keep_covariance(self, covariance: Any) -> None:
+        """Record the covariance of the library's parameters, as estimated on another sample.
+
+        A variance that is not among them comes from this sample, so it brings no such error.
+        """
+        padded = np.pad(np.asarray(covariance, float), (0, len(self.free) - len(covariance)))
+        kept = padded[np.ix_(self.free, self.free)]
+        self._covariance = kept if np.isfinite(kept).all() else None
+
     def _complete(self, params: Array) -> Array:
         """Put the fixed parameters back among the free ones."""
         complete = self.all_params.astype(params.dtype)

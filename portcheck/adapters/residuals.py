@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from portcheck.data.inputs import as_columns, labels_of
+from portcheck.data.startup import leading_run
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -21,13 +22,19 @@ class ResidualAdapter(ModelAdapter):
     Parameters
     ----------
     residuals : array_like
-        The residuals, without start-up values. NaN marks a gap. Several series go in as
+        The residuals. NaN marks a gap. Several series go in as
         columns, for `Hosking`, `LiMcLeod` and `MahdiMcLeod`; a NaN then drops its whole row.
     fitdf : int, optional
         The number of ARMA coefficients that were estimated; for several series, the order of
         the VAR.
     variance : array_like, optional
         The conditional variance of each residual, if the model has one.
+    startup : int, optional
+        How many rows to leave out, counted from the first observed value: d + sD for an ARIMA
+        model. If it is not given, the default report leaves out a leading run that is out of scale
+        with the rest, and says so.
+    period : int, optional
+        The length of the model's season.
 
     Notes
     -----
@@ -55,12 +62,23 @@ class ResidualAdapter(ModelAdapter):
         return super().__new__(_ResidualMatrix if several else cls)
 
     def __init__(
-        self, residuals: ArrayLike, fitdf: int = 0, variance: ArrayLike | None = None
+        self,
+        residuals: ArrayLike,
+        fitdf: int | None = None,
+        variance: ArrayLike | None = None,
+        *,
+        startup: int | None = None,
+        period: int | None = None,
     ) -> None:
-        super().__init__(residuals, (), fitdf=fitdf, name="residuals")
+        self._bare = all(option is None for option in (fitdf, variance, startup, period))
+        self._startup_known = startup is not None
+        fitdf, startup, period = (0 if each is None else each for each in (fitdf, startup, period))
+        super().__init__(residuals, (), fitdf=fitdf, startup=startup, name="residuals")
         self._unknown_fitdf = self.fitdf
         self._given = None if variance is None else self._checked(variance)
-        self.traits = Traits("series", volatility="" if variance is None else "given")
+        self.traits = Traits(
+            "series", period=period, volatility="" if variance is None else "given"
+        )
         tested = self.endog[self._rows]
         if (tested.min(axis=0) == tested.max(axis=0)).any():
             what = "The series" if self._dimension == 1 else "A column"
@@ -93,6 +111,25 @@ class ResidualAdapter(ModelAdapter):
         if self._given is not None:
             return 0.0, self._given
         return 0.0, np.mean(np.square(y[self._rows]), axis=0)
+
+    def _without_startup(self) -> ModelAdapter:
+        """Leave out a leading run that is out of scale with the rest, and say so."""
+        if self._startup_known:
+            return self
+        values = self.endog[self._rows] if self._given is None else self.std_residuals
+        count = max(map(leading_run, values.reshape(self.nobs, -1).T))
+        if not count:
+            return self
+        rows = np.arange(len(self.endog))[self._rows]
+        startup = int(rows[count] - rows[0])
+        what = "value is" if count == 1 else f"{count} values are"
+        note = (
+            f"The first {what} out of scale with the rest, like a model's start-up values, and "
+            "left out. To choose, pass ResidualAdapter(residuals, startup=...); 0 keeps every row."
+        )
+        return self._replace(
+            startup=startup, _startup_known=True, _warnings=(*self._warnings, note)
+        )
 
     def _centred(self) -> ModelAdapter:
         """Subtract the mean, so that absolute values measure the size of a shock."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from portcheck.data.inputs import as_series, labels_of
+from portcheck.data.seasons import Calendar, read_calendar
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
@@ -96,6 +97,12 @@ class ModelAdapter(ABC):
     _warnings: tuple[str, ...] = ()
     # AIC and BIC, by those names, where the library gives them.
     _criteria: dict[str, float] | None = None
+    # Whether this is a series with no model, which is tested about its own mean.
+    _bare: bool = False
+    # For a fit on new data, the covariance of `params` from the sample that estimated them.
+    _covariance: Array | None = None
+    # The labels that were last read as dates, and their calendar. Copies share it.
+    _dated: tuple[Any, Calendar | None] = (None, None)
 
     def __init__(
         self,
@@ -202,6 +209,8 @@ class ModelAdapter(ABC):
     def _rows(self) -> Array | slice:
         """Index of the tested rows in `endog`."""
         missing = np.isnan(self.endog)
+        if missing.ndim > 1:
+            missing = missing.any(axis=1)
         if not missing.any():
             return slice(self.startup, None)
         observed = np.flatnonzero(~missing)
@@ -224,6 +233,13 @@ class ModelAdapter(ABC):
     def _labels(self) -> Any:
         """One label for each row of `endog`, if the traits or the series gave any."""
         return self._endog_labels if self.traits.labels is None else self.traits.labels
+
+    @property
+    def _calendar(self) -> Calendar | None:
+        """The seasons that the dates imply, and each row's place in them; None without dates."""
+        if self._dated[0] is not (labels := self._labels):
+            self._dated = labels, read_calendar(labels)
+        return self._dated[1]
 
     def _state(self, **traits: Any) -> None:
         """Change some of the traits."""
@@ -362,7 +378,12 @@ class ModelAdapter(ABC):
                 f"The series has gaps ({len(self._grid.observed) - self.nobs} missing). Each lag "
                 "uses the pairs of values that it has."
             )
-        if not self.estimated:
+        if not self.estimated and self._covariance is not None:
+            notes.append(
+                "The parameters were not estimated on this sample. The default report's looks at "
+                "bias and scale allow for the error in them; other p-values make no allowance."
+            )
+        elif not self.estimated:
             notes.append(
                 "The parameters were not estimated on this sample, so the p-values make no "
                 "allowance for estimation."
@@ -373,6 +394,10 @@ class ModelAdapter(ABC):
                 "maximum likelihood, with rescaled data or more iterations."
             )
         return tuple(notes)
+
+    def _without_startup(self) -> "ModelAdapter":
+        """Return the model that the default report tests: itself, if it knows its start-up."""
+        return self
 
     def _centred(self) -> "ModelAdapter":
         """Return the model that the default questions test: itself, unless it has no mean."""

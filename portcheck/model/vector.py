@@ -37,13 +37,7 @@ class VectorAdapter(ModelAdapter):
         names = endog.columns if hasattr(endog, "columns") else range(1, self._dimension + 1)
         self.series_names = [str(name) for name in names]
         super().__init__(np.where(np.isnan(matrix).any(axis=1), np.nan, 0.0), params, **options)
-        self._complete_rows = self._rows
         self.endog, self._endog_labels = matrix, labels_of(endog)
-
-    @cached_property
-    def _rows(self) -> Array | slice:
-        """Index of the tested rows, in which no series is missing."""
-        return super()._rows if self.endog.ndim == 1 else self._complete_rows
 
     def _tested_moments(self, params: Array) -> tuple[Array, Array]:
         """Return `moments` on the tested rows."""

@@ -51,6 +51,8 @@ class RegressionAdapter(LibraryAdapter):
         super().__init__(y, self.all_params, fitdf=fitdf, startup=startup, name=name)
         self.param_names = [*map(str, model.exog_names or ()), "sigma2"]
         self.describe(fit, labels)
+        if not self.estimated:
+            self.keep_covariance(fit.cov_params())
         self._classical = self._is_autoregression(model)
         require_reproduced(same_residuals(self, residuals) and self._is_least_squares())
         self._warnings = level_warnings(y) if self.lag_columns else ()

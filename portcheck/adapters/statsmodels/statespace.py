@@ -74,6 +74,8 @@ class StateSpaceAdapter(LibraryAdapter):
         self.param_names = names
         self.describe(fit, model.data.row_labels)
         self._verify(fit)
+        if not self.estimated and "different dataset" in fit.cov_kwds.get("description", ""):
+            self.keep_covariance(fit.cov_params_default)
         self._warnings = (
             *convergence_warnings(fit),
             *self._estimator_warnings(fit),
