@@ -10,7 +10,7 @@ import pandas as pd
 
 from portcheck.reporting.correlogram import Correlogram
 
-_INK, _ALERT, _GREY = "#1f5f99", "#c8372d", "#666666"
+INK, ALERT, GREY = "#1f5f99", "#c8372d", "#666666"
 _WORDS = {"level": "shock", "abs": "|shock|", "square": "shock²", "log_square": "log shock²"}
 _MOST_LABELS = 6
 _LOWEST_PVALUE = 1e-6
@@ -83,33 +83,33 @@ def draw_correlogram(
     edges = np.append(found.lags, found.lags[-1] + 1) - 0.5
     if len(found.pairs) == 1:
         values, band = found.values[0], bands[0]
-        colours = np.where(np.abs(values) > band, _ALERT, _INK)
+        colours = np.where(np.abs(values) > band, ALERT, INK)
         ax.vlines(found.lags, 0, values, colors=colours)
         ax.scatter(found.lags, values, c=colours, s=min(22, 600 / len(values)), zorder=3)
-        ax.axhline(usual, color=_GREY, linestyle="--", linewidth=0.8, label="usual band")
-        ax.axhline(-usual, color=_GREY, linestyle="--", linewidth=0.8)
+        ax.axhline(usual, color=GREY, linestyle="--", linewidth=0.8, label="usual band")
+        ax.axhline(-usual, color=GREY, linestyle="--", linewidth=0.8)
         ylabel = "{} with\npast {}".format(*(_WORDS.get(name, name) for name in found.pairs[0]))
     else:  # each pair has a band of its own, so all go on the scale of their standard errors
         band = np.full(len(found.lags), usual * math.sqrt(found.nobs))
         shifts = np.linspace(-0.25, 0.25, len(found.pairs))
         few = len(found.pairs) <= _MOST_LABELS
         for pair, scores, shift in zip(found.pairs, found.scores, shifts, strict=True):
-            style = {"label": _short_name(pair)} if few else {"color": _INK}
+            style = {"label": _short_name(pair)} if few else {"color": INK}
             ax.plot(found.lags + shift, scores, "o", markersize=3, **style)
         ylabel, legend = "correlation over its\nstandard error", False
         if few:
-            _legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.28), ncols=2)
-    shade = {"color": _INK, "alpha": 0.14, "linewidth": 0, "label": f"corrected {level} band"}
+            add_legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.28), ncols=2)
+    shade = {"color": INK, "alpha": 0.14, "linewidth": 0, "label": f"corrected {level} band"}
     band = np.append(band, band[-1])
     ax.fill_between(edges, -band, band, step="post", **shade)
-    ax.axhline(0, color=_GREY, linewidth=0.6)
+    ax.axhline(0, color=GREY, linewidth=0.6)
     ax.set_xlim(edges[0], edges[-1])
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    _finish(ax, title, "lag", ylabel)
+    finish(ax, title, "lag", ylabel)
     if legend:
         low, high = ax.get_ylim()
         ax.set_ylim(low, high + 0.2 * (high - low))
-        _legend(ax, loc="upper right", ncols=2)
+        add_legend(ax, loc="upper right", ncols=2)
 
 
 def _short_name(pair: tuple[str, str]) -> str:
@@ -118,18 +118,21 @@ def _short_name(pair: tuple[str, str]) -> str:
     return f"past {past} → {now}"
 
 
-def _draw_residuals(ax: Any, data: PlotData) -> None:
-    index = data.index
+def time_axis(index: Any) -> tuple[Any, bool]:
+    """Return row labels as values that matplotlib can place, and whether they are dates."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     dated = isinstance(index, pd.DatetimeIndex)
-    if not (dated or pd.api.types.is_numeric_dtype(index)):
-        index = np.arange(len(index))
-    style = {"color": _INK} if data.residuals.ndim == 1 else {"alpha": 0.7}
+    return index if dated or pd.api.types.is_numeric_dtype(index) else np.arange(len(index)), dated
+
+
+def _draw_residuals(ax: Any, data: PlotData) -> None:
+    index, dated = time_axis(data.index)
+    style = {"color": INK} if data.residuals.ndim == 1 else {"alpha": 0.7}
     ax.plot(index, data.residuals, linewidth=0.5 if len(index) > 500 else 0.9, **style)
-    ax.axhline(0, color=_GREY, linewidth=0.6)
+    ax.axhline(0, color=GREY, linewidth=0.6)
     ax.margins(x=0.005)
-    _finish(ax, "Standardised residuals", "" if dated else "observation", "")
+    finish(ax, "Standardised residuals", "" if dated else "observation", "")
 
 
 def _draw_pvalues(ax: Any, data: PlotData, alpha: float) -> None:
@@ -142,25 +145,25 @@ def _draw_pvalues(ax: Any, data: PlotData, alpha: float) -> None:
         (line,) = ax.plot(pvalues.index, shown, "o-", markersize=3, markevery=~below, label=key)
         ax.plot(pvalues.index[below], shown[below], "v", markersize=5, color=line.get_color())
         lowest = min(lowest, np.nanmin(shown))
-    ax.axhline(alpha, color=_GREY, linestyle="--", linewidth=0.8)
+    ax.axhline(alpha, color=GREY, linestyle="--", linewidth=0.8)
     ax.set_yscale("log")
     ax.set_ylim(lowest / 2, 1.5)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     title = "p-value by largest lag" + " (default null)" * data.other_null
-    _finish(ax, title, "largest lag", "p-value" + f" (▼ below {floor:g})" * int(lowest <= floor))
+    finish(ax, title, "largest lag", "p-value" + f" (▼ below {floor:g})" * int(lowest <= floor))
     columns = 4 if max(map(len, data.pvalues)) < 15 else 2
-    _legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns)
+    add_legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns)
 
 
 def _draw_quantiles(ax: Any, data: PlotData) -> None:
-    style = {"color": _INK} if data.observed.ndim == 1 else {}
+    style = {"color": INK} if data.observed.ndim == 1 else {}
     ax.plot(data.expected, data.observed, "o", markersize=2.5, **style)
-    ax.axline((0, 0), slope=1, color=_GREY, linewidth=0.8)
+    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     title = f"Q-Q plot against the {data.density} distribution"
-    _finish(ax, title, "expected quantile", "observed quantile")
+    finish(ax, title, "expected quantile", "observed quantile")
 
 
-def _finish(ax: Any, title: str, xlabel: str, ylabel: str) -> None:
+def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> None:
     """Label the axes. Names may come from users' data, so a dollar sign starts no formula."""
     ax.set_title(title, loc="left", fontsize=10.5, parse_math=False)
     ax.set_xlabel(xlabel, fontsize=9)
@@ -169,6 +172,7 @@ def _finish(ax: Any, title: str, xlabel: str, ylabel: str) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _legend(ax: Any, **options: Any) -> None:
+def add_legend(ax: Any, **options: Any) -> None:
+    """Name the labelled artists, in the style of every figure."""
     for text in ax.legend(fontsize=8.5, frameon=False, columnspacing=1.2, **options).get_texts():
         text.set_parse_math(False)
