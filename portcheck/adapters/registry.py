@@ -1,6 +1,8 @@
 """Pick the adapter for a fitted model, and give results classes their `diagnose` method."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from arch.univariate.base import ARCHModel, ARCHModelFixedResult
@@ -12,9 +14,11 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel, ETSResults, ETSR
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from statsmodels.tsa.statespace.sarimax import SARIMAXResults
 from statsmodels.tsa.statespace.structural import UnobservedComponentsResults
+from statsmodels.tsa.vector_ar.svar_model import SVARResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 
 from portcheck.adapters.arch.univariate import MEANS, ArchAdapter
+from portcheck.adapters.forecasters.libraries import library_of, reader, unfitted
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.statsmodels.ets import EtsAdapter
 from portcheck.adapters.statsmodels.regression import RegressionAdapter
@@ -31,6 +35,7 @@ _REMEDIES = {
     "GLS": _WEIGHTED,
     "GLSAR": "Fit ARIMA with exog",
     "UECM": "Fit the same model as ARDL, which has the same residuals",
+    "SVAR": "Fit the same model as VAR, which has the same residuals",
     "VARMAX": "Fit VAR if there are no MA terms",
     "ExponentialSmoothing": "Fit ETSModel",
     "SimpleExpSmoothing": "Fit ETSModel",
@@ -64,15 +69,40 @@ _FACTORIES: dict[type, Factory] = {
     AutoRegResults: _only((AutoReg, ARDL), RegressionAdapter),
     RegressionResults: _only((OLS,), RegressionAdapter),
     VARResults: VarAdapter,
+    SVARResults: _only((), VarAdapter),
     ARCHModelFixedResult: _only(MEANS, ArchAdapter),
 }
 # A method on a results class shows in dir(), but gets the inner object; statsmodels 0.14 records
 # how a model was estimated on the wrapper alone. So both classes get the method.
 RESULTS_CLASSES = (MLEResults, *_FACTORIES, MLEResultsWrapper, ETSResultsWrapper)
+# The function that becomes the method. It lives in a later layer, which hands it over.
+_METHODS: list[Callable[..., Any]] = []
+
+
+def attach_method(diagnose: Callable[..., Any]) -> None:
+    """Make `diagnose` a method of each supported results class, and of those registered later."""
+    _METHODS[:] = [diagnose]
+    for results_class in (*RESULTS_CLASSES, *_FACTORIES):
+        _attach(results_class)
+
+
+def _attach(results_class: Any) -> None:
+    if _METHODS and not hasattr(results_class, "diagnose"):
+        with suppress(TypeError):  # built-in and compiled classes take no new attributes
+            results_class.diagnose = _METHODS[0]
+
+
+@dataclass(frozen=True)
+class Pending:
+    """An adapter that `adapt` is yet to build, so that a worker bears the cost and the errors."""
+
+    build: Callable[[], ModelAdapter]
 
 
 def register_adapter(fit_class: type, factory: Factory) -> None:
     """Teach `adapt`, and so every test, a new kind of fitted model.
+
+    The class also gets the method ``diagnose``, unless it has that attribute or takes no new ones.
 
     Parameters
     ----------
@@ -95,16 +125,22 @@ def register_adapter(fit_class: type, factory: Factory) -> None:
     if not isinstance(fit_class, type) or not callable(factory):
         raise TypeError("register_adapter takes a class, then a function that returns an adapter.")
     _FACTORIES[fit_class] = factory
+    _attach(fit_class)
 
 
-def adapt(fit: Any) -> ModelAdapter:
+def adapt(fit: Any, *, y: Any = None, exog: Any = None) -> ModelAdapter:
     """Wrap a fitted model, or a bare series, in its adapter. The fit is never changed.
 
     Parameters
     ----------
     fit : object
-        A statsmodels, arch or pmdarima result, one or several series to test as white noise, or
-        an adapter.
+        A statsmodels or arch result; a model of pmdarima, statsforecast, sktime, darts, skforecast
+        or prophet; one or several series to test as white noise; or an adapter.
+    y : array_like, optional
+        The series that a forecasting library's model was fitted to, where the model does not keep
+        it, or keeps it without its dates.
+    exog : array_like, optional
+        The regressors that a skforecast forecaster was fitted with.
 
     Returns
     -------
@@ -121,16 +157,23 @@ def adapt(fit: Any) -> ModelAdapter:
     >>> model.nobs, model.startup, model.fitdf, model.score.shape
     (199, 1, 1, (199, 2))
     """
+    factory = _factory(fit)
+    if factory is None and library_of(fit):
+        with reader(fit) as module:
+            return module.read(fit, y, exog)
+    if y is not None or exog is not None:
+        raise PortcheckError(
+            f"y and exog serve the models of forecasting libraries, not {type(fit).__name__}. "
+            "Leave them out."
+        )
+    if factory is not None:
+        return factory(fit)
     if isinstance(fit, ModelAdapter):
         return fit
-    for candidate in (fit, getattr(fit, "_results", None)):  # statsmodels wraps its results
-        for ancestor in type(candidate).__mro__:
-            if ancestor in _FACTORIES:
-                return _FACTORIES[ancestor](fit)
-    if any(ancestor.__module__.startswith("pmdarima.") for ancestor in type(fit).__mro__):
-        return adapt(_inside_pmdarima(fit))
+    if isinstance(fit, Pending):
+        return fit.build()
     if isinstance(fit, Model | ARCHModel):
-        raise _unfitted(fit)
+        raise unfitted(fit)
     if isinstance(inner := getattr(fit, "_results", fit), Results):
         model = type(inner.model).__name__
         raise _unsupported(model if model in _REMEDIES else type(inner).__name__)
@@ -139,17 +182,11 @@ def adapt(fit: Any) -> ModelAdapter:
     raise _unsupported(type(fit).__name__)
 
 
-def _unfitted(model: Any) -> PortcheckError:
-    return PortcheckError(
-        f"This {type(model).__name__} model has not been fitted. Pass the result of its fit()."
-    )
-
-
-def _inside_pmdarima(estimator: Any) -> Any:
-    """Return what pmdarima's ARIMA, AutoARIMA or Pipeline wraps."""
-    if hasattr(estimator, "steps_"):
-        return estimator.steps_[-1][1]
-    for attribute in ("arima_res_", "model_"):
-        if hasattr(estimator, attribute):
-            return getattr(estimator, attribute)
-    raise _unfitted(estimator)
+def _factory(fit: Any) -> Factory | None:
+    if isinstance(fit, ModelAdapter):
+        return None
+    for candidate in (fit, getattr(fit, "_results", None)):  # statsmodels wraps its results
+        for ancestor in type(candidate).__mro__:
+            if ancestor in _FACTORIES:
+                return _FACTORIES[ancestor]
+    return None
