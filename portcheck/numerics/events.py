@@ -1,0 +1,318 @@
+"""Search standardised residuals for outliers, level shifts, temporary changes and variance breaks.
+
+An event in the mean is one more regressor: the model's inverse filter applied to a pulse that
+decays at some rate (Chen and Liu, 1993). Arrays are (series, time), with zeros on untested rows.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from portcheck.numerics import Array
+
+KINDS = ("outlier", "level_shift", "temporary_change", "variance_break")
+OUTLIER, SHIFT, TEMPORARY, BREAK = range(4)
+DECAYS = np.array([0.0, 1.0, 0.7, 1.0])
+# Each kind's part of the significance level.
+SHARES = np.array([0.35, 0.35, 0.1, 0.2])
+MOST_IN_MEAN, MOST_BREAKS = 15, 5
+# The observed rows that each kind needs on either side, to be told from an outlier.
+_MARGINS = np.array([0, 2, 2, 10])
+# The size of a shock is cut off at this many standard deviations.
+_LARGEST_SIZE = 3.0
+# A sum of squares that has fallen to this part of itself is rounding error.
+_NOTHING = 1e-12
+# A regressor with less than this part of its sum of squares left is in the model already.
+_ABSORBED = 1e-6
+
+
+def shapes(kinds: Array, rows: Array, length: int) -> Array:
+    """Return what each event of size one adds to the series."""
+    since = np.arange(length) - rows[:, None]
+    decayed = (DECAYS[:, None] ** np.arange(length))[kinds[:, None], np.maximum(since, 0)]
+    return np.where(since >= 0, decayed, 0.0)
+
+
+def _convolve(first: Array, second: Array) -> Array:
+    """Convolve along time from a zero start, keeping the length of `first`."""
+    length = first.shape[-1]
+    if second.shape[-1] == 1:
+        return first * second
+    size = fft.next_fast_len(length + second.shape[-1], real=True)
+    return fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[..., :length]
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("...t,...t->...", first, second)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """How events move the standardised residuals, and what the model has fitted already.
+
+    Attributes
+    ----------
+    response : ndarray
+        The change in the raw residuals from a pulse of one, lag by lag.
+    weights : ndarray
+        One over the standard deviation of each tested row, else 0; (series or 1, time).
+    basis : ndarray
+        Orthonormal derivatives of the mean, (series or 1, parameter, time).
+    observed : ndarray
+        The rows at which an event may begin.
+    kinds : tuple of int
+        The kinds to look for.
+    """
+
+    response: Array
+    weights: Array
+    basis: Array
+    observed: Array
+    kinds: tuple[int, ...] = (OUTLIER, SHIFT, TEMPORARY)
+
+    @cached_property
+    def nobs(self) -> int:
+        """The number of tested rows."""
+        return int(np.count_nonzero(self.weights[0]))
+
+    def columns(self, kinds: Array, rows: Array, series: Array) -> Array:
+        """Return the regressor of one event for each of some series."""
+        moved = _convolve(shapes(kinds, rows, len(self.observed)), self.response)
+        return moved * _of(self.weights, series)
+
+    def products(self, values: Array, weights: Array) -> Array:
+        """Multiply by the regressor of every kind and date, in one reverse pass for each kind."""
+        from scipy.signal import lfilter
+
+        pulses = _convolve((values * weights)[..., ::-1], self.response)
+        products = np.empty((*pulses.shape[:-1], len(self.kinds), pulses.shape[-1]))
+        for place, decay in enumerate(DECAYS[list(self.kinds)]):
+            if decay == 1:
+                np.cumsum(pulses, axis=-1, out=products[..., place, ::-1])
+            else:
+                products[..., place, ::-1] = lfilter([1], [1, -decay], pulses) if decay else pulses
+        return products
+
+    @cached_property
+    def geometry(self) -> tuple[Array, Array, Array]:
+        """Each regressor's sum of squares off the basis; the dates open to each kind, and spacing.
+
+        The sum is infinite where no event can begin. The spacing is the tangent of half the mean
+        angle between the regressors of neighbouring dates.
+        """
+        length, kinds = len(self.observed), np.array(self.kinds)
+        moved = _convolve(shapes(kinds, 0 * kinds, length), self.response)
+        lagged = np.pad(moved[:, 1:] * moved[:, :-1], ((0, 0), (0, 1)))
+        squared = np.square(self.weights)[:, None, ::-1]
+        whole, cross = (_convolve(squared, each)[..., ::-1] for each in (moved**2, lagged))
+        squares, cross = whole.copy(), cross[..., 1:]
+        for column in self.basis.swapaxes(0, 1):
+            fitted = self.products(column, self.weights)
+            squares -= np.square(fitted)
+            cross -= fitted[..., 1:] * fitted[..., :-1]
+        before, margins = np.cumsum(self.observed) - 1, _MARGINS[kinds, None]
+        inside = (before >= margins) & (before[-1] - before + 1 >= margins)
+        inside &= self.observed & ((self.weights[0] > 0) | (kinds[:, None] == OUTLIER))
+        least = _ABSORBED * whole + _NOTHING * whole.max(axis=-1, keepdims=True)
+        open_ = inside & (squares > least)
+        squares = np.where(open_, squares, np.inf)
+        cosines = np.abs(cross) / np.sqrt(squares[..., 1:] * squares[..., :-1])
+        dates = open_.sum(axis=-1)
+        # A date that follows a closed one counts as independent of all before it.
+        angles = _dot(np.arccos(np.minimum(cosines, 1.0)), open_[..., 1:])
+        angles -= np.pi / 2 * (~open_[..., 0] & (dates > 0))
+        return squares, dates, np.tan(np.maximum(angles, 0) / np.maximum(dates - 1, 1) / 2)
+
+    def bounds(self, falls: Array, freedom: Array | int, series: Array) -> Array:
+        """Bound each kind's p-value, given the relative fall in the sum of squares at its best."""
+        tail = special.stdtr(freedom, -np.sqrt(freedom * np.maximum(falls, 0)))
+        dates, spacing = (_of(part, series) for part in self.geometry[1:])
+        return search_bound(tail, dates, spacing) / SHARES[list(self.kinds)]
+
+
+def search_bound(tail: Array, dates: Array, spacing: Array) -> Array:
+    """Bound the chance that any of many dates is as extreme as the one-sided `tail`.
+
+    This is the bound of Hunter (1976) and Worsley (1982), ``2 Q(z) + 4 sum T(z, a)`` with Owen's T.
+    T is concave in the angle between neighbours, so their mean angle may stand for them all.
+    """
+    return 2 * tail + 4 * np.maximum(dates - 1, 0) * special.owens_t(special.ndtri(tail), spacing)
+
+
+def _of(values: Array, series: Array) -> Array:
+    """Select some series from values that may be shared by all."""
+    return values if len(values) == 1 else values[series]
+
+
+def _off(values: Array, basis: Array) -> Array:
+    """Take out of each series its part in an orthonormal basis."""
+    return values - np.einsum("...k,...kt->...t", _dot(basis, values[:, None]), basis)
+
+
+class Path(NamedTuple):
+    """A forward search: (series, step) arrays of the events in the order that they were found.
+
+    Attributes
+    ----------
+    kinds, rows, pvalues : ndarray
+        Each step's event. After the last step, the p-value is infinite.
+    sums : ndarray
+        The residual sum of squares before the first step, and after each.
+    residuals, columns : ndarray
+        The residuals, and each event's regressor (series, step, time), both off the basis.
+    shifts : ndarray
+        The row and the p-value of the likeliest level shift at each step, (series, step, 2).
+    """
+
+    kinds: Array
+    rows: Array
+    pvalues: Array
+    sums: Array
+    residuals: Array
+    columns: Array
+    shifts: Array
+
+    def counts(self, alpha: float) -> Array:
+        """Count the steps up to the last significant one, since events can hide each other."""
+        return ((self.pvalues <= alpha) * np.arange(1, self.pvalues.shape[1] + 1)).max(axis=1)
+
+
+def forward(values: Array, design: Design, ceilings: Array | None = None) -> Path:
+    """Fit the strongest event, then the strongest given that one, until none is near significance.
+
+    `ceilings` are sums of squares that other parameters have reached with no event, with one, and
+    so on. An event is credited only with what it gains on them.
+    """
+    (count, length), looked_for = values.shape, np.array(design.kinds)
+    freedom = design.nobs - design.basis.shape[1]
+    most = max(min(MOST_BREAKS if BREAK in design.kinds else MOST_IN_MEAN, freedom // 4), 1)
+    kinds, rows = np.zeros((2, count, most), dtype=int)
+    pvalues, sums = np.full((count, most), np.inf), np.full((count, most + 1), np.inf)
+    shifts = np.full((count, most, 2), np.inf)
+    left = residuals = _off(values, design.basis)
+    sums[:, 0] = _dot(left, left)
+    series = np.flatnonzero(sums[:, 0] > _NOTHING * _dot(values, values) * (freedom > 1))
+    left, first = left[series], design.geometry[0]
+    squares, taken = _of(first, series), np.empty((len(series), 0, length))
+    added = []
+    for step in range(most if freedom > 1 else 0):
+        gains = np.square(design.products(left, _of(design.weights, series))) / squares
+        dates, gains, total = gains.argmax(axis=-1), gains.max(axis=-1), sums[series, step, None]
+        before = total if ceilings is None else np.minimum(total, ceilings[step])
+        falls = before / np.maximum(total - gains, _NOTHING * total) - 1
+        bounds = design.bounds(falls, freedom - step - 1, series)
+        if SHIFT in design.kinds:
+            shifts[series, step] = np.column_stack([dates[:, SHIFT], bounds[:, SHIFT]])
+        lowest = bounds.min(axis=1)
+        best = np.where(lowest > 1e-30, bounds.argmin(axis=1), gains.argmax(axis=1))
+        going = np.flatnonzero((lowest < 1) & (total[:, 0] > _NOTHING * sums[series, 0]))
+        if not len(going):
+            break
+        series, best, left, taken = series[going], best[going], left[going], taken[going]
+        kinds[series, step], rows[series, step] = looked_for[best], dates[going, best]
+        column = design.columns(kinds[series, step], rows[series, step], series)
+        column = _off(column, _of(design.basis, series))
+        added.append((series, column))
+        unit = _off(column, taken)
+        unit /= np.sqrt(_dot(unit, unit))[:, None]
+        left, taken = _off(left, unit[:, None]), np.concatenate([taken, unit[:, None]], axis=1)
+        pvalues[series, step], sums[series, step + 1] = lowest[going], _dot(left, left)
+        fitted = design.products(unit, _of(design.weights, series))
+        squares = _of(squares, going) - np.square(fitted)
+        squares[squares <= _ABSORBED * _of(first, series)] = np.inf
+    columns = np.zeros((count, len(added), length))
+    for step, (series, column) in enumerate(added):
+        columns[series, step] = column
+    return Path(kinds, rows, pvalues, sums, residuals, columns, shifts)
+
+
+class Found(NamedTuple):
+    """The events that stand, as (series, step) arrays, and the residuals without them."""
+
+    kept: Array
+    kinds: Array
+    rows: Array
+    sizes: Array
+    pvalues: Array
+    residuals: Array
+    columns: Array
+
+
+def regress(columns: Array, values: Array, kept: Array) -> tuple[Array, Array, Array]:
+    """Fit the kept columns; return their sizes, what each alone gains, and the residuals."""
+    both = kept[:, :, None] & kept[:, None]
+    inverse = np.linalg.inv(np.where(both, columns @ columns.swapaxes(1, 2), np.eye(kept.shape[1])))
+    sizes = _dot(inverse, (_dot(columns, values[:, None]) * kept)[:, None])
+    gains = np.square(sizes) / np.diagonal(inverse, axis1=1, axis2=2)
+    return sizes, gains, values - np.einsum("sk,skt->st", sizes, columns)
+
+
+def prune(path: Path, design: Design, alpha: float) -> Found:
+    """Fit the events of a search together, and drop in turn those that the others explain."""
+    counts = path.counts(alpha)
+    most = counts.max()
+    kept = np.arange(most) < counts[:, None]
+    kinds, rows, columns = path.kinds[:, :most], path.rows[:, :most], path.columns[:, :most]
+    pvalues = np.minimum.accumulate(path.pvalues[:, ::-1], axis=1)[:, ::-1][:, :most]
+    sizes, residuals = np.zeros(kept.shape), path.residuals.copy()
+    series = np.flatnonzero(counts)
+    while len(series):
+        fitted = regress(columns[series], path.residuals[series], kept[series])
+        sizes[series], gains, residuals[series] = fitted
+        left = np.maximum(_dot(fitted[2], fitted[2]), _NOTHING * path.sums[series, 0])
+        freedom = design.nobs - design.basis.shape[1] - kept[series].sum(axis=1)
+        bounds = design.bounds((gains / left[:, None]).T[..., None], freedom[:, None], series)
+        places = np.searchsorted(design.kinds, kinds[series]).T[..., None]
+        bounds = np.take_along_axis(bounds, places, axis=2)[..., 0].T * kept[series]
+        failing = bounds.max(axis=1) > alpha
+        series = series[failing]
+        kept[series, bounds.argmax(axis=1)[failing]] = False
+    return Found(kept, kinds, rows, sizes, pvalues, residuals, columns)
+
+
+def plain_design(weights: Array, observed: Array, kinds: tuple[int, ...] = Design.kinds) -> Design:
+    """Return the design of values with no filter, about a mean of their own."""
+    level = weights / np.sqrt(_dot(weights, weights))[:, None]
+    return Design(np.ones(1), weights, level[:, None], observed, kinds)
+
+
+def search(values: Array, design: Design, alpha: float) -> Found:
+    """Return the events of a model that is linear in its parameters."""
+    return prune(forward(values, design), design, alpha)
+
+
+def shock_sizes(found: Found, tested: Array) -> Array:
+    """Return the root of each absolute shock, which is nearly normal, cut off at a few deviations.
+
+    An outlier or a temporary change counts as one large shock, as it may belong to a wild stretch.
+    """
+    sizes = np.abs(found.residuals)
+    largest = _LARGEST_SIZE * np.sqrt(_dot(sizes, sizes) / tested.sum())
+    series, steps = np.nonzero(found.kept & (found.kinds != SHIFT))
+    sizes[series, found.rows[series, steps]] = np.inf
+    return np.sqrt(np.minimum(sizes, largest[:, None])) * tested
+
+
+def variance_breaks(found: Found, tested: Array, alpha: float) -> tuple[Found, Array]:
+    """Search the sizes of the shocks for steps; return them, and each row's relative variance.
+
+    The size of a break is the variance after it over that before, up to the next break each way.
+    """
+    design = plain_design(1.0 * tested[None], tested, (BREAK,))
+    breaks = search(shock_sizes(found, tested), design, alpha)
+    variances = np.ones(found.residuals.shape)
+    if len(series := np.flatnonzero(breaks.kept.any(axis=1))):
+        kept, rows = breaks.kept[series], breaks.rows[series]
+        passed = kept[:, :, None] & (rows[:, :, None] <= np.arange(len(tested)))
+        spells = passed.sum(axis=1) + (MOST_BREAKS + 1) * np.arange(len(series))[:, None]
+        squares = np.square(found.residuals[series])
+        squares /= squares.sum(axis=1, keepdims=True) / tested.sum()
+        counts = np.bincount(spells.ravel(), np.tile(tested, len(series)))
+        means = np.bincount(spells.ravel(), squares.ravel()) / np.maximum(counts, 1)
+        variances[series] = np.maximum(means, _ABSORBED)[spells]
+        after, before = (variances[series[:, None], rows - back] for back in (0, 1))
+        breaks.sizes[series] = after / before
+    return breaks, variances

@@ -1,0 +1,86 @@
+"""Tell an isolated event from what heavy tails, clustering or correlation would give anyway."""
+
+import numpy as np
+from scipy import special
+
+from portcheck.numerics import Array
+from portcheck.numerics.events import BREAK, SHARES, Design, Found, search_bound
+
+# Degrees of freedom of the t distributions, evenly spaced in their reciprocal.
+_FREEDOM = 1 / np.linspace(0.005, 0.5, 23)
+_BINS_PER_E, _SCALE_STEPS = 20, 12
+
+
+def fit_tails(values: Array) -> tuple[Array, Array]:
+    """Fit a t distribution for each of `_FREEDOM`; return their scales and relative likelihoods."""
+    sizes = np.abs(values)
+    typical = sizes.mean()
+    bins = np.log(np.maximum(sizes / typical, np.exp(-3))) * _BINS_PER_E
+    bins = (bins - bins.min()).astype(int)
+    counts = np.bincount(bins)
+    squares = np.bincount(bins, np.square(sizes / typical))[counts > 0] / counts[counts > 0]
+    counts, freedom = counts[counts > 0], _FREEDOM[:, None]
+    variance = np.ones(freedom.shape)
+    for _ in range(_SCALE_STEPS):
+        weights = counts / (freedom * variance + squares)
+        variance = (weights @ squares / weights.sum(axis=1))[:, None]
+    heights = len(values) * (-special.betaln(freedom / 2, 0.5) - np.log(freedom * variance) / 2)
+    heights = heights - (freedom + 1) / 2 * np.log1p(squares / freedom / variance) @ counts[:, None]
+    likelihoods = np.exp(heights - heights.max())[:, 0]
+    return typical * np.sqrt(variance[:, 0]), likelihoods / likelihoods.sum()
+
+
+def _correlation(values: Array, lag: int = 1) -> float:
+    return float(values[lag:] @ values[:-lag] / (values @ values))
+
+
+def _tail_in_mean(score: float, unit: Array, others: Array, row: int) -> float:
+    """Return the chance of so large a sum of the other shocks, weighted by `unit`."""
+    from scipy.signal import lfilter
+
+    scales, likelihoods = fit_tails(np.delete(others, row))
+    # One for a single shock; near zero for a sum of many, which is nearly normal.
+    single = np.sum(unit**4)
+    variances = single * np.square(scales) + (1 - single) * np.mean(np.square(others))
+    carried = 2 * unit @ lfilter([1.0], [1.0, -_correlation(others)], unit) - 1
+    ratios = score / np.sqrt(variances * max(carried, 1.0))
+    freedom = 1 / (single / _FREEDOM + 1 / len(others))
+    return float(likelihoods @ special.stdtr(freedom, -ratios))
+
+
+def _tail_in_variance(score: float, others: Array) -> float:
+    """Return the chance of so large a step in sizes that cluster as the others do."""
+    lags = np.arange(1, min(round(1.5 * np.sqrt(len(others))), 500))
+    carried = 1 + 2 * sum((1 - lag / len(lags)) * _correlation(others, lag) for lag in lags)
+    ratio = score / np.sqrt(np.mean(np.square(others)) * max(carried, 1.0))
+    return float(special.stdtr(1.5 * len(others) / len(lags), -ratio))
+
+
+def isolated(found: Found, design: Design, alpha: float) -> Array:
+    """Test each kept event of one series again, against the shocks that are left beside it.
+
+    Weaker events count among those shocks. Where a weaker one is isolated, so are the stronger.
+    """
+    tested, steps = design.weights[0] > 0, np.flatnonzero(found.kept[0])
+    others, (_, dates, spacing) = found.residuals[0, tested], design.geometry
+    columns = found.columns[0, steps][:, tested]
+    units, triangle = np.linalg.qr(columns.T)
+    scores = triangle @ found.sizes[0, steps]
+    flags = np.zeros(len(steps), dtype=bool)
+    for place in reversed(range(len(steps))):
+        kind, unit, score = found.kinds[0, steps[place]], units[:, place], abs(scores[place])
+        if np.median(np.abs(others - np.median(others))) <= 1e-6 * score:
+            tail = 0.5 * (len(steps) > 1)  # most shocks are equal, so the events are all the noise
+        elif kind == BREAK:
+            tail = _tail_in_variance(score, others)
+        else:
+            tail = _tail_in_mean(score, unit, others - others.mean(), int(np.abs(unit).argmax()))
+        column = design.kinds.index(kind)
+        if (
+            search_bound(np.array(tail), dates[0, column], spacing[0, column])
+            <= alpha * SHARES[kind]
+        ):
+            flags[: place + 1] = True
+            break
+        others = others + scores[place] * unit
+    return flags
