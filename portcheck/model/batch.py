@@ -1,12 +1,14 @@
 """Simulate and refit many series: by linear filters where they match the library, else by it."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar, runtime_checkable
+from functools import cached_property
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from portcheck.errors import PortcheckError, RefitError
+from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.arma_form import HasArmaForm
 from portcheck.numerics import Array
 
 T = TypeVar("T")
@@ -34,15 +36,61 @@ class HasBatchRefitter(Protocol):
         """Return a copy that is a `BatchRefitter`, if there is one for this model."""
 
 
+class SolvedAdapter(ModelAdapter):
+    """An adapter whose refits keep what their search worked out, and so cost little to test."""
+
+    @cached_property
+    def _solved(self) -> Callable[[], tuple[Array, Array]] | None:
+        """What gives `_sensitivities` of a refit. Being cached, it does not pass to copies."""
+        return None
+
+    @cached_property
+    def _sensitivities(self) -> tuple[Array, Array]:
+        return self._solved() if self._solved else super()._sensitivities
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        if not self._solved:
+            return super()._derivatives
+        (location, scale), variance = self._sensitivities, self.variance[:, None]
+        return location * np.sqrt(variance), 2 * variance * scale
+
+    @cached_property
+    def _common(self) -> dict[str, Any]:
+        """The state that every refit starts from."""
+        shared = {name: getattr(self, name) for name in ("_rows", "nobs", "_grid")}
+        return vars(self._replace(_warnings=(), _criteria=None, **shared))
+
+    def _refit_with(self, resid: Array, variance: Array, **attributes: Any) -> ModelAdapter:
+        """Return a refit with these residuals and variances on the tested rows."""
+        refit, eta = object.__new__(type(self)), resid / np.sqrt(variance)
+        for array in (resid, variance, eta):
+            array.flags.writeable = False
+        vars(refit).update(self._common, _fitted=(resid, variance), std_residuals=eta, **attributes)
+        return refit
+
+
 def accelerated(model: ModelAdapter) -> ModelAdapter:
     """Return the model's batch refitter if it reproduces the residuals, and else `model`."""
     if isinstance(model, BatchRefitter) or not isinstance(model, HasBatchRefitter):
         return model
     if (batch := model.batch_refitter()) is None:
         return model
-    mean, variance = batch._tested_moments(batch.params)
-    eta = (model.endog[model._rows] - mean) / np.sqrt(variance)
-    return batch if np.abs(eta - model.std_residuals).max() < _AGREEMENT else model
+    try:
+        return (
+            batch if np.abs(batch.std_residuals - model.std_residuals).max() < _AGREEMENT else model
+        )
+    except PortcheckError:  # rounding next to a unit root; the library's own filter decides
+        return model
+
+
+def quick_sensitivities(model: ModelAdapter) -> tuple[Array, Array]:
+    """Return `model._sensitivities`, for an ARIMA fit by linear filters with no Kalman pass.
+
+    They are those of the exact likelihood, at any MA root and length of series, and differ from
+    statsmodels' by no more than its diffuse start of finite variance does.
+    """
+    return (accelerated(model) if isinstance(model, HasArmaForm) else model)._sensitivities
 
 
 def simulate_many(model: ModelAdapter, shocks: Sequence[Array]) -> list[Array | None]:
@@ -76,5 +124,5 @@ def refit_many(template: ModelAdapter, series: Sequence[Array]) -> list[ModelAda
 def _attempt(step: Callable[[Array], T], values: Array) -> T | None:
     try:
         return step(values)
-    except RefitError:
+    except PortcheckError:  # a failed draw, which a note counts
         return None

@@ -26,6 +26,9 @@ from portcheck.numerics.arma import (
 )
 from portcheck.numerics.descent import Local, minimise_batch
 
+_STEP = 1e-7
+_SETTLED = 1e-14
+
 
 class _State(NamedTuple):
     """``x(t+1) = transition x(t) + loading e(t)``, and the stationary covariance P of x."""
@@ -132,18 +135,45 @@ def innovations(
 
     Rows that are not stationary come back as NaN.
     """
+    errors = regression_errors(params, series, regressors)
+    resid, variance = _whitened(lags, params, errors[:, None])
+    return resid[:, 0], variance
+
+
+def innovation_slopes(
+    lags: ArmaLags, params: Array, series: Array, regressors: Array
+) -> tuple[Array, Array]:
+    """Differentiate the prediction errors, and the logs of their variances, by each parameter.
+
+    Both come as (batch, parameter, time). The errors are linear in beta; the ARMA coefficients
+    take one small step each, backward where forward would cross a unit root.
+    """
+    errors, first = regression_errors(params, series, regressors)[:, None], len(regressors)
+    slopes = np.zeros((2, *params.shape, errors.shape[-1]))
+    slopes[0, :, :first] = -regressors
+    centre, variance = _whitened(lags, params, np.hstack([slopes[0, :, :first], errors]))
+    slopes[0, :, :first] = centre[:, :-1]
+    for column, unit in enumerate(np.eye(params.shape[1])[first:], first):
+        step = np.where(lags.stationary(params + _STEP * unit), _STEP, -_STEP)[:, None]
+        resid, moved = _whitened(lags, params + step * unit, errors)
+        slopes[0, :, column] = (resid[:, 0] - centre[:, -1]) / step
+        slopes[1, :, column] = (moved / variance - 1) / step
+    return slopes[0], slopes[1]
+
+
+def _whitened(lags: ArmaLags, params: Array, series: Array) -> tuple[Array, Array]:
+    """Return the innovations of several series for each row of `params`, and their variances."""
     from scipy.linalg.lapack import dtbtrs
 
-    errors = regression_errors(params, series, regressors)
-    resid, variance = np.full((2, *errors.shape), np.nan)
+    resid, variance = np.full(series.shape, np.nan), np.full(series[:, 0].shape, np.nan)
     rows = np.flatnonzero(lags.stationary(params))
     if len(rows):
         poly = lags.polynomials(params[rows])
-        factors = _cholesky_factors(poly, errors.shape[1])
+        factors = _cholesky_factors(poly, series.shape[-1])
         for row, factor, ma_part in zip(
-            rows, factors, multiply(poly.ar, errors[rows]), strict=True
+            rows, factors, multiply(poly.ar, series[rows]), strict=True
         ):
-            resid[row] = dtbtrs(factor, ma_part, uplo="L")[0] * factor[0]
+            resid[row] = dtbtrs(factor, ma_part.T, uplo="L")[0].T * factor[0]
             variance[row] = factor[0] ** 2
     return resid, variance
 
@@ -174,7 +204,15 @@ def _cholesky_factors(poly: Polynomials, n: int) -> Iterator[Array]:
     for gap in range(size + 1):
         head[:, :, gap] = np.cumsum(ma[:, : size + 1] * ma[:, gap : gap + size + 1], axis=1)
         head[:, : size - gap, gap] += np.diagonal(prior, gap, axis1=1, axis2=2)
-    times = np.minimum(np.arange(n), size)
+    times, length = np.arange(n), 32 * size
     for band in head:
-        factor, failed = dpbtrf(band.take(times, axis=0).T, lower=1, overwrite_ab=1)
+        # Once the variance has fallen to one, every later column is the same.
+        while True:
+            start = band.take(times[:length], axis=0, mode="clip").T
+            factor, failed = dpbtrf(start, lower=1, overwrite_ab=1)
+            if failed or length >= n or factor[0, -size - 1] - 1 < _SETTLED:
+                break
+            length *= 3
+        if length < n:
+            factor = factor.T[:-size].take(times, axis=0, mode="clip").T
         yield factor * np.nan if failed else factor

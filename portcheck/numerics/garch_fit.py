@@ -3,7 +3,7 @@
 Parameters come in arch's order: the mean's, the variance's, then the density's shape.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +16,23 @@ from portcheck.numerics.garch import Order, garch_derivatives
 LogDensity = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 
+_CHUNK_VALUES = 1 << 13  # series are evaluated a few at a time, so that they stay in the cache
+
+
 class Sample(NamedTuple):
-    """One series to fit: the values, the mean's regressors (time by column) and the backcast."""
+    """Series to fit, one to a row: values, regressors (column by time) and backcasts."""
 
     values: Array
     design: Array
-    backcast: float
+    backcast: Array
+
+
+class Moments(NamedTuple):
+    """Residuals, variances, and the derivatives of log sigma (parameter by time) of each series."""
+
+    resid: Array
+    variance: Array
+    by_scale: Array
 
 
 def garch_errors(params: Array, order: Order, shocks: Array, start: float) -> Array:
@@ -35,10 +46,11 @@ def garch_errors(params: Array, order: Order, shocks: Array, start: float) -> Ar
     p, o, q = order
     depth = max(*order, 1)
     square = np.concatenate([np.ones(depth), shocks * shocks])
-    negative = np.concatenate([np.full(depth, 0.5), shocks < 0])
     band = np.zeros((len(square), depth + 1))
-    band[:, 1 : 1 + p] -= np.outer(square, params[1 : 1 + p])
-    band[:, 1 : 1 + o] -= np.outer(square * negative, params[1 + p : 1 + p + o])
+    for lag in range(1, p + 1):
+        band[:, lag] -= params[lag] * square
+    for lag in range(1, o + 1):
+        band[:, lag] -= params[p + lag] * (square * np.append(np.full(depth, 0.5), shocks < 0))
     band[:, 1 : 1 + q] -= params[1 + p + o :]
     for time in range(depth):
         band[time, : depth - time] = 0.0
@@ -50,45 +62,62 @@ def garch_errors(params: Array, order: Order, shocks: Array, start: float) -> Ar
 
 def garch_likelihood(
     params: Array, sample: Sample, order: Order, density: LogDensity | None = None
-) -> tuple[float, Array, Array]:
-    """Return the negative log-likelihood less a constant, its gradient and its information.
+) -> tuple[Local, Moments]:
+    """Return each negative log-likelihood less a constant, with its gradient and information.
 
     The density is Gaussian unless one is given; then the information is the scores' outer product.
     """
     means = sample.design.shape[1]
     shape = means + 1 + sum(order)
-    resid = sample.values - sample.design @ params[:means]
-    variance, dvariance = garch_derivatives(
-        params[means:shape], resid, -sample.design, order, sample.backcast
+    dresid = -sample.design
+    resid = sample.values + np.einsum("bk,bkt->bt", params[:, :means], dresid)
+    variance, slopes = garch_derivatives(
+        params[:, means:shape], resid, dresid.swapaxes(1, 2), order, sample.backcast
     )
-    sigma = np.sqrt(variance)
-    eta, by_mean, by_scale = resid / sigma, sample.design.T / sigma, dvariance.T * (0.5 / variance)
+    precision, slopes = 1 / variance, slopes.swapaxes(1, 2)
+    moments = Moments(resid, variance, by_scale := slopes * (0.5 * precision)[:, None])
+    value, pull = np.log(variance).sum(axis=1) / 2, resid * precision
     if density is None:
-        score = by_scale @ (eta * eta - 1)
-        score[:means] += by_mean @ eta
-        information = 2 * by_scale @ by_scale.T
-        information[:means, :means] += by_mean @ by_mean.T
-        return np.log(sigma).sum() + eta @ eta / 2, -score, information
-    log_density, slope, by_shape = density(eta, params[shape:])
-    scores = np.vstack([by_scale * (eta * slope - 1), by_shape.T])
-    scores[:means] += by_mean * slope
-    return np.log(sigma).sum() - log_density.sum(), -scores.sum(axis=1), scores @ scores.T
+        square = resid * pull
+        score = by_scale @ (square - 1)[:, :, None]
+        score[:, :means] += sample.design @ pull[:, :, None]
+        slopes *= precision[:, None]  # twice by_scale
+        information = slopes @ by_scale.swapaxes(1, 2)
+        information[:, :means, :means] += (dresid * precision[:, None]) @ dresid.swapaxes(1, 2)
+        return Local(value + square.sum(axis=1) / 2, -score[:, :, 0], information), moments
+    eta = resid / (sigma := np.sqrt(variance))
+    height, slope, by_shape = map(np.array, zip(*map(density, eta, params[:, shape:]), strict=True))
+    scores = np.hstack([by_scale * (eta * slope - 1)[:, None], by_shape.swapaxes(1, 2)])
+    scores[:, :means] += sample.design * (slope / sigma)[:, None]
+    information = scores @ scores.swapaxes(1, 2)
+    return Local(value - height.sum(axis=1), -scores.sum(axis=2), information), moments
 
 
 def fit_garch(
     start: Array,
-    samples: Sequence[Sample],
+    sample: Sample,
     order: Order,
     constraints: Constraints,
     density: LogDensity | None = None,
-) -> tuple[Array, Array]:
-    """Fit each sample from its row of `start`; return the estimates and which converged."""
+    free: Array | None = None,
+) -> tuple[Array, Array, list[Moments]]:
+    """Fit each series from its row of `start`.
+
+    Returns the estimates, which of them converged, and for those the moments at the estimate.
+    """
+    size, last = max(1, _CHUNK_VALUES // sample.values.shape[1]), {}
 
     def objective(params: Array, rows: Array) -> Local:
-        parts = [
-            garch_likelihood(at, samples[row], order, density)
-            for at, row in zip(params, rows, strict=True)
-        ]
-        return Local(*map(np.array, zip(*parts, strict=True)))
+        parts = []
+        for at in range(0, len(rows), size):
+            chunk = rows[at : at + size]
+            some = Sample(*(part[chunk] for part in sample))
+            local, moments = garch_likelihood(params[at : at + size], some, order, density)
+            last.update(zip(chunk.tolist(), map(Moments, *moments), strict=True))
+            parts.append(local)
+        return Local(*map(np.concatenate, zip(*parts, strict=True)))
 
-    return minimise_batch(objective, start, constraints=constraints)
+    found, converged = minimise_batch(objective, start, constraints=constraints, free=free)
+    if not last:  # nothing was free to move
+        objective(start, np.arange(len(start)))
+    return found, converged, [last[row] for row in range(len(start))]

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -28,11 +28,11 @@ def _log_square(eta: Array) -> Array:
 
 # Each function f, then the means of f'(eta) and eta f'(eta). The first mean does not exist for
 # log squares; its principal value is zero when the errors are symmetric.
-_NAMED: dict[str, tuple[Callable[[Array], Array], Callable[[Array], tuple[float, float]]]] = {
-    "level": (np.asarray, lambda eta: (1.0, eta.mean())),
-    "square": (np.square, lambda eta: (2 * eta.mean(), 2 * np.square(eta).mean())),
-    "abs": (np.abs, lambda eta: (np.sign(eta).mean(), np.abs(eta).mean())),
-    "log_square": (_log_square, lambda eta: (0.0, 2.0)),
+_NAMED: dict[str, tuple[Callable[[Array], Array], Callable[[Array], tuple[Any, Any]]]] = {
+    "level": (np.asarray, lambda eta: (1.0, eta.mean(axis=-1))),
+    "square": (np.square, lambda eta: (2 * eta.mean(axis=-1), 2 * np.square(eta).mean(axis=-1))),
+    "abs": (np.abs, lambda eta: (np.sign(eta).mean(axis=-1), np.abs(eta).mean(axis=-1))),
+    "log_square": (_log_square, lambda eta: (0.0, np.full(eta.shape[:-1], 2.0))),
 }
 
 
@@ -66,9 +66,9 @@ def apply_transform(transform: Transform, eta: Array) -> Array:
 
 
 def transform_slopes(transform: Transform, eta: Array) -> Array:
-    """Return the means of f'(eta) and of eta f'(eta)."""
+    """Return the means of f'(eta) and of eta f'(eta), over the last axis for a named transform."""
     if isinstance(transform, str):
-        return np.array(_NAMED[transform][1](eta))
+        return np.array(np.broadcast_arrays(*_NAMED[transform][1](eta)))
     return smoothed_slopes(lambda values: apply_transform(transform, values), eta)
 
 

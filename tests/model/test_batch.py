@@ -6,7 +6,13 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import portcheck as pc
 from portcheck.adapters.statsmodels import batch
-from portcheck.model.batch import BatchRefitter, accelerated, refit_many, simulate_many
+from portcheck.model.batch import (
+    BatchRefitter,
+    accelerated,
+    quick_sensitivities,
+    refit_many,
+    simulate_many,
+)
 from portcheck.numerics.garch_fit import garch_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -55,7 +61,7 @@ def shocks_for(model):
     return np.random.default_rng(1).standard_t(8, len(model.endog)) * 0.75**0.5
 
 
-def test_twin_has_the_librarys_derivatives(model):
+def test_batch_refitter_has_the_librarys_derivatives(model):
     copied = accelerated(model)
     assert isinstance(copied, BatchRefitter)
     assert copied.std_residuals == pytest.approx(model.std_residuals, abs=1e-4)
@@ -79,10 +85,37 @@ def test_fast_refit_is_the_librarys(model):
     assert pc.diagnose(ours).pvalue == pytest.approx(pc.diagnose(theirs).pvalue, abs=0.01)
 
 
+def test_each_refit_of_a_batch_keeps_its_own_residuals_and_derivatives(model):
+    shocks = np.random.default_rng(2).standard_normal((3, len(model.endog)))
+    for refit in refit_many(model, simulate_many(accelerated(model), list(shocks))):
+        afresh = refit._replace()
+        for name in ("residuals", "variance", "mean_derivatives", "variance_derivatives", "score"):
+            assert getattr(refit, name) == pytest.approx(getattr(afresh, name), abs=1e-5), name
+
+
+@pytest.mark.parametrize(
+    ("order", "seasonal", "params", "n"),
+    [
+        ((0, 1, 1), (0, 1, 1, 12), [-0.4, -0.9, 1], 60),
+        ((0, 1, 1), (0, 1, 1, 12), [-0.999, -0.999, 1], 60),
+        ((1, 0, 1), (1, 0, 1, 4), [3, 0.99, -0.5, 0.5, 0.3, 1], 160),
+        ((1, 0, 1), (0, 0, 0, 0), [3, 0.5, 0.7, 1], 160),
+    ],
+)
+def test_quick_sensitivities_are_the_kalman_filters(order, seasonal, params, n, monkeypatch):
+    model = pc.adapt(ARIMA(Y[:n], order=order, seasonal_order=seasonal).filter(params))
+    with monkeypatch.context() as patch:
+        patch.setattr(model.library_model.ssm, "filter", None)
+        quick = quick_sensitivities(model)
+    for ours, theirs in zip(quick, model._sensitivities, strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-4, rel=1e-3)
+
+
 @pytest.mark.parametrize("name", NOT_COVERED)
 def test_other_models_are_left_to_the_library(name):
     model = pc.adapt(NOT_COVERED[name]())
     assert accelerated(model) is model
+    assert quick_sensitivities(model) is model._sensitivities
     (refit,) = refit_many(model, simulate_many(model, [shocks_for(model)]))
     assert type(refit) is type(model)
     assert np.array_equal(np.isnan(refit.endog), np.isnan(model.endog))

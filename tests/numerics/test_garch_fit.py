@@ -24,12 +24,14 @@ def logistic(eta, shape):
 @pytest.mark.parametrize(("density", "shape"), [(None, []), (logistic, [0.6])])
 def test_gradient_equals_finite_differences(density, shape):
     rng = np.random.default_rng(1)
-    sample = Sample(rng.standard_normal(200), rng.standard_normal((200, 2)), 1.2)
+    sample = Sample(
+        rng.standard_normal((1, 200)), rng.standard_normal((1, 2, 200)), np.array([1.2])
+    )
     params = np.array([0.1, -0.1, 0.1, 0.05, 0.1, 0.8, *shape])
 
     def value(at):
-        return garch_likelihood(at, sample, (1, 1, 1), density)[0]
+        return garch_likelihood(at[None], sample, (1, 1, 1), density)[0].value[0]
 
     expected = [(value(params + s) - value(params - s)) / 2e-6 for s in 1e-6 * np.eye(len(params))]
-    gradient = garch_likelihood(params, sample, (1, 1, 1), density)[1]
+    gradient = garch_likelihood(params[None], sample, (1, 1, 1), density)[0].gradient[0]
     assert gradient == pytest.approx(expected, abs=1e-5)

@@ -1,21 +1,22 @@
 """GARCH and GJR fits, simulated and refitted without building an arch model."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from portcheck.adapters.library import LibraryAdapter
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import SolvedAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import continue_series
 from portcheck.numerics.descent import Constraints
 from portcheck.numerics.garch import Order, garch_variance
-from portcheck.numerics.garch_fit import Sample, fit_garch, garch_errors
+from portcheck.numerics.garch_fit import Moments, Sample, fit_garch, garch_errors
 
 
-class GarchBatch(LibraryAdapter):
+class GarchBatch(SolvedAdapter, LibraryAdapter):
     """The methods that give an arch adapter its GARCH or GJR likelihood by linear filters."""
 
     order: Order
@@ -34,7 +35,7 @@ class GarchBatch(LibraryAdapter):
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the conditional mean and variance."""
         mean, volatility, _ = split_params(self.library_model, params)
-        backcast = self.backcast if y is self.endog else self._prepare(y)[0].backcast
+        backcast = self.backcast if y is self.endog else self._prepare(y[None])[0].backcast[0]
         moments = np.full((2, len(y)), np.nan)
         moments[0, self._rows] = self._design(y) @ mean
         resid = (y - moments[0])[self._rows]
@@ -43,39 +44,40 @@ class GarchBatch(LibraryAdapter):
 
     def simulate(self, shocks: Array) -> Array:
         """Return the series with these shocks, from the observed start-up rows and backcast."""
-        mean, volatility, _ = split_params(self.library_model, self.params)
-        errors = garch_errors(volatility, self.order, shocks[self._rows], self.backcast)
-        lags, first = list(self.traits.ar), int(self.library_model.constant)
-        polynomial = np.zeros(max(lags, default=0) + 1)
-        polynomial[0], polynomial[lags] = 1.0, -mean[first : first + len(lags)]
-        head = self.endog[: self.startup]
-        return continue_series(polynomial, head, self.fixed_design @ mean + errors)
+        return self.simulate_batch([shocks])[0]
 
     def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
         """Return `simulate` of each array of shocks."""
-        return [self.simulate(row) for row in shocks]
+        mean, volatility, _ = split_params(self.library_model, self.params)
+        lags, first = list(self.traits.ar), int(self.library_model.constant)
+        polynomial = np.zeros(max(lags, default=0) + 1)
+        polynomial[0], polynomial[lags] = 1.0, -mean[first : first + len(lags)]
+        head, level = self.endog[: self.startup], self.fixed_design @ mean
+        errors = (
+            garch_errors(volatility, self.order, z[self._rows], self.backcast) for z in shocks
+        )
+        return [continue_series(polynomial, head, level + row) for row in errors]
 
     def refit_batch(self, series: Sequence[Array]) -> list[ModelAdapter | None]:
         """Maximise the likelihood of each series; None where the search did not converge."""
-        samples, limits = zip(*map(self._prepare, series), strict=True)
-        found, converged = np.tile(self.params, (len(series), 1)), np.ones(len(series), dtype=bool)
-        if self.estimated:
-            found, converged = fit_garch(
-                found,
-                samples,
-                self.order,
-                Constraints(self.normals, np.array(limits)),
-                None if self.traits.density.name == "normal" else self._log_density,
-            )
+        sample, limits = self._prepare(np.array(series))
+        found, converged, moments = fit_garch(
+            np.tile(self.params, (len(series), 1)),
+            sample,
+            self.order,
+            Constraints(self.normals, limits),
+            None if self.traits.density.name == "normal" else self._log_density,
+            np.full(len(self.params), self.estimated),
+        )
         models: list[ModelAdapter | None] = [None] * len(series)
         for row in np.flatnonzero(converged).tolist():
-            models[row] = self._replace(
+            models[row] = self._refit_with(
+                *moments[row][:2],
                 endog=series[row],
                 params=found[row],
-                backcast=samples[row].backcast,
+                backcast=sample.backcast[row],
                 limits=limits[row],
-                _warnings=(),
-                _criteria=None,
+                _solved=partial(_sensitivities, moments[row], sample.design[row], len(self.params)),
             )
         return models
 
@@ -89,15 +91,24 @@ class GarchBatch(LibraryAdapter):
             design[:, column] = y[self.startup - lag : -lag]
         return design
 
-    def _prepare(self, y: Array) -> tuple[Sample, Array]:
+    def _prepare(self, series: Array) -> tuple[Sample, Array]:
         """Take the backcast and the bounds on omega from least-squares residuals, as arch does."""
-        values, design = y[self._rows], self._design(y)
-        resid = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
-        volatility = self.library_model.volatility
-        low, high = volatility.bounds(resid)[0]
+        values, volatility = series[:, self._rows], self.library_model.volatility
+        design = np.array([self._design(y).T for y in (series if self.traits.ar else series[:1])])
+        fitted = values[:, None] @ np.linalg.pinv(design) @ design if design.size else 0.0
+        resid = (values[:, None] - fitted)[:, 0]
+        low, high = np.array([volatility.bounds(row)[0] for row in resid]).T[:, :, None]
         omega = self.normals[:, design.shape[1]]
         limits = np.where(omega > 0, low, np.where(omega < 0, -high, self.limits))
-        return Sample(values, design, volatility.backcast(resid)), limits
+        design = np.broadcast_to(design, (len(series), *design.shape[1:]))
+        return Sample(values, design, np.array([volatility.backcast(row) for row in resid])), limits
+
+
+def _sensitivities(moments: Moments, design: Array, count: int) -> tuple[Array, Array]:
+    location, scale = np.zeros((2, count, len(moments.resid)))
+    location[: len(design)] = design / np.sqrt(moments.variance)
+    scale[: len(moments.by_scale)] = moments.by_scale
+    return location.T, scale.T
 
 
 def split_params(model: Any, params: Array) -> list[Array]:

@@ -1,54 +1,50 @@
 """ARIMA and SARIMAX fits, simulated and refitted without the Kalman filter."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from portcheck.adapters.library import LibraryAdapter
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.arma_form import ArmaForm, with_intercept
+from portcheck.model.batch import SolvedAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, continue_series, multiply
-from portcheck.numerics.arma_exact import innovations, maximum_likelihood, stationary_paths
+from portcheck.numerics.arma_exact import (
+    innovation_slopes,
+    innovations,
+    maximum_likelihood,
+    stationary_paths,
+)
 
-_STEP = 1e-6
 _BATCH_VALUES = 1 << 18
 
 
-class ArimaBatch(LibraryAdapter):
+class ArimaBatch(SolvedAdapter, LibraryAdapter):
     """The methods that give a state-space adapter its own exact likelihood by linear filters."""
 
     form: ArmaForm
-    # Parameters and series, with the mean and variance that the refit found for them.
-    solved: tuple[Array, Array, Array, Array] | None = None
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the one-step forecasts and their variances."""
-        if self.solved is not None and self.solved[0] is params and self.solved[1] is y:
-            return self.solved[2:]
-        resid, variance = self._innovations(params[None], y)
-        return y - resid[0], variance[0]
+        form, padding = self.form, np.full(self.startup, np.nan)
+        resid, relative = innovations(
+            form.lags, self._form_params(params), form.differenced(y[None]), form.regressors
+        )
+        return y - np.append(padding, resid), np.append(padding, params[-1] * relative)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
-        """Return central differences, or one-sided ones next to a unit root."""
-        form = self.form
-        steps = np.full(len(self.all_params), _STEP)
-        sizes = np.abs(form.regressors).max(axis=1)
-        steps[: len(sizes)] = np.sqrt(params[-1]) / np.where(
-            sizes > 0, sizes, 1.0
-        )  # linear in these
-        steps[-1] = params[-1] / 2
-        moves = np.diag(steps[self.free])
-        moved = np.array(self._innovations(params + np.vstack([moves, -moves]), self.endog))
-        above, below = np.split(moved[:, :, self.startup :], 2, axis=1)
-        centre = np.array([self.residuals, self.variance])[:, None]
-        if params is not self.params:
-            centre = np.array(self._innovations(params[None], self.endog))[:, :, self.startup :]
-        change = np.where(np.isnan(above), 2 * (centre - below), above - below)
-        change = np.where(np.isnan(below), 2 * (above - centre), change)
+        """Return the derivatives of the forecasts and of their variances."""
+        variance = self.variance if params is self.params else self._tested_moments(params)[1]
+        differenced = self.form.differenced(self.endog[None])
+        location, scale = _Slopes(self, self._form_params(params), differenced).of(
+            0, variance, params[-1]
+        )
         slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[:, self.startup :] = change.swapaxes(1, 2) / (2 * steps[self.free])
-        return -slopes[0], slopes[1]
+        slopes[0, self.startup :] = location * np.sqrt(variance)[:, None]
+        slopes[1, self.startup :] = scale * (2 * variance)[:, None]
+        return slopes[0], slopes[1]
 
     def simulate(self, shocks: Array) -> Array:
         """Return the series with these standardised forecast errors, from the observed start."""
@@ -56,7 +52,7 @@ class ArimaBatch(LibraryAdapter):
 
     def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
         """Return `simulate` of each array of shocks."""
-        form, params = self.form, self._form_params(self.params[None])[0]
+        form, params = self.form, self._form_params(self.params)[0]
         scaled = np.sqrt(self.params[-1]) * np.array(shocks)[:, self.startup :]
         paths = stationary_paths(form.lags, params, scaled)
         paths += params[: len(form.regressors)] @ form.regressors
@@ -72,7 +68,7 @@ class ArimaBatch(LibraryAdapter):
     def _refit(self, series: Array) -> list[ModelAdapter | None]:
         form = self.form
         differenced = form.differenced(series)
-        start = self._form_params(self.params[None]).repeat(len(series), axis=0)
+        start = self._form_params(self.params).repeat(len(series), axis=0)
         found, converged = maximum_likelihood(
             form.lags, start, differenced, form.regressors, form.free
         )
@@ -81,37 +77,53 @@ class ArimaBatch(LibraryAdapter):
         if not self.estimated:
             scale[:] = self.params[-1]
         converged &= scale[:, 0] > 0
-        found = with_intercept(form.lags, found, 1) if form.intercept else found
+        slopes, variances = _Slopes(self, found, differenced), scale * relative
+        complete = np.hstack(
+            [with_intercept(form.lags, found, 1) if form.intercept else found, scale]
+        )
         models: list[ModelAdapter | None] = [None] * len(series)
-        means, variances = series - self._padded(resid), self._padded(scale * relative)
-        for row in np.flatnonzero(converged):
-            complete = np.append(found[row], scale[row])
-            y, params = series[row], complete[self.free]
-            models[row] = self._replace(
-                endog=y,
-                params=params,
-                all_params=complete,
-                solved=(params, y, means[row], variances[row]),
-                _warnings=(),
-                _criteria=None,
+        for row in np.flatnonzero(converged).tolist():
+            models[row] = self._refit_with(
+                resid[row],
+                variances[row],
+                endog=series[row],
+                params=complete[row, self.free],
+                all_params=complete[row],
+                _solved=partial(slopes.of, row, variances[row], scale[row, 0]),
             )
         return models
 
     def _form_params(self, params: Array) -> Array:
-        """Turn rows of free parameters into the form's."""
-        complete = np.array([self._complete(row)[:-1] for row in params])
+        """Turn the free parameters into one row of the form's."""
+        complete = self._complete(params)[None, :-1]
         return with_intercept(self.form.lags, complete, -1) if self.form.intercept else complete
 
-    def _innovations(self, params: Array, y: Array) -> tuple[Array, Array]:
-        """Return the forecast errors of `y` and their variances, for each row of `params`."""
-        form = self.form
-        resid, relative = innovations(
-            form.lags, self._form_params(params), form.differenced(y[None]), form.regressors
-        )
-        return self._padded(resid), self._padded(params[:, -1:] * relative)
 
-    def _padded(self, rows: Array) -> Array:
-        return np.hstack([np.full((len(rows), self.startup), np.nan), rows])
+class _Slopes:
+    """The derivatives of a batch of fits, worked out together when the first is asked for."""
+
+    def __init__(self, model: ArimaBatch, params: Array, differenced: Array) -> None:
+        self.form, self.free = model.form, model.free[:-1]
+        self.params, self.differenced = params, differenced
+        self.slopes: tuple[Array, Array] | None = None
+
+    def of(self, row: int, variance: Array, sigma2: float) -> tuple[Array, Array]:
+        """Return d mean / sigma and d log sigma of one fit, observations by free parameters."""
+        by_resid, by_log = self.slopes = self.slopes or self._work_out()
+        location, scale = np.zeros((2, by_log.shape[1] + 1, len(variance)))
+        location[:-1] = by_resid[row] / -np.sqrt(variance)
+        scale[:-1], scale[-1] = by_log[row] / 2, 0.5 / sigma2
+        return location.T, scale.T
+
+    def _work_out(self) -> tuple[Array, Array]:
+        form, params = self.form, self.params
+        by_resid, by_log = innovation_slopes(form.lags, params, self.differenced, form.regressors)
+        if form.intercept:  # the form's mean is the library's intercept over ar(1)
+            poly = form.lags.polynomials(params)
+            by_resid[:, 0] /= poly.ar.sum(axis=1, keepdims=True)
+            for column, change in poly.dar.items():
+                by_resid[:, column] -= (params[:, 0] * change.sum(axis=1))[:, None] * by_resid[:, 0]
+        return by_resid[:, self.free], by_log[:, self.free]
 
 
 def arima_form(model: LibraryAdapter) -> ArmaForm | None:
