@@ -1,0 +1,233 @@
+"""Returns with their forecasts of value at risk, as given or as a fit makes them."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from portcheck.adapters.arch.univariate import ArchAdapter
+from portcheck.data.inputs import as_series, labels_of
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
+from portcheck.numerics import Array
+
+# The distance from one of the nearest number that can be told from it.
+_EDGE = 2.0**-53
+_STEP = 1e-5
+
+
+class RiskForecasts(ModelAdapter):
+    """What a backtest tests. Days with a missing value are left out, and the others close up.
+
+    Attributes
+    ----------
+    returns, var : ndarray
+        Each day's return, and the forecast of its `level` quantile.
+    pit : ndarray or None
+        The forecast distribution function at each return.
+    source : ModelAdapter or None
+        The fit that made the forecasts, whose last tested rows are these days.
+    uncertainty : ndarray or None
+        A root R of the covariance R R' of its parameters, if they come from earlier days.
+    """
+
+    estimated = False
+
+    def __init__(
+        self,
+        returns: pd.Series,
+        level: float,
+        var: Array,
+        pit: Array | None,
+        notes: list[str],
+        source: ModelAdapter | None = None,
+        covariance: Array | None = None,
+    ) -> None:
+        super().__init__(returns, (), name=source.name if source else "given forecasts")
+        self.returns, self.level, self.var, self.pit = self.endog, level, var, pit
+        self.source, self._warnings = source, tuple(notes)
+        self.uncertainty = None
+        if covariance is not None:
+            spread, axes = np.linalg.eigh(covariance)
+            self.uncertainty = axes * np.sqrt(np.maximum(spread, 0))
+
+    def moments(self, params: Array, y: Array) -> tuple[float, float]:
+        """Leave the returns as they are: a quantile implies no mean or variance."""
+        return 0.0, 1.0
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        return self._warnings
+
+    @cached_property
+    def hits(self) -> Array:
+        """Whether each day is an exception."""
+        return self.returns < self.var
+
+    @cached_property
+    def count(self) -> int:
+        """The number of exceptions."""
+        return int(np.count_nonzero(self.hits))
+
+    @cached_property
+    def depths(self) -> Array:
+        """How far into the tail each return fell: from 0, at or above the quantile, to 1."""
+        assert self.pit is not None
+        return np.maximum(1 - self.pit / self.level, 0)
+
+    @cached_property
+    def scores(self) -> Array:
+        """The normal quantile of each transform. One of exactly 0 or 1 is moved just inside."""
+        assert self.pit is not None
+        return special.ndtri(
+            np.clip(self.pit, self.pit[self.pit > 0].min(initial=_EDGE), 1 - _EDGE)
+        )
+
+    def drift(self, probabilities: Array, weights: Array) -> Array:
+        """Return how the errors of estimation move the sum of weights times P(pit < p).
+
+        There is a row a day, and a column for each independent standard normal error. By the
+        parameters, P(pit < p) has the slope f(q) (A + q B) less that of F(q), at the quantile q.
+        """
+        if self.source is None or self.uncertainty is None:
+            return np.zeros((self.nobs, 0))
+        density, shape = self.source.traits.density, self.source._shape
+        quantiles = density.ppf(probabilities, shape)
+        heights = weights * np.exp(density.logpdf(quantiles, shape))
+        location, scale = (part[-self.nobs :] for part in self.source._sensitivities)
+        slopes = heights.sum() * location + heights @ quantiles * scale
+        for place, shift in enumerate(np.diag(_STEP * np.maximum(np.abs(shape), 1))):
+            change = density.cdf(quantiles, shape + shift) - density.cdf(quantiles, shape - shift)
+            slopes[:, place - len(shape)] -= weights @ change / (2 * shift[place])
+        return slopes @ self.uncertainty
+
+
+def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
+    """Return a fit's one-step forecasts: of the rows after its sample, if it has any."""
+    if model._dimension > 1 or model.traits.family == "series" or model.traits.errors != "iid":
+        raise PortcheckError(
+            "A backtest needs forecasts of one series, and there is no forecast distribution "
+            "here. Pass an arch fit, or the returns with var=, their forecast quantiles."
+        )
+    source, days, units = model, model.nobs, 1.0
+    notes, covariance = list(model._warnings), model._covariance
+    if isinstance(model, ArchAdapter):
+        units = model.library_model.scale
+        if later := len(model.library_model._y) - model._sample.stop:
+            source, days, covariance = _continued(model, later), later, _sandwich(model)
+            notes = list(model._notes) if model.estimated else notes
+    if source.estimated and len(source.params):
+        remedy = "Fit with last_obs" if isinstance(model, ArchAdapter) else "Pass later forecasts"
+        notes.append(
+            "This backtest is in sample: the model was fitted to these days, so the p-values err "
+            f"on the large side. {remedy} to test days that it has not seen."
+        )
+    elif covariance is None and len(source.params):
+        notes.append("The parameters are taken as known: the p-values do not allow for estimation.")
+    density, shape = source.traits.density, source._shape
+    returns, eta = source.endog[source._rows][-days:], source.std_residuals[-days:]
+    margin = (density.ppf(np.array([level]), shape) - eta) * np.sqrt(source.variance[-days:])
+    dated = pd.Series(returns / units, source.index[-days:])
+    var, pit = (returns + margin) / units, np.clip(density.cdf(eta, shape), 0, 1)
+    return RiskForecasts(dated, level, var, pit, notes, source, covariance)
+
+
+def _continued(model: ArchAdapter, later: int) -> ModelAdapter:
+    """Run an arch fit on to the end of its series, with its parameters fixed."""
+    if later < FEWEST_OBSERVATIONS:
+        raise PortcheckError(
+            f"Only {later} rows follow last_obs, and a backtest needs at least "
+            f"{FEWEST_OBSERVATIONS}. Fit with an earlier last_obs."
+        )
+    fixed = copy.deepcopy(model.library_model).fix(model.params, first_obs=model._sample.start)
+    return ArchAdapter(fixed)._replace(backcast=model.backcast)
+
+
+def _sandwich(model: ModelAdapter) -> Array | None:
+    """Return the covariance of the estimates, whatever the distribution of the shocks."""
+    if model._estimation is None:
+        return None
+    influence = model.score @ model._estimation.inverse.T / model.nobs
+    return influence.T @ influence
+
+
+def given_forecasts(returns: Any, level: float, var: Any, pit: Any) -> RiskForecasts:
+    """Check a user's returns, quantiles and transforms against each other."""
+    y, labels = as_series(returns, "The returns"), labels_of(returns)
+    given = {"var": np.full(len(y), var) if np.isscalar(var) else var}
+    if pit is not None:
+        given["pit"] = pit
+    columns = {"returns": y}
+    for name, values in given.items():
+        columns[name], own = as_series(values, name), labels_of(values)
+        _require_aligned(name, len(columns[name]), own, len(y), labels)
+        labels = own if labels is None else labels
+    whole = ~np.isnan(list(columns.values())).any(axis=0)
+    days = np.flatnonzero(whole) if labels is None else labels[whole]
+    if len(days) < FEWEST_OBSERVATIONS:
+        raise PortcheckError(
+            f"Only {len(days)} days have both a return and a forecast, and a backtest needs at "
+            f"least {FEWEST_OBSERVATIONS}."
+        )
+    kept, quantiles = y[whole], columns["var"][whole]
+    transforms = None if pit is None else columns["pit"][whole]
+    if transforms is not None and not 0 <= transforms.min() <= transforms.max() <= 1:
+        raise PortcheckError(
+            f"pit must lie between 0 and 1, and runs from {transforms.min():.3g} to "
+            f"{transforms.max():.3g}. Give the forecast distribution function at each return."
+        )
+    losses = np.mean(quantiles > 0) > 0.95 and kept.min() < 0
+    if losses and np.mean(kept < -quantiles) < 0.5 < np.mean(kept < quantiles):
+        raise PortcheckError(
+            "var is positive and most returns lie below it, so it seems to be a loss. Give the "
+            "quantile of the return, which is usually negative: pass -var."
+        )
+    notes = _slips(kept, level, quantiles, transforms)
+    if missing := len(y) - len(days):
+        notes.append(f"Days with a missing return or forecast ({missing}) are left out.")
+    return RiskForecasts(pd.Series(kept, days), level, quantiles, transforms, notes)
+
+
+def _require_aligned(name: str, length: int, own: Any, days: int, labels: Any) -> None:
+    if not (own is None or labels is None or own.equals(labels)):
+        raise PortcheckError(
+            f"The dates of {name} do not match those of the returns: its index has {length} "
+            f"labels and theirs {days}, of which {np.count_nonzero(own.isin(labels))} are shared. "
+            "Label each forecast with the day that it is for, and select the same days of both."
+        )
+    if length != days:
+        raise PortcheckError(
+            f"{name} has length {length} and the returns {days}. Give one forecast for each return."
+        )
+
+
+def _slips(returns: Array, level: float, var: Array, pit: Array | None) -> list[str]:
+    """Return a note for each sign that the forecasts are not what the user takes them for."""
+    notes, hits = [], returns < var
+    if pit is not None:
+        differing = np.count_nonzero(hits != (pit < level))
+        if differing > 0.1 * np.count_nonzero(hits):
+            notes.append(
+                f"var and pit disagree on whether {differing} of the days are exceptions. Check "
+                f"that they come from one forecast, and that var is its {level:g} quantile."
+            )
+    typical, usual = np.median(np.abs(var)), np.quantile(np.abs(returns), 0.9)
+    if typical and usual and not 1 / 20 < typical / usual < 20:
+        notes.append(
+            f"var is typically {typical / usual:.2g} times the size of a large return. Check that "
+            "both are in percent, or neither."
+        )
+    if (var < 0).all():
+        # A true forecast cannot move with the size of the shock that it has yet to see.
+        moves, shocks = np.diff(np.log(-var)), np.abs(returns / var)[1:]
+        varying = min(moves.std(), shocks.std()) > 1e-9
+        if varying and np.corrcoef(moves, shocks)[0, 1] > max(0.4, 5 / np.sqrt(len(moves))):
+            notes.append(
+                "var widens on the very day of a large return, so it seems to have seen that "
+                "return, and these p-values mean nothing. arch and rolling windows label a "
+                "forecast with the day it was made: pass var.shift(1)."
+            )
+    return notes
