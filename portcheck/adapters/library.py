@@ -1,6 +1,5 @@
 """What the adapters of statsmodels' and arch's fits have in common."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -8,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from portcheck.data.dates import as_dates
 from portcheck.data.inputs import check_order
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
+from portcheck.parallel import silenced_warnings
 
 # Distances from a bound, in standard errors: on it, and near enough that an optimiser which was
 # still heading for it may have stopped.
@@ -40,6 +41,9 @@ class LibraryAdapter(ModelAdapter):
         check_order(labels, "The fitted series")
         self._state(labels=labels)
         self._criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
+        for name in ("llf", "loglikelihood"):
+            if self._dimension == 1 and hasattr(fit, name):
+                self._criteria["llf"] = float(getattr(fit, name))
 
     def keep_covariance(self, covariance: Any) -> None:
         """Record the covariance of the library's parameters, as estimated on another sample.
@@ -99,6 +103,12 @@ def require_data(data: Any) -> None:
         )
 
 
+def row_labels(model: Any) -> Any:
+    """Return the labels of a statsmodels model's rows: its `dates`, or else its data's index."""
+    labels, dates = model.data.row_labels, getattr(model.data, "dates", None)
+    return dates if dates is not None and as_dates(labels) is None else labels
+
+
 def same_residuals(model: ModelAdapter, residuals: Array) -> bool:
     """Say whether the adapter reproduces the library's residuals on the tested rows."""
     allowance = _SAME_RESIDUALS * np.sqrt(model.variance) + _ROUNDING * np.abs(
@@ -139,8 +149,7 @@ def convergence_warnings(fit: Any) -> tuple[str, ...]:
 def refitting() -> Iterator[None]:
     """Silence a library's warnings about a simulated series, and report its failure as such."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced_warnings():
             yield
     except (np.linalg.LinAlgError, ValueError) as error:
         raise RefitError(f"The simulated series could not be fitted: {error}") from error

@@ -1,6 +1,7 @@
 """A symmetric power GARCH model, as the ARMA model that it implies for a power of the series."""
 
 import math
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -99,6 +100,11 @@ class PowerGARCHAdapter(ModelAdapter):
             self._state(labels=series.index[kept])
         if not converged:
             self._warnings = ("The least-squares search did not converge. Try a lower order.",)
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the mean."""
+        return np.arange(len(self.params)) == 0
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the ARMA forecast of the power of the series, and a constant variance."""

@@ -72,7 +72,8 @@ class TwoStepAdapter(ModelAdapter):
         self._times = observed[usable][start : start + second.nobs]
         self._shared = np.isin(self._times, np.arange(len(first.endog))[first._rows])
         # The first fit's own variance plays no part.
-        self._kept = np.array([name != "sigma2" for name in first.param_names])
+        self._kept = np.array([name != "sigma2" for name in first.param_names], dtype=bool)
+        self._kept |= first._exogenous  # a regressor may have any name
         self.estimated = first.estimated or second.estimated
         terms = ("volatility", "arch", "asymmetric", "garch", "power", "density")
         self.traits = replace(
@@ -87,6 +88,12 @@ class TwoStepAdapter(ModelAdapter):
         )
         self.param_names = [*np.array(first.param_names)[self._kept].tolist(), *second.param_names]
         self._state(labels=first._labels)
+        self._dated = first._dated
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the constants and the coefficients of regressors, in both fits."""
+        return np.append(self.first._exogenous[self._kept], self.second._exogenous)
 
     @cached_property
     def _rows(self) -> Array | slice:

@@ -1,6 +1,6 @@
 """The calendar that the dates of a series follow: its seasons, and the periods that it lacks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -53,6 +53,12 @@ class Calendar:
     absent: int = 0
     repeated: int = 0
     irregular: int = 0
+
+    def with_gaps(self, gaps: Array) -> "Calendar":
+        """Return the calendar with a row put in, for an absent period, wherever `gaps` is true."""
+        rows = np.arange(len(gaps))
+        positions = np.interp(rows, rows[~gaps], self.positions).round().astype(int)
+        return replace(self, positions=positions, absent=max(self.absent - int(gaps.sum()), 0))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -95,7 +95,7 @@ class ModelAdapter(ABC):
     _unknown_fitdf: int = 0
     # What the library reported against this fit.
     _warnings: tuple[str, ...] = ()
-    # AIC and BIC, by those names, where the library gives them.
+    # "aic" and "bic" where the library gives them, and perhaps the "llf" that they rest on.
     _criteria: dict[str, float] | None = None
     # Whether this is a series with no model, which is tested about its own mean.
     _bare: bool = False
@@ -338,6 +338,17 @@ class ModelAdapter(ABC):
         """A = d mean / sigma and B = d log sigma, observations by free parameters."""
         variance = self.variance[:, None]
         return self.mean_derivatives / np.sqrt(variance), self.variance_derivatives / (2 * variance)
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the parameters that move the mean alike whatever the series, as a constant does."""
+        slopes = self.mean_derivatives
+        if not slopes.size:
+            return np.zeros(len(self.params), dtype=bool)
+        y = self.endog.copy()
+        y[self._rows] += 0.1 * np.sqrt(self.variance) * np.sin(np.arange(self.nobs) ** 2.0)
+        change = self._replace(endog=y).mean_derivatives - slopes
+        return np.linalg.norm(change, axis=0) < 1e-4 * np.linalg.norm(slopes, axis=0)
 
     @cached_property
     def _equations(self) -> Equations:

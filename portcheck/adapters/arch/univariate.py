@@ -1,7 +1,7 @@
 """The univariate models of arch."""
 
 import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from portcheck.adapters.library import (
     require_noise,
     require_reproduced,
 )
-from portcheck.errors import RefitError
+from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.density import ArchDensity, Density
 from portcheck.model.traits import Traits, written_lags
@@ -60,7 +60,7 @@ class ArchAdapter(LibraryAdapter):
             name=_name(model, self.traits),
         )
         self.order: Order = self.traits.arch, self.traits.asymmetric, self.traits.garch
-        self.param_names = list(params.index)
+        self.param_names = [str(name) for name in params.index]
         self.describe(fit, model._y_series.index[self._sample] if model._is_pandas else None)
         averaged = (np.diff(model._lags, axis=0) > 1).any()
         self._classical = not (
@@ -69,18 +69,54 @@ class ArchAdapter(LibraryAdapter):
         self._first_residuals = np.asarray(model.resids(model.starting_values()))
         require_noise(self._first_residuals, self.endog)
         self.variance_bounds = model.volatility.variance_bounds(self._first_residuals)
-        self.backcast = model._backcast
-        if isinstance(model.volatility, univariate.EWMAVariance):  # a user's own is not recorded
-            self.backcast = float(np.asarray(fit.conditional_volatility)[start] ** 2)
-        elif self.backcast is None:
-            self.backcast = model.volatility.backcast(self._first_residuals)
-        # The likelihood is compared since arch 7 reports the wrong residuals for ARCH-in-mean.
-        height = (
-            self.traits.density.logpdf(self.std_residuals, self._shape) - np.log(self.variance) / 2
-        )
-        require_reproduced(abs(height.sum() - fit.loglikelihood) < 1e-8 * self.nobs)
+        self._keep_backcast(fit)
+        self._verify(fit)
         if getattr(fit, "convergence_flag", 0):
             self._warnings = ("The optimiser did not converge. Rescale the data and refit.",)
+
+    def _keep_backcast(self, fit: Any) -> None:
+        """Find the fit's backcast. If it is the user's own, make every refit start from it."""
+        model, volatility = self.library_model, self.library_model.volatility
+        self.backcast = usual = volatility.backcast(self._first_residuals)
+        if not len(self.params):  # such a fit records none, so the model's is an earlier fit's
+            first = _reported_variance(fit)[0]
+            if not np.isclose(
+                self.variance_of(self.params, self._first_residuals)[0], first, 1e-12, 0
+            ):
+                self.backcast = volatility.backcast_transform(float(first))
+        elif self.traits.volatility and model._backcast is not None:
+            self.backcast = model._backcast
+        if not np.allclose(self.backcast, usual, 1e-10, 0):
+            volatility.backcast = partial(_given, self.backcast)
+
+    def _verify(self, fit: Any) -> None:
+        """Compare what arch 7 reports rightly: not residuals in-mean, nor every likelihood."""
+        if not len(self.params):
+            return require_reproduced(np.allclose(self.variance, _reported_variance(fit), 1e-8, 0))
+        density = self.traits.density.logpdf(self.std_residuals, self._shape)
+        height = np.sum(density - np.log(self.variance) / 2)
+        require_reproduced(abs(height - fit.loglikelihood) < 1e-8 * self.nobs)
+        if self.traits.in_mean:
+            volatility = split_params(self.library_model, self.params)[1]
+            variance = self.variance_of(volatility, self.residuals.copy())
+            if np.median(np.abs(variance / self.variance - 1)) > 1e-3:
+                raise PortcheckError(
+                    "This version of arch gets the variance of this ARCH-in-mean model wrong. "
+                    "Upgrade arch and fit it again, or use GARCH with power=2."
+                )
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the constant and the coefficients of the regressors."""
+        model, places = self.library_model, np.arange(len(self.params))
+        lags = np.isin(places, int(model.constant) + np.arange(model._lags.shape[1]))
+        return (places < model.num_params - self.traits.in_mean) & ~lags
+
+    @property
+    def _own_names(self) -> Array:
+        """The names of the parameters, less those of the mean, which a regressor can set."""
+        count = self.library_model.num_params
+        return np.array([""] * count + self.param_names[count:], dtype=str)
 
     @property
     def is_garch(self) -> bool:
@@ -157,7 +193,7 @@ class ArchAdapter(LibraryAdapter):
     @cached_property
     def _unidentified(self) -> Array:
         """Flag the weights of past variances if no shock moves the variance at all."""
-        weights = np.array([name.split("[")[0] for name in self.param_names])
+        weights = np.array([name.split("[")[0] for name in self._own_names])
         shocks = self.params[np.isin(weights, ("alpha", "gamma"))]
         idle = ["beta"]
         if self.traits.volatility == "APARCH":  # its gamma and delta only shape alpha's term
@@ -168,7 +204,7 @@ class ArchAdapter(LibraryAdapter):
     @cached_property
     def _at_bounds(self) -> Array:
         """The constraints that the estimate lies on, and the parameters that they leave idle."""
-        tails = np.isin(self.param_names, ("nu", "eta")) & (self.params > _NEARLY_NORMAL)
+        tails = np.isin(self._own_names, ("nu", "eta")) & (self.params > _NEARLY_NORMAL)
         return np.vstack([super()._at_bounds, np.eye(len(self.params))[self._unidentified | tails]])
 
     @cached_property
@@ -280,6 +316,14 @@ class _BatchAdapter(GarchBatch, ArchAdapter):
     """A GARCH or GJR fit that is simulated and refitted without building an arch model."""
 
 
+def _given(backcast: Any, residuals: Array) -> Any:
+    return backcast
+
+
+def _reported_variance(fit: Any) -> Array:
+    return np.asarray(fit.conditional_volatility)[slice(*fit.model._fit_indices)] ** 2
+
+
 def _traits(model: Any, params: Any) -> Traits:
     volatility = model.volatility
     normal = type(model.distribution) is univariate.Normal
@@ -295,7 +339,7 @@ def _traits(model: Any, params: Any) -> Traits:
         arch=getattr(volatility, "p", 0),
         asymmetric=getattr(volatility, "o", int(leverage)),
         garch=getattr(volatility, "q", 0),
-        power=float(params["delta"] if "delta" in volatility.parameter_names() else power),
+        power=float(params.iloc[model.num_params :].get("delta", power)),
         in_mean=isinstance(model, univariate.ARCHInMean),
         density=Density() if normal else ArchDensity(model.distribution),
     )

@@ -16,8 +16,10 @@ from portcheck.adapters.library import (
     require_data,
     require_noise,
     require_reproduced,
+    row_labels,
     same_residuals,
 )
+from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -43,7 +45,8 @@ class EtsAdapter(LibraryAdapter):
                 "ETSModel cannot pass over a gap: every residual after a missing value is NaN. "
                 "Drop the missing values at the ends, or fit UnobservedComponents or ARIMA."
             )
-        self.library_model = _rebuild(model, y)
+        self.library_model = _rebuild(model, y, {})
+        self.library_model.set_bounds(_bounds_of_fit(fit, self._bounds()))
         self.all_params = np.append(fit.params, np.mean(np.square(fit.resid)))
         self.all_names = [*model.param_names, "sigma2"]
         # One seasonal state is pinned, since the level can stand in for it.
@@ -60,11 +63,11 @@ class EtsAdapter(LibraryAdapter):
             name=_name(model),
         )
         self.param_names = names
-        self.describe(fit, model.data.row_labels)
+        self.describe(fit, row_labels(model))
         residuals = y - np.asarray(fit.fittedvalues)
         require_noise(residuals, y)
         require_reproduced(same_residuals(self, residuals) and self._same_errors(fit.resid))
-        self._warnings = convergence_warnings(fit)
+        self._warnings = (*convergence_warnings(fit), *closed_gap_warnings(model))
 
     def _same_errors(self, errors: Array) -> bool:
         return bool(np.allclose(self.std_residuals, errors / np.sqrt(self.all_params[-1]), 0, 1e-4))
@@ -73,6 +76,11 @@ class EtsAdapter(LibraryAdapter):
     def _models_variance(self) -> bool:
         """Whether the errors are multiplicative, so that the variance follows the forecast."""
         return bool(self.library_model.error == "mul")
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the initial states."""
+        return np.char.startswith(self.param_names, "initial")
 
     def _bounds(self) -> dict[str, tuple[float, float]]:
         model = self.library_model
@@ -134,7 +142,7 @@ class EtsAdapter(LibraryAdapter):
         """Fit by statsmodels' own maximum likelihood, starting from these parameters."""
         params = self._complete(self.params)[:-1]
         with refitting():
-            model = _rebuild(self.library_model, y)
+            model = _rebuild(self.library_model, y, self.library_model.bounds)
             if self.estimated:
                 fixed = np.array(model.param_names)[~self.free[:-1]]
                 values = params[~self.free[:-1]]
@@ -147,7 +155,23 @@ class EtsAdapter(LibraryAdapter):
         return self.refitted(y, np.append(params, np.mean(np.square(errors))))
 
 
-def _rebuild(model: Any, y: Array) -> Any:
+def _bounds_of_fit(fit: Any, defaults: dict[str, tuple[float, float]]) -> dict[str, Any]:
+    """Return the bounds that were set for this fit: a later one may have changed the model's."""
+    values = dict(zip(fit.model.param_names, np.asarray(fit.params), strict=True))
+    bounds = {
+        name: (low, high)
+        for name, (low, high) in fit.model.bounds.items()
+        if name in values and low <= values[name] <= high
+    }
+    bounds |= {name: (values[name],) * 2 for name in fit.fixed_params}
+    searched = [name for name, (low, high) in (defaults | bounds).items() if low < high]
+    used = (getattr(fit, "mle_settings", None) or {}).get("bounds")
+    if used is not None and len(used) == len(searched):
+        bounds |= dict(zip(searched, map(tuple, used), strict=True))
+    return {name: pair for name, pair in bounds.items() if pair != tuple(defaults[name])}
+
+
+def _rebuild(model: Any, y: Array, bounds: dict[str, Any]) -> Any:
     """Return a new model of the same form on `y`; initial states stay unless they are estimated."""
     return ETSModel(
         np.array(y),
@@ -160,7 +184,7 @@ def _rebuild(model: Any, y: Array) -> Any:
         initial_level=model.initial_level,
         initial_trend=model.initial_trend,
         initial_seasonal=model.initial_seasonal,
-        bounds={name: pair for name, pair in model.bounds.items() if name in model.param_names},
+        bounds={name: pair for name, pair in bounds.items() if name in model.param_names},
     )
 
 

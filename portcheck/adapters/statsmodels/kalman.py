@@ -1,11 +1,17 @@
 """Rebuild a statsmodels state-space model, and run its filter."""
 
+import copy
+import inspect
+import threading
+from collections import Counter
+from functools import cache
 from typing import Any
 
 import numpy as np
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace import kalman_filter
 from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from portcheck.numerics import Array
@@ -16,6 +22,8 @@ _NO_STATES = (
     | kalman_filter.MEMORY_NO_FILTERED
     | kalman_filter.MEMORY_NO_SMOOTHING
 )
+# A model holds the parameters that it is filtered at, and threads may share one.
+_FILTERING = threading.Lock()
 
 
 def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
@@ -32,6 +40,7 @@ def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
         options["use_exact_diffuse"] = model.use_exact_diffuse
     if isinstance(model, SARIMAX):
         options["concentrate_scale"] = False
+        options["validate_specification"] = False  # after extend(), a dummy may be constant
         if model.simple_differencing:  # endog and exog are differenced already
             seasonal = model.seasonal_order
             options["simple_differencing"] = False
@@ -41,24 +50,42 @@ def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
         options["cycle_period_bounds"] = (
             2 * np.pi / np.maximum(model.cycle_frequency_bound, 1e-300)[::-1]
         )
-    clone = model.clone(np.array(y), exog=None if exog is None else np.array(exog), **options)
+    # clone() garbles the options that a model only passes on to its filter.
+    source = copy.copy(model)
+    source._init_keys = [key for key in model._init_keys if key in _own_options(type(model))]
+    clone = source.clone(np.array(y), exog=None if exog is None else np.array(exog), **options)
     clone.ssm.initialization = _copied(model.ssm.initialization, scale)
     clone.loglikelihood_burn = model.loglikelihood_burn
+    clone.ssm.filter_timing = model.ssm.filter_timing
     clone.ssm.tolerance = 0  # on tiny data the filter would settle too early
     return clone
 
 
+@cache
+def _own_options(kind: Any) -> set[str]:
+    """Return the named arguments of a model class, and of its ancestors."""
+    ancestors = kind.__mro__[: kind.__mro__.index(MLEModel)]
+    return {name for each in ancestors for name in inspect.signature(each.__init__).parameters}
+
+
 def run_filter(model: Any, params: Array, *, gain: bool = False) -> Any:
     """Filter at real or complex parameters, keeping the forecasts but not the states."""
-    model.update(params, complex_step=np.iscomplexobj(params))
     memory = _NO_STATES if gain else _NO_STATES | kalman_filter.MEMORY_NO_GAIN
-    return model.ssm.filter(conserve_memory=memory, complex_step=np.iscomplexobj(params))
+    with _FILTERING:
+        model.update(params, complex_step=np.iscomplexobj(params))
+        return model.ssm.filter(conserve_memory=memory, complex_step=np.iscomplexobj(params))
 
 
-def start_kinds(model: Any) -> set[str]:
-    """Return how the blocks of the state start: "stationary", "known", "diffuse" and so on."""
+def start_blocks(model: Any) -> list[Any]:
+    """Return the blocks of the initial state."""
     start = model.ssm.initialization
-    return {block.initialization_type for block in start.blocks.values() or [start]}
+    return list(start.blocks.values()) or [start]
+
+
+def start_kinds(model: Any) -> Counter[str]:
+    """Count the states that start as "stationary", "known", "diffuse" and so on."""
+    blocks = start_blocks(model)
+    return Counter(block.initialization_type for block in blocks for _ in range(block.k_states))
 
 
 def diffuse_rows(model: Any, params: Array) -> Array:
@@ -72,17 +99,17 @@ def diffuse_rows(model: Any, params: Array) -> Array:
 
 def _copied(start: Any, scale: float = 1.0, *, exact: bool = False) -> Any:
     """Copy an initial state without its compiled parts, which do not survive pickling."""
-    copy = Initialization(
+    copied = Initialization(
         start.k_states, approximate_diffuse_variance=scale * start.approximate_diffuse_variance
     )
     kind = start.initialization_type
     if kind is None:
         for states, block in start.blocks.items():
-            copy.set((states[0], states[-1] + 1), _copied(block, scale, exact=exact))
+            copied.set((states[0], states[-1] + 1), _copied(block, scale, exact=exact))
     elif kind == "known":
-        copy.set(None, kind, constant=start.constant, stationary_cov=scale * start.stationary_cov)
+        copied.set(None, kind, constant=start.constant, stationary_cov=scale * start.stationary_cov)
     elif kind == "approximate_diffuse" and not exact:
-        copy.set(None, kind, constant=start.constant)
+        copied.set(None, kind, constant=start.constant)
     else:
-        copy.set(None, kind.removeprefix("approximate_"))
-    return copy
+        copied.set(None, kind.removeprefix("approximate_"))
+    return copied

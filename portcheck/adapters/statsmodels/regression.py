@@ -1,5 +1,7 @@
 """statsmodels' least-squares fits: AutoReg, ARDL and OLS."""
 
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,10 @@ from portcheck.adapters.library import (
     require_data,
     require_noise,
     require_reproduced,
+    row_labels,
     same_residuals,
 )
+from portcheck.data.seasons import read_calendar
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits, written_lags
@@ -39,17 +43,21 @@ class RegressionAdapter(LibraryAdapter):
         require_data(model.endog)
         plain = isinstance(model, OLS)
         y, self.design, labels = _ols_sample(model) if plain else _autoreg_sample(model)
+        # fit_regularized(refit=True) is least squares on the regressors that the penalty kept.
+        selected = getattr(fit, "regularized", False)
+        kept = (np.asarray(fit.params) != 0) | (not selected)
+        self.design = self.design[:, kept] if selected else self.design
         startup = 0 if plain else len(y) - len(model._x)
         self.lag_columns = _find_lags(y, self.design, startup)
         self.estimated = not getattr(fit, "_summary_text", "")  # apply() leaves its remark there
         residuals = np.asarray(fit.resid, dtype=float)
         require_noise(residuals, model.endog)
-        self.all_params = np.append(fit.params, np.mean(np.square(residuals)))
+        self.all_params = np.append(np.asarray(fit.params)[kept], np.mean(np.square(residuals)))
         self.free = np.ones(len(self.all_params), dtype=bool)
         self.traits, name = _describe(model, tuple(sorted(self.lag_columns.values())))
         fitdf = self.estimated * len(self.lag_columns)
         super().__init__(y, self.all_params, fitdf=fitdf, startup=startup, name=name)
-        self.param_names = [*map(str, model.exog_names or ()), "sigma2"]
+        self.param_names = [*map(str, compress(model.exog_names or (), kept)), "sigma2"]
         self.describe(fit, labels)
         if not self.estimated:
             self.keep_covariance(fit.cov_params())
@@ -57,6 +65,17 @@ class RegressionAdapter(LibraryAdapter):
         require_reproduced(same_residuals(self, residuals) and self._is_least_squares())
         self._warnings = level_warnings(y) if self.lag_columns else ()
         self._warnings += () if plain else closed_gap_warnings(model)
+        if selected:
+            self._warnings += ("The p-values do not allow for the choice of regressors.",)
+        if labels is not None and (gaps := np.isnan(y)).any():  # the gaps' own dates are lost
+            calendar = read_calendar(labels[~gaps])
+            self._dated = labels, calendar and calendar.with_gaps(gaps)
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the coefficients of all but the lags of the series."""
+        columns = np.arange(len(self.params))
+        return ~np.isin(columns, [*self.lag_columns, columns[-1]])
 
     def _is_least_squares(self) -> bool:
         """Say whether estimates still fit the data, of which statsmodels keeps only a view."""
@@ -136,7 +155,7 @@ def closed_gap_warnings(model: Any) -> tuple[str, ...]:
         return ()
     return (
         'missing="drop" closed the gaps in the series, so lags reach across them. For one series, '
-        "ARIMA keeps the time grid.",
+        "ARIMA without that option keeps the time grid.",
     )
 
 
@@ -167,7 +186,7 @@ def _autoreg_sample(model: Any) -> tuple[Array, Array, Any]:
     y = np.array(model.endog, dtype=float).ravel()
     design = np.zeros((len(y), model._x.shape[1]))
     design[len(y) - len(model._x) :] = model._x
-    return y, design, model.data.row_labels
+    return y, design, row_labels(model)
 
 
 def _find_lags(y: Array, design: Array, startup: int) -> dict[int, int]:

@@ -14,10 +14,12 @@ from portcheck.adapters.library import (
     require_data,
     require_noise,
     require_reproduced,
+    row_labels,
     same_residuals,
 )
 from portcheck.adapters.statsmodels import kalman
 from portcheck.adapters.statsmodels.batch import ArimaBatch, arima_form
+from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.adapters.statsmodels.roots import Polynomial, cancel
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -28,6 +30,9 @@ from portcheck.numerics import Array
 # Smaller complex steps are lost in the solver for the stationary starting state.
 _COMPLEX_STEP = 1e-8
 _VARIANCES = ("sigma2", "var.", "snr.")
+_DYNAMICS = ("ar.L", "ma.L", "ar.S.L", "ma.S.L", "frequency.cycle", "damping.cycle")
+# A forecast whose variance is this many times the usual one is no forecast.
+_VAGUE = 1e3
 # Below the first variance statsmodels' filter settles too early; below the second it skips rows.
 _TINY, _UNUSABLE = 1e-8, 1e-12
 # The error, in standard deviations, that a diffuse start of finite variance may leave unremarked.
@@ -43,7 +48,8 @@ class StateSpaceAdapter(LibraryAdapter):
         A new model of the same form. The fit's own is never used: once unpickled or copied, it is
         silently wrong at any parameters but the fitted ones.
     all_names : list of str
-        The name of each of `all_params`.
+        The name of each of `all_params` in that model, whose regressors are x1, x2 and so on.
+        These tell the kinds of parameter apart, since users may call a regressor anything.
     """
 
     # Rows after the start-up whose forecast rests on a state that is still unknown.
@@ -54,9 +60,12 @@ class StateSpaceAdapter(LibraryAdapter):
         require_data(model.endog)
         scale = fit.scale if model.ssm.filter_concentrated else 1.0
         self.library_model = kalman.rebuild(model, model.endog[:, 0], scale)
-        self.all_names, self.all_params = _parameters(fit)
-        self.free = ~np.isin(self.all_names, list(fit.fixed_params))
-        names = np.array(self.all_names)[self.free].tolist()
+        self.all_names = list(self.library_model.param_names)
+        self.all_params = _parameters(fit, self.all_names)
+        places = {name: place for place, name in enumerate(model.param_names)}
+        fixed = [places[name] for name in fit.fixed_params]
+        self.free = ~np.isin(np.arange(len(self.all_params)), fixed)
+        names = self._free_names
         self.estimated = bool(names) and any(
             hasattr(fit, record) for record in ("mle_retvals", "fit_details")
         )
@@ -71,13 +80,15 @@ class StateSpaceAdapter(LibraryAdapter):
             startup=self._find_startup(),
             name=name,
         )
-        self.param_names = names
-        self.describe(fit, model.data.row_labels)
+        given = [*map(str, model.param_names), "sigma2"]  # which a concentrated model lacks
+        self.param_names = [given[place] for place in np.flatnonzero(self.free)]
+        self.describe(fit, row_labels(model))
         self._verify(fit)
         if not self.estimated and "different dataset" in fit.cov_kwds.get("description", ""):
             self.keep_covariance(fit.cov_params_default)
         self._warnings = (
             *convergence_warnings(fit),
+            *closed_gap_warnings(model),
             *self._estimator_warnings(fit),
             *self._unit_warnings(),
         )
@@ -96,18 +107,40 @@ class StateSpaceAdapter(LibraryAdapter):
         """Count the first observed rows that have no forecast, and flag any later ones."""
         model = self.library_model
         kinds, burn = kalman.start_kinds(model), model.loglikelihood_burn
-        if kinds == {"known"} and not self.estimated:
-            return 0  # extend() goes on from a known state, yet reports a burn
         missing = np.isnan(model.endog[:, 0])
         first = int(missing.argmin())
+        if not kinds["diffuse"] + kinds["approximate_diffuse"]:
+            return self._known_startup(first) if kinds["known"] else burn
         regular = not (missing[first : first + burn].any() or _has_state_regression(model))
-        if "diffuse" not in kinds and (regular or "approximate_diffuse" not in kinds):
+        if regular and not kinds["diffuse"] and burn >= kinds["approximate_diffuse"]:
             return burn
         unknown = kalman.diffuse_rows(model, self.all_params)
         startup = max(burn, int((unknown | missing)[first:].argmin()))
         if unknown[first + startup :].any():
             self._unknown = unknown
         return startup
+
+    def _known_startup(self, first: int) -> int:
+        """Count the start-up rows after a given state, which may be a diffuse one in disguise."""
+        model = self.library_model
+        variance = kalman.run_filter(model, self.all_params).forecasts_error_cov[0, 0, first:]
+        vague = int(np.argmin(variance > _VAGUE * np.median(variance)))
+        copied_diffuse = any(
+            block.approximate_diffuse_variance in np.diag(block.stationary_cov)
+            for block in kalman.start_blocks(model)
+        )
+        # extend() goes on from a known state, yet reports a burn.
+        return max(vague, model.loglikelihood_burn if self.estimated or copied_diffuse else 0)
+
+    @property
+    def _free_names(self) -> list[str]:
+        return [name for name, free in zip(self.all_names, self.free, strict=True) if free]
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the coefficients of the trend and of the regressors."""
+        others = _VARIANCES + _DYNAMICS
+        return np.array([not name.startswith(others) for name in self._free_names], dtype=bool)
 
     @cached_property
     def _rows(self) -> Array | slice:
@@ -181,7 +214,7 @@ class StateSpaceAdapter(LibraryAdapter):
     def constraints(self) -> tuple[Array, Array]:
         """No variance is negative, and a cycle keeps within its bounds."""
         rows, limits = [], []
-        for unit, name in zip(np.eye(len(self.params)), self.param_names, strict=True):
+        for unit, name in zip(np.eye(len(self.params)), self._free_names, strict=True):
             if name.startswith(_VARIANCES):
                 rows.append(unit)
                 limits.append(0.0)
@@ -215,7 +248,9 @@ class StateSpaceAdapter(LibraryAdapter):
 
     def arma_form(self) -> ArmaForm | None:
         """Return the model as a regression with ARMA errors, if it is one."""
-        return arima_form(self) if isinstance(self.library_model, SARIMAX) else None
+        form = arima_form(self) if isinstance(self.library_model, SARIMAX) else None
+        # From a known state, the first rows are tested though they cannot be differenced.
+        return form if form and self.startup >= len(form.difference) - 1 else None
 
     def batch_refitter(self) -> ModelAdapter | None:
         """Return a copy that works by linear filters, if they cover this model."""
@@ -239,7 +274,7 @@ class StateSpaceAdapter(LibraryAdapter):
         """Return the derivatives of the forecasts and of their variances."""
         slopes = np.empty((2, len(self.endog), len(params)))
         least = 1e-10 * self.variance.min()
-        for column, name in enumerate(self.param_names):
+        for column, name in enumerate(self._free_names):
             size = max(params[column], least) if name.startswith(_VARIANCES) else 1.0
             moved = params.astype(complex)
             moved[column] += 1j * _COMPLEX_STEP * size
@@ -252,13 +287,14 @@ class StateSpaceAdapter(LibraryAdapter):
         Start-up rows and gaps stay as observed. The gain does not depend on the data, so the
         series differs from the observed one by a linear recursion in the change of the errors.
         """
-        model = self._model_for(self.endog)
-        filtered = kalman.run_filter(model, self._complete(self.params), gain=True)
+        filtered = kalman.run_filter(
+            self._model_for(self.endog), self._complete(self.params), gain=True
+        )
         change = np.zeros(len(self.endog))
         change[self._rows] = shocks[self._rows] * np.sqrt(self.variance) - self.residuals
         pushes = np.nan_to_num(filtered.kalman_gain[:, 0].T) * change[:, None]
-        design = np.broadcast_to(model.ssm.design[0].T.real, pushes.shape)
-        transition = model.ssm.transition[:, :, 0].real
+        design = np.broadcast_to(filtered.design[0].T.real, pushes.shape)
+        transition = filtered.transition[:, :, 0].real
         # While some state is unknown, statsmodels gives the gain before the transition.
         pushes[: filtered.nobs_diffuse] = pushes[: filtered.nobs_diffuse] @ transition.T
         y, state = self.endog + change, np.zeros(len(transition))
@@ -285,13 +321,13 @@ class _BatchAdapter(ArimaBatch, StateSpaceAdapter):
     """An ARIMA fit that is simulated and refitted without the Kalman filter."""
 
 
-def _parameters(fit: Any) -> tuple[list[str], Array]:
-    """Return the names and values of the parameters, with any concentrated scale put back."""
-    names, params = list(fit.model.param_names), np.array(fit.params, dtype=float)
+def _parameters(fit: Any, names: list[str]) -> Array:
+    """Return the values of the parameters, with any concentrated scale put back."""
+    params = np.array(fit.params, dtype=float)
     if not fit.model.ssm.filter_concentrated:
-        return names, params
-    params[np.char.startswith(np.array(names, dtype=str), "snr.")] *= fit.scale  # variance ratios
-    return [*names, "sigma2"], np.append(params, fit.scale)
+        return params
+    params = np.append(params, np.ones(len(names) - len(params)))
+    return np.where([name.startswith(_VARIANCES) for name in names], params * fit.scale, params)
 
 
 def _has_state_regression(model: Any) -> bool:
@@ -301,8 +337,7 @@ def _has_state_regression(model: Any) -> bool:
 def _count_dynamics(names: list[str]) -> int:
     """Count the free parameters that shape the autocorrelations: one variance is only a scale."""
     variances = sum(name.startswith(_VARIANCES) for name in names)
-    kinds = ("ar.L", "ma.L", "ar.S.L", "ma.S.L", "frequency.cycle", "damping.cycle")
-    return sum(name.startswith(kinds) for name in names) + max(variances - 1, 0)
+    return sum(name.startswith(_DYNAMICS) for name in names) + max(variances - 1, 0)
 
 
 def _lags(order: Any) -> tuple[int, ...]:

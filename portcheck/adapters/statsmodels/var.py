@@ -10,6 +10,7 @@ from portcheck.adapters.library import (
     LibraryAdapter,
     require_noise,
     require_reproduced,
+    row_labels,
     same_residuals,
 )
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings, least_squares
@@ -46,9 +47,15 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
             np.array_equal(self._design(self.endog), lagged) and same_residuals(self, residuals)
         )
         self.std_residuals  # noqa: B018 (statsmodels' criteria fail on dependent series)
-        labels = fit.model.data.row_labels
+        labels = row_labels(fit.model)
         self.describe(fit, None if labels is None else labels[-len(y) :])
         self._warnings = closed_gap_warnings(fit.model)
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the coefficients of the trend and of the exogenous regressors."""
+        columns = np.arange(len(self.params) // self._dimension)
+        return np.tile(columns < self._fixed.shape[1], self._dimension)
 
     def _design(self, y: Array) -> Array:
         return np.hstack([self._fixed, *(y[self.startup - lag : -lag] for lag in self.traits.ar)])

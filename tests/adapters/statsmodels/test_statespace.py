@@ -281,5 +281,5 @@ def test_labels_criteria_and_level():
         fit = sarimax(y, order=(0, 1, 1), simple_differencing=simple)
         model = pc.adapt(fit)
         assert model.index.equals(y.index[1:])
-        assert model._criteria == {"aic": fit.aic, "bic": fit.bic}
+        assert model._criteria == {"aic": fit.aic, "bic": fit.bic, "llf": fit.llf}
     assert_conforms(model, replications=20)
