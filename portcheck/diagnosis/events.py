@@ -1,6 +1,5 @@
 """When a model went wrong: its outliers, level shifts, temporary changes and variance breaks."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.batch import accelerated, refit_many, simulate_many
+from portcheck.model.linearised import Linearised, linearised, on_all_rows
 from portcheck.numerics import Array
 from portcheck.numerics import events as scan
 from portcheck.numerics.events import BREAK, KINDS, SHIFT, Design, Found, Path
@@ -17,10 +17,8 @@ from portcheck.numerics.isolation import isolated
 
 _BATCH_VALUES = 60_000
 _MOST_REFITS = 3
-# A refit is made if events would move the parameters by this many squared standard errors.
-_MOVED, _MOVED_BY_SHIFT = 1.0, 0.2
-# A level shift with a bound below this may be significant once the parameters are refitted.
-_NEAR = 2.0
+# A refit is made for events that explain this part of the variance, or less if one is a shift.
+_MATERIAL, _MATERIAL_SHIFT = 0.15, 0.02
 _MOST_DESCRIBED = 3
 
 
@@ -32,8 +30,8 @@ def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
     """
     if model._dimension > 1:
         return _frame(model, [])
-    tested = _on_all_rows(model, np.ones(model.nobs)) > 0
-    search = _searcher(model, alpha)
+    tested = on_all_rows(model, np.ones(model.nobs)) > 0
+    search = _Search(model, alpha)
     found, design = search(np.ones(len(tested)))
     breaks, variances = scan.variance_breaks(found, tested, alpha)
     if breaks.kept.any():
@@ -71,7 +69,7 @@ def event_rows(model: ModelAdapter, events: pd.DataFrame) -> Array:
     if model._labels is None:
         return events["time"].to_numpy(dtype=int)
     places = np.arange(len(model.endog))
-    sizes = np.abs(_on_all_rows(model, model.std_residuals)) if len(events) else places
+    sizes = np.abs(on_all_rows(model, model.std_residuals)) if len(events) else places
     matches = [np.atleast_1d(places[model._labels.get_loc(time)]) for time in events["time"]]
     return np.array(
         [rows[sizes[rows].argmax()] for rows in matches], dtype=int
@@ -96,7 +94,7 @@ def without_events(model: ModelAdapter, events: pd.DataFrame) -> ModelAdapter:
     if in_mean.any():
         model = _refitted(model, model.endog - _units(model) * sizes[in_mean] @ regressors[in_mean])
     if not in_mean.all():
-        shocks = _on_all_rows(model, model.std_residuals)
+        shocks = on_all_rows(model, model.std_residuals)
         shocks *= np.exp(-np.log(sizes[~in_mean]) @ regressors[~in_mean] / 2)
         shocks /= np.sqrt(np.mean(np.square(shocks[model._rows])))
         model = _refitted(model, simulate_many(accelerated(model), [shocks])[0])
@@ -178,13 +176,6 @@ def _units(model: ModelAdapter) -> float:
     return float(getattr(vars(model)["library_model"], "scale", 1.0)) if rescaled else 1.0
 
 
-def _on_all_rows(model: ModelAdapter, values: Array) -> Array:
-    """Spread values from the tested rows over all rows, with zeros elsewhere."""
-    spread = np.zeros((*values.shape[:-1], len(model.endog)))
-    spread[..., model._rows] = values
-    return spread
-
-
 def _refitted(model: ModelAdapter, y: Array | None) -> ModelAdapter:
     fit = None if y is None or not np.nanstd(y) else refit_many(model, [y])[0]
     if fit is None:
@@ -192,133 +183,82 @@ def _refitted(model: ModelAdapter, y: Array | None) -> ModelAdapter:
     return fit
 
 
-def _response(model: ModelAdapter) -> Array:
-    """Return the change in the residuals from a pulse, found by moving one value of the series.
+class _Candidate(NamedTuple):
+    """A search for events about one set of parameters."""
 
-    The pulse comes a third of the way in, where a Kalman filter has had time to settle. A model
-    whose forecasts ignore the series it is given leaves the pulse as it is.
-    """
-    tested = np.arange(len(model.endog))[model._rows]
-    if not len(model.params):
-        return np.ones(1)
-    y, place = model.endog.copy(), model.nobs // 3
-    inner = np.arange(tested[0], tested[-1] + 1)
-    y[inner] = np.interp(inner, tested, y[tested])
-    if len(inner) > len(tested):
-        before = np.broadcast_to(model.moments(model.params, y)[0], y.shape)
-    else:
-        before = y - _on_all_rows(model, model.residuals)
-    pulse = np.sqrt(model.variance[place]) / 10
-    moved = y.copy()
-    moved[tested[place]] += pulse
-    after = np.broadcast_to(model.moments(model.params, moved)[0], y.shape)
-    response = np.nan_to_num((moved - y - after + before) / pulse)[tested[place] : tested[-1] + 1]
-    return response[: np.flatnonzero(np.abs(response) > 1e-7).max(initial=0) + 1]
+    fit: Linearised
+    design: Design
+    path: Path
 
 
-class _Linear(NamedTuple):
-    """The standardised residuals of the user's series, as a linear model about one fit."""
-
-    values: Array
-    response: Array
-    weights: Array
-    slopes: Array
-
-
-def _linearised(fit: ModelAdapter, model: ModelAdapter) -> _Linear:
-    """Take the parameters of `fit` to the series of `model`, in units of the likelihood."""
-    residuals = model.residuals
-    if fit is not model:
-        residuals = (
-            model.endog[fit._rows] - fit._replace(endog=model.endog)._tested_moments(fit.params)[0]
-        )
-    # With this scale the sum of squares orders fits as their likelihoods do.
-    weights = np.sqrt(np.exp(np.mean(np.log(fit.variance))) / fit.variance)
-    slopes = np.empty((0, fit.nobs))
-    if fit.estimated and len(fit.params):
-        location, scale = (np.linalg.norm(part, axis=0) for part in fit._sensitivities)
-        slopes = fit._sensitivities[0].T[location > 1e-6 * scale]
-    values, weights, slopes = (_on_all_rows(fit, x) for x in (residuals * weights, weights, slopes))
-    return _Linear(values, _response(fit), weights, slopes)
-
-
-def _design(linear: _Linear, observed: Array, extra: Array) -> Design:
-    """Return the design with `extra` weights, projecting out the slopes and a constant level."""
-    weights = linear.weights * extra
-    level = np.pad(linear.response, (0, len(weights) - len(linear.response))).cumsum()[-1] * weights
-    columns = linear.slopes * extra
-    if np.abs(level).max() > 0.01 * weights.max():
-        columns = np.vstack([columns, level])
-    columns = columns / np.linalg.norm(columns, axis=1, keepdims=True)
-    values, vectors = np.linalg.eigh(columns @ columns.T)
-    basis = (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])).T @ columns
-    return Design(linear.response, weights[None], basis[None], observed)
-
-
-def _searcher(model: ModelAdapter, alpha: float) -> Callable[[Array], tuple[Found, Design]]:
-    """Return a search for events in the mean, as a function of extra weights on the rows."""
-    refits = model.estimated and len(model.params) > 0 and not model.traits.volatility
-    model = accelerated(model) if refits else model
-    return partial(_search, model, _linearised(model, model), refits, alpha)
-
-
-def _search(
-    model: ModelAdapter, start: _Linear, refits: bool, alpha: float, extra: Array
-) -> tuple[Found, Design]:
-    """Search about the fit; then, while events would move its parameters, about a refit.
+class _Search:
+    """Search for events in the mean about a fit, and about refits that allow for them.
 
     An event distorts the parameters, and so the filter through which it is seen. Every search
-    starts from no event, and is kept if its likelihood, less a charge for each event, is higher.
+    starts from no event, and credits one only with what it gains on the best earlier search.
     """
-    observed = ~np.isnan(model.endog)
-    design = _design(start, observed, extra)
-    path = scan.forward((start.values * extra)[None], design)
-    ceilings, fit, linear, tried = path.sums[0], model, start, set()
-    for _ in range(_MOST_REFITS if refits else 0):
-        proposal = _proposal(path, design, linear.values * extra, alpha, tried)
-        if proposal is None or (trial := refit_many(fit, [model.endog - proposal])[0]) is None:
-            break
-        moved = _linearised(trial, model)
-        other = _design(moved, observed, extra)
-        found = scan.forward((moved.values * extra)[None], other, ceilings)
-        if _cost(found, other, alpha, ceilings) < _cost(path, design, alpha, ceilings):
-            path, design, fit, linear = found, other, trial, moved
-        size = min(len(ceilings), found.sums.shape[1])
-        ceilings = ceilings.copy()
-        ceilings[:size] = np.minimum(ceilings[:size], found.sums[0, :size])
-    return scan.prune(path, design, alpha), design
 
+    def __init__(self, model: ModelAdapter, alpha: float) -> None:
+        self.model, self.alpha = model, alpha
+        self.fits = [linearised(model)]
+        self.tried: set[frozenset[tuple[int, int]]] = set()
+        # A refit of a volatility model is slow, and its mean seldom has a filter to distort.
+        self.refits = model.estimated and len(model.params) > 0 and not model.traits.volatility
 
-def _cost(path: Path, design: Design, alpha: float, ceilings: Array) -> float:
-    count = path.counts(alpha)[0]
-    total = path.sums[0, count] if count else ceilings[0]
-    return design.nobs * np.log(max(total, 1e-300)) + count * 2 * np.log(design.nobs / alpha) * 0.8
+    def __call__(self, extra: Array) -> tuple[Found, Design]:
+        """Return the events, with `extra` weights on the rows."""
+        best = self._about(self.fits[0], extra, None)
+        ceilings, earlier = best.path.sums[0], self.fits[1:]
+        while self.refits and (fit := earlier.pop(0) if earlier else self._refit(best)):
+            other = self._about(fit, extra, ceilings)
+            best = min(best, other, key=partial(self._cost, ceilings[0]))
+            ceilings = np.minimum(ceilings, other.path.sums[0])
+        return scan.prune(best.path, best.design, self.alpha), best.design
 
+    def _about(self, fit: Linearised, extra: Array, ceilings: Array | None) -> _Candidate:
+        weights, observed = fit.weights * extra, ~np.isnan(self.model.endog)
+        values = (fit.residuals * weights)[None]
+        if not len(self.model.params):
+            design = scan.plain_design(weights[None], weights > 0)
+            return _Candidate(fit, design, scan.forward(values, design))
+        basis = scan.orthonormal(fit.slopes * weights)
+        # A wrong level throughout is a bias, which has no date.
+        level = fit.filter(np.ones((1, len(weights))))[0] * weights
+        if np.sum(np.square(level - basis @ level @ basis)) > 0.1 * max(level @ level, 1e-3):
+            basis = scan.orthonormal(np.vstack([basis, level]))
+        exact = None if self.model.traits.volatility else fit.filter
+        design = Design(fit.response, weights[None], basis[None], observed, exact=exact)
+        return _Candidate(fit, design, scan.forward(values, design, ceilings))
 
-def _proposal(path: Path, design: Design, values: Array, alpha: float, tried: set) -> Array | None:
-    """Return the effects of the events to refit without, if any would move the parameters."""
-    count = path.counts(alpha)[0]
-    events = tuple(zip(path.kinds[0, :count].tolist(), path.rows[0, :count].tolist(), strict=True))
-    options = [(events, _MOVED)] if events else []
-    near = path.shifts[0, : count + 1]
-    for step in reversed(range(len(near))):
-        if near[step, 1] < _NEAR and (shift := (SHIFT, int(near[step, 0]))) not in events:
-            options.append(((*events[:step], shift), _MOVED_BY_SHIFT))
-            break
-    for option, least in options:
-        if frozenset(option) in tried:
-            continue
-        tried.add(frozenset(option))
-        kinds, rows = np.array(option).T
-        columns = design.columns(kinds, rows, np.zeros(1, int))
-        fitted = columns @ design.basis[0].T
-        projected = columns - fitted @ design.basis[0]
-        sizes, _, left = scan.regress(
-            projected[None], path.residuals, np.ones((1, len(rows)), bool)
+    def _cost(self, ceiling: float, candidate: _Candidate) -> float:
+        """Return the deviance, with a charge for each event of about its critical value."""
+        count, nobs = candidate.path.counts(self.alpha)[0], self.model.nobs
+        total = max(candidate.path.sums[0, count], 1e-12 * ceiling) if count else ceiling
+        return nobs * np.log(total / ceiling) + count * 1.6 * np.log(nobs / self.alpha)
+
+    def _refit(self, best: _Candidate) -> Linearised | None:
+        """Refit with the events found or, after that, with a level shift that came close."""
+        fit, design, path = best
+        count = path.counts(self.alpha)[0]
+        events = list(
+            zip(path.kinds[0, :count].tolist(), path.rows[0, :count].tolist(), strict=True)
         )
-        move = design.basis[0] @ values - sizes[0] @ fitted
-        if design.nobs * (move @ move) > least * (left[0] @ left[0]) or path.sums[0, 0] > 1.5 * (
-            left[0] @ left[0]
-        ):
-            return sizes[0] @ scan.shapes(kinds, rows, len(values))
-    return None
+        options = [events] if count else []
+        for step, (row, bound) in reversed(list(enumerate(path.shifts[0, : count + 1]))):
+            if bound < scan.NEAR and (SHIFT, int(row)) not in events:
+                options.append([*events[:step], (SHIFT, int(row))])
+        for option in options:
+            if frozenset(option) in self.tried or len(self.fits) > _MOST_REFITS:
+                continue
+            self.tried.add(frozenset(option))
+            kinds, rows = np.array(option).T
+            regressors = scan.shapes(kinds, rows, len(fit.weights))
+            columns = fit.filter(regressors) * design.weights
+            rest = columns - columns @ design.basis[0].T @ design.basis[0]
+            left = np.linalg.lstsq(rest.T, path.residuals[0], rcond=None)[1].sum()
+            if 1 - left / path.sums[0, 0] > (_MATERIAL_SHIFT if SHIFT in kinds else _MATERIAL):
+                sizes = np.linalg.lstsq(columns.T, path.residuals[0], rcond=None)[0]
+                if (moved := fit.refit(regressors, sizes)) is not None:
+                    self.fits.append(moved)
+                    return moved
+        return None

@@ -4,6 +4,7 @@ An event in the mean is one more regressor: the model's inverse filter applied t
 decays at some rate (Chen and Liu, 1993). Arrays are (series, time), with zeros on untested rows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +20,8 @@ DECAYS = np.array([0.0, 1.0, 0.7, 1.0])
 # Each kind's part of the significance level.
 SHARES = np.array([0.35, 0.35, 0.1, 0.2])
 MOST_IN_MEAN, MOST_BREAKS = 15, 5
+# An event with a bound below this may be significant under the exact filter, or after a refit.
+NEAR = 2.0
 # The observed rows that each kind needs on either side, to be told from an outlier.
 _MARGINS = np.array([0, 2, 2, 10])
 # The size of a shock is cut off at this many standard deviations.
@@ -65,6 +68,9 @@ class Design:
         The rows at which an event may begin.
     kinds : tuple of int
         The kinds to look for.
+    exact : callable, optional
+        For one series whose filter changes over time, as near its start or a gap, the filter
+        itself. `response` then only finds the best date of each kind.
     """
 
     response: Array
@@ -72,6 +78,7 @@ class Design:
     basis: Array
     observed: Array
     kinds: tuple[int, ...] = (OUTLIER, SHIFT, TEMPORARY)
+    exact: Callable[[Array], Array] | None = None
 
     @cached_property
     def nobs(self) -> int:
@@ -79,9 +86,10 @@ class Design:
         return int(np.count_nonzero(self.weights[0]))
 
     def columns(self, kinds: Array, rows: Array, series: Array) -> Array:
-        """Return the regressor of one event for each of some series."""
-        moved = _convolve(shapes(kinds, rows, len(self.observed)), self.response)
-        return moved * _of(self.weights, series)
+        """Return the regressor of one event for each of some series, off the basis."""
+        moved = shapes(kinds, rows, len(self.observed))
+        moved = _convolve(moved, self.response) if self.exact is None else self.exact(moved)
+        return _off(moved * _of(self.weights, series), _of(self.basis, series))
 
     def products(self, values: Array, weights: Array) -> Array:
         """Multiply by the regressor of every kind and date, in one reverse pass for each kind."""
@@ -180,6 +188,10 @@ class Path(NamedTuple):
         return ((self.pvalues <= alpha) * np.arange(1, self.pvalues.shape[1] + 1)).max(axis=1)
 
 
+def _falls(before: Array, total: Array, gains: Array) -> Array:
+    return before / np.maximum(total - gains, _NOTHING * total) - 1
+
+
 def forward(values: Array, design: Design, ceilings: Array | None = None) -> Path:
     """Fit the strongest event, then the strongest given that one, until none is near significance.
 
@@ -188,22 +200,29 @@ def forward(values: Array, design: Design, ceilings: Array | None = None) -> Pat
     """
     (count, length), looked_for = values.shape, np.array(design.kinds)
     freedom = design.nobs - design.basis.shape[1]
-    most = max(min(MOST_BREAKS if BREAK in design.kinds else MOST_IN_MEAN, freedom // 4), 1)
+    most = min(MOST_BREAKS if BREAK in design.kinds else MOST_IN_MEAN, design.nobs // 5)
     kinds, rows = np.zeros((2, count, most), dtype=int)
     pvalues, sums = np.full((count, most), np.inf), np.full((count, most + 1), np.inf)
     shifts = np.full((count, most, 2), np.inf)
     left = residuals = _off(values, design.basis)
     sums[:, 0] = _dot(left, left)
-    series = np.flatnonzero(sums[:, 0] > _NOTHING * _dot(values, values) * (freedom > 1))
+    series = np.flatnonzero(sums[:, 0] > _NOTHING * _dot(values, values))
     left, first = left[series], design.geometry[0]
     squares, taken = _of(first, series), np.empty((len(series), 0, length))
     added = []
-    for step in range(most if freedom > 1 else 0):
+    for step in range(min(most, freedom // 4)):
         gains = np.square(design.products(left, _of(design.weights, series))) / squares
         dates, gains, total = gains.argmax(axis=-1), gains.max(axis=-1), sums[series, step, None]
         before = total if ceilings is None else np.minimum(total, ceilings[step])
-        falls = before / np.maximum(total - gains, _NOTHING * total) - 1
-        bounds = design.bounds(falls, freedom - step - 1, series)
+        bounds = design.bounds(_falls(before, total, gains), freedom - step - 1, series)
+        rivals = None
+        if design.exact is not None and (bounds < NEAR).any():
+            rivals = design.columns(looked_for, dates[0], series)
+            rest = _off(rivals, taken)
+            norms = _dot(rest, rest)
+            free = (gains > 0) & (norms > _ABSORBED * first[0, range(len(rivals)), dates[0]])
+            gains = np.square(_dot(rest, left)) / np.where(free, norms, np.inf)
+            bounds = design.bounds(_falls(before, total, gains), freedom - step - 1, series)
         if SHIFT in design.kinds:
             shifts[series, step] = np.column_stack([dates[:, SHIFT], bounds[:, SHIFT]])
         lowest = bounds.min(axis=1)
@@ -213,8 +232,10 @@ def forward(values: Array, design: Design, ceilings: Array | None = None) -> Pat
             break
         series, best, left, taken = series[going], best[going], left[going], taken[going]
         kinds[series, step], rows[series, step] = looked_for[best], dates[going, best]
-        column = design.columns(kinds[series, step], rows[series, step], series)
-        column = _off(column, _of(design.basis, series))
+        if rivals is None:
+            column = design.columns(kinds[series, step], rows[series, step], series)
+        else:
+            column = rivals[best]
         added.append((series, column))
         unit = _off(column, taken)
         unit /= np.sqrt(_dot(unit, unit))[:, None]
@@ -256,8 +277,8 @@ def prune(path: Path, design: Design, alpha: float) -> Found:
     most = counts.max()
     kept = np.arange(most) < counts[:, None]
     kinds, rows, columns = path.kinds[:, :most], path.rows[:, :most], path.columns[:, :most]
-    pvalues = np.minimum.accumulate(path.pvalues[:, ::-1], axis=1)[:, ::-1][:, :most]
-    sizes, residuals = np.zeros(kept.shape), path.residuals.copy()
+    entry = np.minimum.accumulate(path.pvalues[:, ::-1], axis=1)[:, ::-1][:, :most]
+    pvalues, sizes, residuals = entry.copy(), np.zeros(kept.shape), path.residuals.copy()
     series = np.flatnonzero(counts)
     while len(series):
         fitted = regress(columns[series], path.residuals[series], kept[series])
@@ -267,10 +288,18 @@ def prune(path: Path, design: Design, alpha: float) -> Found:
         bounds = design.bounds((gains / left[:, None]).T[..., None], freedom[:, None], series)
         places = np.searchsorted(design.kinds, kinds[series]).T[..., None]
         bounds = np.take_along_axis(bounds, places, axis=2)[..., 0].T * kept[series]
+        pvalues[series] = np.maximum(entry[series], bounds)
         failing = bounds.max(axis=1) > alpha
         series = series[failing]
         kept[series, bounds.argmax(axis=1)[failing]] = False
     return Found(kept, kinds, rows, sizes, pvalues, residuals, columns)
+
+
+def orthonormal(columns: Array) -> Array:
+    """Return an orthonormal basis for some rows of any size, less what is rounding error."""
+    columns = columns / np.maximum(np.linalg.norm(columns, axis=1), np.finfo(float).tiny)[:, None]
+    values, vectors = np.linalg.eigh(columns @ columns.T)
+    return (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])).T @ columns
 
 
 def plain_design(weights: Array, observed: Array, kinds: tuple[int, ...] = Design.kinds) -> Design:

@@ -9,6 +9,8 @@ from portcheck.numerics.events import BREAK, SHARES, Design, Found, search_bound
 # Degrees of freedom of the t distributions, evenly spaced in their reciprocal.
 _FREEDOM = 1 / np.linspace(0.005, 0.5, 23)
 _BINS_PER_E, _SCALE_STEPS = 20, 12
+# The rows on each side of a shock that tell the volatility around it.
+_REACH = 10
 
 
 def fit_tails(values: Array) -> tuple[Array, Array]:
@@ -30,15 +32,30 @@ def fit_tails(values: Array) -> tuple[Array, Array]:
     return typical * np.sqrt(variance[:, 0]), likelihoods / likelihoods.sum()
 
 
-def _correlation(values: Array, lag: int = 1) -> float:
-    return float(values[lag:] @ values[:-lag] / (values @ values))
+def _correlation(values: Array) -> float:
+    return float(values[1:] @ values[:-1] / (values @ values))
 
 
-def _tail_in_mean(score: float, unit: Array, others: Array, row: int) -> float:
-    """Return the chance of so large a sum of the other shocks, weighted by `unit`."""
+def _neighbours(values: Array) -> Array:
+    """Return the sum of the values within `_REACH` rows of each, less its own."""
+    sums = np.cumsum(np.pad(values, (_REACH + 1, _REACH)))
+    return sums[2 * _REACH + 1 :] - sums[: -2 * _REACH - 1] - values
+
+
+def _local_scales(shocks: Array) -> Array:
+    """Predict the size of each shock from its neighbours', relative to the mean size."""
+    sizes = np.abs(shocks) / np.abs(shocks).mean() - 1
+    near = _neighbours(sizes) / (2 * _REACH)
+    return 1 + np.clip(sizes @ near / max(near @ near, np.finfo(float).tiny), 0, 0.9) * near
+
+
+def _tail_in_mean(score: float, unit: Array, others: Array) -> float:
+    """Return the chance of so large a sum of shocks like the others, weighted by `unit`."""
     from scipy.signal import lfilter
 
-    scales, likelihoods = fit_tails(np.delete(others, row))
+    local = _local_scales(others)
+    others, score = others / local, score / np.linalg.norm(unit * local)
+    scales, likelihoods = fit_tails(np.delete(others, np.abs(unit).argmax()))
     # One for a single shock; near zero for a sum of many, which is nearly normal.
     single = np.sum(unit**4)
     variances = single * np.square(scales) + (1 - single) * np.mean(np.square(others))
@@ -50,10 +67,12 @@ def _tail_in_mean(score: float, unit: Array, others: Array, row: int) -> float:
 
 def _tail_in_variance(score: float, others: Array) -> float:
     """Return the chance of so large a step in sizes that cluster as the others do."""
-    lags = np.arange(1, min(round(1.5 * np.sqrt(len(others))), 500))
-    carried = 1 + 2 * sum((1 - lag / len(lags)) * _correlation(others, lag) for lag in lags)
-    ratio = score / np.sqrt(np.mean(np.square(others)) * max(carried, 1.0))
-    return float(special.stdtr(1.5 * len(others) / len(lags), -ratio))
+    variance = np.mean(np.square(others))
+    carried = 1 + np.mean(others * _neighbours(others)) / variance
+    if carried > 1 + 2 * np.sqrt(4 * _REACH / len(others)):
+        return 0.5  # where volatility clusters, it also wanders further than this can measure
+    ratio = score / np.sqrt(variance * max(carried, 1.0))
+    return float(special.stdtr(len(others) / _REACH, -ratio))
 
 
 def isolated(found: Found, design: Design, alpha: float) -> Array:
@@ -74,7 +93,7 @@ def isolated(found: Found, design: Design, alpha: float) -> Array:
         elif kind == BREAK:
             tail = _tail_in_variance(score, others)
         else:
-            tail = _tail_in_mean(score, unit, others - others.mean(), int(np.abs(unit).argmax()))
+            tail = _tail_in_mean(score, unit, others - others.mean())
         column = design.kinds.index(kind)
         if (
             search_bound(np.array(tail), dates[0, column], spacing[0, column])

@@ -1,0 +1,184 @@
+"""A fit as a linear model near its parameters, which can be refitted with more regressors."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.arma_form import ArmaForm, arma_form
+from portcheck.model.batch import refit_many
+from portcheck.numerics import Array
+from portcheck.numerics.arma import divide, jacobian
+from portcheck.numerics.arma_exact import innovations, negative_loglikelihood
+from portcheck.numerics.descent import Local, minimise_batch
+
+# A parameter belongs to the variance alone if it moves the mean this much less than the scale.
+_NEGLIGIBLE = 1e-6
+# A search on the likelihood times this ends within a tenth of a standard error of its maximum.
+_ROUGHLY = 1e-3
+_MOST_ALTERNATIONS = 3
+
+
+def on_all_rows(model: ModelAdapter, values: Array) -> Array:
+    """Spread values, along their last axis, from the tested rows over all; zeros go elsewhere."""
+    spread = np.zeros((*values.shape[:-1], len(model.endog)))
+    spread[..., model._rows] = values
+    return spread
+
+
+class Linearised(ABC):
+    """The residuals of a model's series at some parameters, and how they respond to changes.
+
+    Attributes
+    ----------
+    residuals, weights : ndarray
+        On every row, with zeros on the untested. The weights are one over the standard deviation,
+        scaled so that the weighted sum of squares orders fits as their likelihoods do.
+    slopes : ndarray
+        The derivatives of the mean by its estimated parameters, one to a row.
+    """
+
+    def __init__(self, model: ModelAdapter, residuals: Array, variance: Array) -> None:
+        self.model = model
+        self.residuals = on_all_rows(model, residuals)
+        self.weights = on_all_rows(model, np.sqrt(np.exp(np.log(variance).mean()) / variance))
+        self.slopes = np.empty((0, len(model.endog)))
+
+    @abstractmethod
+    def filter(self, changes: Array) -> Array:
+        """Return the change in the residuals from each row of changes to the series."""
+
+    @abstractmethod
+    def refit(self, regressors: Array, sizes: Array) -> "Linearised | None":
+        """Estimate the parameters beside these regressors, from `sizes`; None if that fails.
+
+        The residuals stay those of the whole series, so that the regressors can be chosen again.
+        """
+
+    @cached_property
+    def response(self) -> Array:
+        """The change in the residuals from a pulse, at each lag until it has died away.
+
+        The pulse comes a third of the way in, where a Kalman filter has had time to settle.
+        """
+        tested = np.flatnonzero(self.weights)
+        pulse = np.zeros((1, len(self.weights)))
+        pulse[0, start := tested[len(tested) // 3]] = 1.0
+        response = self._without_gaps().filter(pulse)[0, start:]
+        return response[: np.flatnonzero(np.abs(response) > 1e-7).max(initial=0) + 1]
+
+    def _without_gaps(self) -> "Linearised":
+        return self
+
+
+def linearised(model: ModelAdapter) -> Linearised:
+    """Return a model of one series near its own parameters."""
+    form = arma_form(model) if model.estimated and model.traits.errors == "iid" else None
+    if (
+        form is not None
+        and model.startup == len(form.difference) - 1 == len(model.endog) - model.nobs
+    ):
+        arma = _Arma(model, form, form.params, np.zeros(model.nobs))
+        if np.isfinite(arma.residuals).all():
+            return arma
+    return _General(model, model, model.residuals)
+
+
+class _General(Linearised):
+    """Any adapter, through its `moments`. If they ignore the series, the filter changes nothing."""
+
+    def __init__(
+        self, model: ModelAdapter, fit: ModelAdapter, residuals: Array, slopes: bool = True
+    ) -> None:
+        super().__init__(model, residuals, fit.variance)
+        self.fit = fit
+        if slopes and fit.estimated and len(fit.params):
+            location, scale = (np.linalg.norm(part, axis=0) for part in fit._sensitivities)
+            self.slopes = on_all_rows(fit, fit.mean_derivatives.T[location > _NEGLIGIBLE * scale])
+
+    def filter(self, changes: Array) -> Array:
+        fit, step = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
+        moved = np.empty((len(changes), fit.nobs))
+        for row, change in enumerate(changes):
+            moved[row] = (_residuals(fit, fit.endog + step * change) - fit.residuals) / step
+        return on_all_rows(fit, np.nan_to_num(moved))
+
+    def _without_gaps(self) -> Linearised:
+        fit = self.fit
+        if fit._grid.observed is None or not len(fit.params):
+            return self
+        observed = np.flatnonzero(~np.isnan(fit.endog))
+        y, inner = fit.endog.copy(), np.arange(observed[0], observed[-1])
+        y[inner] = np.interp(inner, observed, y[observed])
+        filled = fit._replace(endog=y)
+        if not all(np.isfinite(part).all() for part in filled._tested_moments(fit.params)):
+            return self
+        return _General(filled, filled, filled.residuals, slopes=False)
+
+    def refit(self, regressors: Array, sizes: Array) -> Linearised | None:
+        """Alternate between the library's fit, given the sizes, and the sizes given that fit."""
+        model, found = self.model, self
+        for _ in range(_MOST_ALTERNATIONS):
+            (fit,) = refit_many(found.fit, [model.endog - sizes @ regressors])
+            if fit is None or not np.isfinite(fit._log_likelihood()):
+                break
+            # In a model that is not linear in its series, this keeps the regression linear.
+            effects = _General(model, fit, fit.residuals, slopes=False).filter(regressors)
+            found = _General(model, fit, fit.residuals + (sizes @ effects)[fit._rows])
+            design = (np.vstack([effects, found.slopes]) * found.weights).T
+            norms = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
+            left = on_all_rows(fit, fit.residuals) * found.weights
+            moves = np.linalg.lstsq(design / norms, left, rcond=1e-5)[0][: len(sizes)]
+            if np.abs(moves).max() < left.std():
+                break
+            sizes = sizes + moves / norms[: len(sizes)]
+        return None if found is self else found
+
+
+def _residuals(fit: ModelAdapter, y: Array) -> Array:
+    """Return the residuals of another series at the same parameters."""
+    mean = np.broadcast_to(np.asarray(fit.moments(fit.params, y)[0], dtype=float), y.shape)
+    return (y - mean)[fit._rows]
+
+
+class _Arma(Linearised):
+    """A regression with ARMA errors, by linear filters and its exact likelihood."""
+
+    def __init__(self, model: ModelAdapter, form: ArmaForm, params: Array, effects: Array) -> None:
+        self.form, count = replace(form, params=params), len(form.regressors)
+        self.series = form.differenced(model.endog[None])
+        errors = self.series - params[:count] @ form.regressors
+        fixed = form.regressors[form.free[:count]]
+        filtered, variance = self._innovations(np.vstack([errors, effects, fixed]))
+        super().__init__(model, filtered[0], variance[0])
+        poly, shocks = form.lags.polynomials(params[None, count:]), filtered[:1] - filtered[1]
+        moving = jacobian(poly, divide(poly.ar, shocks)[:, None], divide(poly.ma, shocks))[0]
+        self.slopes = on_all_rows(model, np.vstack([filtered[2:], moving[form.free[count:]]]))
+
+    def _innovations(self, series: Array) -> tuple[Array, Array]:
+        params = self.form.params[len(self.form.regressors) :]
+        return innovations(self.form.lags, np.tile(params, (len(series), 1)), series, series[:0])
+
+    def filter(self, changes: Array) -> Array:
+        return on_all_rows(self.model, self._innovations(self.form.differenced(changes))[0])
+
+    def refit(self, regressors: Array, sizes: Array) -> Linearised | None:
+        form, lags, added = self.form, self.form.lags, self.form.differenced(regressors)
+        design, free = np.vstack([added, form.regressors]), np.append(sizes == sizes, form.free)
+        start = np.append(sizes, form.params)[None]
+
+        def objective(params: Array, _: Array) -> Local:
+            local = negative_loglikelihood(lags, params, self.series, design)
+            return Local(*(_ROUGHLY * part for part in local))
+
+        found = minimise_batch(
+            objective,
+            np.where(free, lags.off_unit_roots(start), start),
+            admissible=lambda params: lags.stationary(params) & lags.invertible(params),
+            constraints=lags.edges(len(free), stationary=True),
+            free=free,
+        )[0][0]
+        moved = _Arma(self.model, form, found[len(sizes) :], found[: len(sizes)] @ added)
+        return moved if np.isfinite(moved.residuals).all() else None
