@@ -11,12 +11,18 @@ from functools import singledispatch
 from itertools import count
 from typing import Any, ClassVar
 
+import numpy as np
+
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
+from portcheck.numerics import Array
+from portcheck.numerics.events import KINDS, shapes
 
 # A term up to this lag comes with all the earlier ones.
 LOW_ORDER = 3
+# A variance that rises on more than this share of the rows has a process of its own.
+_MOVING = 0.05
 
 
 @dataclass(frozen=True)
@@ -107,11 +113,24 @@ class AddTrend(Change):
 
 
 @dataclass(frozen=True)
-class AddEvent(Change):
-    """A regressor for an event of kind `event` at the label `time`, which is written `when`.
+class DampTrend(Change):
+    """A trend that fades."""
 
-    `age` counts the rows after it, as a fit may leave out its first rows but not its last.
-    """
+    kind = "damping"
+
+
+@dataclass(frozen=True)
+class AddRegressors(Change):
+    """Regressors that depend on time alone, so that a forecast can continue them."""
+
+    def columns(self, times: Array) -> dict[str, Array]:
+        """Return each regressor by name. Time 0 is the last row of the fitted sample."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class AddEvent(AddRegressors):
+    """A regressor for an event at the label `time`, written `when`, with `age` rows after it."""
 
     event: str
     time: Any
@@ -119,12 +138,45 @@ class AddEvent(Change):
     age: int
     kind = "event"
 
+    def columns(self, times: Array) -> dict[str, Array]:
+        """Return a pulse, a step or a fading pulse."""
+        since = times + self.age
+        path = shapes(
+            np.array([KINDS.index(self.event)]), np.zeros(1, int), max(since.max(), 0) + 1
+        )
+        return {f"{self.event} {self.when}": np.where(since >= 0, path[0, since.clip(0)], 0.0)}
+
+
+@dataclass(frozen=True)
+class AddHarmonics(AddRegressors):
+    """The first `pairs` sines and cosines of a season."""
+
+    period: float
+    pairs: int
+    kind = "harmonics"
+
+    def columns(self, times: Array) -> dict[str, Array]:
+        """Return the waves."""
+        return {
+            f"{wave.__name__}({j},{self.period})": wave(2 * np.pi * j * times / self.period)
+            for j in range(1, self.pairs + 1)
+            for wave in (np.cos, np.sin)
+            if wave is np.cos or 2 * j < self.period
+        }
+
 
 @dataclass(frozen=True)
 class TakeLogs(Change):
-    """A spread in proportion to the level."""
+    """The same model of the logs of the series."""
 
     kind = "log"
+
+
+@dataclass(frozen=True)
+class Multiply(Change):
+    """Errors, and any season, in proportion to the level."""
+
+    kind = "multiplicative"
 
 
 @dataclass(frozen=True)
@@ -233,15 +285,23 @@ class Editor:
     @property
     def has_volatility(self) -> bool:
         """Whether the model has a volatility process, whether it says so or not."""
-        return bool(self.terms.volatility or self.model._models_variance)
+        if self.terms.volatility:
+            return True
+        # A Kalman filter's variance moves too, but it rises only after a gap.
+        variance = self.model.variance.reshape(self.model.nobs, -1)[:, 0]
+        return bool(np.mean(variance[1:] > variance[:-1] * (1 + 1e-6)) > _MOVING)
 
     def garch_words(self, options: str = "") -> str:
         """Say how to give this model GARCH errors, with further `options` for arch_model."""
+        if self.model._dimension > 1:
+            return "GARCH errors for each series"
         return f"GARCH errors, as in arch_model(y{options})"
 
     def _plain_words(self, change: Change) -> str | None:
         terms, changed = self.terms, change.on(self.terms)
         match change:
+            case AddAR() if self.model._dimension > 1:
+                return "a VAR, or more lags in it"
             case AddAR() if terms.ar or terms.ma or not self.model.fitdf:
                 return f"an AR term at lag {max(set(changed.ar) - set(terms.ar))}"
             case AddAR():
@@ -258,6 +318,9 @@ class Editor:
                 return "a trend"
             case AddEvent(event, when=when):
                 return f"a regressor for it, {EVENT_SHAPES[event].format(when)}"
+            case AddHarmonics(period, pairs):
+                waves = f"{pairs} sines and cosines" if pairs > 1 else "a sine and a cosine"
+                return f"{waves} of period {period:g} as regressors"
             case TakeLogs():
                 return "logs of the series"
             case AddGarch() if not self.has_volatility:
@@ -291,6 +354,11 @@ EVENT_SHAPES = {
 def editor(model: ModelAdapter) -> Editor:
     """Return the editor that is registered for the class of the adapter."""
     return Editor(model)
+
+
+def editor_of(model: ModelAdapter) -> Editor:
+    """Return the adapter's editor: the class that it names as `_editor`, or the registered one."""
+    return getattr(model, "_editor", editor)(model)
 
 
 def spell_orders(terms: Traits, change: Change) -> Spelling | None:

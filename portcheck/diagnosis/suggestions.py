@@ -1,0 +1,271 @@
+"""What to change in a model, best first, as values that can be applied."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from portcheck.adapters.changes import editor_of
+from portcheck.adapters.registry import adapt
+from portcheck.diagnosis.clues import Evidence
+from portcheck.diagnosis.events import describe, event_rows, without_events, written_time
+from portcheck.diagnosis.rules import Finding, explains_the_rest, findings
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.changes import AddEvent, Change, ChangeDistribution, Editor, Reconsider
+from portcheck.reporting.report import rejections
+from portcheck.reporting.result import TestResult
+from portcheck.reporting.summary import pvalue_clause
+
+Results = Mapping[str, TestResult]
+
+_MOST_EVENTS, _MOST_OPTIONS = 3, 2
+# Events explain a rejection if, without them, its p-value is this many times larger and passes.
+_RELIEF = 5.0
+_LATER = "That correlation can fail the other questions too: ask again once it is fixed."
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """One change to a model, with the evidence for it. It holds no model.
+
+    Attributes
+    ----------
+    text : str
+        What was found, and what to try.
+    kind : str
+        "ar", "ma", "seasonal", "harmonics", "difference", "constant" (after differencing, a drift),
+        "trend", "damping", "event", "log", "multiplicative", "garch", "garch_order", "asymmetry",
+        "distribution", "threshold", "in_mean" or "other".
+    arguments : mapping
+        The arguments of the model's library that change, such as ``{"order": (2, 0, 0)}``. For
+        logs and regressors they describe the change to the data. They are empty if the library
+        cannot make the change.
+    question : str or None
+        The key of the question that it answers, if any.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import sunspots
+    >>> from statsmodels.tsa.ar_model import AutoReg
+    >>> fit = AutoReg(sunspots.load().data["SUNACTIVITY"], 1).fit()
+    >>> first = pc.diagnose(fit).suggestions[0]  # doctest: +SKIP
+    >>> first.question, first.kind, first.arguments  # doctest: +SKIP
+    ('mean', 'ar', {'lags': 2})
+    >>> first.apply(fit).model.ar_lags  # doctest: +SKIP
+    [1, 2]
+    """
+
+    text: str
+    kind: str
+    arguments: Mapping[str, Any] = field(hash=False)
+    question: str | None
+    change: Change = field(repr=False, kw_only=True)
+    # What the report says of the question if this suggestion is its first.
+    advice: str = field(repr=False, kw_only=True)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def apply(self, fit: Any) -> Any:
+        """Make the change, and fit again. `fit` itself is left as it is.
+
+        Parameters
+        ----------
+        fit : object
+            The fit that was diagnosed.
+
+        Returns
+        -------
+        object
+            A new fit of the same library, with its other options, dates and regressors kept.
+
+        Raises
+        ------
+        PortcheckError
+            If the suggestion is text only, with the reason.
+        """
+        return editor_of(adapt(fit)).apply(fit, self.change)
+
+
+def suggest(
+    model: ModelAdapter,
+    results: Results,
+    rejected: Sequence[str],
+    events: pd.DataFrame | None,
+    ask_again: Callable[[ModelAdapter], Results] | None,
+    alpha: float = 0.05,
+) -> list[Suggestion]:
+    """Return the changes that the evidence asks for, best first.
+
+    Parameters
+    ----------
+    model, results, rejected
+        The tested model, the results of its questions, and the rejected keys, strongest first.
+    events, ask_again
+        Its events, and a function that gives `results` for another adapter. With None for either,
+        the advice rests on the questions alone.
+    alpha : float
+        The level of the verdict.
+    """
+    editor, evidence = editor_of(model), Evidence(model, results, list(rejected))
+    order, gross = list(rejected), bool(rejected) and explains_the_rest(evidence)
+    if gross or ("mean" in order and model._dimension == 1 and evidence.season):
+        order = list(dict.fromkeys(["mean", *order]))
+    named, without = _without_events(evidence, events, ask_again, alpha)
+    explained = [key for key in rejected if without and _explained(key, evidence, without, alpha)]
+    if "mean" in order and "mean" not in explained and (gross or evidence.season):
+        order = list(dict.fromkeys(["mean", *explained, *order]))
+    else:
+        order, gross = list(dict.fromkeys([*explained, *order])), False
+
+    found: list[Suggestion] = []
+    for key in order:
+        if key in explained:
+            after = pvalue_clause(without.results[key].pvalue) if without else ""
+            remark = f"Without {_these(named)}, the {key} question passes ({after})."
+            answers = _spelled(editor, key, [each._replace(remark=remark) for each in named])
+            # A shift in level and a persistent mean are hard to tell apart.
+            answers += _spelled(editor, key, findings(evidence, key)) if key == "mean" else []
+        else:
+            answers = _spelled(editor, key, findings(evidence, key), gross and key != "mean")
+        found += answers
+    if without is not None:
+        found += _hidden(editor, named, evidence, without)
+    found += _spelled(editor, None, _distribution(without.model if without else model))
+    if events is not None and len(events):
+        found += _spelled(editor, None, _events(model, events[events["isolated"]]))
+    return _distinct(found)
+
+
+def advice_from(suggestions: Iterable[Suggestion]) -> dict[str, str]:
+    """Return a sentence or two for each question that has suggestions, in their order."""
+    advice: dict[str, str] = {}
+    for each in suggestions:
+        if each.question is not None:
+            advice.setdefault(each.question, each.advice)
+    return advice
+
+
+def _spelled(
+    editor: Editor, key: str | None, found: Iterable[Finding], later: bool = False
+) -> list[Suggestion]:
+    """Turn findings into a suggestion for each change that suits the model."""
+    suggestions: list[Suggestion] = []
+    for finding in found:
+        if finding.last_resort and suggestions:
+            break
+        spellings = [(each, spelt) for each in finding.changes if (spelt := editor.spell(each))]
+        options = dict.fromkeys(spelt.words for _, spelt in spellings[:_MOST_OPTIONS])
+        advice = f"{finding.words}: try {', or '.join(options)}. {finding.remark}".strip()
+        for change, spelt in spellings:
+            remark = "Ask again once the mean is fixed." if later else finding.remark
+            text = f"{finding.words}: try {spelt.words}. {remark}".strip()
+            details = {"change": change, "advice": _LATER if later else advice}
+            suggestions.append(Suggestion(text, change.kind, dict(spelt.arguments), key, **details))
+    return suggestions
+
+
+def _distinct(suggestions: Iterable[Suggestion]) -> list[Suggestion]:
+    """Drop each change that came before, unless it is the first answer to its question."""
+    kept: list[Suggestion] = []
+    for each in suggestions:
+        repeats = any(
+            each.change == other.change or (each.arguments and each.arguments == other.arguments)
+            for other in kept
+        )
+        if not repeats or each.question not in {None, *(other.question for other in kept)}:
+            kept.append(each)
+    return kept
+
+
+def _without_events(
+    evidence: Evidence,
+    events: pd.DataFrame | None,
+    ask_again: Callable[[ModelAdapter], Results] | None,
+    alpha: float,
+) -> tuple[list[Finding], Evidence | None]:
+    """Ask again without the isolated events or, to explain a rejection, without a lone one."""
+    if events is None or ask_again is None or not len(events):
+        return [], None
+    lone = len(events) == 1 and evidence.rejected and events["kind"].iloc[0] != "variance_break"
+    chosen = events if lone else events[events["isolated"]]
+    if not len(chosen):
+        return [], None
+    try:
+        model = without_events(evidence.model, chosen)
+        results = ask_again(model)
+    except PortcheckError:  # nothing can be fitted without them, so they explain nothing
+        return [], None
+    rejected = rejections(results, alpha)
+    if not chosen["isolated"].all():  # an event that may be chance is not said to hide anything
+        rejected = [key for key in rejected if key in evidence.rejected]
+    return list(_events(evidence.model, chosen)), Evidence(model, results, rejected)
+
+
+def _explained(key: str, evidence: Evidence, without: Evidence, alpha: float) -> bool:
+    before, after = evidence.results[key].pvalue, without.results[key].pvalue
+    return key not in without.rejected and after > min(_RELIEF * before, alpha)
+
+
+def _hidden(
+    editor: Editor, named: Sequence[Finding], evidence: Evidence, without: Evidence
+) -> list[Suggestion]:
+    """Report the faults that show only without the events: first the events, then each fault."""
+    keys = [key for key in without.rejected if key not in evidence.rejected]
+    if keys and explains_the_rest(without):
+        keys = [key for key in keys if key == "mean"]
+    suggestions, these = [], _these(named)
+    for key in keys:
+        # A fault that all but showed already was not hidden.
+        if _RELIEF * without.results[key].pvalue > evidence.results[key].pvalue:
+            continue
+        faults = [
+            each._replace(words=f"Then {each.words[0].lower()}{each.words[1:]}")
+            for each in findings(without, key)
+        ]
+        then = _spelled(editor, key, faults)
+        remark = (
+            f"A fault in the {key} question is hidden by {these} "
+            f"({pvalue_clause(without.results[key].pvalue)}). {then[0].advice if then else ''}"
+        )
+        suggestions += _spelled(editor, key, [each._replace(remark=remark) for each in named])
+        suggestions += then
+    return suggestions
+
+
+def _these(named: Sequence[Finding]) -> str:
+    return "this event" if len(named) == 1 else "this and the other isolated events"
+
+
+def _events(model: ModelAdapter, events: pd.DataFrame) -> Iterator[Finding]:
+    """Yield the strongest events, each with its regressor."""
+    events = events.iloc[:_MOST_EVENTS].assign(isolated=True)
+    rows = event_rows(model, events)
+    for words, kind, time, row in zip(
+        describe(events), events["kind"], events["time"], rows, strict=True
+    ):
+        when = written_time(time)
+        change: Change = AddEvent(str(kind), time, when, len(model.endog) - 1 - int(row))
+        if kind == "variance_break":
+            change = Reconsider(f"a fit to the rows from {when}, or a variance for each part")
+        yield Finding(words.rstrip(".").replace(": ", ", where "), [change])
+
+
+def _distribution(model: ModelAdapter) -> Iterator[Finding]:
+    """Yield a finding if the shocks are far from the distribution that the model assumes."""
+    if (shape := tails(model)) is None:
+        return
+    faults = [f"have heavy tails (kurtosis {shape.kurtosis:.1f})"] * bool(shape.heavy)
+    faults += [f"are skewed (skewness {shape.skewness:.2f})"] * bool(shape.skewed)
+    if faults:
+        words = f"For a {model.traits.density.name} distribution, the shocks {' and '.join(faults)}"
+        options = [ChangeDistribution(bool(shape.skewed)), ChangeDistribution(not shape.skewed)]
+        yield Finding(words, options[: 1 + bool(shape.skewed and shape.heavy)])
+
+
+def tails(model: ModelAdapter) -> Any:
+    """Stand in for the verdict's measure of the tails until it exists."""
+    return None
