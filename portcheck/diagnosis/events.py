@@ -20,6 +20,7 @@ _MOST_REFITS = 3
 # A refit is made for events that explain this part of the variance, or less if one is a shift.
 _MATERIAL, _MATERIAL_SHIFT = 0.15, 0.02
 _MOST_DESCRIBED = 3
+_KIND_NAMES = pd.Index(KINDS)
 
 
 def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
@@ -34,22 +35,21 @@ def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
     search = _Search(model, alpha)
     found, design = search(np.ones(len(tested)))
     breaks, variances = scan.variance_breaks(found, tested, alpha)
-    if breaks.kept.any():
-        found, design = search(variances[0] ** -0.5)
-    parts = [(found, design), (breaks, scan.plain_design(1.0 * tested[None], tested, (BREAK,)))]
-    columns = [
-        (*(each[part.kept] for each in part[1:5]), isolated(part, design, alpha))
-        for part, design in parts
-        if part.kept.any()
-    ]
-    return _frame(model, columns)
+    if not breaks.kept.any():
+        return _frame(model, _listed(found, design, alpha, found.sizes / _units(model)))
+    found, design = search(variances[0] ** -0.5)
+    ratios = variances[0, breaks.rows] / variances[0, breaks.rows - 1]
+    in_mean = _listed(found, design, alpha, found.sizes / _units(model))
+    return _frame(
+        model, in_mean + _listed(breaks, scan.even_design(tested, (BREAK,)), alpha, ratios)
+    )
 
 
 def count_events(residuals: Array, alpha: float = 0.05) -> Array:
     """Return ``len(find_events(...))`` for each row of bare residuals, which have no gaps."""
     length = residuals.shape[1]
     tested, counts = np.ones(length, dtype=bool), np.zeros(len(residuals), dtype=int)
-    design, size = scan.plain_design(np.ones((1, length)), tested), _BATCH_VALUES // length + 1
+    design, size = scan.even_design(tested), _BATCH_VALUES // length + 1
     for first in range(0, len(residuals), size):
         values = residuals[first : first + size]
         values = values - values.mean(axis=1, keepdims=True)
@@ -152,22 +152,25 @@ def _sentence(time: Any, kind: str, size: float) -> str:
     return f"A temporary change at {when}: {moves}, then drifts back."
 
 
-def _frame(model: ModelAdapter, parts: list[tuple[Array, ...]]) -> pd.DataFrame:
-    empty = tuple(np.empty(0, dtype) for dtype in (int, int, float, float, bool))
-    columns = [np.concatenate(column) for column in zip(empty, *parts, strict=True)]
-    kinds, rows, sizes, pvalues, flags = (
-        column[np.argsort(columns[3], kind="stable")] for column in columns
-    )
-    labels = model._labels
-    return pd.DataFrame(
-        {
-            "time": rows if labels is None else labels[rows].to_flat_index(),
-            "kind": np.array(KINDS)[kinds],
-            "size": np.where(kinds == BREAK, sizes, sizes / _units(model)),
-            "pvalue": pvalues,
-            "isolated": flags,
-        }
-    )
+def _listed(found: Found, design: Design, alpha: float, sizes: Array) -> list[tuple[Any, ...]]:
+    """Return the row, kind, size, p-value and isolation of each event of one series."""
+    if not found.kept.any():
+        return []
+    columns = (each[found.kept] for each in (found.rows, found.kinds, sizes, found.pvalues))
+    return list(zip(*columns, isolated(found, design, alpha), strict=True))
+
+
+def _frame(model: ModelAdapter, events: list[tuple[Any, ...]]) -> pd.DataFrame:
+    table = np.array(sorted(events, key=lambda event: event[3]), dtype=float).reshape(-1, 5).T
+    rows, labels = table[0].astype(int), model._labels
+    columns = {
+        "time": rows if labels is None else labels[rows].to_flat_index(),
+        "kind": _KIND_NAMES.take(table[1].astype(int)),
+        "size": table[2],
+        "pvalue": table[3],
+        "isolated": table[4] > 0,
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def _units(model: ModelAdapter) -> float:
@@ -219,8 +222,9 @@ class _Search:
         weights, observed = fit.weights * extra, ~np.isnan(self.model.endog)
         values = (fit.residuals * weights)[None]
         if not len(self.model.params):
-            design = scan.plain_design(weights[None], weights > 0)
-            return _Candidate(fit, design, scan.forward(values, design))
+            even = np.ptp(weights[tested := weights > 0]) == 0
+            design = scan.even_design(tested) if even else scan.plain_design(weights[None], tested)
+            return _Candidate(fit, design, scan.forward(values, design, self.alpha))
         basis = scan.orthonormal(fit.slopes * weights)
         # A wrong level throughout is a bias, which has no date.
         level = fit.filter(np.ones((1, len(weights))))[0] * weights
@@ -228,7 +232,7 @@ class _Search:
             basis = scan.orthonormal(np.vstack([basis, level]))
         exact = None if self.model.traits.volatility else fit.filter
         design = Design(fit.response, weights[None], basis[None], observed, exact=exact)
-        return _Candidate(fit, design, scan.forward(values, design, ceilings))
+        return _Candidate(fit, design, scan.forward(values, design, self.alpha, ceilings))
 
     def _cost(self, ceiling: float, candidate: _Candidate) -> float:
         """Return the deviance, with a charge for each event of about its critical value."""

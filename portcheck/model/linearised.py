@@ -10,8 +10,8 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.model.arma_form import ArmaForm, arma_form
 from portcheck.model.batch import refit_many
 from portcheck.numerics import Array
-from portcheck.numerics.arma import divide, jacobian
-from portcheck.numerics.arma_exact import innovations, negative_loglikelihood
+from portcheck.numerics.arma import divide, jacobian, multiply
+from portcheck.numerics.arma_exact import _cholesky_factors, negative_loglikelihood
 from portcheck.numerics.descent import Local, minimise_batch
 
 # A parameter belongs to the variance alone if it moves the mean this much less than the scale.
@@ -37,7 +37,7 @@ class Linearised(ABC):
         On every row, with zeros on the untested. The weights are one over the standard deviation,
         scaled so that the weighted sum of squares orders fits as their likelihoods do.
     slopes : ndarray
-        The derivatives of the mean by its estimated parameters, one to a row.
+        The derivatives of the mean by each parameter that is estimated and not at a bound.
     """
 
     def __init__(self, model: ModelAdapter, residuals: Array, variance: Array) -> None:
@@ -96,7 +96,8 @@ class _General(Linearised):
         self.fit = fit
         if slopes and fit.estimated and len(fit.params):
             location, scale = (np.linalg.norm(part, axis=0) for part in fit._sensitivities)
-            self.slopes = on_all_rows(fit, fit.mean_derivatives.T[location > _NEGLIGIBLE * scale])
+            free = (location > _NEGLIGIBLE * scale) & ~fit._at_bounds.any(axis=0)
+            self.slopes = on_all_rows(fit, fit.mean_derivatives.T[free])
 
     def filter(self, changes: Array) -> Array:
         fit, step = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
@@ -149,24 +150,32 @@ class _Arma(Linearised):
     def __init__(self, model: ModelAdapter, form: ArmaForm, params: Array, effects: Array) -> None:
         self.form, count = replace(form, params=params), len(form.regressors)
         self.series = form.differenced(model.endog[None])
+        self.poly = poly = form.lags.polynomials(params[None, count:])
+        self.factor = next(_cholesky_factors(poly, model.nobs))
         errors = self.series - params[:count] @ form.regressors
         fixed = form.regressors[form.free[:count]]
-        filtered, variance = self._innovations(np.vstack([errors, effects, fixed]))
-        super().__init__(model, filtered[0], variance[0])
-        poly, shocks = form.lags.polynomials(params[None, count:]), filtered[:1] - filtered[1]
+        filtered = self._innovations(np.vstack([errors, effects, fixed]))
+        super().__init__(model, filtered[0], np.square(self.factor[0]))
+        shocks = filtered[:1] - filtered[1]
         moving = jacobian(poly, divide(poly.ar, shocks)[:, None], divide(poly.ma, shocks))[0]
-        self.slopes = on_all_rows(model, np.vstack([filtered[2:], moving[form.free[count:]]]))
+        free = form.free & (form.lags.off_unit_roots(params[None])[0] == params)
+        self.slopes = on_all_rows(model, np.vstack([filtered[2:], moving[free[count:]]]))
 
-    def _innovations(self, series: Array) -> tuple[Array, Array]:
-        params = self.form.params[len(self.form.regressors) :]
-        return innovations(self.form.lags, np.tile(params, (len(series), 1)), series, series[:0])
+    def _innovations(self, series: Array) -> Array:
+        from scipy.linalg.lapack import dtbtrs
+
+        # A response that decays to subnormal numbers is slow.
+        ma_part = multiply(self.poly.ar, series) + 1e-200
+        return dtbtrs(self.factor, ma_part.T, uplo="L")[0].T * self.factor[0]
 
     def filter(self, changes: Array) -> Array:
-        return on_all_rows(self.model, self._innovations(self.form.differenced(changes))[0])
+        return on_all_rows(self.model, self._innovations(self.form.differenced(changes)))
 
     def refit(self, regressors: Array, sizes: Array) -> Linearised | None:
         form, lags, added = self.form, self.form.lags, self.form.differenced(regressors)
-        design, free = np.vstack([added, form.regressors]), np.append(sizes == sizes, form.free)
+        if not form.free[len(form.regressors) :].any():
+            return None  # the filter is known, so the regression is exact already
+        design, free = np.vstack([added, form.regressors]), np.r_[[True] * len(sizes), form.free]
         start = np.append(sizes, form.params)[None]
 
         def objective(params: Array, _: Array) -> Local:

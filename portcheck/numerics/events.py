@@ -6,7 +6,7 @@ decays at some rate (Chen and Liu, 1993). Arrays are (series, time), with zeros 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,13 @@ from portcheck.numerics import Array
 KINDS = ("outlier", "level_shift", "temporary_change", "variance_break")
 OUTLIER, SHIFT, TEMPORARY, BREAK = range(4)
 DECAYS = np.array([0.0, 1.0, 0.7, 1.0])
+# Each shape until it has settled, and then a zero for the time before it.
+_SHAPES = np.pad(DECAYS[:, None] ** np.arange(100), ((0, 0), (0, 1)))
 # Each kind's part of the significance level.
 SHARES = np.array([0.35, 0.35, 0.1, 0.2])
 MOST_IN_MEAN, MOST_BREAKS = 15, 5
-# An event with a bound below this may be significant under the exact filter, or after a refit.
-NEAR = 2.0
+# An event with a bound below this may yet be significant: others may hide it, or a refit show it.
+NEAR = 0.5
 # The observed rows that each kind needs on either side, to be told from an outlier.
 _MARGINS = np.array([0, 2, 2, 10])
 # The size of a shock is cut off at this many standard deviations.
@@ -30,20 +32,21 @@ _LARGEST_SIZE = 3.0
 _NOTHING = 1e-12
 # A regressor with less than this part of its sum of squares left is in the model already.
 _ABSORBED = 1e-6
+# The derivatives that are filtered together.
+_BLOCK = 8
 
 
 def shapes(kinds: Array, rows: Array, length: int) -> Array:
     """Return what each event of size one adds to the series."""
     since = np.arange(length) - rows[:, None]
-    decayed = (DECAYS[:, None] ** np.arange(length))[kinds[:, None], np.maximum(since, 0)]
-    return np.where(since >= 0, decayed, 0.0)
+    return _SHAPES[kinds[:, None], np.minimum(np.maximum(since, -1), _SHAPES.shape[1] - 2)]
 
 
 def _convolve(first: Array, second: Array) -> Array:
     """Convolve along time from a zero start, keeping the length of `first`."""
     length = first.shape[-1]
     if second.shape[-1] == 1:
-        return first * second
+        return first if (second == 1).all() and second.ndim == 1 else first * second
     size = fft.next_fast_len(length + second.shape[-1], real=True)
     return fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[..., :length]
 
@@ -113,14 +116,13 @@ class Design:
         """
         length, kinds = len(self.observed), np.array(self.kinds)
         moved = _convolve(shapes(kinds, 0 * kinds, length), self.response)
-        lagged = np.pad(moved[:, 1:] * moved[:, :-1], ((0, 0), (0, 1)))
-        squared = np.square(self.weights)[:, None, ::-1]
-        whole, cross = (_convolve(squared, each)[..., ::-1] for each in (moved**2, lagged))
-        squares, cross = whole.copy(), cross[..., 1:]
-        for column in self.basis.swapaxes(0, 1):
-            fitted = self.products(column, self.weights)
-            squares -= np.square(fitted)
-            cross -= fitted[..., 1:] * fitted[..., :-1]
+        squared, lagged = np.square(self.weights)[:, None, ::-1], moved[:, 1:] * moved[:, :-1]
+        whole = _convolve(squared, np.square(moved))[..., ::-1]
+        squares, cross = whole.copy(), _convolve(squared, lagged)[..., -2::-1]
+        for first in range(0, self.basis.shape[1], _BLOCK):
+            fitted = self.products(self.basis[:, first : first + _BLOCK], self.weights[:, None])
+            squares -= np.square(fitted).sum(axis=1)
+            cross -= (fitted[..., 1:] * fitted[..., :-1]).sum(axis=1)
         before, margins = np.cumsum(self.observed) - 1, _MARGINS[kinds, None]
         inside = (before >= margins) & (before[-1] - before + 1 >= margins)
         inside &= self.observed & ((self.weights[0] > 0) | (kinds[:, None] == OUTLIER))
@@ -192,7 +194,7 @@ def _falls(before: Array, total: Array, gains: Array) -> Array:
     return before / np.maximum(total - gains, _NOTHING * total) - 1
 
 
-def forward(values: Array, design: Design, ceilings: Array | None = None) -> Path:
+def forward(values: Array, design: Design, alpha: float, ceilings: Array | None = None) -> Path:
     """Fit the strongest event, then the strongest given that one, until none is near significance.
 
     `ceilings` are sums of squares that other parameters have reached with no event, with one, and
@@ -211,12 +213,15 @@ def forward(values: Array, design: Design, ceilings: Array | None = None) -> Pat
     squares, taken = _of(first, series), np.empty((len(series), 0, length))
     added = []
     for step in range(min(most, freedom // 4)):
-        gains = np.square(design.products(left, _of(design.weights, series))) / squares
-        dates, gains, total = gains.argmax(axis=-1), gains.max(axis=-1), sums[series, step, None]
+        gains = design.products(left, _of(design.weights, series))
+        gains *= gains
+        gains /= squares
+        dates, total = gains.argmax(axis=-1), sums[series, step, None]
+        gains = np.take_along_axis(gains, dates[..., None], axis=-1)[..., 0]
         before = total if ceilings is None else np.minimum(total, ceilings[step])
         bounds = design.bounds(_falls(before, total, gains), freedom - step - 1, series)
         rivals = None
-        if design.exact is not None and (bounds < NEAR).any():
+        if design.exact is not None and (bounds < 4 * NEAR).any():
             rivals = design.columns(looked_for, dates[0], series)
             rest = _off(rivals, taken)
             norms = _dot(rest, rest)
@@ -227,7 +232,9 @@ def forward(values: Array, design: Design, ceilings: Array | None = None) -> Pat
             shifts[series, step] = np.column_stack([dates[:, SHIFT], bounds[:, SHIFT]])
         lowest = bounds.min(axis=1)
         best = np.where(lowest > 1e-30, bounds.argmin(axis=1), gains.argmax(axis=1))
-        going = np.flatnonzero((lowest < 1) & (total[:, 0] > _NOTHING * sums[series, 0]))
+        going = np.flatnonzero(
+            (lowest < max(NEAR, alpha)) & (total[:, 0] > _NOTHING * sums[series, 0])
+        )
         if not len(going):
             break
         series, best, left, taken = series[going], best[going], left[going], taken[going]
@@ -308,9 +315,21 @@ def plain_design(weights: Array, observed: Array, kinds: tuple[int, ...] = Desig
     return Design(np.ones(1), weights, level[:, None], observed, kinds)
 
 
+@lru_cache(maxsize=4)  # the series of a panel share theirs
+def _even_design(tested: bytes, kinds: tuple[int, ...]) -> Design:
+    rows = np.frombuffer(tested, dtype=bool)
+    return plain_design(1.0 * rows[None], rows, kinds)
+
+
+def even_design(tested: Array, kinds: tuple[int, ...] = Design.kinds) -> Design:
+    """Return `plain_design` with equal weights; that of a short series is kept for the next."""
+    make = _even_design if len(tested) <= 10_000 else _even_design.__wrapped__
+    return make(tested.tobytes(), kinds)
+
+
 def search(values: Array, design: Design, alpha: float) -> Found:
     """Return the events of a model that is linear in its parameters."""
-    return prune(forward(values, design), design, alpha)
+    return prune(forward(values, design, alpha), design, alpha)
 
 
 def shock_sizes(found: Found, tested: Array) -> Array:
@@ -326,12 +345,8 @@ def shock_sizes(found: Found, tested: Array) -> Array:
 
 
 def variance_breaks(found: Found, tested: Array, alpha: float) -> tuple[Found, Array]:
-    """Search the sizes of the shocks for steps; return them, and each row's relative variance.
-
-    The size of a break is the variance after it over that before, up to the next break each way.
-    """
-    design = plain_design(1.0 * tested[None], tested, (BREAK,))
-    breaks = search(shock_sizes(found, tested), design, alpha)
+    """Search the sizes of the shocks for steps; return them, and each row's relative variance."""
+    breaks = search(shock_sizes(found, tested), even_design(tested, (BREAK,)), alpha)
     variances = np.ones(found.residuals.shape)
     if len(series := np.flatnonzero(breaks.kept.any(axis=1))):
         kept, rows = breaks.kept[series], breaks.rows[series]
@@ -342,6 +357,4 @@ def variance_breaks(found: Found, tested: Array, alpha: float) -> tuple[Found, A
         counts = np.bincount(spells.ravel(), np.tile(tested, len(series)))
         means = np.bincount(spells.ravel(), squares.ravel()) / np.maximum(counts, 1)
         variances[series] = np.maximum(means, _ABSORBED)[spells]
-        after, before = (variances[series[:, None], rows - back] for back in (0, 1))
-        breaks.sizes[series] = after / before
     return breaks, variances

@@ -11,6 +11,8 @@ _FREEDOM = 1 / np.linspace(0.005, 0.5, 23)
 _BINS_PER_E, _SCALE_STEPS = 20, 12
 # The rows on each side of a shock that tell the volatility around it.
 _REACH = 10
+# A variance with more breaks than this wanders, as it does where volatility clusters.
+_MOST_ISOLATED_BREAKS = 2
 
 
 def fit_tails(values: Array) -> tuple[Array, Array]:
@@ -62,7 +64,8 @@ def _tail_in_mean(score: float, unit: Array, others: Array) -> float:
     carried = 2 * unit @ lfilter([1.0], [1.0, -_correlation(others)], unit) - 1
     ratios = score / np.sqrt(variances * max(carried, 1.0))
     freedom = 1 / (single / _FREEDOM + 1 / len(others))
-    return float(likelihoods @ special.stdtr(freedom, -ratios))
+    # The geometric mean allows for doubt about the tails, without letting the heaviest decide.
+    return float(np.prod(special.stdtr(freedom, -ratios) ** likelihoods))
 
 
 def _tail_in_variance(score: float, others: Array) -> float:
@@ -86,6 +89,8 @@ def isolated(found: Found, design: Design, alpha: float) -> Array:
     units, triangle = np.linalg.qr(columns.T)
     scores = triangle @ found.sizes[0, steps]
     flags = np.zeros(len(steps), dtype=bool)
+    if BREAK in design.kinds and len(steps) > _MOST_ISOLATED_BREAKS:
+        return flags
     for place in reversed(range(len(steps))):
         kind, unit, score = found.kinds[0, steps[place]], units[:, place], abs(scores[place])
         if np.median(np.abs(others - np.median(others))) <= 1e-6 * score:
@@ -95,10 +100,8 @@ def isolated(found: Found, design: Design, alpha: float) -> Array:
         else:
             tail = _tail_in_mean(score, unit, others - others.mean())
         column = design.kinds.index(kind)
-        if (
-            search_bound(np.array(tail), dates[0, column], spacing[0, column])
-            <= alpha * SHARES[kind]
-        ):
+        bound = search_bound(np.array(tail), dates[0, column], spacing[0, column])
+        if bound <= alpha * SHARES[kind]:
             flags[: place + 1] = True
             break
         others = others + scores[place] * unit
