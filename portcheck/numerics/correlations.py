@@ -25,13 +25,14 @@ class Grid:
     nobs: int
     observed: Array | None = None
 
-    def spread(self, rows: Array) -> Array:
+    def spread(self, rows: Array, axis: int = 0) -> Array:
         """Put tested rows on the grid. A gap holds zero, and so drops out of every product."""
         if self.observed is None:
             return rows
+        rows = np.moveaxis(rows, axis, 0)
         spread = np.zeros((len(self.observed), *rows.shape[1:]))
         spread[self.observed] = rows
-        return spread
+        return np.moveaxis(spread, 0, axis)
 
     def lag_scale(self, lags: int) -> Array:
         """Return the factors that give each lag's sum the variance it would have without gaps."""
@@ -43,31 +44,47 @@ class Grid:
         return np.sqrt(full / np.maximum(pairs, 1)) * (pairs > 0)
 
     def lag_means(self, now: Array, past: Array, lags: int) -> Array:
-        """Return (1/n) sum now(t) past(t-k) for k = 1..lags; `now` may have several columns."""
-        sums = lag_sums(self.spread(now), self.spread(past), lags)
-        return (sums.T * self.lag_scale(lags)).T / self.nobs
+        """Return (1/n) sum now(t) past(t-k) for k = 1..lags, in the shapes of `lag_sums`."""
+        sums = lag_sums(self.spread(now, past.ndim - 1), self.spread(past, -1), lags)
+        if self.observed is not None:
+            sums *= self.lag_scale(lags).reshape(lags, *[1] * (now.ndim - past.ndim))
+        return sums / self.nobs
 
 
 def lag_sums(now: Array, past: Array, lags: int) -> Array:
-    """Return sum now(t) past(t-k) for k = 1..lags, one row a lag."""
+    """Return sum now(t) past(t-k) for k = 1..lags.
+
+    `past` is (..., time). `now` is the same or (..., time, columns), and in the result the lags
+    take the place of time.
+    """
+    if now.ndim == past.ndim:
+        return lag_sums(now[..., None], past, lags)[..., 0]
     if lags <= _MOST_DIRECT_LAGS:
-        return np.array([past[:-lag] @ now[lag:] for lag in range(1, lags + 1)])
-    size = 1 << (len(past) + lags).bit_length()
-    spectrum = np.fft.rfft(now.T, size) * np.fft.rfft(past, size).conj()
-    return np.fft.irfft(spectrum, size).T[1 : lags + 1]
+        row = past[..., None, :]
+        sums = [row[..., :-lag] @ now[..., lag:, :] for lag in range(1, lags + 1)]
+        return np.concatenate(sums, axis=-2)
+    size = 1 << (past.shape[-1] + lags).bit_length()
+    spectrum = np.fft.rfft(now, size, axis=-2) * np.fft.rfft(past, size).conj()[..., None]
+    return np.fft.irfft(spectrum, size, axis=-2)[..., 1 : lags + 1, :]
 
 
-def standardize(values: Array, what: str) -> tuple[Array, float]:
-    """Centre and scale to variance one; return the result and the standard deviation."""
-    mean = values.mean()
-    centred = values - mean
-    deviation = float(np.sqrt(centred @ centred / len(values)))
-    if not deviation > 1e-14 * abs(mean):
+def dot(left: Array, right: Array) -> Array:
+    """Return the sum of products along the last axis."""
+    return (left[..., None, :] @ right[..., None])[..., 0, 0]
+
+
+def standardize(values: Array, what: str) -> tuple[Array, Array]:
+    """Centre and scale the last axis to variance one; also return the standard deviation."""
+    count = values.shape[-1]
+    mean = values.sum(axis=-1) / count
+    centred = values - mean[..., None]
+    deviation = np.sqrt(dot(centred, centred) / count)
+    if not (deviation > 1e-14 * abs(mean)).all():
         raise NotApplicableError(
             f"{what} are constant, so they have no correlations. Check the data, or test "
             "another transform."
         )
-    centred /= deviation
+    centred /= deviation[..., None]
     return centred, deviation
 
 

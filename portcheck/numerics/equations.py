@@ -1,6 +1,7 @@
 """Estimating equations, and how each observation moves the estimate that solves them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,9 +30,13 @@ class Equations:
 
     def score(self) -> Array:
         """Return s(t), observations by parameters."""
-        total = np.zeros((len(self.functions), len(self.information)))
-        for function, vector in zip(self.functions.T, self.vectors, strict=True):
-            total += function[:, None] * vector
+        return self._score
+
+    @cached_property
+    def _score(self) -> Array:
+        total = self.functions[..., :1] * self.vectors[0]
+        for term, vector in enumerate(self.vectors[1:], start=1):
+            total += self.functions[..., term, None] * vector
         return total
 
 

@@ -6,14 +6,14 @@ r(k) = (1/n) sum F(t) G(t-k) by
     psi(t, k) = F(t) G(t-k) + D(k) H^-1 s(t),
 
 where the second term comes from estimating the parameters. sqrt(n) r has the covariance S of the
-sums of psi. Rows are taken in chunks, so memory does not grow with n times the number of lags.
+sums of psi. Any regressors known before t may stand in for the lags of G. Rows are taken in chunks,
+so memory does not grow with n times the number of lags. Leading axes run over series or draws.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
@@ -53,6 +53,8 @@ class Influence:
         D H^-1, correlations by parameters; None when nothing was estimated.
     equations : Equations or None
         The estimating equations that go with `effect`.
+    regressors : ndarray or None
+        What stands in for the lags of a single G: `lags` regressors by observations.
     """
 
     now: Sequence[Array]
@@ -61,6 +63,7 @@ class Influence:
     grid: Grid
     effect: Array | None = None
     equations: Equations | None = None
+    regressors: Array | None = None
     _covariances: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def head(self, lags: int) -> "Influence":
@@ -69,11 +72,11 @@ class Influence:
             return self
         keep = np.flatnonzero(np.tile(np.arange(self.lags) < lags, len(self.now)))
         known = {
-            name: matrix[np.ix_(keep, keep)]
+            name: matrix[..., keep[:, None], keep]
             for name, matrix in self._covariances.items()
             if name != "uncorrelated"  # its VAR depends on which terms there are
         }
-        effect = None if self.effect is None else self.effect[keep]
+        effect = None if self.effect is None else self.effect[..., keep, :]
         return replace(self, lags=lags, effect=effect, _covariances=known)
 
     def covariance(self, errors: str) -> Array:
@@ -102,31 +105,43 @@ class Influence:
 
     def terms(self) -> Iterator[Array]:
         """Yield psi for consecutive chunks of the tested rows, observations by correlations."""
-        score = None if self.equations is None else self.equations.score()
         for rows, lagged in self._lagged():
-            for block, now in zip(np.hsplit(lagged, len(self.now)), self.now, strict=True):
-                block *= now[rows, None]
-            if score is not None and self.effect is not None:
-                lagged += score[rows] @ self.effect.T
+            for place, now in enumerate(self.now):
+                lagged[..., place * self.lags : (place + 1) * self.lags] *= now[..., rows, None]
+            if self.equations is not None and self.effect is not None:
+                lagged += _swap(self.effect @ _swap(self.equations.score()[..., rows, :]))
             yield lagged
 
     def _lagged(self) -> Iterator[tuple[slice, Array]]:
-        """Yield chunks of rows, each with a new array of the lags of every G."""
-        padding = np.zeros(self.lags)
-        windows = [
-            sliding_window_view(np.append(padding, self.grid.spread(past)), self.lags)[:, ::-1]
-            for past in self.past
-        ]
-        observed = self.grid.observed
+        """Yield chunks of rows, each with a new array of the lags of every G.
+
+        Time runs fastest in memory, which makes the products several times quicker.
+        """
+        lead, observed = self.now[0].shape[:-1], self.grid.observed
+        blocks = [self._windows(past) for past in self.past]
         times = None if observed is None else np.flatnonzero(observed)
-        scale = np.tile(self.grid.lag_scale(self.lags), len(windows))
-        size = max(_FEWEST_CHUNK_ROWS, _CHUNK_VALUES // len(scale))
+        scale = np.tile(self.grid.lag_scale(self.lags), len(blocks))[:, None] if blocks else None
+        if self.regressors is not None:
+            blocks, times = [self.regressors], None
+        width = len(blocks) * self.lags
+        size = max(_FEWEST_CHUNK_ROWS, _CHUNK_VALUES // width)
         for start in range(0, self.grid.nobs, size):
             rows = slice(start, min(start + size, self.grid.nobs))
-            if times is None:
-                yield rows, np.hstack([window[rows] for window in windows])
-            else:
-                yield rows, np.hstack([window[times[rows]] for window in windows]) * scale
+            chunk = np.empty((*lead, width, rows.stop - start))
+            for place, block in enumerate(blocks):
+                chunk[..., place * self.lags : (place + 1) * self.lags, :] = block[
+                    ..., rows if times is None else times[rows]
+                ]
+            yield rows, _swap(chunk if times is None else chunk * scale)
+
+    def _windows(self, past: Array) -> Array:
+        """Return a view of lags 1..m by the times of the grid."""
+        past = self.grid.spread(past, -1)
+        padded = np.zeros((*past.shape[:-1], self.lags + past.shape[-1]))
+        padded[..., self.lags :] = past
+        *lead, step = padded.strides
+        shape = (*past.shape[:-1], self.lags, past.shape[-1])
+        return np.ndarray(shape, float, padded, step * (self.lags - 1), (*lead, -step, step))
 
     def _martingale(self) -> Array:
         second, fourth = np.zeros((2, *[len(self.now) * self.lags] * 2))
@@ -143,24 +158,27 @@ class Influence:
     def _iid(self) -> Array:
         """Multiply the covariance of the functions of eta(t) by the moments of what is known."""
         size = len(self.now) * self.lags
-        functions, widths = list(self.now), [self.lags] * len(self.now)
+        functions, widths = [now[..., None, :] for now in self.now], [self.lags] * len(self.now)
         vectors: tuple[Array, ...] = ()
         if self.equations is not None and self.effect is not None:
             vectors = self.equations.vectors
-            functions += list(self.equations.functions.T)
-            widths += [self.effect.shape[1]] * len(vectors)
-        moments = np.zeros((sum(widths), sum(widths)))
-        for rows, lagged in self._lagged():
-            known = (
-                np.hstack([lagged, *(vector[rows] for vector in vectors)]) if vectors else lagged
-            )
-            moments += known.T @ known
+            functions.append(_swap(self.equations.functions))
+            widths += [self.effect.shape[-1]] * len(vectors)
+        moments = np.zeros((*self.now[0].shape[:-1], sum(widths), sum(widths)))
+        for rows, known in self._lagged():
+            if vectors:
+                known = np.concatenate([known, *(each[..., rows, :] for each in vectors)], axis=-1)
+            moments += _swap(known) @ known
         owner = np.repeat(np.arange(len(widths)), widths)
-        centred = np.array(functions)
-        centred -= centred.mean(axis=1, keepdims=True)
-        moments *= (centred @ centred.T / self.grid.nobs**2)[owner[:, None], owner]
+        centred = np.concatenate(functions, axis=-2)
+        centred -= centred.mean(axis=-1, keepdims=True)
+        moments *= (centred @ _swap(centred) / self.grid.nobs**2)[..., owner[:, None], owner]
         if self.effect is None:
             return moments
-        effects = np.tile(self.effect, len(vectors))
-        half = moments[:size] + effects @ moments[size:]
-        return half[:, :size] + half[:, size:] @ effects.T
+        effects = np.concatenate([self.effect] * len(vectors), axis=-1)
+        half = moments[..., :size, :] + effects @ moments[..., size:, :]
+        return half[..., :size] + half[..., size:] @ _swap(effects)
+
+
+def _swap(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)

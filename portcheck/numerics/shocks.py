@@ -39,16 +39,20 @@ class Estimation:
 
 
 class Shocks:
-    """Standardised residuals on their grid. Each quantity is worked out once and kept."""
+    """Standardised residuals on their grid. Each quantity is worked out once and kept.
+
+    Time is the last axis of `eta`. Any axes before it run over series or draws, and lead in every
+    array that comes in or goes out.
+    """
 
     def __init__(self, eta: Array, grid: Grid) -> None:
         self.eta = eta
         self.grid = grid
-        self._transformed: dict[Transform, tuple[Array, float]] = {}
+        self._transformed: dict[Transform, tuple[Array, Array]] = {}
         self._correlations: dict[Pair, Array] = {}
         self._influences: dict[tuple[tuple[Pair, ...], Estimation | None], Influence] = {}
 
-    def transformed(self, transform: Transform) -> tuple[Array, float]:
+    def transformed(self, transform: Transform) -> tuple[Array, Array]:
         """Return f(eta), centred and scaled to variance one, and its standard deviation."""
         if transform not in self._transformed:
             name = transform_name(transform)
@@ -59,19 +63,23 @@ class Shocks:
     def correlations(self, pairs: Sequence[Pair], lags: int) -> Array:
         """Return r(k) = (1/n) sum F(t) G(t-k) for k = 1..lags, one row a pair."""
         for pair in pairs:
-            if len(self._correlations.get(pair, ())) < lags:
+            if pair not in self._correlations or self._correlations[pair].shape[-1] < lags:
                 now, past = (self.transformed(transform)[0] for transform in pair)
                 self._correlations[pair] = self.grid.lag_means(now, past, lags)
-        return np.array([self._correlations[pair][:lags] for pair in pairs])
+        return np.array([self._correlations[pair][..., :lags] for pair in pairs])
 
     def drift(self, pair: Pair, lags: int, estimation: Estimation) -> Array:
         """Return D(k), the derivative of r(k) by the parameters, one row a lag.
 
         D(k) = -[mean f' mean A(t) G(t-k) + mean eta f' mean B(t) G(t-k)] / sd(f).
         """
-        shift, stretch = transform_slopes(pair[0], self.eta) / self.transformed(pair[0])[1]
-        moved = shift * estimation.location + stretch * estimation.scale
-        return -self.grid.lag_means(moved, self.transformed(pair[1])[0], lags)
+        slopes = self.slopes(pair[0], estimation.location, estimation.scale)
+        return self.grid.lag_means(slopes, self.transformed(pair[1])[0], lags)
+
+    def slopes(self, transform: Transform, location: Array, scale: Array) -> Array:
+        """Return the expected derivative of F(t) by the parameters, given A(t) and B(t)."""
+        shift, stretch = transform_slopes(transform, self.eta) / -self.transformed(transform)[1]
+        return shift[..., None, None] * location + stretch[..., None, None] * scale
 
     def influence(
         self, pairs: Sequence[Pair], lags: int, estimation: Estimation | None
@@ -83,7 +91,7 @@ class Shocks:
             now, past = ([self.transformed(pair[side])[0] for pair in pairs] for side in (0, 1))
             effect = equations = None
             if estimation is not None:
-                drift = np.vstack([self.drift(pair, lags, estimation) for pair in pairs])
+                drift = np.concatenate([self.drift(pair, lags, estimation) for pair in pairs], -2)
                 effect, equations = drift @ estimation.inverse, estimation.equations
             self._influences[key] = Influence(now, past, lags, self.grid, effect, equations)
         return self._influences[key].head(lags)

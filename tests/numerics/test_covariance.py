@@ -125,7 +125,7 @@ def test_fewer_lags_reuse_the_same_numbers(skewed_gjr):
     pairs = [LEVELS, ("square", "abs")]
     first, second = skewed_gjr._replace(), skewed_gjr._replace()
     first._shocks.influence(pairs, 9, first._estimation).covariance("iid")
-    reused, fresh = (m._shocks.influence(pairs, 4, m.estimation) for m in (first, second))
+    reused, fresh = (m._shocks.influence(pairs, 4, m._estimation) for m in (first, second))
     for errors in ("iid", "martingale"):
         np.testing.assert_allclose(reused.covariance(errors), fresh.covariance(errors), atol=1e-12)
 
