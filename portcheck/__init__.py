@@ -5,9 +5,11 @@ Importing the package adds ``.diagnose()`` to the results of statsmodels and arc
 
 from portcheck.adapters.power_garch import PowerGARCHAdapter
 from portcheck.adapters.registry import adapt, register_adapter
+from portcheck.adapters.registry import attach_method as _attach_method
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.two_step import TwoStepAdapter
-from portcheck.diagnosis.diagnose import attach, diagnose
+from portcheck.diagnosis.diagnose import diagnose
+from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -27,7 +29,9 @@ from portcheck.statistics.distribution import GoodnessOfFit
 from portcheck.statistics.empirical import EmpiricalLikelihood
 from portcheck.statistics.mixed import MixedPortmanteau, WongLing
 from portcheck.statistics.multivariate import Hosking, LiMcLeod
+from portcheck.statistics.omitted import OmittedVariables
 from portcheck.statistics.regressions import ArchLM, SignBias
+from portcheck.statistics.robust import DallaGiraitisPhillips
 from portcheck.statistics.self_normalized import SelfNormalized
 from portcheck.statistics.spectral import HongSpectral
 from portcheck.statistics.stability import Nyblom
@@ -42,6 +46,7 @@ from portcheck.statistics.sums import (
     WeightedMonti,
 )
 from portcheck.statistics.variance import AbsoluteResidual, LiMak, WeightedLiMak
+from portcheck.workflows.backtest import backtest
 from portcheck.workflows.compare import compare
 from portcheck.workflows.many import diagnose_many
 
@@ -53,6 +58,7 @@ __all__ = [
     "BoxPierce",
     "ChiSquare",
     "CrossPortmanteau",
+    "DallaGiraitisPhillips",
     "DiagnosticReport",
     "EmpiricalLikelihood",
     "EscancianoLobato",
@@ -72,6 +78,7 @@ __all__ = [
     "NotApplicableError",
     "NullDistribution",
     "Nyblom",
+    "OmittedVariables",
     "PenaRodriguez",
     "PortcheckError",
     "Portmanteau",
@@ -81,6 +88,7 @@ __all__ = [
     "SelfNormalized",
     "SignBias",
     "Statistic",
+    "Suggestion",
     "TestResult",
     "Traits",
     "TwoStepAdapter",
@@ -91,6 +99,7 @@ __all__ = [
     "WeightedMonti",
     "WongLing",
     "adapt",
+    "backtest",
     "compare",
     "diagnose",
     "diagnose_many",
@@ -98,7 +107,7 @@ __all__ = [
     "weighted_chi2_sf",
 ]
 
-attach()
+_attach_method(diagnose)
 
 
 def __getattr__(name: str) -> object:

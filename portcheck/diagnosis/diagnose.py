@@ -1,16 +1,20 @@
 """The report on one model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
-from portcheck.adapters.registry import RESULTS_CLASSES, adapt
-from portcheck.diagnosis.advice import advise
-from portcheck.diagnosis.evidence import gather_evidence, gather_plot_data, season_notes
-from portcheck.diagnosis.questions import default_questions
+from portcheck.adapters.registry import adapt
+from portcheck.diagnosis.events import describe, find_events
+from portcheck.diagnosis.evidence import gather_plot_data
+from portcheck.diagnosis.questions import ask, portmanteaus
+from portcheck.diagnosis.seasons import Period, Seasons, checked_period, choose_seasons
+from portcheck.diagnosis.suggestions import advice_from, suggest
+from portcheck.diagnosis.verdict import remarks
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
+from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.options import significance_level, whole_number
 from portcheck.reporting.deferred import Deferred
 from portcheck.reporting.report import DiagnosticReport, rejections
@@ -19,7 +23,8 @@ from portcheck.statistics.catalogue import all_tests
 from portcheck.statistics.core.lagged import LagStatistic
 from portcheck.statistics.core.statistic import Statistic, check_null, run_tests
 
-Tests = Iterable[Statistic] | Statistic | Literal["all"] | None
+Named = Literal["all", "portmanteau"]
+Tests = Iterable[Statistic] | Statistic | Named | None
 
 
 def diagnose(
@@ -29,6 +34,7 @@ def diagnose(
     alpha: float = 0.05,
     null: NullDistribution | None = None,
     tests: Tests = None,
+    period: Period = None,
 ) -> DiagnosticReport:
     """Ask whether a fitted model left anything in its residuals, and what.
 
@@ -45,10 +51,14 @@ def diagnose(
         The significance level of the verdict.
     null : NullDistribution, optional
         The distribution that gives the p-value, for each test that names none.
-    tests : list of Statistic or "all", optional
+    tests : list of Statistic, "all" or "portmanteau", optional
         The tests to run in place of the default questions. Their keys are their names; a repeated
         name gets "#2", "#3" and so on. "all" adds every test that needs no resampling, and leaves
-        the verdict with the default questions.
+        the verdict with the default questions. "portmanteau" answers each question by its weighted
+        Ljung-Box test alone, with equal shares, as any `null` but `MonteCarlo` does.
+    period : int or tuple of int, optional
+        The length of the season in rows, or of several; 1 for none. By default the model's, and
+        else that of the dates.
 
     Returns
     -------
@@ -58,9 +68,9 @@ def diagnose(
 
     Notes
     -----
-    Each default question is a weighted Ljung-Box test on the correlations of one function of the
-    standardised residuals with another in the past. Its p-value allows for the estimated
-    parameters.
+    Each default question asks whether one function of today's shock can be predicted. It combines
+    several looks, in ``report[key].looks``, whose p-values allow for the estimated parameters.
+    One of them is a weighted Ljung-Box test, which gives the question its statistic:
 
     ================  =====  =====  ===============================================
     key               now    past   asks
@@ -86,49 +96,95 @@ def diagnose(
     'chi-square(8)'
     """
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
-    model = adapt(fit)
+    period, model = checked_period(period), adapt(fit)
+    counted: Mapping[str, Statistic]
+    results: dict[str, TestResult]
     if isinstance(tests, list):
-        tested, questions = model, {}
         results = _keyed({}, run_tests(tests, model, null))
         counted = dict(zip(results, tests, strict=True))
+        events = Deferred(lambda: find_events(model._without_startup()._centred(), alpha))
+        return _report(results, alpha, model, counted, null, event_finder=events)
+    further = all_tests(lags) if tests == "all" else []
+    if tests == "portmanteau" or not (null is None or isinstance(null, MonteCarlo)):
+        asked, seasons = model, None
+        counted = portmanteaus(model, lags)
+        answers = run_tests(list(counted.values()), model._centred(), null)
+        results = dict(zip(counted, answers, strict=True))
     else:
-        tested = model._centred()
-        counted = questions = default_questions(tested, lags)
-        further = all_tests(lags) if tests == "all" else []
-        answers, others = _run_both(list(questions.values()), tested, further, model, null)
-        results = _keyed(dict(zip(questions, answers, strict=True)), others)
-    ran = {key: test for key, test in counted.items() if results[key].reason is None}
-    if tests is None and not ran:
-        raise PortcheckError(f"No question could be asked. {answers[0].reason}")
-    answered = {key: results[key] for key in questions}
-    return DiagnosticReport(
+        asked = model._without_startup()
+        counted, seasons = portmanteaus(asked, lags), choose_seasons(asked, period)
+        results = ask(asked, lags, period, null)
+    if tests != "all" and all(result.reason for result in results.values()):
+        raise PortcheckError(f"No question could be asked. {results['mean'].reason}")
+    answered = dict(results)
+    results = _keyed(results, run_tests(further, model, null) if further else [])
+    events = Deferred(lambda: find_events(asked._centred(), alpha))
+    again = partial(ask, lags=lags, period=seasons.lengths) if seasons else None
+    suggestions = Deferred(
+        lambda: suggest(
+            asked, answered, rejections(answered, alpha), events() if again else None, again, alpha
+        )
+    )
+    return _report(
         results,
         alpha,
-        questions=tuple(questions),
-        startup=model.startup,
-        remarks=Deferred(partial(season_notes, model, list(ran.values()))),
-        advisor=Deferred(partial(_advice, tested, answered, alpha)),
-        plot_data=Deferred(partial(gather_plot_data, tested, ran, null, bool(questions))),
+        asked,
+        counted,
+        null,
+        questions=tuple(counted),
+        event_finder=events,
+        event_texts=Deferred(lambda: describe(events()) if again else []),
+        suggester=suggestions,
+        seasons=() if seasons is None else seasons.lengths,
+        season_text="" if seasons is None else seasons.text,
+        remarks=Deferred(partial(_remarks, model, asked, seasons)),
+        advisor=Deferred(lambda: advice_from(suggestions())),
     )
 
 
-def _advice(model: ModelAdapter, answers: dict[str, TestResult], alpha: float) -> dict[str, str]:
-    found = {key: answers[key].correlogram for key in rejections(answers, alpha)}
-    shown = {key: each for key, each in found.items() if each is not None}
-    return advise(gather_evidence(model, shown))
+def _report(
+    results: Mapping[str, TestResult],
+    alpha: float,
+    model: ModelAdapter,
+    counted: Mapping[str, Statistic],
+    null: NullDistribution | None,
+    **fields: Any,
+) -> DiagnosticReport:
+    """Return the report, with all that is worked out only when someone asks for it."""
+    questions = "questions" in fields
+    ran = {key: test for key, test in counted.items() if results[key].reason is None}
+
+    def plot_data() -> Any:
+        return gather_plot_data(model._centred() if questions else model, ran, null, questions)
+
+    return DiagnosticReport(
+        results, alpha, startup=model.startup, plot_data=Deferred(plot_data), **fields
+    )
+
+
+def _remarks(model: ModelAdapter, asked: ModelAdapter, seasons: Seasons | None) -> list[str]:
+    if seasons is not None:
+        return [*seasons.notes, *remarks(asked)]
+    if count := model._without_startup().startup - model.startup:
+        return [
+            f"The first {count} of the values are out of scale with the rest, like a model's "
+            f"start-up values, and can hide a fault. Pass ResidualAdapter(..., startup={count})."
+        ]
+    return remarks(model)
 
 
 def checked_options(
     lags: int | None, alpha: float, null: NullDistribution | None, tests: Tests
-) -> tuple[int | None, float, list[Statistic] | Literal["all"] | None]:
+) -> tuple[int | None, float, list[Statistic] | Named | None]:
     """Check the options of `diagnose`, and give `lags` to each listed test that names none."""
     lags = None if lags is None else whole_number("lags", lags, 1)
     alpha = significance_level(alpha)
     check_null(null)
     if tests is None or isinstance(tests, str):
-        if tests not in (None, "all"):
+        if tests not in (None, "all", "portmanteau"):
             raise PortcheckError(
-                f'tests must be "all" or a list such as [pc.LjungBox()], not {tests!r}.'
+                f'tests must be "all", "portmanteau" or a list such as [pc.LjungBox()], not '
+                f"{tests!r}."
             )
         return lags, alpha, tests
     listed = list(tests) if isinstance(tests, Iterable) else [tests]
@@ -144,21 +200,6 @@ def checked_options(
     return lags, alpha, listed
 
 
-def _run_both(
-    questions: list[Statistic],
-    centred: ModelAdapter,
-    further: list[Statistic],
-    model: ModelAdapter,
-    null: NullDistribution | None,
-) -> tuple[list[TestResult], list[TestResult]]:
-    """Run both lists, in one call if they test one model, so that they share any draws."""
-    if centred is not model:
-        answers = run_tests(questions, centred, null)
-        return answers, run_tests(further, model, null) if further else []
-    results = run_tests(questions + further, model, null)
-    return results[: len(questions)], results[len(questions) :]
-
-
 def _keyed(keyed: dict[str, TestResult], results: Sequence[TestResult]) -> dict[str, TestResult]:
     """Add each result under its name, numbering the names that repeat."""
     for result in results:
@@ -168,11 +209,3 @@ def _keyed(keyed: dict[str, TestResult], results: Sequence[TestResult]) -> dict[
             key = f"{result.name} #{count}"
         keyed[key] = result
     return keyed
-
-
-def attach() -> None:
-    """Give each supported results class a `diagnose` method, unless it has that attribute."""
-    results_class: Any
-    for results_class in RESULTS_CLASSES:
-        if not hasattr(results_class, "diagnose"):
-            results_class.diagnose = diagnose

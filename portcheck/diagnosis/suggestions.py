@@ -11,6 +11,7 @@ from portcheck.adapters.registry import adapt
 from portcheck.diagnosis.clues import Evidence
 from portcheck.diagnosis.events import describe, event_rows, without_events, written_time
 from portcheck.diagnosis.rules import Finding, explains_the_rest, findings
+from portcheck.diagnosis.verdict import tails
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.changes import AddEvent, Change, ChangeDistribution, Editor, Reconsider
@@ -264,8 +265,3 @@ def _distribution(model: ModelAdapter) -> Iterator[Finding]:
         words = f"For a {model.traits.density.name} distribution, the shocks {' and '.join(faults)}"
         options = [ChangeDistribution(bool(shape.skewed)), ChangeDistribution(not shape.skewed)]
         yield Finding(words, options[: 1 + bool(shape.skewed and shape.heavy)])
-
-
-def tails(model: ModelAdapter) -> Any:
-    """Stand in for the verdict's measure of the tails until it exists."""
-    return None

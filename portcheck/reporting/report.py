@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from portcheck.errors import PortcheckError
 from portcheck.reporting import plots
@@ -14,23 +15,29 @@ from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
 
 
-def holm(pvalues: Sequence[float]) -> np.ndarray:
-    """Return the adjusted p-values of Holm (1979), in the order given."""
+def holm(pvalues: ArrayLike, shares: ArrayLike = 1.0) -> np.ndarray:
+    """Return Holm's (1979) adjusted p-values along the last axis, for any shares of the level."""
     # statsmodels' multipletests runs the garbage collector, which costs more than a report.
-    order = np.argsort(pvalues)
-    scaled = np.asarray(pvalues)[order] * np.arange(len(order), 0, -1)
-    return np.minimum(np.maximum.accumulate(scaled), 1.0)[np.argsort(order)]
+    pvalues, shares = np.broadcast_arrays(pvalues, shares)
+    ratios = pvalues / shares
+    # A test's turn comes with the shares of those whose ratio is no smaller.
+    later = ratios[..., None, :] >= ratios[..., None]
+    scaled = ratios * (later * shares[..., None, :]).sum(axis=-1)
+    return np.minimum((later * scaled[..., None]).max(axis=-2, initial=0.0), 1.0)
 
 
 def _adjusted(results: Mapping[str, TestResult]) -> dict[str, float]:
     ran = {key: result.pvalue for key, result in results.items() if result.reason is None}
-    return dict(zip(ran, holm(list(ran.values())).tolist(), strict=True))
+    adjusted = holm(list(ran.values()), [results[key].share for key in ran])
+    return dict(zip(ran, adjusted.tolist(), strict=True))
 
 
 def rejections(results: Mapping[str, TestResult], alpha: float) -> list[str]:
-    """Return the keys that Holm's rule rejects: by p-value, and the larger statistic in a tie."""
+    """Return the keys that Holm's rule rejects, in its order; the larger statistic in a tie."""
     keys = [key for key, pvalue in _adjusted(results).items() if pvalue <= alpha]
-    return sorted(keys, key=lambda key: (results[key].pvalue, -results[key].statistic))
+    return sorted(
+        keys, key=lambda key: (results[key].pvalue / results[key].share, -results[key].statistic)
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,12 +52,16 @@ class DiagnosticReport:
         Each result under its key: the name of a question or of a test.
     alpha : float
         The significance level of the verdict.
+    seasons : tuple of int
+        The lengths of the seasons that the default questions looked for.
 
     Notes
     -----
     Holm's (1979) correction multiplies the smallest of k p-values by k, the next by k - 1, and
     so on. A correct model is then rejected with probability at most `alpha`, however the tests
-    depend on each other. Tests that do not apply are not counted.
+    depend on each other. Tests that do not apply are not counted. For a model of the mean alone,
+    the default questions have the shares 0.6, 0.2, 0.1 and 0.1 of the level, so the p-value of
+    ``mean`` is divided by 0.6 and not multiplied by four.
 
     Examples
     --------
@@ -67,6 +78,13 @@ class DiagnosticReport:
     alpha: float
     # The keys of the default questions. If there are any, the verdict rests on them alone.
     questions: tuple[str, ...] = field(default=(), kw_only=True)
+    suggester: Callable[[], Sequence[Any]] = field(default=tuple, kw_only=True, compare=False)
+    seasons: tuple[int, ...] = field(default=(), kw_only=True)
+    season_text: str = field(default="", kw_only=True)
+    event_finder: Callable[[], pd.DataFrame] | None = field(
+        default=None, kw_only=True, compare=False
+    )
+    event_texts: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
     startup: int = field(default=0, kw_only=True)
     remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
     advisor: Callable[[], dict[str, str]] = field(default=dict, kw_only=True, compare=False)
@@ -118,14 +136,31 @@ class DiagnosticReport:
     def advice(self) -> dict[str, str]:
         """What to try for each rejected default question, under its key.
 
-        The smallest p-value leads, unless a strong or seasonal autocorrelation can explain the
-        rest. Then ``mean`` leads, even if the season lies beyond the lags that it tested.
+        The strongest evidence leads, unless an event, a season or a strong autocorrelation can
+        explain the rest. A fault that an isolated event hides gets advice too.
         """
         try:
             return self.advisor()
         except PortcheckError as error:
             rejected = [key for key in self.questions if self._verdict(key) == "rejected"]
             return {key: f"There is no advice on {key}. {error}" for key in rejected}
+
+    @property
+    def suggestions(self) -> list[Any]:
+        """The changes to try, best first, each a `Suggestion` that can be applied to the fit."""
+        return list(self.suggester())
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The outliers, level shifts, temporary changes and variance breaks, strongest first.
+
+        The columns are ``time``, ``kind``, ``size``, a ``pvalue`` that allows for the search, and
+        whether the event is ``isolated`` or just what the other shocks' tails would give. They are
+        worked out on first use, and are no part of the verdict.
+        """
+        if self.event_finder is None:
+            raise PortcheckError("This report holds no residuals. Make it with diagnose().")
+        return self.event_finder().copy()
 
     def plot(self) -> Any:
         """Draw the residuals, each correlogram, the p-values by lag, and a Q-Q plot.
@@ -188,11 +223,13 @@ class DiagnosticReport:
         if self.startup:
             facts[0] += f" ({self.startup} start-up value{'s' * (self.startup > 1)} left out)"
         lags = {result.lags for result in self if result.reason is None} - {None}
-        if len(lags) == 1:
+        if self.season_text:
+            facts.append(f"Season: {self.season_text}")
+        elif len(lags) == 1:
             facts.append(f"Lags: {min(lags, key=str)}")
         tables = [self._table(counted, "", len(lags) > 1)]
         appendix = [self._table(others, "Outside the verdict", len(lags) > 1)] if others else []
-        findings = [self._conclusion(), *dict.fromkeys(self.advice.values())]
+        findings = [self._conclusion(), *dict.fromkeys(self.advice.values()), *self.event_texts()]
         return Summary(
             self._title, facts, tables, findings, [*self.notes, *self._nulls()], appendix
         )
@@ -222,6 +259,10 @@ class DiagnosticReport:
                 adjusted = "n/a" if result.reason else format_pvalue(self.adjusted[key])
                 row += [adjusted, self._verdict(key)]
             rows.append(row)
+            for name in result.clearest(self.alpha) if self._verdict(key) == "rejected" else ():
+                label, size = result.describe_look(name)
+                pvalue = format_pvalue(result.looks[name].pvalue)
+                rows.append([f"  {label}", *[""] * with_lags, "", pvalue, "", size])
         return Table([*columns, *["Adjusted"] * (not heading), last], rows, [last])
 
     def _conclusion(self) -> str:
@@ -245,10 +286,11 @@ class DiagnosticReport:
         return [*notes, *self.remarks()]
 
     def _nulls(self) -> list[str]:
-        """Name the nulls behind the verdict."""
+        """Name the nulls behind the verdict, unless they are the default ones."""
         nulls: dict[str, list[str]] = {}
         for key in self.adjusted:
-            nulls.setdefault(self[key].null, []).append(key)
+            if not self[key].looks or self[key].std_error is not None:
+                nulls.setdefault(self[key].null, []).append(key)
         if len(nulls) <= 1:
             return [f"Null: {null_name}." for null_name in nulls]
         each = (f"{null_name} for {', '.join(keys)}" for null_name, keys in nulls.items())

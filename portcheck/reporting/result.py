@@ -1,5 +1,6 @@
 """The result of one test."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -14,6 +15,8 @@ from portcheck.reporting.deferred import Deferred
 from portcheck.reporting.summary import Summary, Table, format_number, format_pvalue, pvalue_clause
 
 _MOST_DETAIL_ROWS = 40
+_MOST_SHOWN_LOOKS = 3
+_SIZES = {"bias": "mean {:.3g}", "scale": "sd {:.3g}"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,10 @@ class TestResult:
         The simulation error of a simulated p-value.
     details : mapping
         Further values that the test gives.
+    looks : mapping
+        For a default question, the result of each look that its p-value combines.
+    leading : str or None
+        The key of the look that contributes most.
 
     Examples
     --------
@@ -68,6 +75,10 @@ class TestResult:
     std_error: float | None = None
     details: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     source: Callable[[], Correlogram | None] | None = field(default=None, repr=False, compare=False)
+    looks: Mapping[str, "TestResult"] = field(default_factory=dict, repr=False, compare=False)
+    leading: str | None = field(default=None, repr=False, compare=False)
+    # Its share of the level, relative to those of the results that it is combined with.
+    share: float = field(default=1.0, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.source is not None and not isinstance(self.source, Deferred):
@@ -109,6 +120,12 @@ class TestResult:
         row = [*self.formatted(), self.null]
         tables = [Table(["Statistic", "p-value", "Null"], [row], ["Null"])]
         tables += _detail_tables(self.details)
+        if self.looks:
+            rows = [
+                [self.describe_look(key)[0], *look.formatted(), self.describe_look(key)[1]]
+                for key, look in self.looks.items()
+            ]
+            tables.append(Table(["Look", "Statistic", "p-value", "Size"], rows, ["Size"]))
         notes = list(self.notes)
         if self.std_error is not None:
             notes.insert(0, f"The simulated p-value has a standard error of {self.std_error:.2g}.")
@@ -138,6 +155,30 @@ class TestResult:
         if self.reason is not None:
             return "n/a", "n/a"
         return format_number(self.statistic), format_pvalue(self.pvalue)
+
+    def refused(self, reason: str) -> "TestResult":
+        """Return the row of the same test where it does not apply."""
+        facts = self.lags, self.nobs, "none", (reason,), self.model, reason
+        return TestResult(self.name, math.nan, math.nan, *facts)
+
+    def clearest(self, alpha: float) -> list[str]:
+        """Return the keys of the leading look and of the next few that reject at `alpha`."""
+        others = [key for key, look in self.looks.items() if look.pvalue <= alpha]
+        others.sort(key=lambda key: self.looks[key].pvalue)
+        keys = dict.fromkeys([self.leading, *others] if self.leading else [])
+        return list(keys)[:_MOST_SHOWN_LOOKS]
+
+    def describe_look(self, key: str) -> tuple[str, str]:
+        """Return a look's name in words, and the size of what it found."""
+        found, label = self.looks[key].details, key.replace("_", " ")
+        size = ""
+        if "correlation" in found:
+            size = f"r({found['lag']}) = {found['correlation']:.2g}"
+        elif key == "cycle":
+            size = f"every {found['period']:.3g} rows"
+        elif "size" in found:
+            size = _SIZES.get(key, "{:.2g} sd").format(found["size"])
+        return label + (f" in {found['series']}" if "series" in found else ""), size
 
     def _required_correlogram(self) -> Correlogram:
         if self.reason is not None:

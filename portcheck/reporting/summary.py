@@ -11,6 +11,7 @@ from dataclasses import dataclass
 SMALLEST_PVALUE = 1e-300
 _WIDTH = 78
 _GAP = 3
+_INDENT = "  "
 _LATEX = str.maketrans(
     {
         **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
@@ -59,8 +60,11 @@ class Table:
         return [place == 0 or name in self.words for place, name in enumerate(self.columns)]
 
     def cells(self) -> list[list[str]]:
-        """Return the heading and the rows, each cell on one line."""
-        return [[_one_line(cell) for cell in row] for row in (self.columns, *self.rows)]
+        """Return the heading and the rows, each cell on one line. A row may start indented."""
+        return [
+            [_INDENT * cell.startswith(_INDENT) + _one_line(cell) for cell in row]
+            for row in (self.columns, *self.rows)
+        ]
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,7 +159,7 @@ def _one_line(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return _one_line(text).translate(_LATEX)
+    return r"\quad " * text.startswith(_INDENT) + _one_line(text).translate(_LATEX)
 
 
 def _inert(text: str) -> str:
@@ -187,7 +191,7 @@ def _html_table(table: Table) -> str:
     def line(row: Sequence[str], tag: str, style: str = "") -> str:
         cells = (
             f'<{tag} style="text-align:{"left" if left else "right"};padding:0.2em 0.8em;{style}">'
-            f"{html.escape(cell)}</{tag}>"
+            f"{html.escape(cell).replace(_INDENT, '&emsp;')}</{tag}>"
             for cell, left in zip(row, table.lefts, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"

@@ -47,7 +47,7 @@ CLOSED_FORM = ("series", "residuals", "filtered", "autoreg", "ols", "var")
 
 
 def values(fit):
-    rows = pc.diagnose(fit, tests="all").results
+    rows = pc.diagnose(fit, tests="all").results | pc.diagnose(fit, tests="portmanteau").results
     return {key: [row.statistic, row.pvalue] for key, row in rows.items() if row.reason is None}
 
 
@@ -59,3 +59,12 @@ def test_the_released_numbers_stand(name):
         assert found[key][0] == pytest.approx(statistic, rel=tolerance), key
         logs = np.log(np.maximum([found[key][1], pvalue], 1e-300))
         assert logs[0] == pytest.approx(logs[1], rel=2 * tolerance, abs=2 * tolerance), key
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_question_keeps_the_statistic_and_correlations_of_its_portmanteau_test(name):
+    fit = FITS[name]()
+    default = pc.diagnose(fit, period=4)
+    for key, released in pc.diagnose(fit, tests="portmanteau").results.items():
+        assert (default[key].statistic, default[key].lags) == (released.statistic, released.lags)
+        np.testing.assert_allclose(default[key].correlations, released.correlations, atol=1e-6)

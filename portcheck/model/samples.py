@@ -1,0 +1,101 @@
+"""The `Sample` of one fit, or of many refits of one model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from portcheck.model.adapter import ModelAdapter
+from portcheck.numerics import Array
+from portcheck.numerics.equations import Equations
+from portcheck.numerics.looks.sample import Outside, Sample
+from portcheck.numerics.shocks import Estimation, Shocks
+
+
+def places_of(model: ModelAdapter, seasons: Sequence[int] = ()) -> Array:
+    """Return the place in time of each tested row: by the dates, if the seasons are theirs."""
+    calendar = model._calendar
+    dated = calendar is not None and all(
+        any(season % period == 0 or period % season == 0 for period in calendar.periods)
+        for season in seasons
+    )
+    places = calendar.positions if calendar and dated else np.arange(len(model.endog))
+    places = places[model._rows]
+    return places - places[0]
+
+
+def sample_of(model: ModelAdapter, places: Array, centred: ModelAdapter | None = None) -> Sample:
+    """Return the sample of a fit; `centred` is its ``_centred()``, if that is at hand."""
+    centred = centred or model._centred()
+    if model._dimension > 1:
+        return _by_series(model, centred, places)
+    estimation, outside = model._estimation, None
+    fixed, used = np.ones((1, model.nobs)) if model._bare else None, 1
+    if estimation is not None:
+        used = max(int(np.count_nonzero(estimation.location.any(axis=0))), 1)
+        if (exogenous := model._exogenous & (np.diag(estimation.inverse) != 0)).any():
+            fixed = estimation.location.T[exogenous]
+    elif model._covariance is not None:
+        outside = Outside(*model._sensitivities, model._covariance)
+    return Sample(
+        centred._shocks, estimation, fixed, places, used, outside, _offset(model, centred)
+    )
+
+
+def stacked(samples: Sequence[Sample]) -> Sample:
+    """Put the samples of refits of one model of one series on a leading axis."""
+    first, estimation = samples[0], None
+    if first.estimation is not None:
+        parts = [sample.estimation for sample in samples if sample.estimation is not None]
+        equations = Equations(
+            _stack([part.equations.functions for part in parts]),
+            tuple(map(_stack, zip(*(part.equations.vectors for part in parts), strict=True))),
+            first.estimation.equations.information,
+        )
+        location, scale = _stack([p.location for p in parts]), _stack([p.scale for p in parts])
+        estimation = Estimation(location, scale, equations, np.array([p.inverse for p in parts]))
+    fixed = None
+    if width := max(0 if sample.fixed is None else len(sample.fixed) for sample in samples):
+        fixed = np.zeros((len(samples), width, first.nobs))
+        for rows, sample in zip(fixed, samples, strict=True):
+            if sample.fixed is not None:
+                rows[: len(sample.fixed)] = sample.fixed
+    shocks = Shocks(np.array([sample.shocks.eta for sample in samples]), first.shocks.grid)
+    offsets = np.array([sample.offset for sample in samples])
+    return Sample(shocks, estimation, fixed, first.places, first.used, None, offsets)
+
+
+def _stack(matrices: Sequence[Array]) -> Array:
+    """Stack arrays of observations by columns, so that time runs fastest in memory."""
+    return np.array([matrix.T for matrix in matrices]).swapaxes(1, 2)
+
+
+def _offset(model: ModelAdapter, centred: ModelAdapter) -> Array | float:
+    if centred is model or model._bare:
+        return 0.0
+    return model.residuals.mean(axis=0) / np.sqrt(centred.variance[0])
+
+
+def _by_series(model: ModelAdapter, centred: ModelAdapter, places: Array) -> Sample:
+    """Lay the series of one model along the leading axis, each with the design that they share."""
+    eta, joint = np.ascontiguousarray(centred._shocks.eta.T), model._estimation
+
+    def each(array: Array) -> Array:
+        return np.broadcast_to(array, (len(eta), *array.shape))
+
+    estimation, used = None, 1
+    fixed = np.ones((1, model.nobs)) if model._bare else None
+    if joint is not None and joint.location.ndim == 3:  # each equation has its own derivatives
+        location, own = joint.location.swapaxes(0, 1), joint.equations
+        equations = Equations(each(own.functions), tuple(map(each, own.vectors)), own.information)
+        estimation = Estimation(location, np.zeros(location.shape), equations, joint.inverse)
+        used = max(location.shape[-1] // len(eta), 1)
+    elif joint is not None:
+        used = joint.location.shape[1]
+        design = each(joint.location)
+        equations = Equations(eta[:, :, None], (design,), np.eye(used))
+        estimation = Estimation(design, np.zeros(design.shape), equations, np.eye(used))
+    if joint is not None:
+        fixed = getattr(model, "_fixed", np.ones((model.nobs, 1))).T
+    offset, shocks = _offset(model, centred), Shocks(eta, model._grid)
+    fixed = fixed if fixed is not None and len(fixed) else None
+    return Sample(shocks, estimation, fixed, places, used, None, offset, (centred._shocks, joint))

@@ -1,0 +1,1 @@
+"""The calculation behind the looks of the default report."""

@@ -1,0 +1,317 @@
+"""Shocks with all that a look needs: for any regressors, the sums whose null `sums` works out.
+
+Time is the last axis of shocks and regressors. Leading axes run over series or draws.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from portcheck.errors import NotApplicableError
+from portcheck.numerics import Array
+from portcheck.numerics.correlations import Grid, dot
+from portcheck.numerics.influence import Influence, check_size
+from portcheck.numerics.looks.sums import Sums, product_excess
+from portcheck.numerics.shocks import Estimation, Shocks
+from portcheck.numerics.transforms import LEVELS, Pair, Transform
+
+# The skewness of a sum of independent products beyond which it is far from normal.
+_SKEWED = 1.0
+# The excess of shocks on one side of the mean beyond which their signs are not taken as random.
+_LOPSIDED = 0.5
+# A lag's tie to the parameters is mostly noise until it is this many standard errors.
+_CLEAR_TIE = 2.0
+# Terms of more values than this are made again for each use, and not kept.
+_MOST_KEPT = 1 << 18
+# Under a pattern in time, the fitted lags follow the pattern itself, so the share v of its
+# variance that they absorb grows with the statistic, which is then a beta variable. The tail of
+# that is a chi-square's at 1 - v / 2, which this share of the usual allowance leaves.
+_HALF_ALLOWANCE = 1 - math.sqrt(0.5)
+
+
+class Outside(NamedTuple):
+    """Parameters from another sample: A(t), B(t) and their covariance."""
+
+    location: Array
+    scale: Array
+    covariance: Array
+
+
+@dataclass(eq=False)
+class Sample:
+    """Standardised residuals, and how the parameters bear on them.
+
+    Attributes
+    ----------
+    shocks, estimation
+        As for a correlation; `estimation` is None if nothing was estimated from these rows.
+    fixed : ndarray or None
+        The estimated columns of A that do not depend on the series, columns by time.
+    places : ndarray
+        The place of each row on its calendar.
+    used : int
+        The degrees of freedom that the mean took.
+    outside : Outside or None
+        The error of parameters that came from other rows.
+    offset : ndarray or float
+        The mean that was taken out of the shocks.
+    joint : pair or None
+        If the leading axis runs over the series of one model, their joint shocks and estimation.
+    """
+
+    shocks: Shocks
+    estimation: Estimation | None
+    fixed: Array | None
+    places: Array
+    used: int = 1
+    outside: Outside | None = None
+    offset: Array | float = 0.0
+    joint: tuple[Shocks, Estimation | None] | None = None
+    _known: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return self.shocks.grid.nobs
+
+    @property
+    def shrinkage(self) -> float:
+        """(n - p) / n, by which a squared sum of residuals is brought to its nominal variance."""
+        return max(self.nobs - self.used, 1) / self.nobs
+
+    @cached_property
+    def basis(self) -> Array:
+        """Orthonormal rows that span a constant and the fixed regressors."""
+        ones = np.full((1, self.nobs), self.nobs**-0.5)
+        if self.fixed is None:
+            return ones
+        ones = np.broadcast_to(ones, (*self.fixed.shape[:-2], 1, self.nobs))
+        return orthonormal(np.concatenate([ones, self.fixed], axis=-2))
+
+    def lagged(self, pair: Pair, lags: int, errors: str) -> Sums:
+        """Return the sums of F(t) G(t-k) for k = 1..lags.
+
+        `errors` is "iid", "martingale", or "symmetric" for shocks whose sign is random.
+        """
+        if (key := (pair, lags, errors)) not in self._known:
+            check_size(1, lags)
+            shocks, grid = self.shocks, self.shocks.grid
+            now, past = (shocks.transformed(transform)[0] for transform in pair)
+            products = shocks.correlations([pair], lags)[0]
+            drift = self._drift(pair, lags)
+            influence = self._influence(Influence([now], [past], lags, grid), drift)
+            bias = self._lag_bias(lags, drift) if pair == LEVELS else 0.0
+            make = lambda errors: self._sums(influence, products, drift, pair[0], errors, bias)  # noqa: E731
+            sums = self._by_sign(pair, lags) if errors == "symmetric" else make(errors)
+            self._known[key] = self._guarded(sums, make, now, past)
+        return self._known[key]
+
+    def seasonal(self, period: int, second: float) -> tuple[Sums, Array]:
+        """Return the sum for e(t-s) + second e(t-2s) on the calendar, and the correlation at s."""
+        shocks, count = self.shocks.transformed("level")[0], self.nobs
+        lagged, size = [], 0.0
+        for lag, weight in ((period, 1.0), (2 * period, second)):
+            rows = np.minimum(np.searchsorted(self.places, self.places - lag), count - 1)
+            lagged.append((rows, weight * (self.places[rows] == self.places - lag)))
+            size += weight**2
+
+        def earlier(values: Array) -> Array:
+            return sum(values[..., rows] * weights for rows, weights in lagged) / math.sqrt(size)
+
+        regressors = earlier(shocks)[..., None, :]
+        influence, products, drift = self._on(regressors, "level", shocks)
+        hat = dot(self.basis, earlier(self.basis)).sum(axis=-1)[..., None] / count
+        bias = self._bias(hat, drift)
+        make = lambda errors: self._sums(influence, products, drift, "level", errors, bias)  # noqa: E731
+        correlation = dot(shocks, shocks[..., lagged[0][0]] * lagged[0][1]) / count
+        return self._guarded(make("martingale"), make, shocks, shocks), correlation
+
+    def pattern(self, regressors: Array, now: Transform, errors: str) -> tuple[Sums, Array]:
+        """Return the sums of F(t) x(t) for patterns in time, and where the model lacks them."""
+        basis = self.basis if now == "level" else np.full((1, self.nobs), self.nobs**-0.5)
+        left, free = unexplained(regressors, basis)
+        influence, products, drift = self._on(left, now, self.shocks.transformed(now)[0])
+        return self._sums(self._halved(influence), products, drift, now, errors), free
+
+    def mean(self) -> tuple[Sums, Array]:
+        """Return the sum of the shocks, and where no fixed regressor takes it up."""
+        ones = np.ones((1, self.nobs))
+        left, free = unexplained(ones, None if self.fixed is None else orthonormal(self.fixed))
+        influence, products, drift = self._on(left, "level", self._uncentred())
+        return self._sums(self._halved(influence), products, drift, "level", "martingale"), free
+
+    def omitted(self, regressors: Array) -> tuple[Influence, Sums]:
+        """Return the terms and sums for an orthonormal basis of what the model lacks of x."""
+        own = self.fixed if self.estimation is None else self.estimation.location.T
+        sizes = np.sqrt(dot(regressors, regressors))[:, None]
+        left = regressors / np.where(sizes > 0, sizes, 1.0)
+        for _ in range(0 if own is None else 2):  # once more, for what rounding leaves
+            left = unexplained(left, orthonormal(np.asarray(own)))[0]
+        _, values, directions = np.linalg.svd(left, full_matrices=False)
+        if not (values > 1e-6).any():
+            raise NotApplicableError("The model has these regressors already, or they are zero.")
+        basis = math.sqrt(self.nobs) * directions[values > 1e-6]
+        influence, products, drift = self._on(basis, "level", self._uncentred())
+        return influence, self._sums(influence, products, drift, "level", "martingale")
+
+    def between(self, now: Transform, lags: int, errors: str) -> Sums:
+        """Return the sums of every series with lags 1..m of every other, pair after pair."""
+        assert self.joint is not None
+        shocks, estimation = self.joint
+        influence = shocks.influence([(now, now)], lags, estimation)
+        products = shocks.correlations([(now, now)], lags)
+        if now == "level":
+            products[:: len(self.shocks.eta) + 1] += self._lag_bias(lags, self._drift(LEVELS, lags))
+        return self._sums(influence, products.ravel(), None, now, errors)
+
+    def _drift(self, pair: Pair, lags: int) -> Array | None:
+        slopes, past = self._slopes(pair[0]), self.shocks.transformed(pair[1])[0]
+        return None if slopes is None else self.shocks.grid.lag_means(slopes, past, lags)
+
+    def _lag_bias(self, lags: int, drift: Array | None) -> Array:
+        hat = self.shocks.grid.lag_means(self.basis, self.basis, lags).sum(axis=-2)
+        return self._bias(hat, drift)
+
+    def _uncentred(self) -> Array:
+        eta = self.shocks.eta + np.asarray(self.offset)[..., None]
+        return eta / self.shocks.transformed("level")[1][..., None]
+
+    def _slopes(self, now: Transform) -> Array | None:
+        if (source := self.estimation or self.outside) is None:
+            return None
+        if (key := ("slopes", now)) not in self._known:
+            self._known[key] = self.shocks.slopes(now, source.location, source.scale)
+        return self._known[key]
+
+    def _influence(self, plain: Influence, drift: Array | None) -> Influence:
+        if self.estimation is None or drift is None:
+            return plain
+        effect = drift @ self.estimation.inverse
+        return replace(plain, effect=effect, equations=self.estimation.equations)
+
+    def _on(
+        self, regressors: Array, now: Transform, values: Array
+    ) -> tuple[Influence, Array, Array | None]:
+        """Return the influence terms of F(t) x(t), the mean of those products, and its slopes."""
+        slopes = self._slopes(now)
+        drift = None if slopes is None else regressors @ slopes / self.nobs
+        plain = Influence(
+            [values], [], regressors.shape[-2], Grid(self.nobs), regressors=regressors
+        )
+        products = (regressors @ values[..., None])[..., 0] / self.nobs
+        return self._influence(plain, drift), products, drift
+
+    def _halved(self, influence: Influence) -> Influence:
+        if influence.effect is None:
+            return influence
+        return replace(influence, effect=_HALF_ALLOWANCE * influence.effect)
+
+    def _bias(self, hat: Array, drift: Array | None) -> Array:
+        """Return what fixed regressors take from the correlations, which is (1/n) sum P(t, t-k).
+
+        The fitted lags make up for part of it, so it is projected as the regressors are.
+        """
+        bias = hat / self.shrinkage
+        if self.estimation is None or drift is None:
+            return bias
+        effect = drift @ self.estimation.inverse
+        tie = self.nobs * dot(effect, drift) / _CLEAR_TIE**2
+        clear = 1 - 1 / np.maximum(tie, 1) ** 2
+        return bias - (effect @ ((clear * bias)[..., None, :] @ drift).swapaxes(-1, -2))[..., 0]
+
+    def _sums(
+        self,
+        influence: Influence,
+        products: Array,
+        drift: Array | None,
+        now: Transform,
+        errors: str,
+        bias: Array | float = 0.0,
+    ) -> Sums:
+        count = self.nobs
+        unit = math.sqrt(count * (self.shrinkage if now == "level" else 1.0))
+        if errors == "iid":
+            sums = Sums(unit * (products + bias), influence.covariance("iid"))
+            if influence.effect is not None and influence.equations is not None:
+                score = influence.equations.score().mean(axis=-2)[..., None]
+                sums.projected = sums.total + unit * (influence.effect @ score)[..., 0]
+        else:
+
+            def terms() -> Iterator[tuple[Array, Array]]:
+                for chunk in influence.terms():
+                    chunk = chunk.swapaxes(-1, -2)
+                    chunk *= count**-0.5
+                    yield chunk, chunk * chunk
+
+            small = count * products.shape[-1] <= _MOST_KEPT
+            chunks = list(terms()).__iter__ if small else terms
+            means, covariance = 0.0, 0.0
+            for chunk, _ in chunks():
+                means = means + chunk @ np.full(chunk.shape[-1], count**-0.5)
+                covariance = covariance + chunk @ chunk.swapaxes(-1, -2)
+            sums = Sums(unit * (products + bias), np.asarray(covariance), chunks)
+            sums.projected = unit * (means + bias)
+        if self.outside is not None and drift is not None:
+            spread = drift @ self.outside.covariance @ drift.swapaxes(-1, -2)
+            sums.covariance = sums.covariance + count * spread
+        return sums
+
+    def _by_sign(self, pair: Pair, lags: int) -> Sums:
+        """Index the products by the earlier time, whose sign is random however volatility moves.
+
+        The earlier shock is rid of its regression on its own size, which skewness gives it.
+        """
+        size, shock = (self.shocks.transformed(transform)[0] for transform in pair)
+        signed = shock - size * (dot(shock, size) / self.nobs)[..., None]
+        spread = np.sqrt(dot(signed, signed) / self.nobs)[..., None]
+        signed *= (spread > 1e-6) / np.maximum(spread, 1e-6)
+        observed = self.shocks.grid.observed
+        backward = Grid(self.nobs, None if observed is None else observed[::-1])
+        influence = Influence([signed[..., ::-1]], [size[..., ::-1]], lags, backward)
+        products = self.shocks.grid.lag_means(size, signed, lags)
+        return self._sums(influence, products, None, pair[0], "martingale")
+
+    def _guarded(self, sums: Sums, make: Callable[[str], Sums], now: Array, past: Array) -> Sums:
+        """Allow for products that are rare and large, which the sample may not have seen.
+
+        If most shocks lie on one side of their mean, the products that it has seen share a sign.
+        """
+        if sums.terms is None:
+            needed = np.abs(dot(now * now, now) * dot(past * past, past)) > _SKEWED * self.nobs**2.5
+        else:
+            needed = self._lopsided | (np.einsum("...ii->...", sums.covariance) == 0)
+        if needed.any():
+            other = make("iid")
+            other.excess = product_excess(now, past)
+            sums.backup = needed, other
+        return sums
+
+    @cached_property
+    def _lopsided(self) -> Array:
+        above = np.count_nonzero(self.shocks.transformed("level")[0] > 0, axis=-1)
+        return np.abs(2 * above - self.nobs) > _LOPSIDED * self.nobs
+
+
+def orthonormal(rows: Array) -> Array:
+    """Return orthonormal rows with the same span; a row of zeros for each that it lacks."""
+    sizes = np.sqrt(dot(rows, rows))[..., None]
+    rows = rows / np.where(sizes > 0, sizes, 1.0)
+    if rows.shape[-2] == 1:
+        return rows
+    values, vectors = np.linalg.eigh(rows @ rows.swapaxes(-1, -2))
+    scale = (values > 1e-10) / np.sqrt(np.maximum(values, 1e-10))
+    return (vectors * scale[..., None, :]).swapaxes(-1, -2) @ rows
+
+
+def unexplained(regressors: Array, basis: Array | None) -> tuple[Array, Array]:
+    """Take an orthonormal basis out of regressors of mean square one.
+
+    Also say where at least half a regressor's worth is left.
+    """
+    if basis is not None:
+        regressors = regressors - regressors @ basis.swapaxes(-1, -2) @ basis
+    return regressors, dot(regressors, regressors).sum(axis=-1) > regressors.shape[-1] / 2

@@ -1,0 +1,167 @@
+"""The null distribution of sums of influence terms, in small samples and under heavy tails.
+
+A look's statistic is Q = sum_k w(k) z(k)^2, where z = sum_t a(t) and a(t) = psi(t) / sqrt(n). Its
+first three cumulants are worked out for the sample at hand, and a shifted gamma with those
+cumulants gives the tail. Leading axes run over series or draws.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from portcheck.numerics import Array
+from portcheck.numerics.correlations import dot
+from portcheck.numerics.tails import weighted_chi2_sf
+
+# Below this p-value the gamma's tail is too thin for unequal weights.
+_FAR = 0.01
+# A sum with less variance than this is one that the fit has fixed.
+_FIXED = 1e-8
+_MOST_SHAPE = 1e6
+
+
+@dataclass(eq=False)
+class Sums:
+    """The sums z of k columns of influence terms, with what their null distribution needs.
+
+    Attributes
+    ----------
+    total : ndarray
+        z, from the products themselves.
+    covariance : ndarray
+        S, the covariance of z.
+    terms : callable or None
+        Yields chunks of a(t), columns by time, each with its square. With them the null is that
+        the signs of the terms are random, so that only a martingale difference is assumed.
+    excess : tuple of ndarray
+        Under independence, what the skewness and tails of the products add to the second and
+        third cumulants of each z^2.
+    projected : ndarray or None
+        z from the terms. It differs from `total` by the error of the optimiser, which matters
+        where the fit leaves a column little variance.
+    backup : (ndarray, Sums) or None
+        Which series need a second opinion, and the sums that give it. The larger p-value counts.
+    """
+
+    total: Array
+    covariance: Array
+    terms: Callable[[], Iterable[tuple[Array, Array]]] | None = None
+    excess: tuple[Array, ...] = ()
+    projected: Array | None = None
+    backup: tuple[Array, "Sums"] | None = None
+    _each: tuple[Array, Array] | None = field(default=None, repr=False)
+
+    def together(self, weights: Array, null: Array | None = None) -> tuple[Array, Array]:
+        """Return Q over the first columns, and its p-value; NaN if the fit fixes them all.
+
+        `null` gives the null other weights, for fitted coefficients whose effect is unknown.
+
+        With h(t) = a(t)' W a(t) and M = W^(1/2) S W^(1/2), random signs give Q the cumulants
+        tr M, 2 (tr M^2 - sum h^2) and 8 (tr M^3 - 3 sum h a' W S W a + 2 sum h^3).
+        """
+        statistic = np.square(self.total[..., : len(weights)]) @ weights
+        kept = weights if null is None else null
+        count, root = len(kept), np.sqrt(kept)
+        form = self.covariance[..., :count, :count] * (root[:, None] * root)
+        diagonal = np.einsum("...ii->...i", form)
+        second, third = _inner(form, form), _inner(form @ form, form)
+        for terms, squares in self.terms() if self.terms else ():
+            terms, own = terms[..., :count, :], kept @ squares[..., :count, :]
+            weighted = (terms * own[..., None, :]) @ terms.swapaxes(-1, -2)
+            second = second - dot(own, own)
+            third = third - 3 * _inner(weighted * (root[:, None] * root), form)
+            third = third + 2 * dot(own * own, own)
+        second, third = 2 * second, 8 * third
+        if self.excess:
+            second = second + self.excess[0] * dot(diagonal, diagonal)
+            third = third + self.excess[1] * dot(diagonal * diagonal, diagonal)
+        pvalue = _gamma_tail(statistic, diagonal.sum(axis=-1), second, third)
+        if count > 1 and (pvalue < _FAR).any():
+            for place in map(tuple, np.argwhere(pvalue < _FAR)):
+                pvalue[place] = _far_tail(statistic[place], pvalue[place], form[place])
+        if self.backup is not None:
+            needed, other = self.backup
+            pvalue = np.where(needed, np.fmax(pvalue, other.together(weights, null)[1]), pvalue)
+        return statistic, pvalue
+
+    def each(self) -> tuple[Array, Array]:
+        """Return each column's z^2 over its own variance, and its p-value, by the same rule."""
+        if self._each is None:
+            variance = np.einsum("...ii->...i", self.covariance)
+            inverse = 1 / np.where(variance > _FIXED, variance, np.nan)
+            total = self.total if self.projected is None else self.projected
+            statistic, second, third = total * total * inverse, 2.0, 8.0
+            for _, squares in self.terms() if self.terms else ():
+                fourth = dot(squares, squares) * inverse**2
+                second = second - 2 * fourth
+                third = third - 24 * fourth + 16 * dot(squares * squares, squares) * inverse**3
+            if self.excess:
+                second, third = (
+                    second + self.excess[0][..., None],
+                    third + self.excess[1][..., None],
+                )
+            pvalue = _gamma_tail(statistic, 1.0, second, third)
+            if self.backup is not None:
+                needed, other = self.backup
+                pvalue = np.where(needed[..., None], np.fmax(pvalue, other.each()[1]), pvalue)
+            self._each = statistic, pvalue
+        return self._each
+
+
+def product_excess(now: Array, past: Array) -> tuple[Array, Array]:
+    """Return `Sums.excess` for the products of two independent standardised series.
+
+    With c3, c4 and c6 the cumulants of z, those of z^2 exceed a chi-square's by c4 and by
+    12 c4 + 10 c3^2 + c6. Each c comes from the moments of the two factors.
+    """
+    count, moments = now.shape[-1], []
+    for values in (now,) if now is past else (now, past):
+        square = values * values
+        cube = square * values
+        moments.append([dot(square, values), dot(square, square), dot(cube, cube)])
+    m3, m4, m6 = np.array(moments[0]) * np.array(moments[-1]) / count**2
+    c4 = (m4 - 3) / count
+    c6 = (m6 - 15 * m4 - 10 * m3**2 + 30) / count**2
+    return c4, 12 * c4 + 10 * m3**2 / count + c6
+
+
+def _inner(left: Array, right: Array) -> Array:
+    return np.einsum("...ij,...ij->...", left, right)
+
+
+def _gamma_tail(
+    x: Array, mean: Array | float, variance: Array | float, third: Array | float
+) -> Array:
+    """Return the tail of the shifted gamma with these cumulants; NaN where the mean is nil."""
+    mean = np.where(mean > _FIXED, mean, np.nan)
+    variance = np.maximum(variance / mean**2, _FIXED)
+    shape = 4 / np.maximum(np.maximum(third / mean**3, 0) ** 2 / variance**3, 4 / _MOST_SHAPE)
+    place = shape + (x / mean - 1) * np.sqrt(shape / variance)
+    return np.asarray(special.gammaincc(shape, np.maximum(place, 0)))
+
+
+def _far_tail(x: float, pvalue: float, form: Array) -> float:
+    """Correct a gamma tail by as much as the limit's gamma differs from the limit itself."""
+    weights = np.maximum(np.linalg.eigvalsh(form), 0)
+    variance, third = 2 * np.sum(weights**2), 8 * np.sum(weights**3)
+    if pvalue > 0:
+        shape = 4 * variance**3 / third**2
+        x = weights.sum() + (special.gammainccinv(shape, pvalue) - shape) * np.sqrt(
+            variance / shape
+        )
+    return min(float(weighted_chi2_sf(x, weights)), _FAR)
+
+
+def combine(pvalues: Array, shares: Array) -> Array:
+    """Combine p-values along the last axis by Cauchy's rule (Liu and Xie, 2020).
+
+    NaN drops out with its share. A p-value counts as at most 0.9, so that none can veto the rest.
+    """
+    ran = ~np.isnan(pvalues)
+    shares = np.where(ran, shares, 0.0)
+    heights = 1 / np.tan(np.pi * np.clip(np.where(ran, pvalues, 0.5), 1e-305, 0.9))
+    combined = np.arctan2(shares.sum(axis=-1), dot(shares, heights)) / np.pi
+    count = ran.sum(axis=-1)
+    return np.where(count > 1, combined, np.fmax.reduce(pvalues, axis=-1))

@@ -1,0 +1,148 @@
+"""A look at the user's own regressors."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from portcheck.data.inputs import as_columns, labels_of
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.samples import places_of, sample_of
+from portcheck.nulls.base import QuadraticForm, volatility_clusters
+from portcheck.numerics import Array
+from portcheck.numerics.influence import check_size
+from portcheck.numerics.looks.sample import Sample
+from portcheck.statistics.core.lagged import require_univariate
+from portcheck.statistics.looks import Finding, Look
+
+# A series wanders if n (1 - r) is below this, for r its first autocorrelation.
+_WANDERING = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class OmittedVariables(Look):
+    r"""The score test that further regressors belong in the model's one-step forecast.
+
+    Parameters
+    ----------
+    x : array_like
+        One regressor, or one a column, each known before the value that it helps to forecast. It
+        has a row for each row of the series, or for each tested row; a pandas object is matched by
+        its index. A missing value counts as the regressor's mean. For a model of differences,
+        give the differences of x.
+    null : NullDistribution, optional
+        By default the limit below with the small-sample correction of the report's looks.
+
+    Notes
+    -----
+    Let :math:`z_t` be an orthonormal basis of :math:`x_t / \sigma_t`, less its regression on the
+    derivatives of the mean. Then :math:`Q = (n - p) \, |n^{-1} \sum_t \eta_t z_t|^2`, which for
+    least squares is :math:`(n - p) R^2` of the residuals on all the regressors (Godfrey, 1978).
+    Under independent errors it is chi-square on the rank of z. The default null lets volatility
+    cluster.
+
+    Examples
+    --------
+    Does last quarter's consumption help to forecast output?
+
+    >>> import numpy as np
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import macrodata
+    >>> from statsmodels.tsa.ar_model import AutoReg
+    >>> growth = np.log(macrodata.load().data[["realgdp", "realcons"]]).diff().dropna()
+    >>> fit = AutoReg(growth["realgdp"].to_numpy(), 2).fit()
+    >>> pc.OmittedVariables(growth["realcons"].shift().to_numpy()).test(fit).pvalue < 0.001
+    True
+    """
+
+    x: Any = field(repr=False)
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        values = as_columns(self.x, "x")
+        labels = labels_of(self.x)
+        check_size(1, values.size // max(len(values), 1))
+        object.__setattr__(self, "x", values if labels is None else pd.DataFrame(values, labels))
+
+    @property
+    def _about_mean(self) -> bool:
+        return True
+
+    def bind(self, model: ModelAdapter) -> Self:
+        """Check that the model has one series."""
+        require_univariate(self.name, model)
+        return self
+
+    def examine(self, sample: Sample) -> Finding:
+        """Look at x as it stands, with a row for each of the sample's."""
+        return _finding(sample, np.asarray(self.x).reshape(sample.nobs, -1).T)
+
+    def find(self, model: ModelAdapter) -> Finding:
+        """Examine one fit."""
+        return _finding(sample_of(model, places_of(model)), self._regressors(model))
+
+    def details(self, model: ModelAdapter) -> dict[str, Any]:
+        """Return the number of regressors that count, and the share of variance they explain."""
+        return dict(self.find(model).details)
+
+    def notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Warn of a spurious regression."""
+        dynamic = model.mean_derivatives[:, ~model._exogenous].T if model.estimated else ()
+        if any(map(_wanders, dynamic)) and any(map(_wanders, self._regressors(model))):
+            return (
+                "The series and x both wander, so this p-value is probably too small. Test the "
+                "differences of both, or use null=MonteCarlo().",
+            )
+        return ()
+
+    def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
+        """Return the mean and variance of the chi-square limit."""
+        rank = self.find(model).details["rank"]
+        return rank, 2.0 * rank
+
+    def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Warn when volatility clusters."""
+        note = "Volatility clusters, so this p-value may be too small. Leave the null out."
+        return (note,) * volatility_clusters(model)
+
+    def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
+        """Return the statistic as a sum of squared means."""
+        influence = sample_of(model, places_of(model)).omitted(self._regressors(model))[0]
+        return QuadraticForm(influence, np.ones(influence.lags))
+
+    def _regressors(self, model: ModelAdapter) -> Array:
+        """Return x over the standard deviation on the tested rows, one regressor a row."""
+        x, labels = self.x, model._labels
+        if isinstance(x, pd.DataFrame) and labels is not None and not x.index.equals(labels):
+            if not x.index.is_unique or x.index.isin(model.index).sum() < model.nobs / 2:
+                raise PortcheckError(
+                    "The index of x does not match that of the series. Give it the same dates, "
+                    "or pass an array."
+                )
+            x = x.reindex(model.index)
+        if len(x) not in (len(model.endog), model.nobs):
+            raise PortcheckError(
+                f"x has {len(x)} rows. Give one for each of the {len(model.endog)} rows of the "
+                "series, with NaN where it is unknown."
+            )
+        values = np.asarray(x).reshape(len(x), -1)
+        values = (values if len(x) == model.nobs else values[model._rows]).T
+        known = ~np.isnan(values)
+        means = np.nansum(values, axis=1) / np.maximum(known.sum(axis=1), 1)
+        return np.where(known, values, means[:, None]) / np.sqrt(model.variance)
+
+
+def _finding(sample: Sample, regressors: Array) -> Finding:
+    influence, sums = sample.omitted(regressors)
+    statistic, pvalue = sums.together(np.ones(influence.lags))
+    explained = float(statistic) / (sample.nobs * sample.shrinkage)
+    return Finding(statistic, pvalue, {"rank": influence.lags, "r_squared": explained})
+
+
+def _wanders(values: Array) -> bool:
+    steps, spread = np.diff(values), np.var(values)
+    return bool(spread > 0 and steps @ steps / (2 * spread) < min(_WANDERING, len(values) / 5))
