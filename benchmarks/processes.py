@@ -21,14 +21,22 @@ def shocks(rng, kind, size):
     return rng.standard_t(df, size) * np.sqrt((df - 2) / df)
 
 
+def clustered(driving, omega, alpha=(), gamma=(), beta=()):
+    """Return the GJR-GARCH errors that some shocks drive, with time along the last axis.
+
+    Each coefficient is a number, or a list with one for each lag. Drop the first `BURN` errors.
+    """
+    alpha, gamma, beta = terms = [np.atleast_1d(term) for term in (alpha, gamma, beta)]
+    start = omega / max(1 - alpha.sum() - gamma.sum() / 2 - beta.sum(), 0.01)
+    params, order = np.concatenate([[omega], *terms]), tuple(map(len, terms))
+    return np.apply_along_axis(lambda row: garch_errors(params, order, row, start), -1, driving)
+
+
 def garch(rng, size, omega=0.02, alpha=0.1, gamma=0.0, beta=0.88, kind="normal"):
-    """Draw GJR-GARCH(1,1) errors; `size` is a length, or (series, length)."""
+    """Draw GJR-GARCH errors; `size` is a length, or (series, length)."""
     *count, length = np.atleast_1d(size)
-    driving = shocks(rng, kind, (*(count or [1]), length + BURN))
-    start = omega / max(1 - alpha - gamma / 2 - beta, 0.01)
-    params = np.array([omega, alpha, gamma, beta])
-    errors = np.array([garch_errors(params, (1, 1, 1), row, start) for row in driving])
-    return errors[:, BURN:] if count else errors[0, BURN:]
+    driving = shocks(rng, kind, (*count, length + BURN))
+    return clustered(driving, omega, alpha, gamma, beta)[..., BURN:]
 
 
 def arma(rng, size, ar=(), ma=(), kind="normal"):

@@ -24,7 +24,7 @@ def run(errors, n, lags, rng, count):
     weak = ERRORS[errors](rng.standard_normal((count, n + processes.BURN)))
     fits = arma_fits(lfilter([1, 0.5], [1], weak)[:, -n:], 0, 1)
     nulls = {name: pc.WeightedChiSquare(name) for name in ("iid", "martingale", "uncorrelated")}
-    tests = {name: pc.LjungBox(lags, null=null_name) for name, null_name in nulls.items()}
+    tests = {name: pc.LjungBox(lags, null=null) for name, null in nulls.items()}
     return pvalues(fits, tests | {"self-normalised": pc.SelfNormalized(lags)})
 
 

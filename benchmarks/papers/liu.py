@@ -12,7 +12,6 @@ from benchmarks import processes
 from benchmarks.harness import Cell, Study, Timing, cpu_seconds
 from benchmarks.papers import liu_published as printed
 from benchmarks.papers.replication import arma_fits, beside, pvalues
-from portcheck.numerics.garch_fit import garch_errors
 
 VARIANCES = {"finite": (0.2, 0.1, 0.15), "infinite": (0.2, 0.33, 0.66)}
 
@@ -22,8 +21,8 @@ def design(rng, count, n, variance, intercept=0.0, c=0):
     slope = c / np.sqrt(n)
     white = rng.standard_normal((count, n + processes.BURN))
     shocks = lfilter([1, slope], [np.hypot(1, slope)], white)
-    params = np.array(VARIANCES[variance])
-    errors = np.array([garch_errors(params, (1, 0, 1), row, 1.0) for row in shocks])
+    omega, alpha, beta = VARIANCES[variance]
+    errors = processes.clustered(shocks, omega, alpha, beta=beta)
     return intercept / 0.7 + lfilter([1, 0.4], [1, -0.3], errors)[:, -n:]
 
 

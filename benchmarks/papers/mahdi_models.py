@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.processes import BURN, shocks
+from benchmarks.processes import BURN, clustered, shocks
 
 
 def _autoregression(errors, mean):
@@ -15,16 +15,6 @@ def _autoregression(errors, mean):
 
 def _draw(rng, count, n, kind):
     return shocks(rng, kind, (n + BURN, count))
-
-
-def _clustered(driving, omega, alpha, second=0.0, gamma=0.0, beta=0.0):
-    """Return errors with an ARCH(2) or GJR(1,1) variance, time along the first axis."""
-    errors, variance = np.zeros_like(driving), omega
-    for t in range(2, len(errors)):
-        news = (alpha + gamma * (errors[t - 1] < 0)) * errors[t - 1] ** 2
-        variance = omega + news + second * errors[t - 2] ** 2 + beta * variance
-        errors[t] = np.sqrt(variance) * driving[t]
-    return errors
 
 
 def b1(rng, count, n, kind="normal", strength=0.3):
@@ -47,31 +37,31 @@ def b3(rng, count, n, kind="normal"):
 
 def b4(rng, count, n, kind="normal"):
     """AR(1)-ARCH(2), with a weak AR term."""
-    e = _clustered(_draw(rng, count, n, kind), 0.2, 0.2, second=0.2)
+    e = clustered(_draw(rng, count, n, kind).T, 0.2, [0.2, 0.2]).T
     return _autoregression(e, lambda z, *_: 0.2 * z)
 
 
 def d1(rng, count, n, kind="normal"):
     """AR(1)-ARCH(2)."""
-    e = _clustered(_draw(rng, count, n, kind), 0.01, 0.4, second=0.3)
+    e = clustered(_draw(rng, count, n, kind).T, 0.01, [0.4, 0.3]).T
     return _autoregression(e, lambda z, *_: 0.5 * z)
 
 
 def d2(rng, count, n, kind="normal"):
     """AR(1)-GARCH(1,1)."""
-    e = _clustered(_draw(rng, count, n, kind), 0.01, 0.4, beta=0.5)
+    e = clustered(_draw(rng, count, n, kind).T, 0.01, 0.4, beta=0.5).T
     return _autoregression(e, lambda z, *_: 0.5 * z)
 
 
 def d3(rng, count, n, kind="normal"):
     """AR(2)-ARCH(2)."""
-    e = _clustered(_draw(rng, count, n, kind), 0.01, 0.4, second=0.2)
+    e = clustered(_draw(rng, count, n, kind).T, 0.01, [0.4, 0.2]).T
     return _autoregression(e, lambda z, before, _: 0.5 * z + 0.2 * before)
 
 
 def d4(rng, count, n, kind="normal"):
     """Threshold AR with GJR errors."""
-    e = _clustered(_draw(rng, count, n, kind), 0.1, 0.3, gamma=0.4, beta=0.4)
+    e = clustered(_draw(rng, count, n, kind).T, 0.1, 0.3, gamma=0.4, beta=0.4).T
     return _autoregression(e, lambda z, *_: np.where(z > 0, 0.9, 0.4) * z)
 
 

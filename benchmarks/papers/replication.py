@@ -14,7 +14,6 @@ from benchmarks import processes
 from benchmarks.harness import Cell, Study
 from portcheck.errors import NotApplicableError
 from portcheck.model.batch import refit_many
-from portcheck.numerics.garch_fit import garch_errors
 
 
 def arma_fits(series, p, q, trend="c"):
@@ -44,10 +43,8 @@ def chosen_ar_fits(series, orders, penalty):
 
 def ar_garch(rng, count, n, ar, omega, alphas, gammas=(), betas=(), kind="normal"):
     """Draw AR(1) series with GARCH errors of any order."""
-    params = np.array([omega, *alphas, *gammas, *betas])
-    order = (len(alphas), len(gammas), len(betas))
     driving = processes.shocks(rng, kind, (count, n + processes.BURN))
-    errors = np.array([garch_errors(params, order, row, omega) for row in driving])
+    errors = processes.clustered(driving, omega, alphas, gammas, betas)
     return lfilter([1], [1, -ar], errors)[:, -n:]
 
 

@@ -12,7 +12,6 @@ from benchmarks import processes
 from benchmarks.harness import Cell, Study
 from benchmarks.papers import zhu_published
 from benchmarks.papers.replication import arma_fits
-from portcheck.numerics.garch_fit import garch_errors
 
 SUMS = {"Q": pc.LjungBox, "WQ": pc.WeightedLjungBox, "M": pc.Monti, "WM": pc.WeightedMonti}
 ARMA_LAGS, POWER_LAGS = (2, 6, 18, 20), (6, 12, 24, 32)
@@ -97,9 +96,7 @@ def arma_run(process, n, block, draws, rng, count):
 def power_run(alphas, power, rng, count):
     """Models (4.3) and (4.4), fitted as power ARCH(1)."""
     for eta in rng.standard_normal((count, 1000 + processes.BURN)):
-        roots = garch_errors(
-            np.array([0.2, *alphas]), (len(alphas), 0, 0), abs(eta) ** (power / 2), 0.3
-        )
+        roots = processes.clustered(abs(eta) ** (power / 2), 0.2, alphas)
         y = (np.sign(eta) * roots ** (2 / power))[processes.BURN :]
         null = pc.RandomWeighting(FEWER_DRAWS, scaling="plain", rng=rng)
         row = pvalues(pc.PowerGARCHAdapter(y, (1, 0), power), sums(POWER_LAGS, null))
