@@ -19,5 +19,9 @@ class NotApplicableError(PortcheckError):
     """A test or null does not apply to this model. In a report it becomes a row with its reason."""
 
 
+class OptionError(PortcheckError):
+    """An option or a subclass is wrong. It stops a report, where other errors become rows."""
+
+
 class RefitError(PortcheckError):
     """A model could not be fitted to one simulated series."""

@@ -1,11 +1,10 @@
-"""Conformance checks for subclasses of `Statistic` and `ModelAdapter`, to call from tests."""
+"""Conformance checks for subclasses of statistics, nulls and adapters, to call from tests."""
 
 import copy
 import dataclasses
 import pickle
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,17 +16,25 @@ from statsmodels.tsa.arima.model import ARIMA
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.diagnosis.diagnose import diagnose
-from portcheck.errors import PortcheckError, RefitError
+from portcheck.errors import OptionError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import accelerated, refit_many
+from portcheck.nulls.base import NullDistribution
+from portcheck.nulls.random_weighting import RandomWeighting
 from portcheck.numerics import Array
 from portcheck.numerics.equations import distance_from_optimum
 from portcheck.numerics.garch_fit import garch_errors
+from portcheck.numerics.transforms import transform_kind, transform_name
 from portcheck.options import whole_number
-from portcheck.statistics.core.statistic import Statistic
+from portcheck.parallel import silenced_warnings
+from portcheck.statistics.core.statistic import Statistic, run_tests
+from portcheck.statistics.sums import LjungBox
 
-__all__ = ["check_adapter", "check_statistic"]
+__all__ = ["check_adapter", "check_null", "check_statistic"]
 
 _T = TypeVar("_T")
+# Makes correct models, one for each seed, in some units.
+_Sample = Callable[[Iterable[int], float], list[ModelAdapter]]
 _NOBS = 500
 _DRAWS = 19
 # A level check fails when its count would have a chance below _STRICTNESS at a level of _LEVEL.
@@ -37,22 +44,23 @@ _LEVEL, _STRICTNESS = 0.06, 1e-3
 def check_statistic(statistic: Statistic | type[Statistic], *, replications: int = 200) -> None:
     """Check that a statistic behaves as the built-in ones do.
 
-    It runs on the first of these to which it applies: white noise, an AR(1) fit, a GARCH(1,1)
-    fit, and white noise in two columns. It must not depend on the units of the data, change
-    itself or the model, or vary between runs with one seed; it must survive pickling; and its
-    p-value must hold the 5% level.
+    It runs on each of these to which it applies: white noise, an AR(1) fit, a GARCH(1,1) fit, and
+    white noise in two columns. It must not depend on the units of the data, change itself or the
+    model, or vary between runs with one seed; it must survive pickling; a transform must act on
+    each residual alone, or give ranks; and its p-value must hold the 5% level. After the first
+    model, a result that carries a note is left out of the level.
 
     Parameters
     ----------
     statistic : Statistic or its class
-        The statistic, with the null to check. A null that resamples is cut to 19 draws.
+        The statistic, with the null to check. `MonteCarlo` is cut to 19 draws.
     replications : int, optional
-        The number of correct models in the check of the level; 0 skips that check.
+        The number of correct models of each kind in the check of the level; 0 skips that check.
 
     Raises
     ------
     AssertionError
-        At the first check that fails, saying which.
+        At the first check that fails, saying which, and on what model.
 
     Examples
     --------
@@ -60,34 +68,57 @@ def check_statistic(statistic: Statistic | type[Statistic], *, replications: int
     >>> pc.testing.check_statistic(pc.LjungBox(5))
     >>> pc.testing.check_statistic(pc.LjungBox(5, null=pc.ChiSquare(df=1)))
     Traceback (most recent call last):
-    AssertionError: Level: ... of 200 correct models were rejected at 5%.
+    AssertionError: Level: ... of 200 correct models were rejected at 5%. (On white noise.)
     """
-    replications = whole_number("replications", replications, 0)
     test = statistic() if isinstance(statistic, type) else statistic
     if not isinstance(test, Statistic):
         raise TypeError(f"check_statistic takes a Statistic, not {type(test).__name__}.")
-    state = _dumps(vars(test))
-    sample = _first_applicable(test)
-    model = sample(0, 1.0)
-    before = model.endog.copy(), model.params.copy()
+    replications, state = whole_number("replications", replications, 0), _dumps(vars(test))
+    for place, (name, sample) in enumerate(_applicable(test)):
+        try:
+            _check_one_fit(test, sample, state)
+            models = enumerate(sample(range(replications), 1.0))
+            results = (run_tests([_seeded(test, m, seed)], m)[0] for seed, m in models)
+            _require_level(r.pvalue for r in results if not (r.reason or (place and r.notes)))
+        except AssertionError as failure:
+            raise AssertionError(f"{failure} (On {name}.)") from None
 
-    def outcome(test: Statistic, model: ModelAdapter, seed: int = 0) -> tuple[float, float]:
-        result = _seeded(test, model, seed).test(model)
-        return result.statistic, result.pvalue
 
-    first = outcome(test, model)
-    _require(np.isfinite(first[0]), f"Value: the statistic is {first[0]} on a correct model.")
-    _require(outcome(test, model) == first, "Seeding: two runs with one seed differ.")
-    _require(_dumps(vars(test)) == state, "Reuse: running the test changed the statistic.")
-    _require_unchanged(model, before)
-    _require(outcome(_copied(test), model) == first, "Pickling: a copy gives another result.")
-    # A library's optimiser stops at a slightly different place in other units.
-    scale, tolerance = (7.0, 0.03) if len(model.params) else (1000.0, 1e-6)
-    _require(
-        np.isclose(outcome(test, sample(0, scale))[0], first[0], tolerance, tolerance / 10),
-        "Invariance: the statistic changes with the units of the data. Use std_residuals.",
-    )
-    _require_level(outcome(test, sample(seed, 1.0), seed)[1] for seed in range(replications))
+def check_null(
+    null: NullDistribution | type[NullDistribution],
+    statistic: Statistic | None = None,
+    *,
+    replications: int = 200,
+) -> None:
+    """Check that a null distribution behaves as the built-in ones do.
+
+    It serves a statistic through every check of `check_statistic`. Its p-values must also be
+    probabilities, which fall as the statistic grows.
+
+    Parameters
+    ----------
+    null : NullDistribution or its class
+        The null. One with the fields ``draws`` and ``rng`` is given seeds and few draws.
+    statistic : Statistic, optional
+        A statistic that the null is meant for; by default ``LjungBox(5)``.
+    replications : int, optional
+        The number of correct models of each kind in the check of the level; 0 skips that check.
+
+    Raises
+    ------
+    AssertionError
+        At the first check that fails, saying which, and on what model.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> pc.testing.check_null(pc.Gamma(), pc.WeightedLjungBox(10), replications=50)
+    """
+    null = null() if isinstance(null, type) else null
+    statistic = LjungBox(5) if statistic is None else statistic
+    if not (isinstance(null, NullDistribution) and isinstance(statistic, Statistic)):
+        raise TypeError("check_null takes a NullDistribution, and then any Statistic.")
+    check_statistic(_with_null(statistic, null), replications=replications)
 
 
 def check_adapter(adapter: Any, *, replications: int = 100) -> None:
@@ -182,56 +213,106 @@ def _copied(value: _T) -> _T:
     return pickle.loads(_dumps(value))
 
 
-def _seeded(test: Statistic, model: ModelAdapter, seed: int) -> Statistic:
-    """Give a null that resamples a seed and few draws."""
-    null: Any = test.null or test.bind(model).default_null(model)
-    if not (dataclasses.is_dataclass(null) and {"draws", "rng"} <= vars(null).keys()):
-        return test
+def _check_one_fit(test: Statistic, sample: _Sample, state: bytes) -> None:
+    (model,), (rescaled,) = sample([0], 1.0), sample([0], 1024.0)
+    before = model.endog.copy(), model.params.copy()
+    for transform in {each for pair in test._pairs for each in pair}:
+        _require(
+            transform_kind(transform, model.std_residuals) != "other",
+            f"Transform: {transform_name(transform)!r} is not elementwise, as the analytic nulls "
+            "assume: its value for one residual depends on the others.",
+        )
+
+    def outcome(test: Statistic, model: ModelAdapter) -> tuple[float, float]:
+        result = _seeded(test, model, 0).test(model)
+        return result.statistic, result.pvalue
+
+    value, pvalue = first = outcome(test, model)
+    _require(np.isfinite(value), f"Value: the statistic is {value} on a correct model.")
+    _require(outcome(test, model) == first, "Seeding: two runs with one seed differ.")
+    _require(_dumps(vars(test)) == state, "Reuse: running the test changed it or its null.")
+    _require_unchanged(model, before)
+    _require(outcome(_copied(test), model) == first, "Pickling: a copy gives another result.")
+    _require(
+        np.isclose(outcome(test, rescaled)[0], value, 1e-3 if len(model.params) else 1e-6, 1e-7),
+        "Invariance: the statistic changes with the units of the data. Use std_residuals.",
+    )
+    bound = _seeded(test, model, 0).bind(model)
+    far = _null_of(bound, model).pvalue(value + 100 * (abs(value) + 1), bound, model)
+    _require(0 <= far <= pvalue, "Order: a larger statistic must not get a larger p-value.")
+
+
+def _null_of(test: Statistic, model: ModelAdapter) -> Any:
+    return test.bind(model).default_null(model) if test.null is None else test.null
+
+
+def _with_null(test: Statistic, null: NullDistribution) -> Statistic:
     copied = copy.copy(test)
-    object.__setattr__(copied, "null", dataclasses.replace(null, draws=_DRAWS, rng=seed))  # type: ignore[type-var]
+    object.__setattr__(copied, "null", null)
     return copied
 
 
-def _noise(seed: int, scale: float, columns: Sequence[int] = ()) -> Array:
-    return scale * np.random.default_rng([1, seed]).standard_normal((_NOBS, *columns))
+def _seeded(test: Statistic, model: ModelAdapter, seed: int) -> Statistic:
+    """Give a null that resamples a seed and few draws."""
+    null = _null_of(test, model)
+    if not {"draws", "rng"} <= getattr(null, "__dataclass_fields__", {}).keys():
+        return test
+    draws = 100 if isinstance(null, RandomWeighting) else _DRAWS  # it estimates a covariance
+    return _with_null(test, dataclasses.replace(null, draws=draws, rng=seed))
+
+
+def _noise(seed: int, *columns: int) -> Array:
+    return np.random.default_rng([1, seed]).standard_normal((_NOBS, *columns))
+
+
+def _white(columns: list[int], seeds: Iterable[int], scale: float) -> list[ModelAdapter]:
+    return [ResidualAdapter(scale * _noise(seed, *columns)) for seed in seeds]
+
+
+def _series(garch: bool, seed: int) -> Array:
+    if garch:
+        return garch_errors(np.array([0.1, 0.2, 0.7]), (1, 0, 1), _noise(seed), 1.0)
+    return signal.lfilter([1.0], [1.0, -0.5], _noise(seed))
 
 
 @cache
-def _autoregression(seed: int, scale: float) -> Any:
-    y = signal.lfilter([1.0], [1.0, -0.5], _noise(seed, scale))
-    return ARIMA(y, order=(1, 0, 0), trend="n").fit()
+def _template(garch: bool) -> ModelAdapter:
+    y = _series(garch, 0)
+    with silenced_warnings():  # the libraries' own, on fits that nobody sees
+        if garch:
+            return accelerated(adapt(arch_model(y, mean="zero").fit(disp="off")))
+        return accelerated(adapt(ARIMA(y, order=(1, 0, 0), trend="n").fit()))
 
 
-@cache
-def _garch(seed: int, scale: float) -> Any:
-    y = scale * garch_errors(np.array([0.1, 0.2, 0.7]), (1, 0, 1), _noise(seed, 1.0), 1.0)
-    return arch_model(y, mean="zero", rescale=False).fit(disp="off")
+def _fitted(garch: bool, seeds: Iterable[int], scale: float) -> list[ModelAdapter]:
+    """Refit from a start in the same units, so that the search takes the same steps in any."""
+    template = _template(garch)
+    units = np.where(np.isin(template.param_names, ["omega", "sigma2"]), scale**2, 1.0)
+    series = [scale * _series(garch, seed) for seed in seeds]
+    return list(filter(None, refit_many(template._replace(params=template.params * units), series)))
 
 
-def _first_applicable(test: Statistic) -> Callable[[int, float], ModelAdapter]:
-    """Return a maker of correct models, from a seed and a scale, on which the test runs."""
-    makers: list[Callable[[int, float], Any]] = [
-        _noise,
-        _autoregression,
-        _garch,
-        lambda seed, scale: ResidualAdapter(_noise(seed, scale, [2])),
-    ]
+def _applicable(test: Statistic) -> Iterator[tuple[str, _Sample]]:
+    """Yield each kind of correct model on which the test runs."""
+    samples: dict[str, _Sample] = {
+        "white noise": partial(_white, []),
+        "an AR(1) fit": partial(_fitted, False),
+        "a GARCH(1,1) fit": partial(_fitted, True),
+        "two series": partial(_white, [2]),
+    }
     reasons = []
-    for maker in makers:
-
-        def sample(seed: int, scale: float, maker: Any = maker) -> ModelAdapter:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the libraries' own, on fits that nobody sees
-                return adapt(maker(seed, scale))
-
+    for name, sample in samples.items():
+        (model,) = sample([0], 1.0)
+        # Code that was written for one series may fail on two in any of NumPy's ways.
+        refusals = (ValueError, TypeError, IndexError) if model._dimension > 1 else PortcheckError
         try:
-            model = sample(0, 1.0)
             _seeded(test, model, 0).test(model)
-        except PortcheckError as error:
+        except refusals as error:
+            _require(not isinstance(error, OptionError), f"Value: {error} (On {name}.)")
             reasons.append(str(error))
         else:
-            return sample
-    raise AssertionError(f"Value: it ran on none of the sample models. {' '.join(reasons)}")
+            yield name, sample
+    _require(len(reasons) < len(samples), f"Value: it ran on no sample model. {' '.join(reasons)}")
 
 
 def _check_shapes(model: ModelAdapter) -> None:
@@ -286,7 +367,7 @@ def _verdicts(model: ModelAdapter, replications: int) -> list[float]:
     for seed in range(replications):
         try:
             results = list(diagnose(model.refit(model.simulate(_shocks(model, seed)))))
-        except RefitError:
+        except PortcheckError:
             continue  # counted below
         pvalues.append(results[seed % len(results) if model.traits.errors == "iid" else 0].pvalue)
     _require(

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from portcheck.errors import PortcheckError
+from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.arma_form import HasArmaForm
 from portcheck.numerics import Array
@@ -124,5 +124,7 @@ def refit_many(template: ModelAdapter, series: Sequence[Array]) -> list[ModelAda
 def _attempt(step: Callable[[Array], T], values: Array) -> T | None:
     try:
         return step(values)
+    except NotApplicableError:  # this model cannot be simulated or refitted at all
+        raise
     except PortcheckError:  # a failed draw, which a note counts
         return None

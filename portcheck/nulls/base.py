@@ -2,18 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from portcheck.errors import NotApplicableError
+from portcheck.errors import OptionError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.influence import Influence
 from portcheck.numerics.transforms import Pair
 
+Outcome: TypeAlias = float | PortcheckError
+"""A p-value, or the reason that there is none."""
+
+_T = TypeVar("_T")
 _CLUSTER_LAGS = 5
 _CLUSTER_SCORE = 2.6
 
@@ -144,18 +148,23 @@ class NullDistribution(ABC):
 
     def pvalues(
         self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
-    ) -> list[float | NotApplicableError]:
+    ) -> list[Outcome]:
         """Return, for each test of a report, its p-value or the reason that it has none.
 
         Nulls that resample override this, so that all the tests share one set of draws.
         """
-        outcomes: list[float | NotApplicableError] = []
-        for value, statistic in zip(observed, statistics, strict=True):
-            try:
-                outcomes.append(self.pvalue(value, statistic, model))
-            except NotApplicableError as error:
-                outcomes.append(error)
-        return outcomes
+        pairs = zip(observed, statistics, strict=True)
+        return [or_reason(self.pvalue, value, statistic, model) for value, statistic in pairs]
+
+
+def or_reason(step: Callable[..., _T], *arguments: Any) -> _T | PortcheckError:
+    """Return what `step` does, or its refusal. Only a bad option is raised."""
+    try:
+        return step(*arguments)
+    except OptionError:
+        raise
+    except PortcheckError as error:
+        return error
 
 
 def volatility_clusters(model: ModelAdapter) -> bool:

@@ -6,7 +6,7 @@ from numbers import Real
 
 from scipy import special
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 
@@ -42,12 +42,12 @@ class ChiSquare(NullDistribution):
         df = self.df
         number = isinstance(df, Real) and not isinstance(df, bool)
         if df is not None and not (number and 0 < df < math.inf):
-            raise PortcheckError(f"df must be a positive number, not {df!r}.")
+            raise OptionError(f"df must be a positive number, not {df!r}.")
 
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
         """Return the upper tail at `observed`."""
         df, scale = statistic.chi_square_null(model) if self.df is None else (self.df, 1.0)
-        cautions = () if self.df is None else _warnings(statistic, model)
+        cautions = () if self.df is None else _own_df_notes(statistic, model)
         null_name = f"chi-square({df:.6g})"
         if not math.isclose(scale, 1.0):
             null_name = f"{scale:.4g} x {null_name}"
@@ -55,7 +55,7 @@ class ChiSquare(NullDistribution):
         return PValue(tail, null_name, (*cautions, *statistic.classical_notes(model)))
 
 
-def _warnings(statistic: StatisticLike, model: ModelAdapter) -> tuple[str, ...]:
+def _own_df_notes(statistic: StatisticLike, model: ModelAdapter) -> tuple[str, ...]:
     """Warn when the user's degrees of freedom are for a statistic with no such null of its own."""
     try:
         statistic.chi_square_null(model)

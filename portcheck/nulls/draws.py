@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.nulls.base import NullDistribution, StatisticLike
+from portcheck.nulls.base import NullDistribution, Outcome, StatisticLike
+from portcheck.options import whole_number
 
 MOST_FAILED = 0.1
+MOST_DRAWS = 1_000_000
 
 
 class ResamplingNull(NullDistribution):
@@ -19,13 +21,13 @@ class ResamplingNull(NullDistribution):
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
         """Return the p-value of one statistic."""
         (outcome,) = self.shared_pvalues([observed], [statistic], model)
-        if isinstance(outcome, NotApplicableError):
+        if isinstance(outcome, PortcheckError):
             raise outcome
         return outcome
 
     def pvalues(
         self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
-    ) -> list[float | NotApplicableError]:
+    ) -> list[Outcome]:
         """Return each p-value, or the reason that there is none, from one set of draws."""
         if type(self).pvalue is not ResamplingNull.pvalue:  # a subclass has its own rule
             return super().pvalues(observed, statistics, model)
@@ -34,8 +36,18 @@ class ResamplingNull(NullDistribution):
     @abstractmethod
     def shared_pvalues(
         self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
-    ) -> list[float | NotApplicableError]:
+    ) -> list[Outcome]:
         """Draw once, and return what `pvalues` does."""
+
+
+def checked_draws(draws: object, least: int) -> int:
+    """Return the number of draws, refusing more than any p-value needs."""
+    if (count := whole_number("draws", draws, least)) > MOST_DRAWS:
+        raise OptionError(
+            f"draws={count:,} is too many: the limit is {MOST_DRAWS:,}. Use draws=9999, which "
+            "gives a p-value near 0.05 to within 0.005."
+        )
+    return count
 
 
 def checked_seed(rng: Any) -> Any:
@@ -43,7 +55,7 @@ def checked_seed(rng: Any) -> Any:
     try:
         np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
-        raise PortcheckError(
+        raise OptionError(
             f"rng must be a whole number of at least 0 or a numpy Generator, not {rng!r}."
         ) from error
     return tuple(np.ravel(rng).tolist()) if isinstance(rng, list | np.ndarray) else rng

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics import Array
 
 TABLE = Path(__file__).with_name("self_normalized.csv")
+MOST_DIMENSIONS = 120
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,6 @@ class BrownianRatio(NullDistribution):
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
         """Interpolate the table, with the log of the statistic against the normal quantile."""
         tails, values = _critical_values()
-        if self.dimension > len(values):
-            raise NotApplicableError(
-                f"The self-normalised null is tabulated for up to {len(values)} lags. Use fewer, "
-                "or null=MonteCarlo()."
-            )
         row = np.log(values[self.dimension - 1])
         place = math.log(observed) if observed > 0 else -math.inf
         tail = special.ndtr(np.interp(place, row, special.ndtri(tails)))

@@ -11,10 +11,16 @@ import numpy as np
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.batch import BatchRefitter, accelerated, refit_many, simulate_many
-from portcheck.nulls.base import PValue, StatisticLike, volatility_clusters
-from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
+from portcheck.nulls.base import Outcome, PValue, StatisticLike, or_reason, volatility_clusters
+from portcheck.nulls.draws import (
+    ResamplingNull,
+    checked_draws,
+    checked_seed,
+    failure_notes,
+    root_seed,
+)
 from portcheck.numerics import Array
-from portcheck.options import check_jobs, one_of, whole_number
+from portcheck.options import check_jobs, one_of
 from portcheck.parallel import run_tasks
 from portcheck.progress import progress_bar
 
@@ -31,7 +37,7 @@ class MonteCarlo(ResamplingNull):
     Parameters
     ----------
     draws : int, optional
-        The number of simulated series, B.
+        The number of simulated series, B; at most a million.
     innovations : {"fitted", "residuals"}, optional
         Whether shocks come from the model's own distribution, the default, or are resampled from
         its standardised residuals. A bare series or `ResidualAdapter` has no model to refit: by
@@ -65,26 +71,17 @@ class MonteCarlo(ResamplingNull):
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "draws", whole_number("draws", self.draws, 1))
+        object.__setattr__(self, "draws", checked_draws(self.draws, 1))
         object.__setattr__(self, "rng", checked_seed(self.rng))
         one_of("innovations", self.innovations, ("fitted", "residuals", None))
         check_jobs(self.n_jobs)
 
     def shared_pvalues(
         self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
-    ) -> list[float | NotApplicableError]:
+    ) -> list[Outcome]:
         """Compute every statistic on each simulated fit."""
-        try:
-            values = self._simulate(statistics, model)
-        except NotApplicableError as error:  # this model cannot be simulated at all
-            return [error] * len(statistics)
-        outcomes: list[float | NotApplicableError] = []
-        for value, statistic, column in zip(observed, statistics, values.T, strict=True):
-            try:
-                outcomes.append(self._rank(value, column, statistic, model))
-            except NotApplicableError as error:
-                outcomes.append(error)
-        return outcomes
+        rows = zip(observed, self._simulate(statistics, model).T, statistics, strict=True)
+        return [or_reason(self._rank, *row, model) for row in rows]
 
     def _source(self, model: ModelAdapter) -> str:
         """Name where the shocks come from."""
@@ -140,9 +137,7 @@ class MonteCarlo(ResamplingNull):
         shocks = (
             f"{model.traits.density.name} shocks" if source == "fitted" else f"{source} residuals"
         )
-        if (
-            model.traits.errors != "iid"
-        ):  # such a model has no density, and reorders its own residuals
+        if model.traits.errors != "iid":  # it has no density, and reorders its residuals
             shocks = "its own residuals"
         null_name = f"Monte Carlo ({len(values)} draws, {shocks})"
         return PValue(pvalue, null_name, notes, math.sqrt(pvalue * (1 - pvalue) / len(values)))

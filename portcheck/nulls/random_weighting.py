@@ -7,11 +7,17 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import OptionError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.arma_form import ArmaForm, arma_form, regression_form
-from portcheck.nulls.base import PValue, QuadraticForm, StatisticLike
-from portcheck.nulls.draws import ResamplingNull, checked_seed, failure_notes, root_seed
+from portcheck.nulls.base import Outcome, PValue, QuadraticForm, StatisticLike, or_reason
+from portcheck.nulls.draws import (
+    ResamplingNull,
+    checked_draws,
+    checked_seed,
+    failure_notes,
+    root_seed,
+)
 from portcheck.nulls.weighted import form_tail
 from portcheck.numerics import Array
 from portcheck.numerics.arma import divide, multiply
@@ -27,6 +33,7 @@ from portcheck.progress import progress_bar
 
 _WEIGHT_VALUES = 1 << 20
 _REFIT_VALUES = 1 << 15  # a batch of this size stays in the processor's cache
+_MOST_KEPT = 50_000_000
 _FEW_DRAWS = 100
 _FEW_BLOCKS = 30
 
@@ -47,7 +54,7 @@ class RandomWeighting(ResamplingNull):
     Parameters
     ----------
     draws : int, optional
-        The number of sets of weights.
+        The number of sets of weights; at most a million.
     block : int or "auto", optional
         Give each run of this many observations one weight; "auto" is :math:`n^{1/5}`, rounded up.
         Without blocks the errors must be a martingale difference, as under GARCH. With them they
@@ -87,11 +94,11 @@ class RandomWeighting(ResamplingNull):
     rng: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "draws", whole_number("draws", self.draws, 2))
+        object.__setattr__(self, "draws", checked_draws(self.draws, 2))
         object.__setattr__(self, "rng", checked_seed(self.rng))
         if isinstance(self.block, str):
             if self.block != "auto":
-                raise PortcheckError(f"block must be a length or 'auto', not {self.block!r}.")
+                raise OptionError(f"block must be a length or 'auto', not {self.block!r}.")
         elif self.block is not None:
             object.__setattr__(self, "block", whole_number("block", self.block, 1))
         one_of("weights", self.weights, WEIGHTS)
@@ -99,32 +106,34 @@ class RandomWeighting(ResamplingNull):
 
     def shared_pvalues(
         self, observed: Sequence[float], statistics: Sequence[StatisticLike], model: ModelAdapter
-    ) -> list[float | NotApplicableError]:
+    ) -> list[Outcome]:
         """Apply each set of weights to every statistic's correlations."""
         block = self._block_length(model)
-        outcomes: dict[int, float | NotApplicableError] = {}
-        forms: dict[int, QuadraticForm] = {}
-        for place, statistic in enumerate(statistics):
-            try:
-                forms[place] = self._scaled_form(statistic, model)
-            except NotApplicableError as error:
-                outcomes[place] = error
+        scaled = [or_reason(self._scaled_form, statistic, model) for statistic in statistics]
+        forms = {at: form for at, form in enumerate(scaled) if isinstance(form, QuadraticForm)}
+        outcomes: dict[int, Outcome] = {
+            at: error for at, error in enumerate(scaled) if isinstance(error, PortcheckError)
+        }
+        if self.draws * (kept := sum(len(form.weights) for form in forms.values())) > _MOST_KEPT:
+            raise OptionError(
+                f"{self.draws:,} draws of {kept:,} correlations are too many to hold. Use at most "
+                f"{_MOST_KEPT // kept:,} draws."
+            )
         arma = None if model._estimation is None else arma_form(model) or regression_form(model)
         refitted = {
             place for place in forms if arma is not None and statistics[place]._pairs == (LEVELS,)
         }
         for place, draws in self._draw(forms, refitted, arma, model, block).items():
             one_step = place not in refitted and model._estimation is not None
-            try:
-                outcomes[place] = self._tail(observed[place], forms[place], draws, model, one_step)
-            except NotApplicableError as error:
-                outcomes[place] = error
+            outcomes[place] = or_reason(
+                self._tail, observed[place], forms[place], draws, model, one_step
+            )
         return [outcomes[place] for place in range(len(statistics))]
 
     def _block_length(self, model: ModelAdapter) -> int:
         block = math.ceil(model.nobs**0.2) if self.block == "auto" else int(self.block or 1)
         if block >= model.nobs:
-            raise PortcheckError(
+            raise OptionError(
                 f"block={block} leaves a single block of the {model.nobs} observations. Use a "
                 "much shorter one, or block='auto'."
             )

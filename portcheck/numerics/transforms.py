@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError
 from portcheck.numerics import Array
 
 Transform: TypeAlias = str | Callable[[Array], Array]
@@ -26,6 +27,24 @@ def _log_square(eta: Array) -> Array:
     return 2 * np.log(np.abs(eta))
 
 
+def _ranks(eta: Array) -> Array:
+    from scipy.stats import rankdata
+
+    return rankdata(eta, axis=-1) / eta.shape[-1]
+
+
+def _rank_slopes(eta: Array) -> tuple[float, float]:
+    """Ranks stand for the distribution function, whose slope is the density: count neighbours.
+
+    The window follows the quartiles, since heavy tails squeeze the bulk of standardised values.
+    """
+    ordered, count = np.sort(eta), len(eta)
+    width = (np.ptp(np.quantile(eta, [0.25, 0.75])) or eta.std()) * count ** (-1 / 3)
+    near = np.searchsorted(ordered, eta + width) - np.searchsorted(ordered, eta - width)
+    density = (near - 1) / (2 * width * (count - 1))
+    return density.mean(), density @ eta / count
+
+
 # Each function f, then the means of f'(eta) and eta f'(eta). The first mean does not exist for
 # log squares; its principal value is zero when the errors are symmetric.
 _NAMED: dict[str, tuple[Callable[[Array], Array], Callable[[Array], tuple[Any, Any]]]] = {
@@ -33,6 +52,7 @@ _NAMED: dict[str, tuple[Callable[[Array], Array], Callable[[Array], tuple[Any, A
     "square": (np.square, lambda eta: (2 * eta.mean(axis=-1), 2 * np.square(eta).mean(axis=-1))),
     "abs": (np.abs, lambda eta: (np.sign(eta).mean(axis=-1), np.abs(eta).mean(axis=-1))),
     "log_square": (_log_square, lambda eta: (0.0, np.full(eta.shape[:-1], 2.0))),
+    "rank": (_ranks, _rank_slopes),
 }
 
 
@@ -40,11 +60,10 @@ def check_transform(transform: object) -> None:
     """Refuse anything but the name of a transform or a function."""
     if not (callable(transform) or (isinstance(transform, str) and transform in _NAMED)):
         names = ", ".join(repr(name) for name in _NAMED)
-        raise PortcheckError(f"transform must be one of {names} or a function, not {transform!r}.")
-    if inspect.isfunction(transform) and list(inspect.signature(transform).parameters)[:1] == [
-        "self"
-    ]:
-        raise PortcheckError("transform must be a function of one array. Leave self out.")
+        raise OptionError(f"transform must be one of {names} or a function, not {transform!r}.")
+    names_of = inspect.signature(transform).parameters if inspect.isfunction(transform) else ()
+    if next(iter(names_of), None) == "self":
+        raise OptionError("transform must be a function of one array. Leave self out.")
 
 
 def transform_name(transform: Transform) -> str:
@@ -65,10 +84,26 @@ def apply_transform(transform: Transform, eta: Array) -> Array:
     return values
 
 
+def transform_kind(transform: Transform, eta: Array) -> str:
+    """Say if a transform is "elementwise", gives the "rank" on some scale, or is "other"."""
+    if isinstance(transform, str):
+        return "rank" if transform == "rank" else "elementwise"
+    eta = eta.reshape(len(eta), -1)[:, 0]
+    values, parts = apply_transform(transform, eta), np.array_split(np.argsort(eta), 3)
+    with suppress(ValueError, IndexError), np.errstate(all="ignore"):  # it needs the whole series
+        if all(np.allclose(transform(eta[part]), values[part], atol=0) for part in parts):
+            return "elementwise"
+    rising = np.ptp(values) > 0 and np.corrcoef(values, _ranks(eta))[0, 1] > 1 - 1e-9
+    return "rank" if rising else "other"
+
+
 def transform_slopes(transform: Transform, eta: Array) -> Array:
     """Return the means of f'(eta) and of eta f'(eta), over the last axis for a named transform."""
     if isinstance(transform, str):
         return np.array(np.broadcast_arrays(*_NAMED[transform][1](eta)))
+    if transform_kind(transform, eta) == "rank":
+        scale = apply_transform(transform, eta).std() / _ranks(eta).std()
+        return scale * transform_slopes("rank", eta)
     return smoothed_slopes(lambda values: apply_transform(transform, values), eta)
 
 

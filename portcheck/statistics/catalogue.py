@@ -8,6 +8,7 @@ from portcheck.statistics import (
     mixed,
     multivariate,
     regressions,
+    robust,
     self_normalized,
     spectral,
     stability,
@@ -48,4 +49,5 @@ def all_tests(lags: int | None) -> list[Statistic]:
         distribution.GoodnessOfFit(),
         multivariate.Hosking(lags),
         multivariate.LiMcLeod(lags),
+        robust.DallaGiraitisPhillips(lags),
     ]

@@ -8,13 +8,12 @@ from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import partial_correlations, triangular_weights
-from portcheck.numerics.influence import check_size
+from portcheck.numerics.correlations import triangular_weights
+from portcheck.numerics.influence import MOST_CORRELATIONS
+from portcheck.statistics.core.cautions import NOTABLE_BIAS
+from portcheck.statistics.core.lagged import require_lags
 from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.multivariate import MatrixPortmanteau
-
-# In standard deviations of the statistic.
-_NOTABLE_BIAS = 0.3
 
 
 class Determinant(Portmanteau):
@@ -29,15 +28,18 @@ class Determinant(Portmanteau):
     def log_determinant(self, model: ModelAdapter) -> float:
         """Return log |R| for the Toeplitz matrix R of the autocorrelations at lags 0..m."""
         if model._dimension > 1:
+            limit = f"the matrix of {model._dimension} series can have {MOST_CORRELATIONS} rows"
+            require_lags(
+                self.lags_for(model), MOST_CORRELATIONS // model._dimension, limit, "Hosking"
+            )
             return _block_log_determinant(self.correlations(model), model._dimension)
-        partial = partial_correlations(self.correlations(model)[0])
+        partial = self._partial_correlations(model)[0]
         return float(np.arange(len(partial), 0, -1) @ np.log1p(-np.square(partial)))
 
 
 def _block_log_determinant(correlations: Array, count: int) -> float:
     """Return log |R| for the block Toeplitz matrix of the correlations of whitened series."""
     lags = correlations.shape[1]
-    check_size(count, lags)
     blocks = np.concatenate([np.eye(count)[None], correlations.T.reshape(lags, count, count)])
     apart = np.abs(np.subtract.outer(np.arange(lags + 1), np.arange(lags + 1)))
     try:  # the factorisation reads the lower triangle alone
@@ -120,7 +122,7 @@ class MahdiMcLeod(Determinant, MatrixPortmanteau):
         count, lags = model._dimension, self.lags_for(model)
         # Each partial correlation at lag j is too large by (k - 1) j / n; the mean j is m / 3.
         bias = (count - 1) * lags / (3 * model.nobs) * count * math.sqrt(3 * lags / 8)
-        if bias < _NOTABLE_BIAS:
+        if bias < NOTABLE_BIAS:
             return super().notes(model)
         return (
             *super().notes(model),

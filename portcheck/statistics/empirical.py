@@ -20,9 +20,11 @@ from portcheck.numerics.shocks import Shocks
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.options import one_of
 from portcheck.statistics.core.correlational import CorrelationStatistic
+from portcheck.statistics.core.lagged import require_lags
 
 _MEMORY = 1000  # exp(-log^2) is below 1e-20 from here on
 _MOST_VALUES = 100_000_000
+_MOST_LAGS = 500
 _FEWEST_ROWS_PER_CONDITION = 3
 # A note appears once the 5% test is expected to reject this often.
 _WORST_SIZE = 0.06
@@ -84,7 +86,7 @@ class EmpiricalLikelihood(CorrelationStatistic):
     Parameters
     ----------
     lags : int, optional
-        The largest lag, m, as in `Portmanteau`. The test holds its level best with few.
+        The largest lag, m, as in `Portmanteau`. At most 500; the level holds best with few.
     weighted : bool, optional
         Whether to damp the terms that follow large values, for errors of infinite variance.
     adjusted : bool, optional
@@ -156,7 +158,7 @@ class EmpiricalLikelihood(CorrelationStatistic):
         lags, count = self.lags_for(model), len(form.start)
         conditions = _Conditions(form, model, lags, self.weighted)
         rows = model.nobs - conditions.first
-        _check_size(rows, lags, count)
+        _check_size(model.nobs, rows, lags, count)
         fitted = conditions(form.start[None])[0]
         kept = independent_columns(fitted, form.accuracy**0.4, count)
         degrees = int(np.count_nonzero(kept >= count))
@@ -223,15 +225,14 @@ class EmpiricalLikelihood(CorrelationStatistic):
         return tuple(notes)
 
 
-def _check_size(rows: int, lags: int, count: int) -> None:
-    """Refuse more conditions than the rows can support, or than memory should hold."""
+def _check_size(nobs: int, rows: int, lags: int, count: int) -> None:
+    """Refuse more conditions than memory should hold, or than the rows can support."""
+    if lags > _MOST_LAGS or rows * (lags + count) * (count + 1) > _MOST_VALUES:
+        most = min(_MOST_LAGS, _MOST_VALUES // (nobs * (count + 1)) - count, nobs // 5 - count)
+        limit = f"empirical likelihood would hold {lags + count} conditions for each of {rows} rows"
+        require_lags(lags, most, limit, "LjungBox")
     if rows < _FEWEST_ROWS_PER_CONDITION * (lags + count):
         raise NotApplicableError(
             f"{lags} lags and {count} parameters are too many conditions for the {rows} rows that "
             "have all their lags. Use fewer lags."
-        )
-    if rows * (lags + count) * (count + 1) > _MOST_VALUES:
-        raise NotApplicableError(
-            f"Empirical likelihood would hold {lags + count} conditions for each of {rows} rows, "
-            "which is too many. Use fewer lags, or LjungBox(null=WeightedChiSquare('martingale'))."
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
@@ -55,6 +55,7 @@ class _Mixed(SumOrWald):
         """Return the combinations of correlations whose squares are summed."""
         if self.form != "published":
             return super().whitened(model)
+        self._require_covariance(model)
         values = self.correlations(model) * np.sqrt(self.multipliers(model))
         try:
             roots = np.linalg.cholesky(np.array(self.printed_blocks(model)))
@@ -167,7 +168,7 @@ class MixedPortmanteau(_Mixed):
     def __post_init__(self) -> None:
         cross = tuple(self.cross) if isinstance(self.cross, tuple | list) else None
         if cross not in list(_CROSS):
-            raise PortcheckError(f"cross must be (1, 2) or (2, 1), not {self.cross!r}.")
+            raise OptionError(f"cross must be (1, 2) or (2, 1), not {self.cross!r}.")
         object.__setattr__(self, "cross", cross)
         one_of("ljung_box", self.ljung_box, (False, True))
         super().__post_init__()

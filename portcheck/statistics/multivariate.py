@@ -11,7 +11,10 @@ from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
 from portcheck.reporting.correlogram import Correlogram
+from portcheck.statistics.core.lagged import require_lags
 from portcheck.statistics.core.portmanteau import Portmanteau
+
+_MOST_VALUES = 20_000_000
 
 
 class MatrixPortmanteau(Portmanteau):
@@ -19,6 +22,14 @@ class MatrixPortmanteau(Portmanteau):
 
     multivariate = True
     ljung_box = False
+
+    def correlations(self, model: ModelAdapter) -> Array:
+        """Return r(k), one row for each two series."""
+        count = model._dimension**2
+        limit = f"{model._dimension} series have {count} correlations at each lag"
+        otherwise = "diagnose_many to test each series by itself"
+        require_lags(self.lags_for(model), _MOST_VALUES // count, limit, otherwise)
+        return super().correlations(model)
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a weighted sum of squared correlations."""

@@ -16,11 +16,17 @@ from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
 from portcheck.numerics.shocks import Shocks
-from portcheck.statistics.core.lagged import require_univariate, require_variance_claim
+from portcheck.statistics.core.cautions import rare_value_notes
+from portcheck.statistics.core.lagged import (
+    require_lags,
+    require_univariate,
+    require_variance_claim,
+)
 from portcheck.statistics.core.statistic import Statistic
 from portcheck.statistics.sums import OnSquares
 
 _CHUNK_ROWS = 4096
+_MOST_LAGS = 2000
 _SHORT = 1000
 _HEAVY_KURTOSIS = 4.0
 _TERMS = ("sign", "negative size", "positive size")
@@ -75,6 +81,7 @@ class ArchLM(OnSquares):
     def compute(self, model: ModelAdapter) -> float:
         """Return the number of rows times R squared."""
         lags = self.lags_for(model)
+        require_lags(lags, _MOST_LAGS, f"the regression can have {_MOST_LAGS} terms", "McLeodLi")
         starts = _complete_windows(model, lags + 1)
         if len(starts) <= lags + 1:
             raise NotApplicableError(
@@ -138,6 +145,9 @@ class SignBias(Statistic):
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Say when the series is short for its tails."""
         return _rough_notes(model)
+
+    def _asymptotic_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        return rare_value_notes(["level"], model)
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the Wald statistic."""

@@ -6,12 +6,13 @@ import numpy as np
 
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
-from portcheck.nulls.limits import BrownianRatio
+from portcheck.nulls.limits import MOST_DIMENSIONS, BrownianRatio
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import ljung_box_factors
 from portcheck.numerics.long_run import partial_sum_moments
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.statistics.core.correlational import CorrelationStatistic
+from portcheck.statistics.core.lagged import require_lags
 from portcheck.statistics.core.wald import rank_notes, whitener
 
 _ROWS_PER_LAG = 50
@@ -71,7 +72,13 @@ class SelfNormalized(CorrelationStatistic):
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
         """Return the limit, in as many dimensions as are tested."""
-        return BrownianRatio(len(self._directions(model)))
+        # The fit can fix one combination for each parameter, which then takes no dimension.
+        lags, limit = self.lags_for(model), "the self-normalised null is tabulated"
+        count = lags if lags > MOST_DIMENSIONS + len(model.params) else len(self._directions(model))
+        if count > MOST_DIMENSIONS:
+            limit += f" for up to {MOST_DIMENSIONS} lags"
+            require_lags(lags, MOST_DIMENSIONS, limit, "LjungBox")
+        return BrownianRatio(count)
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return the reasons to doubt the limit."""

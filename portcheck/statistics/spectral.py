@@ -9,13 +9,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.limits import Normal
 from portcheck.numerics import Array
 from portcheck.options import one_of
 from portcheck.reporting.correlogram import Correlogram
+from portcheck.statistics.core.cautions import rare_value_notes, regressor_notes
 from portcheck.statistics.core.lagged import require_univariate
 from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.core.statistic import Statistic
@@ -101,7 +102,7 @@ class HongSpectral(Statistic):
         one_of("kernel", self.kernel, KERNELS)
         width = self.bandwidth
         if width is not None and not (isinstance(width, Real) and 1 < width < math.inf):
-            raise PortcheckError(f"bandwidth must be a number above 1, not {width!r}.")
+            raise OptionError(f"bandwidth must be a number above 1, not {width!r}.")
 
     def _sum(self, model: ModelAdapter) -> _KernelSum:
         """Return the weighted sum over every lag that has a weight."""
@@ -157,6 +158,10 @@ class HongSpectral(Statistic):
                 f"p-value errs on the large side. Use null={total.robust_null(model)!r}.",
             )
         return notes
+
+    def _asymptotic_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        weights = self._sum(model).lag_weights(model)
+        return (*rare_value_notes(["level"], model), *regressor_notes(weights, model))
 
     def details(self, model: ModelAdapter) -> Mapping[str, Any]:
         """Return the kernel, the bandwidth and the standardised statistic."""

@@ -84,7 +84,7 @@ class Nyblom(Statistic):
         rank = round(np.sum(constrained_inverse(spread) * spread))
         if not rank:
             raise NotApplicableError("The score does not vary, so no parameter can be tested.")
-        return Bridge(rank, _warnings(model))
+        return Bridge(rank, _null_notes(model))
 
 
 def _moments(model: ModelAdapter) -> tuple[Array, Array]:
@@ -104,7 +104,7 @@ def _uneven(columns: Array) -> Array:
     return np.abs(running - even).max(axis=0) > _UNEVEN * running[-1]
 
 
-def _warnings(model: ModelAdapter) -> tuple[str, ...]:
+def _null_notes(model: ModelAdapter) -> tuple[str, ...]:
     notes = []
     if model._models_variance and model.nobs < _SHORT:
         notes.append(

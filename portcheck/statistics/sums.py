@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from portcheck.errors import PortcheckError
+from portcheck.errors import OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare, Gamma
@@ -188,7 +188,7 @@ class OnSquares(Portmanteau):
 
     def __post_init__(self) -> None:
         if self.transform not in (None, "square"):
-            raise PortcheckError(
+            raise OptionError(
                 f"{type(self).__name__} tests squares. For another transform, use LjungBox."
             )
         super().__post_init__()

@@ -1,4 +1,4 @@
-"""What every statistic promises: invariance, plain errors, default lags and allowance to extend."""
+"""What every statistic promises: invariance, plain errors, default lags and subclasses."""
 
 import dataclasses
 import pickle

@@ -11,10 +11,11 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import partial_correlations
-from portcheck.numerics.influence import Influence, check_size
+from portcheck.numerics.influence import MOST_CORRELATIONS, Influence
 from portcheck.numerics.transforms import LEVELS, Pair, transform_name
 from portcheck.reporting.correlogram import Correlogram
-from portcheck.statistics.core.lagged import LagStatistic, require_variance_claim
+from portcheck.statistics.core import cautions
+from portcheck.statistics.core.lagged import LagStatistic, require_lags, require_variance_claim
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,37 @@ class CorrelationStatistic(LagStatistic):
 
     def influence(self, model: ModelAdapter) -> Influence:
         """Return the influence terms of the stacked correlations."""
-        check_size(len(self._pairs), self.lags_for(model))
+        self._require_covariance(model)
         return model._shocks.influence(self._pairs, self.lags_for(model), model._estimation)
+
+    def _require_covariance(self, model: ModelAdapter) -> None:
+        """Refuse a covariance matrix too large to build, before anything is allocated."""
+        count = len(self._pairs) * model._dimension**2
+        limit = f"the covariance can hold {MOST_CORRELATIONS} correlations"
+        otherwise = self._without_covariance(model)
+        if model._dimension > 1:
+            limit += f", and {model._dimension} series have {count} at each lag"
+            otherwise += "; to test each series by itself, use diagnose_many"
+        require_lags(self.lags_for(model), MOST_CORRELATIONS // count, limit, otherwise)
+
+    def _without_covariance(self, model: ModelAdapter) -> str:
+        """Name what to use when there are too many correlations for their covariance."""
+        return "LjungBox(null=ChiSquare())"
+
+    def lag_weights(self, model: ModelAdapter) -> Array:
+        """Return how much each lag counts."""
+        return np.ones(self.lags_for(model))
+
+    def _asymptotic_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        # Squares have heavy tails on most data, and their tests bear it.
+        tailed = ["level" if now in cautions.SIZES else now for now, _ in self._pairs]
+        of_mean = any(now == past and now not in cautions.SIZES for now, past in self._pairs)
+        return (
+            *super()._asymptotic_notes(model),
+            *cautions.transform_notes(self._pairs, model),
+            *cautions.rare_value_notes(tailed, model),
+            *(cautions.regressor_notes(self.lag_weights(model), model) if of_mean else ()),
+        )
 
     def symmetry_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Say that log squares after a fit need symmetric errors, whatever the analytic null."""

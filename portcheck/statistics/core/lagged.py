@@ -3,15 +3,18 @@
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from portcheck.adapters.registry import adapt
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.options import whole_number
 from portcheck.statistics.core.statistic import Statistic, run_tests
+
+_MOST_ROWS = 2000
 
 
 def wanted_lags(model: ModelAdapter) -> int:
@@ -43,6 +46,13 @@ def require_variance_claim(name: str, model: ModelAdapter) -> None:
         )
 
 
+def require_lags(lags: int, most: int, limit: str, otherwise: str) -> None:
+    """Refuse more than `most` lags, saying what the `limit` is and what to use `otherwise`."""
+    if lags > most:
+        remedy = f"at most {most} lags, or {otherwise}" if most > 0 else otherwise
+        raise NotApplicableError(f"lags={lags} is too many: {limit}. Use {remedy}.")
+
+
 @dataclass(frozen=True)
 class LagStatistic(Statistic):
     """A statistic whose first argument is the largest lag."""
@@ -64,7 +74,8 @@ class LagStatistic(Statistic):
         fit : object
             A fitted model, an adapter, or a series.
         lags : iterable of int, or int, optional
-            The lags, or the largest of them; by default every lag up to the test's own.
+            The lags, or the largest of them; by default every lag up to the test's own. There may
+            be at most 2,000.
 
         Returns
         -------
@@ -87,9 +98,13 @@ class LagStatistic(Statistic):
         if isinstance(lags, str) or not isinstance(lags, Iterable):
             largest = self.with_lags(lags).lags_for(model)
             lags = range(1, largest + 1)
+        if len(lags := list(islice(lags, _MOST_ROWS + 1))) > _MOST_ROWS:
+            raise OptionError(
+                f"by_lag runs at most {_MOST_ROWS} tests. List fewer lags, such as [10, 100, 1000]."
+            )
         listed = sorted({whole_number("Each lag", lag, 1) for lag in lags})
         if not listed:
-            raise PortcheckError("lags is empty. List some, such as [5, 10, 20].")
+            raise OptionError("lags is empty. List some, such as [5, 10, 20].")
         # The largest lag goes first, and the others read its cached correlations and covariance.
         tests = [self.with_lags(lag) for lag in reversed(listed)]
         results = run_tests(tests, model)[::-1]
@@ -104,7 +119,7 @@ class LagStatistic(Statistic):
         if self.lags is None:
             return default_lags(model)
         if self.lags >= model.nobs:
-            raise PortcheckError(
+            raise OptionError(
                 f"lags={self.lags} is too many for {model.nobs} observations. Use at most "
                 f"{model.nobs - 1}; {default_lags(model)} is the default here."
             )
@@ -115,6 +130,9 @@ class LagStatistic(Statistic):
         copied = copy.copy(self)
         object.__setattr__(copied, "lags", whole_number("lags", lags, 1))
         return copied
+
+    def _given_lags(self, lags: int) -> Self:
+        return self.with_lags(lags) if self.lags is None else self
 
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the test applies, and settle its lags."""
@@ -133,3 +151,11 @@ class LagStatistic(Statistic):
                 "p-value is rough. Use at most a fifth.",
             )
         return ()
+
+    def _asymptotic_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        if not model.nobs / 4 < (lags := self.lags_for(model)) <= model.nobs / 2:
+            return ()
+        return (
+            f"{lags} lags are more than a quarter of the {model.nobs} observations, so the "
+            "p-value is rough. Use at most a fifth, or null=MonteCarlo().",
+        )

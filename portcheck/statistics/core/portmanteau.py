@@ -1,19 +1,29 @@
 """Weighted sums of squared correlations."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution, QuadraticForm, volatility_clusters
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import ljung_box_factors, partial_correlations
-from portcheck.numerics.transforms import LEVELS, Pair, Transform, check_transform, transform_name
+from portcheck.numerics.transforms import (
+    LEVELS,
+    Pair,
+    Transform,
+    check_transform,
+    transform_kind,
+    transform_name,
+)
 from portcheck.statistics.core.correlational import CorrelationStatistic
+from portcheck.statistics.core.lagged import require_lags
+
+_MOST_PARTIAL = 20_000
 
 
 @dataclass(frozen=True)
@@ -28,8 +38,9 @@ class Portmanteau(CorrelationStatistic):
     lags : int, optional
         The largest lag, m. The default is 10, or two seasons of a seasonal model; at least three
         more than the ARMA coefficients; and at most a fifth of the observations.
-    transform : {"level", "square", "abs", "log_square"} or callable, optional
-        The function of the standardised residuals to correlate; by default their level.
+    transform : {"level", "square", "abs", "log_square", "rank"} or callable, optional
+        The function of the standardised residuals to correlate; by default their level. A
+        function must act on each residual alone, or give their ranks.
     null : NullDistribution, optional
         The distribution that gives the p-value; by default `WeightedChiSquare`.
 
@@ -65,14 +76,15 @@ class Portmanteau(CorrelationStatistic):
     def __post_init__(self) -> None:
         declared = getattr(self, "transforms", None)
         if declared is not None and self.transform is not None:
-            raise PortcheckError(
+            raise OptionError(
                 f"{type(self).__name__} has its own pair of transforms. Leave transform out."
             )
         super().__post_init__()
         if declared is None and self.transform is None:
             object.__setattr__(self, "transform", "level")
-        if declared is not None and not (isinstance(declared, tuple | list) and len(declared) == 2):
-            raise PortcheckError(f"transforms must be a pair (now, past), not {declared!r}.")
+        paired = isinstance(declared, tuple | list) and len(declared) == 2
+        if not paired and (declared is not None or "transforms" in vars(self)):
+            raise OptionError(f"transforms must be a pair (now, past), not {declared!r}.")
         for pair in self._pairs:
             for transform in pair:
                 check_transform(transform)
@@ -90,6 +102,21 @@ class Portmanteau(CorrelationStatistic):
         own = self.transform is not None and self.transform == (type(self).transform or "level")
         return type(self).__name__ + ("" if own else f"({', '.join(names)})")
 
+    def bind(self, model: ModelAdapter) -> Self:
+        """Check that the test applies and that its weights are valid, and settle its lags."""
+        bound = super().bind(model)
+        bound.lag_weights(model)
+        return bound
+
+    def _without_covariance(self, model: ModelAdapter) -> str:
+        return "null=ChiSquare(), which needs no covariance"
+
+    def _partial_correlations(self, model: ModelAdapter) -> Array:
+        """Return the partial autocorrelations, one row a pair."""
+        limit = f"partial autocorrelations are worked out to lag {_MOST_PARTIAL}"
+        require_lags(self.lags_for(model), _MOST_PARTIAL, limit, "LjungBox")
+        return np.array([partial_correlations(row) for row in self.correlations(model)])
+
     def weights(self, lags: int) -> ArrayLike:
         """Return the weights of lags 1 to `lags`: none negative, and by default all one."""
         return np.ones(lags)
@@ -98,10 +125,10 @@ class Portmanteau(CorrelationStatistic):
         """Return the checked weights for this model."""
         lags = self.lags_for(model)
         if not callable(self.weights):
-            raise PortcheckError(f"{type(self).__name__}.weights must be a method of the lags.")
+            raise OptionError(f"{type(self).__name__}.weights must be a method of the lags.")
         weights = np.asarray(self.weights(lags), dtype=float)
         if weights.shape != (lags,) or not (weights.min() >= 0 and 0 < weights.max() < np.inf):
-            raise PortcheckError(
+            raise OptionError(
                 f"{type(self).__name__}.weights({lags}) must return {lags} finite numbers, none "
                 "negative and not all zero."
             )
@@ -114,9 +141,7 @@ class Portmanteau(CorrelationStatistic):
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
-        values = self.correlations(model)
-        if self.partial:
-            values = np.array([partial_correlations(row) for row in values])
+        values = self._partial_correlations(model) if self.partial else self.correlations(model)
         return float(model.nobs * np.sum(self.multipliers(model) * np.square(values)))
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
@@ -160,6 +185,8 @@ class Portmanteau(CorrelationStatistic):
             return None
         if model._models_variance and self._pairs != (LEVELS,):
             return "fitting a variance model changes these correlations"
+        if model.fitdf and transform_kind(self._pairs[0][0], model.std_residuals) == "rank":
+            return "fitting the mean changes the correlations of ranks"
         if not model._classical:
             return "it does not allow for how this kind of model was estimated"
         return None

@@ -1,5 +1,6 @@
 """What a test statistic is, and how statistics are run on a model."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -11,9 +12,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from portcheck.adapters.registry import adapt
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.nulls.base import NullDistribution, PValue, QuadraticForm
+from portcheck.nulls.base import NullDistribution, PValue, QuadraticForm, or_reason
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics import Array
 from portcheck.numerics.transforms import Pair
@@ -51,7 +52,7 @@ class Statistic(ABC):
     def __post_init__(self) -> None:
         # A subclass may declare any option that defaults to None as a class attribute.
         for option in fields(self):
-            if getattr(self, option.name) is None:
+            if option.default is None and getattr(self, option.name) is None:
                 object.__setattr__(self, option.name, getattr(type(self), option.name))
         check_null(self.null)
 
@@ -106,12 +107,28 @@ class Statistic(ABC):
         """Check that the test applies, and settle each default that depends on the model."""
         return self
 
+    def _given_lags(self, lags: int) -> Self:
+        """Return the test at a report's `lags`, if its own are None or left at their default."""
+        own = getattr(self, "lags", False)
+        if not (own is None or (type(own) is int and own == self._default_lags())):
+            return self
+        copied = copy.copy(self)
+        object.__setattr__(copied, "lags", lags)
+        return copied
+
+    def _default_lags(self) -> Any:
+        return next((option.default for option in fields(self) if option.name == "lags"), None)
+
     def default_null(self, model: ModelAdapter) -> NullDistribution:
         """Return the null to use when the user names none."""
         return MonteCarlo()
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return remarks on the test, whatever its null. It is called before `bind`."""
+        return ()
+
+    def _asymptotic_notes(self, model: ModelAdapter) -> tuple[str, ...]:
+        """Return the reasons to doubt any null that rests on a large sample."""
         return ()
 
     def details(self, model: ModelAdapter) -> Mapping[str, Any]:
@@ -150,7 +167,6 @@ class Statistic(ABC):
 class _Observed:
     """A statistic that is waiting for its p-value."""
 
-    place: int
     asked: Statistic
     bound: Statistic
     value: float
@@ -173,39 +189,50 @@ def run_tests(
     """Return one result a statistic. Tests with equal nulls go to that null together.
 
     `null` serves the statistics that name none. A test that does not apply raises if `strict`,
-    and otherwise gives a result that holds the reason.
+    and otherwise gives a result that holds the reason. A bad option always raises.
     """
     model.std_residuals  # noqa: B018 (a broken model is an error, not a row)
-    results: dict[int, TestResult] = {}
-    waiting: list[_Observed] = []
-
-    def refuse(place: int, error: PortcheckError) -> None:
-        if strict:
-            raise error
-        results[place] = _refusal(statistics[place], model, str(error))
-
-    for place, statistic in enumerate(statistics):
-        try:
-            bound = statistic.bind(model)
-            value = _number(bound.compute(model), statistic.name)
-            chosen = statistic.null or null or bound.default_null(model)
-            waiting.append(_Observed(place, statistic, bound, value, chosen))
-        except PortcheckError as error:
-            # In a report, any refusal by a user's own compute() is a row; bad lags never are.
-            if not isinstance(error, NotApplicableError) and _is_built_in(statistic):
-                raise
-            refuse(place, error)
+    items = [or_reason(_observe, statistic, model, null) for statistic in statistics]
+    if strict and (errors := [item for item in items if isinstance(item, PortcheckError)]):
+        raise errors[0]
+    outcomes: list[Any] = list(items)
+    waiting = {place: item for place, item in enumerate(items) if isinstance(item, _Observed)}
     while waiting:
-        chosen = waiting[0].null
-        group = [item for item in waiting if item.null == chosen]
-        waiting = [item for item in waiting if item.null != chosen]
-        values, bounds = [item.value for item in group], [item.bound for item in group]
-        for item, outcome in zip(group, chosen.pvalues(values, bounds, model), strict=True):
-            if isinstance(outcome, NotApplicableError):
-                refuse(item.place, outcome)
-            else:
-                results[item.place] = _result(item, outcome, model)
-    return [results[place] for place in range(len(statistics))]
+        chosen = next(iter(waiting.values())).null
+        group = {at: waiting.pop(at) for at, item in [*waiting.items()] if _same(item.null, chosen)}
+        values, bounds = [i.value for i in group.values()], [i.bound for i in group.values()]
+        found = or_reason(chosen.pvalues, values, bounds, model)
+        pvalues = [found] * len(group) if isinstance(found, PortcheckError) else found
+        for (place, item), pvalue in zip(group.items(), pvalues, strict=True):
+            if strict and isinstance(pvalue, PortcheckError):
+                raise pvalue
+            refused = isinstance(pvalue, PortcheckError)
+            outcomes[place] = pvalue if refused else _result(item, pvalue, model)  # type: ignore[arg-type]
+    return [
+        _refusal(statistic, model, str(outcome)) if isinstance(outcome, PortcheckError) else outcome
+        for statistic, outcome in zip(statistics, outcomes, strict=True)
+    ]
+
+
+def _observe(
+    asked: Statistic, model: ModelAdapter, null: NullDistribution | None
+) -> _Observed | PortcheckError:
+    bound = asked.bind(model)
+    if asked.null is not None:
+        null = asked.null
+    elif null is None:  # chosen first, so that a null's limits refuse before any long calculation
+        null = bound.default_null(model)
+    try:
+        return _Observed(asked, bound, _number(bound.compute(model), asked.name), null)
+    except PortcheckError as error:  # bind() checked the options; one refused here is another's
+        return error
+
+
+def _same(first: NullDistribution, second: NullDistribution) -> bool:
+    try:
+        return first is second or bool(first == second)
+    except ValueError:  # they hold arrays, which have no one truth value
+        return False
 
 
 def _number(value: Any, name: str) -> float:
@@ -216,10 +243,6 @@ def _number(value: Any, name: str) -> float:
     return float(value)
 
 
-def _is_built_in(statistic: Statistic) -> bool:
-    return type(statistic).compute.__module__.startswith("portcheck.statistics.")
-
-
 def _refusal(statistic: Statistic, model: ModelAdapter, reason: str) -> TestResult:
     lags = getattr(statistic, "lags", None)
     return TestResult(
@@ -228,14 +251,16 @@ def _refusal(statistic: Statistic, model: ModelAdapter, reason: str) -> TestResu
 
 
 def _result(item: _Observed, pvalue: float, model: ModelAdapter) -> TestResult:
+    asymptotic = isinstance(pvalue, PValue) and pvalue.std_error is None
     if not isinstance(pvalue, PValue):
         pvalue = PValue(pvalue, type(item.null).__name__)
     if not 0 <= pvalue <= 1:
-        raise PortcheckError(
+        raise OptionError(
             f"{type(item.null).__name__}.pvalue returned {float(pvalue)} for {item.asked.name}. "
             "It must return a probability."
         )
-    notes = (*item.asked.notes(model), *pvalue.notes, *model._notes)
+    cautions = item.bound._asymptotic_notes(model) if asymptotic else ()
+    notes = (*item.asked.notes(model), *pvalue.notes, *cautions, *model._notes)
     return TestResult(
         name=item.asked.name,
         statistic=item.value,

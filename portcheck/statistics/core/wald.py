@@ -12,6 +12,7 @@ from portcheck.nulls.weighted import NOTHING_FREE
 from portcheck.numerics import Array
 from portcheck.numerics.long_run import principal_axes
 from portcheck.numerics.transforms import LEVELS
+from portcheck.statistics.core.cautions import rare_value_notes
 from portcheck.statistics.core.portmanteau import Portmanteau
 
 # Estimation can pin a combination of correlations to zero. What is left of it is then the error
@@ -60,17 +61,12 @@ class SumOrWald(Portmanteau):
         return len(self.whitened(model)) - model._unknown_fitdf * (LEVELS in self._pairs)
 
     def tail_notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Warn when a few shocks are so large that the correlations are far from normal.
+        """Warn when a few shocks are so large that the correlations are far from normal."""
+        return rare_value_notes((now for now, _ in self._pairs), model)
 
-        With K the kurtosis of the transformed residuals, n r^2 has the variance 2 + (K^2 - 3) / n.
-        """
-        values = [model._shocks.transformed(now)[0] for now, _ in self._pairs]
-        if max(np.mean(np.square(np.square(row))) for row in values) ** 2 < 2 * model.nobs:
-            return ()
-        return (
-            "A few large shocks dominate these correlations, so a small p-value may be too small. "
-            "Confirm with null=MonteCarlo(innovations='residuals').",
-        )
+    def _without_covariance(self, model: ModelAdapter) -> str:
+        inverts = self.inverts(model)
+        return "McLeodLi(null=ChiSquare())" if inverts else super()._without_covariance(model)
 
     def influence_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return what the influence terms assume for this model."""

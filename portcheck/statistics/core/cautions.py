@@ -1,0 +1,77 @@
+"""Notes for the samples on which the asymptotic nulls of correlations do not hold their level."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.linalg import orth
+
+from portcheck.model.adapter import ModelAdapter
+from portcheck.nulls.base import volatility_clusters
+from portcheck.numerics import Array
+from portcheck.numerics.transforms import Pair, Transform, transform_kind, transform_name
+
+SIZES = ("square", "abs", "log_square")
+# A shift of this many standard deviations of a statistic takes its 5% level to about 8%.
+NOTABLE_BIAS = 0.3
+_FEW_REGRESSORS = 3
+
+
+def rare_value_notes(transforms: Iterable[Transform], model: ModelAdapter) -> tuple[str, ...]:
+    """Warn when so few values matter that the correlations are far from normal.
+
+    With K the kurtosis of the transformed residuals, n r^2 has the variance 2 + (K^2 - 3) / n.
+    """
+    shocks = model._shocks
+    rows = [
+        shocks.whitened(each)[0] if model._dimension > 1 else shocks.transformed(each)[0]  # type: ignore[attr-defined]
+        for each in set(transforms)
+    ]
+    if np.square(np.square(rows)).mean(axis=-1).max() ** 2 < 2 * model.nobs:
+        return ()
+    return (
+        "Rare events or a few large shocks dominate these correlations, so a small p-value may be "
+        "too small. Confirm with null=MonteCarlo(innovations='residuals').",
+    )
+
+
+def regressor_notes(weights: Array, model: ModelAdapter) -> tuple[str, ...]:
+    """Warn when p fixed regressors, such as seasonal dummies, shift a sum of squared correlations.
+
+    With P their hat matrix, r(k) has the mean -sum P(t, t-k) / (n - p), and a variance of about
+    1 / (n - p) where the nulls take 1 / n.
+    """
+    n, series = model.nobs, model._dimension
+    if len(model.params) - model.fitdf <= _FEW_REGRESSORS or model._estimation is None:
+        return ()
+    lengths = np.linalg.norm(location := model._estimation.location, axis=0)
+    basis = orth(location / np.where(lengths > 0, lengths, 1.0))
+    if not _FEW_REGRESSORS <= (count := basis.shape[1] - series * model.fitdf) < n:
+        return ()
+    traces = n * sum(model._grid.lag_means(column, column, len(weights)) for column in basis.T)
+    shift = weights @ (n * np.square(traces / (n - count)) + series * count / (n - count))
+    if shift < NOTABLE_BIAS * math.sqrt(2 * weights @ weights):
+        return ()
+    return (
+        f"Fitting {count} regressors or seasonal terms to {n} observations distorts these "
+        "correlations, so this p-value is probably too small. Use null=MonteCarlo().",
+    )
+
+
+def transform_notes(pairs: Sequence[Pair], model: ModelAdapter) -> tuple[str, ...]:
+    """Warn of a function that is not elementwise, and of clustering that a pair mistakes."""
+    kinds = {each: transform_kind(each, model.std_residuals) for pair in pairs for each in pair}
+    notes = [
+        f"The transform {transform_name(each)!r} of a residual depends on the other residuals, "
+        "which this null does not allow for. Use null=MonteCarlo()."
+        for each, kind in kinds.items()
+        if kind == "other"
+    ]
+    (now, past), *others = pairs
+    signed = kinds[past] == "rank" or past == "level"
+    if not others and signed and now != "level" and volatility_clusters(model):
+        notes.append(
+            "Volatility clusters, so this p-value is probably too small. Model the variance "
+            "first, or use the default report."
+        )
+    return tuple(notes)
