@@ -157,6 +157,10 @@ class NullDistribution(ABC):
         return [or_reason(self.pvalue, value, statistic, model) for value, statistic in pairs]
 
 
+class AsymptoticNull(NullDistribution):
+    """A null that rests on a large sample, so that results say where the sample is unfit."""
+
+
 def or_reason(step: Callable[..., _T], *arguments: Any) -> _T | PortcheckError:
     """Return what `step` does, or its refusal. Only a bad option is raised."""
     try:

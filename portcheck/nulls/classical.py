@@ -8,11 +8,11 @@ from scipy import special
 
 from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
+from portcheck.nulls.base import AsymptoticNull, PValue, StatisticLike
 
 
 @dataclass(frozen=True)
-class ChiSquare(NullDistribution):
+class ChiSquare(AsymptoticNull):
     r"""The chi-square distribution.
 
     Parameters
@@ -65,7 +65,7 @@ def _own_df_notes(statistic: StatisticLike, model: ModelAdapter) -> tuple[str, .
 
 
 @dataclass(frozen=True)
-class Gamma(NullDistribution):
+class Gamma(AsymptoticNull):
     r"""The gamma distribution with the statistic's mean and variance under independent errors.
 
     Notes

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from portcheck.model.adapter import ModelAdapter
-from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
+from portcheck.nulls.base import AsymptoticNull, PValue, StatisticLike
 from portcheck.numerics import Array
 
 TABLE = Path(__file__).with_name("self_normalized.csv")
@@ -17,7 +17,7 @@ MOST_DIMENSIONS = 120
 
 
 @dataclass(frozen=True)
-class Normal(NullDistribution):
+class Normal(AsymptoticNull):
     """The normal distribution with the statistic's mean and variance."""
 
     def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
@@ -37,7 +37,7 @@ def _critical_values() -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class BrownianRatio(NullDistribution):
+class BrownianRatio(AsymptoticNull):
     """The distribution of W(1)' (integral of B B')^-1 W(1), for Brownian W and its bridge B."""
 
     dimension: int

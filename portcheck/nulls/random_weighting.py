@@ -10,7 +10,14 @@ import numpy as np
 from portcheck.errors import OptionError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.arma_form import ArmaForm, arma_form, regression_form
-from portcheck.nulls.base import Outcome, PValue, QuadraticForm, StatisticLike, or_reason
+from portcheck.nulls.base import (
+    AsymptoticNull,
+    Outcome,
+    PValue,
+    QuadraticForm,
+    StatisticLike,
+    or_reason,
+)
 from portcheck.nulls.draws import (
     ResamplingNull,
     checked_draws,
@@ -48,7 +55,7 @@ class _LagSum(Protocol):
 
 
 @dataclass(frozen=True)
-class RandomWeighting(ResamplingNull):
+class RandomWeighting(ResamplingNull, AsymptoticNull):
     r"""The random-weighting bootstrap of Zhu (2016), for errors that are not independent.
 
     Parameters

@@ -7,7 +7,7 @@ import numpy as np
 
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.nulls.base import NullDistribution, PValue, QuadraticForm, StatisticLike
+from portcheck.nulls.base import AsymptoticNull, PValue, QuadraticForm, StatisticLike
 from portcheck.numerics import Array
 from portcheck.numerics.influence import ERRORS
 from portcheck.numerics.tails import weighted_chi2_sf
@@ -20,7 +20,7 @@ NOTHING_FREE = (
 
 
 @dataclass(frozen=True)
-class WeightedChiSquare(NullDistribution):
+class WeightedChiSquare(AsymptoticNull):
     r"""The weighted chi-square distribution, adjusted for estimation at any number of lags.
 
     Parameters

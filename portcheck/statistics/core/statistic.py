@@ -14,7 +14,7 @@ import numpy as np
 from portcheck.adapters.registry import adapt
 from portcheck.errors import NotApplicableError, OptionError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.nulls.base import NullDistribution, PValue, QuadraticForm, or_reason
+from portcheck.nulls.base import AsymptoticNull, NullDistribution, PValue, QuadraticForm, or_reason
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics import Array
 from portcheck.numerics.transforms import Pair
@@ -251,7 +251,7 @@ def _refusal(statistic: Statistic, model: ModelAdapter, reason: str) -> TestResu
 
 
 def _result(item: _Observed, pvalue: float, model: ModelAdapter) -> TestResult:
-    asymptotic = isinstance(pvalue, PValue) and pvalue.std_error is None
+    asymptotic = isinstance(item.null, AsymptoticNull)
     if not isinstance(pvalue, PValue):
         pvalue = PValue(pvalue, type(item.null).__name__)
     if not 0 <= pvalue <= 1:
