@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.data.dates import as_dates
-from portcheck.data.inputs import check_order
+from portcheck.data.dates import as_dates, check_order
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array

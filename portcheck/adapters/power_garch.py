@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from arch.univariate.base import ARCHModelFixedResult
 
-from portcheck.data.inputs import as_series
+from portcheck.data.dates import check_order
+from portcheck.data.inputs import as_series, in_time_order, labels_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
 from portcheck.model.arma_form import ArmaForm
@@ -70,6 +71,8 @@ class PowerGARCHAdapter(ModelAdapter):
         own_order, own_power = (1, 1), 2.0
         if isinstance(series, ARCHModelFixedResult):
             series, own_order, own_power = _read_fit(series)
+            check_order(labels_of(series), "The fitted series")
+        series = in_time_order(series, "The series")
         self.order = _checked_order(own_order if order is None else order)
         self.power = _checked_power(own_power if power is None else power)
         sizes, kept = _sizes(series, self.power)
@@ -96,8 +99,8 @@ class PowerGARCHAdapter(ModelAdapter):
             *(f"ma.L{lag}" for lag in self.lags.ma),
             "sigma2",
         ]
-        if hasattr(series, "iloc"):
-            self._state(labels=series.index[kept])
+        if (labels := labels_of(series)) is not None:
+            self._state(labels=labels[kept])
         if not converged:
             self._warnings = ("The least-squares search did not converge. Try a lower order.",)
 

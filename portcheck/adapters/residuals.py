@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from portcheck.data.inputs import as_columns, labels_of
+from portcheck.data.inputs import as_columns, in_time_order, labelled, labels_of, row_order
 from portcheck.data.startup import leading_run
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -22,8 +22,8 @@ class ResidualAdapter(ModelAdapter):
     Parameters
     ----------
     residuals : array_like
-        The residuals. NaN marks a gap. Several series go in as
-        columns, for `Hosking`, `LiMcLeod` and `MahdiMcLeod`; a NaN then drops its whole row.
+        The residuals. NaN marks a gap, and dated rows are put in time order. Several series go in
+        as columns, for `Hosking`, `LiMcLeod` and `MahdiMcLeod`; a NaN then drops its whole row.
     fitdf : int, optional
         The number of ARMA coefficients that were estimated; for several series, the order of
         the VAR.
@@ -57,6 +57,7 @@ class ResidualAdapter(ModelAdapter):
 
     def __new__(cls, residuals: Any = None, *args: Any, **kwargs: Any) -> "ResidualAdapter":
         """Choose the subclass for several series if the residuals have several columns."""
+        residuals = labelled(residuals, "The series")
         shape = np.shape(residuals[:1] if isinstance(residuals, list | tuple) else residuals)
         several = cls is ResidualAdapter and len(shape) == 2 and shape[1] > 1
         return super().__new__(_ResidualMatrix if several else cls)
@@ -73,9 +74,13 @@ class ResidualAdapter(ModelAdapter):
         self._bare = all(option is None for option in (fitdf, variance, startup, period))
         self._startup_known = startup is not None
         fitdf, startup, period = (0 if each is None else each for each in (fitdf, startup, period))
+        order = row_order(residuals, "The series")
+        residuals = labelled(residuals, "The series")
+        if order is not None:
+            residuals = residuals.iloc[order]
         super().__init__(residuals, (), fitdf=fitdf, startup=startup, name="residuals")
         self._unknown_fitdf = self.fitdf
-        self._given = None if variance is None else self._checked(variance)
+        self._given = None if variance is None else self._checked(variance, order)
         self.traits = Traits(
             "series", period=period, volatility="" if variance is None else "given"
         )
@@ -92,7 +97,8 @@ class ResidualAdapter(ModelAdapter):
                 "The values are too large or too small to be squared. Multiply them by a constant."
             )
 
-    def _checked(self, variance: ArrayLike) -> Array:
+    def _checked(self, variance: ArrayLike, order: Array | None) -> Array:
+        variance = in_time_order(variance, "variance")
         given = as_columns(variance, "variance")
         if given.shape != self.endog.shape:
             raise PortcheckError(
@@ -102,6 +108,8 @@ class ResidualAdapter(ModelAdapter):
         labels = labels_of(variance)
         if not (labels is None or self._labels is None or labels.equals(self._labels)):
             raise PortcheckError("variance and residuals have different indexes. Align them.")
+        if order is not None and labels is None:
+            given = given[order]
         if not (given[self._rows] > 0).all():
             raise PortcheckError("variance must be positive wherever there is a residual.")
         return given

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portcheck.data.dates import STACKED, as_dates, check_order, stacked, time_order
+from portcheck.data.frames import as_frame, id_columns, label_columns, time_columns, time_labels
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
 _TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
-_TIME_INDEXES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
 
 def as_series(values: Any, what: str) -> Array:
@@ -26,8 +27,14 @@ def as_series(values: Any, what: str) -> Array:
 
 
 def as_columns(values: Any, what: str) -> Array:
-    """Return a new float array of one series, or of several as columns; NaN marks a gap."""
-    check_order(labels_of(values), what)
+    """Return a new float array of one series, or of several as columns; NaN marks a gap.
+
+    Dates that are out of order are refused. Data that no model has seen can go through
+    `in_time_order` first.
+    """
+    values = labelled(values, what)
+    if isinstance(values, pd.Series | pd.DataFrame):
+        check_order(values.index, what)
     array = _floats(values, what)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -37,27 +44,64 @@ def as_columns(values: Any, what: str) -> Array:
         )
     if np.isinf(array).any():
         raise PortcheckError(
-            f"{what} has an infinite value at position {np.argwhere(np.isinf(array))[0, 0]}. "
+            f"{what} has an infinite value at {_where(np.argwhere(np.isinf(array))[0], values)}. "
             "Correct it, or replace it with NaN to mark a gap."
         )
     return array
 
 
 def labels_of(values: Any) -> pd.Index | None:
-    """Return the index of a pandas series or frame."""
+    """Return the labels of the rows: a frame's column of dates, or else a pandas index."""
+    values = labelled(values, "The series")
     return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
 
 
-def check_order(labels: Any, what: str) -> None:
-    """Refuse a time index that is out of order."""
-    if getattr(labels, "inferred_type", "") not in _TIME_INDEXES or labels.is_monotonic_increasing:
-        return
-    if labels.hasnans:
-        raise PortcheckError(f"{what} has a missing time in its index. Correct or drop that row.")
-    raise PortcheckError(
-        f"{what} has a time index that is not sorted, so its lags mean nothing. Put the oldest "
-        "row first with sort_index(), before any fit."
-    )
+def labelled(values: Any, what: str) -> Any:
+    """Return a frame as pandas', with its times as its index; anything else stays as it is."""
+    if hasattr(values, "dims") and hasattr(values, "to_pandas") and values.ndim in (1, 2):
+        values = values.to_pandas()  # xarray
+    if (frame := as_frame(values)) is None:
+        return values
+    if frame.shape[1] < 2 or not len(frame):
+        return frame
+    labels, times = frame.index, time_columns(frame)
+    dated = as_dates(labels) is not None
+    if times and not dated:
+        labels, used = time_labels(frame, times[0])
+        times += used
+    if len(set(times)) == frame.shape[1]:
+        return frame
+    frame = frame.iloc[:, [place for place in range(frame.shape[1]) if place not in times]]
+    if frame.shape[1] > 1:
+        if id_columns(frame, labels if times or dated else None):
+            raise stacked(what)
+        alone = [place for place in label_columns(frame) if frame.iloc[:, place].nunique() == 1]
+        if "unique_id" in frame and frame["unique_id"].nunique() == 1:
+            alone.append(frame.columns.get_loc("unique_id"))
+        frame = frame.iloc[:, [place for place in range(frame.shape[1]) if place not in alone]]
+    return frame.set_axis(labels) if times else frame
+
+
+def in_time_order(values: Any, what: str) -> Any:
+    """Return `values` with the oldest row first, in the container that it came in."""
+    if (order := row_order(values, what)) is None:
+        return values
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values.iloc[order]
+    return values.take(order) if hasattr(values, "column_names") else values[order]
+
+
+def row_order(values: Any, what: str) -> Array | None:
+    """Return the rows from oldest to newest, or None if they are so already."""
+    if (labels := labels_of(values)) is None:
+        return None
+    # Numbers in an index are labels, but those in a column of times are times.
+    counted = labels.dtype.kind in "iuf" and not labels.equals(getattr(values, "index", None))
+    if not counted or labels.is_monotonic_increasing:
+        return time_order(labels, what)
+    if labels.duplicated().mean() > STACKED:
+        return None  # such as the hour of the day
+    return np.argsort(labels.to_numpy(), kind="stable")
 
 
 def _floats(values: Any, what: str) -> Array:
@@ -67,22 +111,48 @@ def _floats(values: Any, what: str) -> Array:
         raise PortcheckError(f"{what} has rows of unequal length. Pass a flat list.") from error
     missing = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else False
     if array.dtype.kind not in "fiub":
+        if isinstance(values, list | tuple):  # one text makes text of them all
+            array = np.array(values, dtype=object)
         missing = missing | pd.isna(array)
-        for item in array[~missing]:
-            if not isinstance(item, Real | Decimal | np.bool_) or isinstance(item, _TIMES):
-                raise PortcheckError(f"{what} {_fault(item)}")
+        items = array[~missing]
+        if bad := [place for place, item in enumerate(items) if not is_number(item)]:
+            # One word in a file makes text of its whole column, so the word is the cell to name.
+            words = pd.isna(pd.to_numeric(items[bad].astype(str), errors="coerce"))
+            place = bad[int(words.argmax())]
+            where = _where(np.argwhere(~missing)[place], values)
+            raise PortcheckError(f"{what} {fault(items[place], where)}")
         array = np.where(missing, np.nan, array.astype(object))
     floats = np.array(array, dtype=float, order="C")
     floats[missing] = np.nan
     return floats
 
 
-def _fault(item: object) -> str:
+def is_number(item: object) -> bool:
+    """Say whether an item is a real number."""
+    return isinstance(item, Real | Decimal | np.bool_) and not isinstance(item, _TIMES)
+
+
+def _where(cell: Array, values: Any) -> str:
+    """Name a cell by its position, its label and its column."""
+    if not len(cell):
+        return "position 0"
+    where, labels = f"position {cell[0]}", labels_of(values)
+    if labels is not None and str(labels[cell[0]]) != str(cell[0]):
+        where += f" ({labels[cell[0]]})"
+    if len(cell) > 1 and np.shape(values)[1] > 1:
+        where += f" of column {list(getattr(values, 'columns', range(cell[1] + 1)))[cell[1]]!r}"
+    return where
+
+
+def fault(item: object, where: str) -> str:
     """Say why an item is not a real number, and what to do about it."""
     if isinstance(item, str | bytes):
-        return "holds text, not numbers. Convert it first, for example with pandas.to_numeric."
+        return (
+            f"holds text, not numbers: {str(item)!r} at {where}. Correct it, or convert the series "
+            'with pandas.to_numeric, where errors="coerce" makes a gap of each word.'
+        )
     if isinstance(item, complex | np.complexfloating):
         return "holds complex values. Test the real and the imaginary part apart."
     if isinstance(item, _TIMES):
-        return "holds dates or times, not numbers. Pass the column of values."
-    return f"must hold numbers only, and holds a {type(item).__name__}."
+        return f"holds dates or times, not numbers, at {where}. Pass the column of values."
+    return f"must hold numbers only, and holds a {type(item).__name__} at {where}."

@@ -1,126 +1,320 @@
 """Split a frame or a mapping into its series, one at a time."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from portcheck.data.dates import as_dates, read_dates, time_of_day, time_order
+from portcheck.data.frames import as_frame, id_columns, label_columns, time_columns, time_labels
+from portcheck.data.inputs import fault, is_number
 from portcheck.errors import PortcheckError
+from portcheck.numerics import Array
 
-Names = tuple[Hashable, Hashable, Hashable]
+Names = tuple[Any, Hashable, Hashable]
 _USUAL_NAMES = (("id", "time", "value"), ("unique_id", "ds", "y"))
-_DATES = ("datetime64", "datetime", "date", "period")
+
+
+class Part(NamedTuple):
+    """One series of a frame, from its first value to its last. Series share equal `dates`."""
+
+    label: Hashable
+    values: Array
+    dates: pd.Index
+
+    def series(self) -> pd.Series:
+        """Return a copy, so that a fit cannot change the frame."""
+        return pd.Series(self.values, self.dates.view(), name=self.label, copy=True)
+
+
+class Panel(NamedTuple):
+    """The labels of some series, and a lazy iterator of what they label.
+
+    An item is a `Part`, a value of the user's mapping, or the PortcheckError that says why a
+    series cannot be built. `notes` hold for every series, and `unread` names a value column that
+    was found unaided, and then the further numeric columns, if there are any.
+    """
+
+    labels: pd.Index
+    items: Iterator[Any]
+    notes: tuple[str, ...] = ()
+    unread: tuple[Hashable, ...] = ()
 
 
 def split(data: Any, names: Names) -> tuple[pd.Index, Iterator[Any]]:
-    """Return the labels, and a lazy iterator of what they label.
+    """Return the labels and the items of `read_panel`, with each `Part` as a dated series."""
+    panel = read_panel(data, names)
+    return panel.labels, (item.series() if isinstance(item, Part) else item for item in panel.items)
 
-    `names` gives the id, time and value columns of a long frame. A series that cannot be built
-    comes as the PortcheckError that says why.
-    """
-    long = any(name is not None for name in names)
-    if not isinstance(data, pd.DataFrame) and hasattr(data, "columns"):  # such as polars
-        data = pd.DataFrame({name: np.asarray(data[name]) for name in data.columns})
-    if isinstance(data, np.ndarray) and data.ndim == 2:
-        data = pd.DataFrame(data)
-    if isinstance(data, pd.DataFrame):
-        levels = [name for name in data.index.names if name is not None and name not in data]
-        if not long:
-            known = {*data, *levels}
-            names = next((usual for usual in _USUAL_NAMES if set(usual) <= known), names)
-        if names == (None,) * 3:
-            return _split_wide(data)
-        return _split_long(data.reset_index([name for name in levels if name in names]), names)
-    if long:
+
+def read_panel(data: Any, names: Names) -> Panel:
+    """Split `data`. `names` gives any of the id, time and value columns of a long frame."""
+    if isinstance(data, pd.Series) and data.index.nlevels > 1:
+        data, names = data.to_frame("value"), (*names[:2], "value")
+    frame = as_frame(data)
+    if frame is None and isinstance(data, np.ndarray) and data.ndim == 2:
+        frame = pd.DataFrame(data)
+    if frame is not None:
+        return _read_frame(frame, names) if frame.size else _split_wide(frame, frame.index)
+    if any(name is not None for name in names):
         raise PortcheckError("id, time and value name the columns of a frame. Leave them out.")
     if isinstance(data, Mapping):
-        return pd.Index(list(data)), iter(data.values())
+        return Panel(pd.Index(list(data)), iter(data.values()))
     if isinstance(data, list | tuple):
-        return pd.RangeIndex(len(data)), iter(data)
+        return Panel(pd.RangeIndex(len(data)), iter(data))
     raise TypeError(
-        f"data must be a wide or long frame, or a mapping of series or fits, not "
-        f"{type(data).__name__}. For one series, use diagnose."
+        f"data must be a wide or long frame, a series with a (series, time) index, or a mapping of "
+        f"series or fits, not {type(data).__name__}. For one series, use diagnose."
     )
 
 
-def _split_wide(frame: pd.DataFrame) -> tuple[pd.Index, Iterator[Any]]:
-    if _looks_long(frame):
+def flattened(frame: pd.DataFrame, names: Names = (None, None, None)) -> pd.DataFrame:
+    """Return the frame with its index as columns, unless that only numbers the rows."""
+    index, given = frame.index, [*_listed(names[0]), *names[1:]]
+    if frame.columns.nlevels > 1:
+        frame = frame.set_axis(frame.columns.to_flat_index(), axis=1)
+    levels = {}
+    for place, name in enumerate(index.names):
+        level = index.get_level_values(place)
+        wanted = index.nlevels > 1 or (name is not None and (name in given or level.has_duplicates))
+        if (name is None or name not in frame) and (wanted or as_dates(level) is not None):
+            levels[f"level_{place}" if name is None else name] = level
+    if not levels:
+        return frame
+    return pd.concat([pd.DataFrame(levels), frame.reset_index(drop=True)], axis=1)
+
+
+def resolve(frame: pd.DataFrame, names: Names) -> Names:
+    """Find the id, time and value columns that `names` leaves out; None where there is none.
+
+    `frame` is `flattened`. The id is a list if it takes several columns to tell series apart.
+    """
+    columns = list(frame.columns)
+    for role, given in zip(("id", "time", "value"), (_listed(names[0]), *names[1:]), strict=True):
+        for name in given if role == "id" else [given]:
+            if name is not None and columns.count(name) != 1:
+                raise PortcheckError(
+                    f"{role}={name!r} does not name one column. The columns are {columns[:20]}."
+                )
+    taken = [*_listed(names[0]), *names[1:]]
+    usual = max(_USUAL_NAMES, key=lambda each: sum(name in columns for name in each))
+    id, time, value = (
+        name if name is not None or common in taken or columns.count(common) != 1 else common
+        for name, common in zip(names, usual, strict=True)
+    )
+    rest = _without(frame, [*_listed(id), value])
+    times = [rest.columns[place] for place in time_columns(rest)]
+    if names[1] is None and times and (time is None or time_of_day(frame[time]) is not None):
+        time = times[0]
+    labels, used = _times(frame, time)
+    rest = _without(rest, [*times, *used])
+    if id is None:
+        found = [rest.columns[place] for place in id_columns(rest, labels)]
+        id = found if len(found) > 1 else next(iter(found), None)
+    numeric = _numeric_columns(_without(rest, _listed(id)))
+    if value is None and id is not None:
+        value = next((name for name in ("y", "value") if name in numeric), None)
+        value = numeric[0] if len(numeric) == 1 else value
+    return id, time, value
+
+
+def _listed(id: Any) -> list[Hashable]:
+    return id if isinstance(id, list) else [] if id is None else [id]
+
+
+def _without(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
+    return frame.iloc[:, [place for place, name in enumerate(frame.columns) if name not in names]]
+
+
+def _numeric_columns(frame: pd.DataFrame) -> list[Hashable]:
+    others = {*label_columns(frame), *time_columns(frame)}
+    return [name for place, name in enumerate(frame.columns) if place not in others]
+
+
+def _times(frame: pd.DataFrame, time: Hashable) -> tuple[pd.Index | None, list[Hashable]]:
+    """Return the time of each row, and the columns that give it."""
+    if time is None:
+        return None, []
+    labels, used = time_labels(frame, list(frame.columns).index(time))
+    return labels, list(frame.columns[used])
+
+
+def _read_frame(frame: pd.DataFrame, names: Names) -> Panel:
+    flat = flattened(frame, names)
+    id, time, value = resolve(flat, names)
+    given = any(name is not None for name in names)
+    if not given and id is not None and flat[_listed(id)].drop_duplicates().shape[0] == len(flat):
+        id = None  # a column that numbers the rows
+    if id is None and names[2] is None:
+        return _wide(frame, flat, names[1])
+    if not given and not any(id == usual[0] for usual in _USUAL_NAMES):
         raise PortcheckError(
-            "The dates repeat beside a column of labels, so this frame stacks several series. "
-            "Name its columns or index levels with id=, time= and value=."
+            f"This frame stacks several series, which {id!r} seems to tell apart. Name its columns "
+            f"or index levels with id=, time= and value=; id={id!r} alone may do."
         )
-    return frame.columns, (_trimmed(frame.iloc[:, place]) for place in range(frame.shape[1]))
-
-
-def _looks_long(frame: pd.DataFrame) -> bool:
-    """Say whether the columns and index levels hold both repeated dates and labels."""
-    parts = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    others = np.flatnonzero([dtype.kind in "MO" for dtype in frame.dtypes])
-    parts += [pd.Index(frame.iloc[:, place]) for place in others]
-    kinds = [pd.api.types.infer_dtype(part) for part in parts]
-    return bool({"string", "categorical"} & set(kinds)) and any(
-        kind in _DATES and part.dropna().has_duplicates
-        for kind, part in zip(kinds, parts, strict=True)
-    )
-
-
-def _trimmed(series: pd.Series) -> pd.Series | PortcheckError:
-    """Copy the part from the first value to the last, so that `fit` cannot change the frame."""
-    if series.dtype.kind in "mM":
-        return PortcheckError("This column holds dates, not a series. Make it the index.")
-    present = np.flatnonzero(series.notna())
-    if not len(present):
-        return PortcheckError("The series has no values.")
-    return series.iloc[present[0] : present[-1] + 1].copy()
-
-
-def _split_long(frame: pd.DataFrame, names: Names) -> tuple[pd.Index, Iterator[Any]]:
-    for role, name in zip(("id", "time", "value"), names, strict=True):
-        if name is None or list(frame.columns).count(name) != 1:
-            raise PortcheckError(
-                f"A long frame needs id, time and value each to name one column, and "
-                f"{role}={name!r} does not. The columns are {list(frame.columns)[:20]}."
-            )
-    owners, labels = pd.factorize(frame[names[0]])
-    steps, times = pd.factorize(frame[names[1]], sort=True)
-    if (owners < 0).any() or (steps < 0).any():
-        raise PortcheckError(f"Some rows have no {names[0]!r} or no {names[1]!r}. Drop them.")
-    if pd.api.types.infer_dtype(times) == "string":
+    times, used = _times(flat, time)
+    others = _numeric_columns(_without(flat, [*_listed(id), *used, value]))
+    if value is None:
         raise PortcheckError(
-            f"{names[1]!r} holds text, whose order need not be that of time. Convert it with "
-            "pandas.to_datetime."
+            f"This long frame has the numeric columns {others[:20]}. Name the one to test with "
+            "value=, and any that holds the time with time=."
+        )
+    panel = _split_long(flat, id, times, value)
+    return panel._replace(unread=(value, *others)) if names[2] is None and others else panel
+
+
+def _wide(frame: pd.DataFrame, flat: pd.DataFrame, time: Hashable) -> Panel:
+    """Split a frame of one series a column, whose times are its index or another column."""
+    times = time_columns(frame)
+    labels, order = frame.index, None
+    if time is not None or (times and as_dates(labels) is None):
+        labels, used = _times(flat, frame.columns[times[0]] if time is None else time)
+        times += [place for place, name in enumerate(frame.columns) if name in used]
+        if labels.dtype.kind in "iuf" and not labels.has_duplicates:
+            order = np.argsort(labels.to_numpy())
+        elif as_dates(labels) is None and labels.dtype.kind not in "iuf":
+            raise _no_times(labels)
+    if times:
+        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), times)]
+    worded = [frame.columns[place] for place in label_columns(frame)]
+    notes = [f"{worded[0]!r} holds labels. If they name series, pass it as id=."] if worded else []
+    dates, warning = read_dates(labels)
+    order = time_order(labels, "This frame") if order is None else order
+    if dates is not None and dates is not labels and not dates.hasnans:
+        labels = _with_frequency(dates.rename(labels.name))
+    if order is not None:
+        frame, labels = frame.iloc[order], _with_frequency(labels[order])
+    return _split_wide(frame, labels, order)._replace(notes=(*filter(None, [warning]), *notes))
+
+
+def _split_wide(frame: pd.DataFrame, labels: pd.Index, rows: Array | None = None) -> Panel:
+    rows = np.arange(len(frame)) if rows is None else rows
+    spans = _Spans(labels)
+
+    def parts() -> Iterator[Any]:
+        for name, column in frame.items():
+            values, faults = _numbers(column)
+            if faults:
+                yield _bad_cell(name, column, min(faults), rows[min(faults)], labels[min(faults)])
+            else:
+                yield spans.part(name, values, 0)
+
+    return Panel(frame.columns, parts())
+
+
+def _split_long(frame: pd.DataFrame, id: Any, times: pd.Index | None, value: Hashable) -> Panel:
+    if isinstance(id, list):
+        owners, labels = pd.MultiIndex.from_frame(frame[id]).factorize()
+        labels = labels.set_names(id)
+    else:
+        owners, labels = pd.factorize(pd.Series(value, frame.index) if id is None else frame[id])
+        labels = pd.Index(labels, name=id)
+    if times is None:
+        times = pd.Index(pd.Series(owners).groupby(owners).cumcount())
+    dates, warning = read_dates(times)
+    ordered = getattr(times.dtype, "ordered", False)
+    if dates is None and not ordered and pd.api.types.infer_dtype(np.asarray(times)) == "string":
+        raise _no_times(times)
+    steps, distinct = pd.factorize(times if dates is None else dates, sort=True)
+    if (lost := (owners < 0) | (steps < 0)).any():
+        raise PortcheckError(
+            f"Row {lost.argmax()} has no {id!r}, or no time that can be read "
+            f"({times[lost.argmax()]!r}). Correct or drop such rows."
         )
     order = np.lexsort((steps, owners))
     ends = np.append(0, np.cumsum(np.bincount(owners)))
-    values = frame[names[2]].array
+    values, faults = _numbers(frame[value])
+    faulty = {owners[row]: row for row in sorted(faults, reverse=True)}
+    spans = _Spans(_with_frequency(distinct), infer=True)
 
-    def series() -> Iterator[Any]:
+    def parts() -> Iterator[Any]:
         for place, label in enumerate(labels):
             rows = order[ends[place] : ends[place + 1]]
-            yield _on_times(pd.Series(values[rows], name=label), steps[rows], times)
+            if (row := faulty.get(place)) is not None:
+                yield _bad_cell(label, frame[value], row, row, times[row])
+            else:
+                yield spans.scattered(label, values[rows], steps[rows])
 
-    return pd.Index(labels, name=names[0]), series()
+    return Panel(labels, parts(), (warning,) if warning else ())
 
 
-def _on_times(series: pd.Series, steps: np.ndarray, times: pd.Index) -> pd.Series | PortcheckError:
-    """Date a series. Unless it is evenly spaced, the times that it skips become gaps."""
-    if (repeats := np.flatnonzero(np.diff(steps) == 0)).size:
-        return PortcheckError(f"The time {times[steps[repeats[0]]]} appears twice. Keep one row.")
-    series.index = _with_frequency(times[steps])
-    span = times[steps[0] : steps[-1] + 1]
-    # A series that has under half of the frame's times keeps a calendar of its own.
-    if len(series) < len(span) <= 2 * len(series) and not _evenly_spaced(series.index):
-        series = series.reindex(_with_frequency(span))
-    return _trimmed(series)
+class _Spans:
+    """Stretches of a frame's times, each built once however many series have it."""
+
+    def __init__(self, times: pd.Index, *, infer: bool = False) -> None:
+        self.times = times
+        self.span = lru_cache(256)(
+            lambda start, stop: _with_frequency(times[start:stop]) if infer else times[start:stop]
+        )
+
+    def part(self, label: Hashable, values: Array, start: int, dates: Any = None) -> Any:
+        """Trim and date values that begin at the time numbered `start`, or have `dates`."""
+        present = np.flatnonzero(~np.isnan(values))
+        if not len(present):
+            return PortcheckError("The series has no values.")
+        first, stop = int(present[0]), int(present[-1]) + 1
+        dates = self.span(start + first, start + stop) if dates is None else dates[first:stop]
+        return Part(label, values[first:stop], dates)
+
+    def scattered(self, label: Hashable, values: Array, steps: Array) -> Any:
+        """Date a series. Unless it is evenly spaced, the times that it skips become gaps."""
+        if (repeats := np.flatnonzero(np.diff(steps) == 0)).size:
+            time = self.times[steps[repeats[0]]]
+            return PortcheckError(f"The time {time} appears twice. Keep one row.")
+        length = steps[-1] - steps[0] + 1
+        if length > len(steps):
+            own = _with_frequency(self.times[steps])
+            # A series that has under half of the frame's times keeps a calendar of its own.
+            if length > 2 * len(steps) or _evenly_spaced(own):
+                return self.part(label, values, 0, own)
+            values, seen = np.full(length, np.nan), values
+            values[steps - steps[0]] = seen
+        return self.part(label, values, int(steps[0]))
+
+
+def _numbers(column: pd.Series) -> tuple[Array, list[int]]:
+    """Return a column as numbers, and the rows that are neither finite numbers nor missing.
+
+    One word in a file makes text of its whole column, so text that spells a number is read.
+    """
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        values = column.to_numpy()
+        return values, np.flatnonzero(np.isinf(values)).tolist()
+    items = column.to_numpy(object)
+    usable = [isinstance(item, str) or is_number(item) for item in items]
+    values = pd.to_numeric(np.where(usable, items, np.nan), errors="coerce").astype(float)
+    return values, np.flatnonzero(~np.isfinite(values) & ~pd.isna(items)).tolist()
+
+
+def _bad_cell(label: Hashable, column: pd.Series, at: int, row: int, time: Any) -> PortcheckError:
+    item, where = column.iloc[at], f"row {row} of the frame ({time})"
+    if is_number(item):
+        return PortcheckError(
+            f"The series {label!r} has an infinite value at {where}. Correct it, or replace it "
+            "with NaN to mark a gap."
+        )
+    return PortcheckError(f"The series {label!r} {fault(item, where)}")
+
+
+def _no_times(labels: pd.Index) -> PortcheckError:
+    return PortcheckError(
+        f"{labels.name!r} holds text such as {labels[0]!r}, which cannot be read as dates, and "
+        "whose order need not be that of time. Convert it with pandas.to_datetime."
+    )
 
 
 def _with_frequency(index: pd.Index) -> pd.Index:
-    return pd.DatetimeIndex(index, freq="infer") if isinstance(index, pd.DatetimeIndex) else index
+    if not isinstance(index, pd.DatetimeIndex) or index.freq is not None:
+        return index
+    return pd.DatetimeIndex(index, freq="infer")
 
 
 def _evenly_spaced(index: pd.Index) -> bool:
     if isinstance(index, pd.DatetimeIndex):
         return index.freq is not None
+    if isinstance(index, pd.CategoricalIndex):
+        return len(set(np.diff(index.codes))) == 1
     steps = index.asi8 if isinstance(index, pd.PeriodIndex) else np.asarray(index)
     return len(set(np.diff(steps))) == 1

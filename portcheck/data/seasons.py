@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portcheck.data.dates import as_dates
+from portcheck.data.dates import read_dates
 from portcheck.numerics import Array
 
 _SECOND = 10**9
@@ -46,6 +46,8 @@ class Calendar:
         The rows that have the date of the row before.
     irregular : int
         If the dates follow no calendar, the steps between them that differ from the commonest.
+    warning : str
+        Any doubt about how the dates were read.
     """
 
     periods: tuple[int, ...]
@@ -53,6 +55,7 @@ class Calendar:
     absent: int = 0
     repeated: int = 0
     irregular: int = 0
+    warning: str = ""
 
     def with_gaps(self, gaps: Array) -> "Calendar":
         """Return the calendar with a row put in, for an absent period, wherever `gaps` is true."""
@@ -63,12 +66,13 @@ class Calendar:
     @property
     def notes(self) -> tuple[str, ...]:
         """Warnings about rows that are not one step apart."""
-        notes, count = [], len(self.positions)
+        notes, count = [self.warning] if self.warning else [], len(self.positions)
         if self.repeated:
             notes.append(
                 f"DATES REPEAT: {self.repeated} of the {count} rows have the date of the row "
                 "before, so a lag is not a step in time. If the rows stack several series, these "
-                "p-values mean nothing: use diagnose_many. Otherwise keep one row for each date."
+                "p-values mean nothing: use diagnose_many. Otherwise keep one row for each date, "
+                "or give local times their time zone."
             )
         if self.absent:
             notes.append(
@@ -87,16 +91,17 @@ class Calendar:
 
 def read_calendar(labels: Any) -> Calendar | None:
     """Return the calendar of labels that are in time order, or None if they are not dates."""
-    dates = as_dates(labels)
-    if dates is None or len(dates) < 3:
+    dates, warning = read_dates(labels)
+    if dates is None or len(dates) < 3 or dates.hasnans:
         return None
     if isinstance(dates, pd.PeriodIndex):
         regular = bool((np.diff(dates.asi8) == dates.freq.n).all())
     else:
-        regular = dates.freq is not None
+        regular = dates.freq is not None and dates.freq.n > 0
     if regular and (periods := _periods_of(dates.freqstr, dates.freq)) is not None:
         return Calendar(periods, np.arange(len(dates)))
-    return _read(*_clocks(dates))
+    calendar = _read(*_clocks(dates))
+    return replace(calendar, warning=warning) if warning else calendar
 
 
 def calendar_period(labels: Any) -> int:
@@ -118,6 +123,9 @@ def _periods_of(name: str, frequency: Any) -> tuple[int, ...] | None:
 def _clocks(dates: pd.Index) -> tuple[bytes, bytes, int]:
     """Return the elapsed time and the time on the wall, and the nanoseconds in their unit."""
     if isinstance(dates, pd.PeriodIndex):
+        if dates[0].year < 1678 or dates[-1].year > 2261:  # beyond the range of nanoseconds
+            days = dates.asfreq("D", "start").asi8.tobytes()
+            return days, days, _DAY
         dates = dates.to_timestamp()
     wall = dates if getattr(dates, "tz", None) is None else dates.tz_localize(None)
     unit = {"s": _SECOND, "ms": 10**6, "us": 10**3, "ns": 1}[dates.unit]
@@ -127,6 +135,7 @@ def _clocks(dates: pd.Index) -> tuple[bytes, bytes, int]:
 @lru_cache(maxsize=8)  # the series of a panel share their dates
 def _read(elapsed_bytes: bytes, wall_bytes: bytes, unit: int) -> Calendar:
     elapsed, wall = (np.frombuffer(part, np.int64) for part in (elapsed_bytes, wall_bytes))
+    elapsed = np.maximum.accumulate(elapsed)  # a clock with no time zone goes back in autumn
     steps = np.diff(elapsed)
     repeated, rows = int(np.sum(steps == 0)), np.arange(len(elapsed))
     rows.flags.writeable = False
@@ -143,7 +152,10 @@ def _read(elapsed_bytes: bytes, wall_bytes: bytes, unit: int) -> Calendar:
     clock = (wall - first_day * (_DAY // unit)) * float(unit)
     found = None
     if step > 12 * _DAY and not (step % _WEEK == 0 and share > 0.8):
-        found = _by_months((wall // (_DAY // unit)).astype("datetime64[D]"), step)
+        days = (wall // (_DAY // unit)).astype("datetime64[D]")
+        # In another time zone, or moved off a weekend, the first of a month may fall in the last.
+        tries = (_by_months(days + shift, step) for shift in (0, 7))
+        found = min(filter(None, tries), key=lambda placed: placed[2], default=None)
     if found is None and step <= _DAY and _DAY % step == 0:
         found = _by_sessions(clock, step, int(first_day))
     for times in ((elapsed - elapsed[0]) * float(unit), clock):
@@ -188,7 +200,7 @@ def _ticks(times: Array, step: float) -> Array | None:
 
 def _seasons(step: float) -> tuple[int, ...]:
     """Return the steps in a day and in a week, or for longer steps, in a year of 52 weeks."""
-    spans = (_DAY, _WEEK) if step < _WEEK else (52 * _WEEK,)
+    spans = (_DAY, _WEEK) if _DAY % step == 0 else (52 * _WEEK,) if step % _WEEK == 0 else ()
     return tuple(int(span // step) for span in spans if span % step == 0 and span > step)
 
 

@@ -8,8 +8,12 @@ from portcheck.numerics import Array
 _LONGEST = 0.35
 # A large value lies this many median deviations out: 5 standard deviations of a normal.
 _FAR = 7.5
+# After a plain and a seasonal difference, a second spike comes a season after the first.
+_SEASONS = (4, 5, 7, 12, 24, 52)
+# Start-up ends at once: the values either side of its end differ by at least this factor.
+_JUMP = 3
 # A small value is under this share of the median size; a run of them has at most this chance.
-_SMALL, _CHANCE = 0.3, 1e-4
+_SMALL, _CHANCE = 0.45, 1e-4
 
 
 def leading_run(values: Array) -> int:
@@ -20,19 +24,25 @@ def leading_run(values: Array) -> int:
 
 def _large_run(values: Array, most: int) -> int:
     """After differencing, the first residuals are levels of the series, or half of one."""
-    later = np.sort(values[most:])
-    sizes = np.abs(values - later[len(later) // 2])
+    deviations = values - np.median(values[most:])
+    sizes = np.abs(deviations)
     later = np.sort(sizes[most:])
     typical, high = later[len(later) // 2], later[int(0.98 * (len(later) - 1))]
     far = max(_FAR * typical, 2 * high)
-    if not typical or sizes[0] <= far:
+    if not typical or sizes[0] <= far / 2:
         return 0
-    # With both kinds of difference, a second spike comes a season after the first.
-    spikes = np.flatnonzero(sizes[:most] > max(far / 2, sizes[0] / 4))
-    count = int(spikes[spikes <= 366][-1]) + 1
-    while count <= most and sizes[count] > far:
-        count += 1
-    return count if count <= most else 0
+    # Several in a row on one side need be only half as far out as one alone.
+    count = int(np.argmin(np.sign(deviations[0]) * deviations[: most + 1] > far / 2))
+    if sizes[0] > far:
+        spikes = np.flatnonzero(sizes[: min(most, 367)] > max(far / 2, sizes[0] / 4))
+        spikes = spikes[(sizes[spikes] > far) | np.isin(spikes, _SEASONS)]
+        count = int(spikes[-1]) + 1 if count < 4 else max(count, int(spikes[-1]) + 1)
+        while count <= most and sizes[count] > far:
+            count += 1
+    elif count < 4:
+        return 0
+    abrupt = sizes[count - 1] > _JUMP * np.median(sizes[count : count + 5])
+    return count if count <= most and abrupt else 0
 
 
 def _small_run(values: Array, most: int) -> int:
@@ -40,9 +50,18 @@ def _small_run(values: Array, most: int) -> int:
     sizes = np.abs(values)
     later = np.sort(sizes[most:])
     highest = np.maximum.accumulate(sizes[: most + 1])
-    highest = highest[highest < _SMALL * later[len(later) // 2]]
+    typical = later[len(later) // 2]
+    highest = highest[highest < _SMALL * typical]
     if not 0 < len(highest) <= most:
         return 0
     shares = (np.searchsorted(later, highest, side="right") + 1) / (len(later) + 1)
     chances = np.arange(1, len(highest) + 1) * np.log(shares)
-    return int(chances.argmin()) + 1 if chances.min() < np.log(_CHANCE) else 0
+    if chances.min() >= np.log(_CHANCE):
+        return 0
+    # The last start-up value may be a few times the others, and yet far below the rest.
+    top = highest[chances.argmin()]
+    count = int(np.sum(highest <= np.clip(0.1 * typical, top, 4 * top)))
+    after = sizes[count : count + 5]
+    # A series that wanders away from zero moves by little from one row to the next.
+    moves = np.abs(np.diff(values[count - 1 : count + 5]))
+    return count if min(after.mean(), moves.mean()) > 1.5 * _JUMP * sizes[:count].mean() else 0

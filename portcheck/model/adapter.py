@@ -10,7 +10,8 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from portcheck.data.inputs import as_series, labels_of
+from portcheck.data.dates import check_order
+from portcheck.data.inputs import as_series, labelled, labels_of
 from portcheck.data.seasons import Calendar, read_calendar
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.traits import Traits
@@ -36,7 +37,8 @@ class ModelAdapter(ABC):
     Parameters
     ----------
     endog : array_like
-        The series that was fitted. NaN marks a gap.
+        The series that was fitted, oldest row first. NaN marks a gap. Its dates are kept, be they
+        an index or a column of a frame.
     params : array_like
         The estimates of the free parameters.
     fitdf : int, optional
@@ -113,8 +115,10 @@ class ModelAdapter(ABC):
         startup: int = 0,
         name: str | None = None,
     ) -> None:
+        endog = labelled(endog, "The series")
         self.endog = as_series(endog, "The series")
         self._endog_labels = labels_of(endog)
+        check_order(self.traits.labels, "The series")
         if isinstance(params, Mapping):
             raise PortcheckError("params must be a list, in the order that moments() reads them.")
         self.params = np.array(params, dtype=float).ravel()
@@ -240,6 +244,10 @@ class ModelAdapter(ABC):
         if self._dated[0] is not (labels := self._labels):
             self._dated = labels, read_calendar(labels)
         return self._dated[1]
+
+    @property
+    def _date_notes(self) -> tuple[str, ...]:
+        return calendar.notes if (calendar := self._calendar) else ()
 
     def _state(self, **traits: Any) -> None:
         """Change some of the traits."""
@@ -383,7 +391,7 @@ class ModelAdapter(ABC):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit, which every result repeats."""
-        notes = list(self._warnings)
+        notes = [*self._date_notes, *self._warnings]
         if self._grid.observed is not None:
             notes.append(
                 f"The series has gaps ({len(self._grid.observed) - self.nobs} missing). Each lag "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from portcheck.data.inputs import as_columns, labels_of
+from portcheck.data.inputs import as_columns, labelled, labels_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
@@ -27,6 +27,7 @@ class VectorAdapter(ModelAdapter):
     """
 
     def __init__(self, endog: ArrayLike, params: ArrayLike, **options: Any) -> None:
+        endog = labelled(endog, "The series")
         matrix = as_columns(endog, "The series")
         self._dimension = matrix.shape[1]
         if len(matrix) <= self._dimension:
@@ -34,7 +35,7 @@ class VectorAdapter(ModelAdapter):
                 f"There are {self._dimension} series of only {len(matrix)} values. Rows must be "
                 "times and columns series: transpose the array if they are not."
             )
-        names = endog.columns if hasattr(endog, "columns") else range(1, self._dimension + 1)
+        names = getattr(endog, "columns", range(1, self._dimension + 1))
         self.series_names = [str(name) for name in names]
         super().__init__(np.where(np.isnan(matrix).any(axis=1), np.nan, 0.0), params, **options)
         self.endog, self._endog_labels = matrix, labels_of(endog)

@@ -12,7 +12,11 @@ from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
-from portcheck.workflows.tables import fill_table, report_row
+from portcheck.reporting.backtest import BacktestReport
+from portcheck.reporting.report import DiagnosticReport
+from portcheck.workflows.tables import fill_table, fitted, report_row
+
+_SAME_LIKELIHOOD = 0.1
 
 
 def compare(
@@ -28,7 +32,8 @@ def compare(
     Parameters
     ----------
     fits : mapping
-        Each fitted model under its name.
+        Each fitted model under its name. Or reports of `backtest` or `diagnose`, which keep their
+        own options.
     lags, alpha, null, tests : optional
         As in `diagnose`.
 
@@ -36,13 +41,15 @@ def compare(
     -------
     DataFrame
         One row a model: the p-value of each test, the overall ``pvalue``, ``rejected``, ``aic``,
-        ``bic``, ``nobs``, the leading ``advice``, and ``notes``.
+        ``bic``, ``nobs``, the leading ``advice``, and ``notes``. Reports have no AIC or BIC;
+        backtests have ``exceptions``, ``expected`` and ``traffic_light``.
 
     Notes
     -----
     AIC and BIC compare likelihoods of the very same observations. They are shown for the largest
-    group of models that share them, and are NaN, with a note, for a model of other rows or
-    another scale. A larger p-value does not make one model better than another.
+    group of models that share them, and are NaN, with a note, for a model of other rows,
+    another scale or another kind of diffuse start. A larger p-value does not make
+    one model better than another.
 
     Examples
     --------
@@ -63,10 +70,12 @@ def compare(
     if not fits:
         raise PortcheckError("fits is empty. Give at least one fitted model.")
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
+    if any(isinstance(fit, DiagnosticReport) for fit in fits.values()):
+        return _side_by_side(fits)
     models, rows = [], []
     for name, fit in fits.items():
         try:
-            models.append(adapt(fit))
+            models.append(adapt(fitted(fit)))
             rows.append(report_row(diagnose(models[-1], lags, alpha=alpha, null=null, tests=tests)))
         except (PortcheckError, TypeError) as error:
             error.add_note(f"The model is {name!r}.")
@@ -81,11 +90,44 @@ def compare(
     return table[[*tested, "pvalue", "rejected", "aic", "bic", "nobs", "advice", "notes"]]
 
 
+def _side_by_side(reports: Mapping[Hashable, Any]) -> pd.DataFrame:
+    """Tabulate reports that are already made, each with its own verdict."""
+    if len(kinds := {type(report) for report in reports.values()}) > 1:
+        raise PortcheckError("Compare fits, reports or backtests, and not a mixture of them.")
+    table, tested = fill_table(pd.Index(list(reports)), map(report_row, reports.values()))
+    table["rejected"] = [report.rejected for report in reports.values()]
+    last = []
+    if kinds == {BacktestReport}:
+        days = [report.forecasts.index for report in reports.values()]
+        warned = (table["notes"] + " Its days differ from the first row's.").str.strip()
+        table["notes"] = np.where([each.equals(days[0]) for each in days], table["notes"], warned)
+        for name in ("exceptions", "expected"):
+            table[name] = [report["coverage"].details[name] for report in reports.values()]
+        table["traffic_light"] = [report.traffic_light for report in reports.values()]
+        last = ["exceptions", "expected", "traffic_light"]
+    if table.index.nlevels == 1:
+        table.index.name = "name"
+    return table[[*tested, "pvalue", "rejected", "nobs", "advice", "notes", *last]]
+
+
+def _surplus(model: ModelAdapter) -> float:
+    """Return what the library's likelihood has beyond that of the tested rows.
+
+    A diffuse start adds terms for the start-up rows, which differ with the kind of start.
+    """
+    if not model._criteria or "llf" not in model._criteria:
+        return 0.0
+    return model._criteria["llf"] - model._log_likelihood()
+
+
 def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
     """Return each model's AIC and BIC, or NaN and the reason."""
+    surpluses = np.array([_surplus(model) for model in models])
+    kinds = (np.abs(surpluses[:, None] - surpluses) < _SAME_LIKELIHOOD).argmax(axis=1)
     # OLS leaves the variance out of its count of parameters, and the others do not.
     samples = [
-        (model.traits.family == "OLS", model.endog[model._rows].tobytes()) for model in models
+        (model.traits.family in ("OLS", "WLS"), kind, model.endog[model._rows].tobytes())
+        for model, kind in zip(models, kinds, strict=True)
     ]
     groups = Counter(key for key, model in zip(samples, models, strict=True) if model._criteria)
     shared = max(samples, key=groups.__getitem__)
@@ -98,7 +140,7 @@ def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
         else:
             reason = (
                 "AIC and BIC are left out, as the likelihoods cover different rows, scales or "
-                "parameter counts. Use the same differencing, scale and hold_back."
+                "parameter counts. Use the same differencing, start, scale and hold_back."
             )
             outcomes.append(([np.nan] * 2, reason))
     return outcomes

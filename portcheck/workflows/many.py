@@ -1,23 +1,25 @@
 """Reports on many series, as one table."""
 
-import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import closing, nullcontext
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portcheck.data.panels import split
+from portcheck.adapters.forecasters.panels import split_forecasts
+from portcheck.data.inputs import in_time_order
+from portcheck.data.panels import Panel, Part, read_panel
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
 from portcheck.options import check_jobs
+from portcheck.parallel import recorded_warnings, run_tasks
 from portcheck.progress import progress_bar
-from portcheck.workflows.tables import TEXTS, Row, fill_table, report_row
+from portcheck.workflows.tables import TEXTS, Row, fill_table, fitted, report_row
 
 _LARGEST_BATCH = 32
 _FEWEST_BATCHES = 64
@@ -27,9 +29,10 @@ def diagnose_many(
     data: Any,
     fit: Callable[[Any], Any] | None = None,
     *,
-    id: Hashable = None,
+    id: Hashable | list[Hashable] = None,
     time: Hashable = None,
     value: Hashable = None,
+    forecasts: Hashable | Sequence[Hashable] = None,
     lags: int | None = None,
     alpha: float = 0.05,
     null: NullDistribution | None = None,
@@ -41,21 +44,28 @@ def diagnose_many(
     Parameters
     ----------
     data : DataFrame or mapping
-        A wide frame or array, with one series a column; a long frame; or a mapping of series or of
-        fitted models. Missing values at either end of a frame's series are dropped.
+        A wide frame or array, with one series a column; a long frame; a mapping of series or of
+        fitted models; a fitted ``StatsForecast`` or sktime panel forecaster; or darts series.
+        Dated rows are put in time order, and missing values at either end of a frame's series are
+        dropped.
     fit : callable, optional
-        Takes one series and returns its fitted model. Without it, each series is tested as white
-        noise, and each fitted model as it is.
+        Takes one series and returns its fitted model, or the result of `improve`. Without it, each
+        series is tested as white noise, and each fitted model as it is.
     id, time, value : hashable, optional
-        The columns of a long frame. Columns with these very names, or "unique_id", "ds" and "y",
-        are found without being named. Where a series is not evenly spaced, a time that it skips
-        and others have becomes a gap, unless over half of it would be gaps.
+        The columns or index levels of a long frame; `id` may be a list. Give any one, and the
+        others are found if that leaves no doubt. Columns with these very names, or "unique_id",
+        "ds" and "y", need no naming. Where a series is not evenly spaced, a time that it skips and
+        others have becomes a gap, unless over half of it would be gaps.
+    forecasts : hashable or list, optional
+        The columns of a long frame that hold forecasts or fitted values. Each is subtracted from
+        the value column, and gets a row for each series. A "cutoff" column implies every other
+        numeric one.
     lags, null, tests : optional
         As in `diagnose`.
     alpha : float, optional
         The false discovery rate.
     n_jobs : int, optional
-        The number of worker processes, as in joblib: -1 uses every core. Under
+        The number of workers, on any backend of joblib: -1 uses every core. Under
         ``joblib.parallel_config(backend="dask")`` the work goes to the Dask cluster.
 
     Returns
@@ -83,8 +93,6 @@ def diagnose_many(
     unemp      True   202  ARIMA(1,0,0)
     infl       True   202  ARIMA(1,0,0)
     """
-    from joblib import Parallel, delayed
-
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
     check_jobs(n_jobs)
     if fit is not None and not callable(fit):
@@ -92,20 +100,22 @@ def diagnose_many(
             "fit must be a function of one series, such as "
             "lambda y: ARIMA(y, order=(1, 0, 0)).fit()."
         )
-    labels, items = split(data, (id, time, value))
+    names = (id, time, value)
+    errors = split_forecasts(data, names, forecasts, fitting=fit is not None)
+    panel = Panel(*errors) if errors else read_panel(data, names)
+    labels = panel.labels
     if not len(labels):
         raise PortcheckError("data holds no series.")
     options = {"lags": lags, "alpha": alpha, "null": null, "tests": tests}
     size = min(max(len(labels) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
-    batches = iter(lambda: list(islice(items, size)), [])
-    tasks = (delayed(_run_batch)(batch, fit, options) for batch in batches)
-    counts: Counter[type[Warning]] = Counter()
-    examples: dict[type[Warning], str] = {}
+    batches = iter(lambda: list(islice(panel.items, size)), [])
+    counts: Counter[str] = Counter()
+    examples: dict[str, str] = {}
 
     def rows() -> Iterable[Row]:
         with (
             progress_bar(len(labels), "Diagnosing", "series") as bar,
-            closing(Parallel(n_jobs, return_as="generator")(tasks)) as results,
+            run_tasks(partial(_run_batch, fit=fit, options=options), batches, n_jobs) as results,
         ):
             for batch in results:
                 for row, raised in batch:
@@ -116,32 +126,49 @@ def diagnose_many(
 
     table, tested = fill_table(labels, rows())
     for kind, count in counts.items():
-        text = f"{kind.__name__} for {count} of {len(labels)} series, the first: {examples[kind]}"
+        text = f"{kind} for {count} of {len(labels)} series, the first: {examples[kind]}"
         warnings.warn(text, UserWarning, stacklevel=2)
     if table["pvalue"].isna().all():
         warnings.warn(f"Every series failed, the first: {table['reason'].iloc[0]}", stacklevel=2)
+    if notes := " ".join(_panel_notes(panel, fitting=fit is not None)):
+        table["notes"] = [f"{notes} {own}".strip() for own in table["notes"]]
     _add_discoveries(table, alpha)
     return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *TEXTS]]
 
 
+def _panel_notes(panel: Panel, *, fitting: bool) -> tuple[str, ...]:
+    if fitting or not panel.unread:
+        return panel.notes
+    tested, *others = panel.unread
+    return (
+        *panel.notes,
+        f"The column {tested!r} itself is tested, and not {', '.join(map(repr, others[:10]))}. For "
+        "residuals pass value=; for forecasts or in-sample fitted values, pass forecasts=.",
+    )
+
+
 def _run_batch(
     items: Sequence[Any], fit: Callable[[Any], Any] | None, options: Mapping[str, Any]
-) -> list[tuple[Row, dict[type[Warning], str]]]:
+) -> list[tuple[Row, dict[str, str]]]:
     """Return each item's row, and the warnings that it raised."""
-    # Recording warnings changes global state, so other threads let them through.
-    alone = threading.current_thread() is threading.main_thread()
     outcomes = []
     for item in items:
-        with warnings.catch_warnings(record=True) if alone else nullcontext([]) as caught:
+        with recorded_warnings() as caught:
             try:
-                if isinstance(item, PortcheckError):
-                    raise item
-                row = report_row(diagnose(item if fit is None else fit(item), **options))
+                row = report_row(diagnose(fitted(_model_of(item, fit)), **options))
             except Exception as error:  # noqa: BLE001 (whatever one series does becomes its reason)
                 own = isinstance(error, PortcheckError)
                 row = {}, {"reason": str(error) if own else f"{type(error).__name__}: {error}"}
-        outcomes.append((row, {each.category: str(each.message) for each in caught or ()}))
+        outcomes.append((row, caught))
     return outcomes
+
+
+def _model_of(item: Any, fit: Callable[[Any], Any] | None) -> Any:
+    if isinstance(item, PortcheckError):
+        raise item
+    if isinstance(item, Part):
+        return item.series() if fit is None else fit(item.series())
+    return item if fit is None else fit(in_time_order(item, "The series"))
 
 
 def _add_discoveries(table: pd.DataFrame, alpha: float) -> None:

@@ -97,10 +97,10 @@ def test_failures_become_rows_and_warnings_are_counted(wide):
     [
         (lambda wide: wide, {"lags": 0}, pc.PortcheckError),
         (lambda wide: wide, {"fit": "arima"}, TypeError),
-        (lambda wide: wide, {"id": "a"}, pc.PortcheckError),
+        (lambda wide: wide, {"id": "z"}, pc.PortcheckError),
         (lambda wide: wide[[]], {}, pc.PortcheckError),
         (lambda wide: wide["a"], {}, TypeError),
-        (lambda wide: long_form(wide).astype({"time": str}), {}, pc.PortcheckError),
+        (lambda wide: long_form(wide).assign(time="soon"), {}, pc.PortcheckError),
     ],
 )
 def test_bad_input_raises_before_any_work(wide, change, options, error):

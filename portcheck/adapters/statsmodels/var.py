@@ -82,7 +82,7 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit. Least squares is always at its optimum."""
-        return self._warnings
+        return (*self._date_notes, *self._warnings)
 
     def simulate(self, shocks: Array) -> Array:
         """Run the VAR forward from the observed start-up rows."""

@@ -1,0 +1,177 @@
+"""Frames of any library as pandas frames, and which of their columns hold times and labels."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portcheck.data.dates import STACKED, as_dates, names_series, time_of_day
+
+_USUAL_TIMES = ("time", "ds", "date", "datetime", "timestamp")
+_TIME_NAMES = re.compile(
+    r"ds|t|(date|time)[_ ]?(time|stamp|idx|index)?|year|quarter|month|week|day|period|step|index"
+    r"|unnamed: 0|"
+)
+
+
+def as_frame(data: Any) -> pd.DataFrame | None:
+    """Return a frame of pandas, polars, Arrow or darts as pandas'; None for anything else."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, np.ndarray | pd.Series | list | tuple):
+        return pd.DataFrame(data) if getattr(getattr(data, "dtype", 0), "names", 0) else None
+    if hasattr(data, "time_index") and hasattr(data, "to_dataframe"):
+        return data.to_dataframe()
+    if hasattr(data, "column_names"):
+        return data.to_pandas()
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):
+        data = data.collect()
+    if not hasattr(data, "columns"):
+        return None
+    return pd.DataFrame({name: _column(data[name]) for name in data.columns})
+
+
+def _column(values: Any) -> Any:
+    """Convert without pyarrow, which polars' own to_pandas() needs."""
+    array = np.asarray(values)
+    if zone := getattr(values.dtype, "time_zone", None):
+        return pd.DatetimeIndex(array, tz="UTC").tz_convert(zone)
+    return array
+
+
+def time_columns(frame: pd.DataFrame) -> list[int]:
+    """Return the places of the columns that hold times, the likeliest first.
+
+    They hold dates, or are named as times are and hold numbers that count along the rows.
+    """
+    dated, counted = [], []
+    floats = [dtype == np.dtype(float) for dtype in frame.dtypes]
+    for place, name in enumerate(frame.columns):
+        named = bool(_TIME_NAMES.fullmatch(str(name).lower()))
+        if floats[place] and not named:
+            continue
+        column = frame.iloc[:, place]
+        if as_dates(column) is not None:
+            dated.append(place)
+        elif named and column.dtype.kind in "iuf" and _counts(column):
+            counted.append(place)
+    names = [str(name).lower() for name in frame.columns]
+    dated.sort(key=lambda place: (names[place] not in _USUAL_TIMES, names[place] == "cutoff"))
+    counted.sort(key=lambda place: names[place] in ("", "index", "unnamed: 0"))
+    return dated + counted or _grid_time(frame)
+
+
+def _grid_time(frame: pd.DataFrame) -> list[int]:
+    """Find whole numbers, of any name, that form a grid of series and times with another column."""
+    keys = {
+        place: frame.iloc[:, place]
+        for place, dtype in enumerate(frame.dtypes)
+        if dtype.kind in "iuOU"
+    }
+    found = []
+    for place, column in keys.items():
+        if column.dtype.kind in "OU" or names_series(column.name) or not _counts(column):
+            continue
+        count = column.nunique()
+        if 10 <= count <= len(frame) / 2 and any(
+            count * other.nunique() <= 2 * len(frame)
+            and not pd.MultiIndex.from_arrays([column, other]).has_duplicates
+            for other in keys.values()
+        ):
+            found.append(place)
+    # Where both would do, the series come one after another.
+    return sorted(found, key=lambda place: keys[place].is_monotonic_increasing)[:1]
+
+
+def _counts(column: pd.Series) -> bool:
+    """Say whether numbers run one way, or lie on an even grid as the times of a panel do."""
+    values = column.to_numpy(float, na_value=np.nan)
+    moves = np.diff(values)
+    if len(values) < 3 or np.isnan(values).any() or not moves.any():
+        return False
+    steps = np.diff(np.unique(values))
+    if (moves >= 0).all() or (moves <= 0).all():  # a price called "index" may do that too
+        return column.name != "index" or bool(np.allclose(steps, steps[0]))
+    counts = np.unique(values, return_counts=True)[1]
+    return bool(np.allclose(steps, steps[0]) and np.mean(counts == counts.max()) > 0.3)
+
+
+def time_labels(frame: pd.DataFrame, place: int) -> tuple[pd.Index, list[int]]:
+    """Return a time column as an index, and the places of the columns that went into it.
+
+    A date that repeats is joined with a column of times of day, and a year with its months.
+    """
+    labels = pd.Index(frame.iloc[:, place])
+    if not labels.has_duplicates:
+        return labels, [place]
+    names = [str(name).lower() for name in frame.columns]
+    if isinstance(dates := as_dates(labels), pd.DatetimeIndex):
+        for other in range(frame.shape[1]) if (dates == dates.normalize()).all() else ():
+            if other != place and (clock := time_of_day(frame.iloc[:, other])) is not None:
+                return (dates + clock).rename(labels.name), [place, other]
+    elif names[place] in (units := ("year", "quarter", "month", "day", "hour")):
+        parts = [other for other, name in enumerate(names) if name in units]
+        whole = frame.iloc[:, parts].astype(int, errors="ignore")
+        if (dates := as_dates(pd.MultiIndex.from_frame(whole))) is not None:
+            return dates, parts
+    return labels, [place]
+
+
+def label_columns(frame: pd.DataFrame) -> list[int]:
+    """Return the places of the columns of words or categories, as opposed to faulty numbers."""
+    return [
+        place
+        for place, dtype in enumerate(frame.dtypes)
+        if dtype.kind in "OU" and (dtype.name == "category" or not _numeric(frame.iloc[:, place]))
+    ]
+
+
+def _numeric(column: pd.Series) -> bool:
+    if names_series(column.name):
+        return False
+    sample = column.dropna().iloc[:: len(column) // 200 + 1].astype(str).str.replace(",", "")
+    return not len(sample) or pd.to_numeric(sample, errors="coerce").notna().mean() > 0.5
+
+
+def id_columns(frame: pd.DataFrame, times: pd.Index | None) -> list[int]:
+    """Return the places of the columns that tell stacked series apart; none if it is not long.
+
+    `frame` holds no time column.
+    """
+    labels = label_columns(frame)
+    whole = [
+        place
+        for place, (name, dtype) in enumerate(frame.dtypes.items())
+        if place not in labels and (dtype.kind in "iubO" or names_series(name))
+    ]
+    candidates = [
+        place for place in labels + whole if 1 < frame.iloc[:, place].nunique() <= len(frame) / 2
+    ]
+    candidates.sort(key=lambda place: not names_series(frame.columns[place]))
+    if not candidates:
+        return []
+    if names_series(frame.columns[candidates[0]]) and (times is None or not times.has_duplicates):
+        return candidates[:1]
+    worded = [place for place in candidates if place in labels]
+    if times is None or times.duplicated().mean() <= STACKED:
+        turns = times is None or not (
+            times.is_monotonic_increasing or times.is_monotonic_decreasing
+        )
+        return [place for place in worded if turns and _in_blocks(frame.iloc[:, place])][:1]
+    codes = pd.factorize(times)[0]
+    for places in [*([place] for place in candidates), worded, candidates[:2]]:
+        keys = frame.iloc[:, places].set_axis(range(len(places)), axis=1).assign(time=codes)
+        if places and keys.duplicated().mean() <= STACKED and _few(keys.iloc[:, :-1], codes):
+            return places
+    return worded[:1] or [place for place in candidates if names_series(frame.columns[place])][:1]
+
+
+def _few(keys: pd.DataFrame, codes: Any) -> bool:
+    """Say whether there are about as many labels as rows at the busiest time, as counts are not."""
+    return bool(len(keys.drop_duplicates()) <= 4 * np.bincount(codes[codes >= 0]).max())
+
+
+def _in_blocks(column: pd.Series) -> bool:
+    codes = pd.factorize(column)[0]
+    return bool((np.diff(codes) >= 0).all())

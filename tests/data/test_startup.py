@@ -1,0 +1,49 @@
+"""Start-up values at the head of bare residuals."""
+
+import numpy as np
+import pytest
+from statsmodels.tsa.api import SARIMAX
+
+import portcheck as pc
+from benchmarks import processes
+from portcheck.data.startup import leading_run
+from tests.support.samples import NOISE, X, assert_same_answer
+
+
+@pytest.mark.parametrize(("diff", "seasonal"), [(1, 0), (2, 0), (0, 1), (1, 1), (0, 0)])
+def test_the_run_is_the_fits_own_startup(diff, seasonal):
+    model = SARIMAX(500 + NOISE, order=(0, diff, 0), seasonal_order=(0, seasonal, 0, 12))
+    residuals = model.filter([1.0]).resid
+    tested = pc.adapt(residuals)._without_startup()
+    assert tested.startup == diff + 12 * seasonal
+    assert any("start-up" in note for note in tested._notes) == bool(tested.startup)
+    assert pc.ResidualAdapter(residuals, startup=0)._without_startup().startup == 0
+
+
+@pytest.mark.parametrize("factor", [0, 0.01])
+def test_leading_zeros_are_left_out_of_one_series_or_several(factor):
+    for values in (NOISE.copy(), X.copy()):
+        values[:13] *= factor
+        assert_same_answer(
+            pc.ResidualAdapter(values, 2)._without_startup(), pc.ResidualAdapter(values[13:], 2)
+        )
+
+
+def test_ordinary_series_keep_their_first_rows():
+    rng = np.random.default_rng(0)
+    for draw in (
+        lambda: rng.standard_normal(40),
+        lambda: rng.standard_t(3, 200),
+        lambda: rng.poisson(0.5, 200) * 1.0,
+        lambda: processes.garch(rng, 300, 0.02, 0.13, 0.0, 0.85),
+    ):
+        assert np.mean([leading_run(draw()) > 0 for _ in range(200)]) <= 0.01
+
+
+def test_options_of_residual_adapter():
+    model = pc.ResidualAdapter(NOISE, startup=13, period=12)
+    assert (model.nobs, pc.LjungBox().test(model).lags) == (len(NOISE) - 13, 24)
+    assert pc.adapt(NOISE)._bare
+    assert not pc.ResidualAdapter(NOISE, 0)._bare
+    with pytest.raises(pc.PortcheckError, match="startup"):
+        pc.ResidualAdapter(NOISE, startup=-1)
