@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from portcheck.data.dates import as_dates, check_order
+from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
@@ -39,6 +40,8 @@ class LibraryAdapter(ModelAdapter):
         """Record the fit's row labels and information criteria."""
         check_order(labels, "The fitted series")
         self._state(labels=labels)
+        data = getattr(getattr(fit, "model", None), "data", None)
+        self._series_name = name_of(getattr(data, "orig_endog", None))
         self._criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
         for name in ("llf", "loglikelihood"):
             if self._dimension == 1 and hasattr(fit, name):

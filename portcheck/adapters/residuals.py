@@ -74,7 +74,7 @@ class ResidualAdapter(ModelAdapter):
         self._bare = all(option is None for option in (fitdf, variance, startup, period))
         self._startup_known = startup is not None
         fitdf, startup, period = (0 if each is None else each for each in (fitdf, startup, period))
-        order = row_order(residuals, "The series")
+        order = self._given_rows = row_order(residuals, "The series")
         residuals = labelled(residuals, "The series")
         if order is not None:
             residuals = residuals.iloc[order]

@@ -88,7 +88,7 @@ class TwoStepAdapter(ModelAdapter):
         )
         self.param_names = [*np.array(first.param_names)[self._kept].tolist(), *second.param_names]
         self._state(labels=first._labels)
-        self._dated = first._dated
+        self._dated, self._series_name = first._dated, first._series_name
 
     @cached_property
     def _exogenous(self) -> Array:

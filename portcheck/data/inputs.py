@@ -56,6 +56,15 @@ def labels_of(values: Any) -> pd.Index | None:
     return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
 
 
+def name_of(values: Any) -> str:
+    """Return the name of a series, or of a frame's only column, if it is text."""
+    if isinstance(values, pd.DataFrame):
+        name = values.columns[0] if values.shape[1] == 1 else None
+    else:
+        name = getattr(values, "name", None)
+    return name if isinstance(name, str) else ""
+
+
 def labelled(values: Any, what: str) -> Any:
     """Return a frame as pandas', with its times as its index; anything else stays as it is."""
     if hasattr(values, "dims") and hasattr(values, "to_pandas") and values.ndim in (1, 2):

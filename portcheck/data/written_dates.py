@@ -25,7 +25,7 @@ _SPELLINGS = [
         (r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$", r"\1"),  # a weekly Period
         (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", ""),
         (r"(?<=\d)(st|nd|rd|th)\b", ""),
-        (rf"({_MONTHS})(uary|ruary|ch|il|e|y|ust|tember|t|ober|ember)?", r" \1 "),
+        (rf"({_MONTHS})(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])", r" \1 "),
         (r"[-/.,:_\s年月日]+", " "),
         (r"^ | $", ""),
         (r"^(\d{4}) ?m(\d\d?)$", r"\1 \2"),

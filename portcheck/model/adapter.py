@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from portcheck.data.dates import check_order
-from portcheck.data.inputs import as_series, labelled, labels_of
+from portcheck.data.inputs import as_series, labelled, labels_of, name_of
 from portcheck.data.seasons import Calendar, read_calendar
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.traits import Traits
@@ -103,6 +103,10 @@ class ModelAdapter(ABC):
     _bare: bool = False
     # For a fit on new data, the covariance of `params` from the sample that estimated them.
     _covariance: Array | None = None
+    # What the user calls the series.
+    _series_name: str = ""
+    # If the rows were put in time order, the place that each had in the user's data.
+    _given_rows: Array | None = None
     # The labels that were last read as dates, and their calendar. Copies share it.
     _dated: tuple[Any, Calendar | None] = (None, None)
 
@@ -117,7 +121,7 @@ class ModelAdapter(ABC):
     ) -> None:
         endog = labelled(endog, "The series")
         self.endog = as_series(endog, "The series")
-        self._endog_labels = labels_of(endog)
+        self._endog_labels, self._series_name = labels_of(endog), name_of(endog)
         check_order(self.traits.labels, "The series")
         if isinstance(params, Mapping):
             raise PortcheckError("params must be a list, in the order that moments() reads them.")

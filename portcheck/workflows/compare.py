@@ -9,6 +9,7 @@ import pandas as pd
 
 from portcheck.adapters.registry import adapt
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
+from portcheck.diagnosis.seasons import Period, checked_period
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
@@ -26,6 +27,7 @@ def compare(
     alpha: float = 0.05,
     null: NullDistribution | None = None,
     tests: Tests = None,
+    period: Period = None,
 ) -> pd.DataFrame:
     """Diagnose several models, and set them side by side.
 
@@ -34,7 +36,7 @@ def compare(
     fits : mapping
         Each fitted model under its name. Or reports of `backtest` or `diagnose`, which keep their
         own options.
-    lags, alpha, null, tests : optional
+    lags, alpha, null, tests, period : optional
         As in `diagnose`.
 
     Returns
@@ -72,11 +74,17 @@ def compare(
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
     if any(isinstance(fit, DiagnosticReport) for fit in fits.values()):
         return _side_by_side(fits)
+    options: dict[str, Any] = {
+        "alpha": alpha,
+        "null": null,
+        "tests": tests,
+        "period": checked_period(period),
+    }
     models, rows = [], []
     for name, fit in fits.items():
         try:
             models.append(adapt(fitted(fit)))
-            rows.append(report_row(diagnose(models[-1], lags, alpha=alpha, null=null, tests=tests)))
+            rows.append(report_row(diagnose(models[-1], lags, **options)))
         except (PortcheckError, TypeError) as error:
             error.add_note(f"The model is {name!r}.")
             raise

@@ -14,6 +14,7 @@ from portcheck.adapters.forecasters.panels import split_forecasts
 from portcheck.data.inputs import in_time_order
 from portcheck.data.panels import Panel, Part, read_panel
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
+from portcheck.diagnosis.seasons import Period, checked_period
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
 from portcheck.options import check_jobs
@@ -37,6 +38,7 @@ def diagnose_many(
     alpha: float = 0.05,
     null: NullDistribution | None = None,
     tests: Tests = None,
+    period: Period = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Fit and diagnose many series, controlling the false discovery rate.
@@ -60,7 +62,7 @@ def diagnose_many(
         The columns of a long frame that hold forecasts or fitted values. Each is subtracted from
         the value column, and gets a row for each series. A "cutoff" column implies every other
         numeric one.
-    lags, null, tests : optional
+    lags, null, tests, period : optional
         As in `diagnose`.
     alpha : float, optional
         The false discovery rate.
@@ -72,8 +74,9 @@ def diagnose_many(
     -------
     DataFrame
         One row a series: the p-value of each test, the overall ``pvalue``, that p-value
-        ``adjusted`` across the series, ``rejected``, ``nobs``, ``model``, the leading ``advice``
-        and ``notes``. A series that fails has missing values, and its ``reason``.
+        ``adjusted`` across the series, ``rejected``, ``nobs``, ``model``, the leading ``advice``,
+        ``notes``, and the number of ``events``. A series that fails has missing values, and its
+        ``reason``.
 
     Notes
     -----
@@ -94,6 +97,7 @@ def diagnose_many(
     infl       True   202  ARIMA(1,0,0)
     """
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
+    period = checked_period(period)
     check_jobs(n_jobs)
     if fit is not None and not callable(fit):
         raise TypeError(
@@ -106,7 +110,7 @@ def diagnose_many(
     labels = panel.labels
     if not len(labels):
         raise PortcheckError("data holds no series.")
-    options = {"lags": lags, "alpha": alpha, "null": null, "tests": tests}
+    options = {"lags": lags, "alpha": alpha, "null": null, "tests": tests, "period": period}
     size = min(max(len(labels) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
     batches = iter(lambda: list(islice(panel.items, size)), [])
     counts: Counter[str] = Counter()
@@ -133,7 +137,7 @@ def diagnose_many(
     if notes := " ".join(_panel_notes(panel, fitting=fit is not None)):
         table["notes"] = [f"{notes} {own}".strip() for own in table["notes"]]
     _add_discoveries(table, alpha)
-    return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *TEXTS]]
+    return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *TEXTS, "events"]]
 
 
 def _panel_notes(panel: Panel, *, fitting: bool) -> tuple[str, ...]:
@@ -155,7 +159,9 @@ def _run_batch(
     for item in items:
         with recorded_warnings() as caught:
             try:
-                row = report_row(diagnose(fitted(_model_of(item, fit)), **options))
+                report = diagnose(fitted(_model_of(item, fit)), **options)
+                row = report_row(report)
+                row[1]["events"] = len(report.events)
             except Exception as error:  # noqa: BLE001 (whatever one series does becomes its reason)
                 own = isinstance(error, PortcheckError)
                 row = {}, {"reason": str(error) if own else f"{type(error).__name__}: {error}"}

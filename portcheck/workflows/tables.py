@@ -37,7 +37,7 @@ def fill_table(labels: pd.Index, rows: Iterable[Row]) -> tuple[pd.DataFrame, lis
     """Fill a table as the rows arrive; return it and the keys of the tests."""
     count = len(labels)
     pvalues: dict[str, np.ndarray] = {}
-    others = {name: np.full(count, np.nan) for name in ("pvalue", "nobs")}
+    others = {name: np.full(count, np.nan) for name in ("pvalue", "nobs", "events")}
     others |= {name: np.full(count, "", dtype=object) for name in TEXTS}
     for place, (tested, facts) in enumerate(rows):
         for key, pvalue in tested.items():
@@ -46,4 +46,5 @@ def fill_table(labels: pd.Index, rows: Iterable[Row]) -> tuple[pd.DataFrame, lis
             pvalues[key][place] = pvalue
         for name, fact in facts.items():
             others[name][place] = fact
-    return pd.DataFrame(pvalues | others, index=labels).astype({"nobs": "Int64"}), list(pvalues)
+    table = pd.DataFrame(pvalues | others, index=labels)
+    return table.astype({"nobs": "Int64", "events": "Int64"}), list(pvalues)

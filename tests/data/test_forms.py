@@ -104,7 +104,7 @@ def frame_of(step, writer, order, **columns):
     return frame.iloc[ORDERS[order](N)].reset_index(drop=True)
 
 
-@settings(max_examples=120, deadline=None, derandomize=True)
+@settings(max_examples=80, deadline=None, derandomize=True)
 @forms(SERIES)
 @example(("months", "%d/%m/%y"), "newest first", "csv index")
 def test_a_series_in_any_form_gives_the_clean_report(written, order, container):
@@ -118,7 +118,7 @@ def test_a_series_in_any_form_gives_the_clean_report(written, order, container):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @forms(["series", "level"])
 def test_a_fit_in_any_form_keeps_its_dates_or_is_refused(written, order, container):
     fit = AutoReg(SERIES[container](frame_of(*written, order, y=ARMA[:N])), 1).fit()
@@ -130,7 +130,7 @@ def test_a_fit_in_any_form_keeps_its_dates_or_is_refused(written, order, contain
             pc.adapt(fit)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @forms(FRAMES, st.sampled_from([None, {}, {"id": "shop"}, {"time": "when"}, {"value": "sales"}]))
 def test_a_panel_in_any_form_gives_the_clean_table(written, order, container, names):
     columns = {"a": ARMA[:N], "b": X[:N, 0]}

@@ -9,6 +9,7 @@ from arch import arch_model
 from distributed import Client, LocalCluster, get_worker
 from statsmodels.stats.multitest import multipletests
 from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import portcheck as pc
 from benchmarks import processes
@@ -129,6 +130,44 @@ def test_a_dask_cluster_gives_the_serial_table(wide):
             pc.diagnose_many(frame[["a"]], locate, n_jobs=-1)
     pd.testing.assert_frame_equal(table, pc.diagnose_many(frame, fit))
     assert table["pvalue"].notna().sum() == 5
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_workers_give_the_serial_table_and_count_the_warnings(wide, backend):
+    airline = SARIMAX(wide["d"].cumsum(), order=(0, 1, 1), seasonal_order=(0, 1, 1, 12))
+    fits = dict.fromkeys("abc", airline.smooth([0.1, -0.6, 1.0]))  # its arrays pass 1 MB
+
+    def fit(given):
+        warnings.warn("careful", RuntimeWarning, stacklevel=1)
+        return given
+
+    serial, filters = pc.diagnose_many(fits, tests="portmanteau"), list(warnings.filters)
+    with pytest.warns(UserWarning, match="for 3 of 3"), joblib.parallel_config(backend):
+        table = pc.diagnose_many(fits, fit, tests="portmanteau", n_jobs=2)
+    pd.testing.assert_frame_equal(table, serial)
+    assert table["pvalue"].notna().all()
+    assert warnings.filters == filters
+
+
+def test_period_and_events_reach_the_tables(wide):
+    y = wide["d"].to_numpy() + np.tile([1.0, 0, 0, -1, 0], 30)
+    y[70] += 12
+    report = pc.diagnose(y, period=5)
+    assert report["mean"].pvalue != pc.diagnose(y)["mean"].pvalue
+    assert pc.compare({"y": y}, period=5).loc["y", "mean"] == report["mean"].pvalue
+    table = pc.diagnose_many([y, np.ones(50)], period=5)
+    assert (table.loc[0, "mean"], table.columns[-1]) == (report["mean"].pvalue, "events")
+    assert table.loc[0, "events"] == len(report.events) > 0
+    assert table.loc[1, "events"] is pd.NA
+
+
+def test_compare_keeps_diffuse_starts_of_different_kinds_apart(wide):
+    y = wide["ar2"].cumsum()
+    fits = {
+        (exact, ar): SARIMAX(y, order=(ar, 1, 0), use_exact_diffuse=exact).fit(disp=0)
+        for exact, ar in [(True, 1), (True, 2), (False, 2)]
+    }
+    assert pc.compare(fits, tests=pc.LjungBox())["aic"].isna().tolist() == [False, False, True]
 
 
 def test_compare_shows_criteria_only_for_the_same_observations():

@@ -14,6 +14,7 @@ from portcheck.adapters.library import (
     require_noise,
     require_reproduced,
 )
+from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.density import ArchDensity, Density
@@ -61,7 +62,9 @@ class ArchAdapter(LibraryAdapter):
         )
         self.order: Order = self.traits.arch, self.traits.asymmetric, self.traits.garch
         self.param_names = [str(name) for name in params.index]
-        self.describe(fit, model._y_series.index[self._sample] if model._is_pandas else None)
+        labels = model._y_series.index[self._sample]
+        self.describe(fit, labels if model._is_pandas or self._sample.start else None)
+        self._series_name = name_of(model._y_original)
         averaged = (np.diff(model._lags, axis=0) > 1).any()
         self._classical = not (
             averaged or self.traits.in_mean or (self.fitdf and self._regressors() is not None)
