@@ -1,6 +1,6 @@
 """Simulate and refit many series: by linear filters where they match the library, else by it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
@@ -10,11 +10,14 @@ from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.arma_form import HasArmaForm
 from portcheck.numerics import Array
+from portcheck.numerics.equations import Equations, constrained_inverse
+from portcheck.numerics.shocks import Estimation
 
 T = TypeVar("T")
 
 # A diffuse start of finite variance keeps statsmodels a little off the exact likelihood.
 _AGREEMENT = 0.01
+_REGULAR = 1e-8
 
 
 @runtime_checkable
@@ -34,6 +37,14 @@ class HasBatchRefitter(Protocol):
 
     def batch_refitter(self) -> ModelAdapter | None:
         """Return a copy that is a `BatchRefitter`, if there is one for this model."""
+
+
+class Refits(list[ModelAdapter]):
+    """Refits of one model. The statistics that run on them keep what they share in `known`."""
+
+    def __init__(self, models: Iterable[ModelAdapter]) -> None:
+        super().__init__(models)
+        self.known: dict[str, Any] = {}
 
 
 class SolvedAdapter(ModelAdapter):
@@ -61,8 +72,15 @@ class SolvedAdapter(ModelAdapter):
         shared = {name: getattr(self, name) for name in ("_rows", "nobs", "_grid")}
         return vars(self._replace(_warnings=(), _criteria=None, **shared))
 
-    def _refit_with(self, resid: Array, variance: Array, **attributes: Any) -> ModelAdapter:
-        """Return a refit with these residuals and variances on the tested rows."""
+    def _refit_with(
+        self, resid: Array, variance: Array, inside: bool, **attributes: Any
+    ) -> ModelAdapter:
+        """Return a refit with these residuals and variances on the tested rows.
+
+        `inside` says that it is so far from every bound that none need be looked for.
+        """
+        if inside:
+            attributes["_at_bounds"] = np.empty((0, len(self.params)))
         refit, eta = object.__new__(type(self)), resid / np.sqrt(variance)
         for array in (resid, variance, eta):
             array.flags.writeable = False
@@ -119,6 +137,41 @@ def refit_many(template: ModelAdapter, series: Sequence[Array]) -> list[ModelAda
         else [None] * len(series)
     )
     return [fit or _attempt(model.refit, y) for fit, y in zip(fits, series, strict=True)]
+
+
+def stacked_estimation(models: Sequence[ModelAdapter]) -> Estimation | None:
+    """Return `_estimation` of refits of one model of one series, on a leading axis."""
+    first = models[0]
+    if not (first.estimated and len(first.params)):
+        return None
+    location, scale = map(_stack, zip(*(model._sensitivities for model in models), strict=True))
+    if not (isinstance(first, SolvedAdapter) and first.traits.density.name == "normal"):
+        parts = [model._equations for model in models]
+        equations = Equations(
+            _stack([part.functions for part in parts]),
+            tuple(map(_stack, zip(*(part.vectors for part in parts), strict=True))),
+            np.array([part.information for part in parts]),
+        )
+    else:
+        eta = np.array([model.std_residuals for model in models])
+        functions = np.stack([eta, eta * eta - 1], axis=1).swapaxes(1, 2)
+        information = location.swapaxes(1, 2) @ location + 2 * (scale.swapaxes(1, 2) @ scale)
+        equations = Equations(functions, (location, scale), information / first.nobs)
+    # Most are far from singular and from any bound, and those are inverted together.
+    sizes = np.sqrt(np.abs(np.diagonal(equations.information, axis1=1, axis2=2)))
+    units = np.maximum(sizes[:, :, None] * sizes[:, None], np.finfo(float).tiny)
+    plain = np.abs(np.linalg.det(equations.information / units)) > _REGULAR
+    plain &= [not len(model._at_bounds) for model in models]
+    inverse = np.empty(units.shape)
+    inverse[plain] = np.linalg.inv(equations.information[plain] / units[plain]) / units[plain]
+    for row in np.flatnonzero(~plain):
+        inverse[row] = constrained_inverse(equations.information[row], models[row]._at_bounds)
+    return Estimation(location, scale, equations, inverse)
+
+
+def _stack(matrices: Sequence[Array]) -> Array:
+    """Stack arrays of observations by columns, so that time runs fastest in memory."""
+    return np.array([matrix.T for matrix in matrices]).swapaxes(1, 2)
 
 
 def _attempt(step: Callable[[Array], T], values: Array) -> T | None:

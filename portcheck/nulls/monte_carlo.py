@@ -10,7 +10,7 @@ import numpy as np
 
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.batch import BatchRefitter, accelerated, refit_many, simulate_many
+from portcheck.model.batch import BatchRefitter, Refits, accelerated, refit_many, simulate_many
 from portcheck.nulls.base import Outcome, PValue, StatisticLike, or_reason, volatility_clusters
 from portcheck.nulls.draws import (
     ResamplingNull,
@@ -202,7 +202,7 @@ def _batch(
     model, draws = task
     shocks = [_shocks(model, source, np.random.default_rng([*seed, draw])) for draw in draws]
     series = [y for y in simulate_many(model, shocks) if y is not None]
-    fits = [fit for fit in refit_many(model, series) if fit is not None]
+    fits = Refits(fit for fit in refit_many(model, series) if fit is not None)
     values = np.full((len(draws), len(statistics)), np.nan)  # what stays counts as failed
     for column, statistic in enumerate(statistics if fits else ()):
         values[: len(fits), column] = statistic._compute_many(fits)

@@ -12,6 +12,7 @@ import numpy as np
 from portcheck.numerics import Array
 from portcheck.numerics.descent import Constraints, Local, minimise_batch
 
+_SHORT = 2500
 SIGNS = (-1, 1, -1, 1)  # of the AR, MA, seasonal AR and seasonal MA terms in their polynomials
 
 
@@ -51,8 +52,11 @@ class ArmaLags:
         ma_product, dma = _product(ma, seasonal_ma, 1.0)
         return Polynomials(ar_product, ma_product, dar, dma)
 
-    def invertible(self, params: Array) -> Array:
-        """Tell for each row whether all MA roots lie outside the unit circle."""
+    def invertible(self, params: Array, margin: float = 0.0) -> Array:
+        """Tell for each row whether all MA roots lie outside the circle of radius 1 + `margin`."""
+        if margin:
+            lags = self.ar + self.ma + self.seasonal_ar + self.seasonal_ma
+            params = params[:, params.shape[1] - self.count :] * (1 + margin) ** np.array(lags)
         _, ma, _, seasonal_ma = self._factors(params)
         return _stable(ma) & _stable(seasonal_ma)
 
@@ -147,13 +151,18 @@ def multiply(polynomial: Array, series: Array) -> Array:
 
 def divide(polynomial: Array, series: Array) -> Array:
     """Apply the inverse of each row's lag polynomial to that row of `series`, from a zero start."""
+    from scipy.linalg.lapack import dtbtrs
     from scipy.signal import lfilter
 
     if polynomial.shape[1] == 1:
         return series
-    result, one = np.empty(series.shape), np.ones(1)
-    for row, denominator in enumerate(polynomial):
-        result[row] = lfilter(one, denominator, series[row])
+    result, one, n = np.empty(series.shape), np.ones(1), series.shape[-1]
+    if series[:1].size > _SHORT:
+        for row, denominator in enumerate(polynomial):
+            result[row] = lfilter(one, denominator, series[row])
+        return result
+    for row, band in enumerate(polynomial[:, None]):  # the same recursion, with less overhead
+        result[row] = dtbtrs(band.repeat(n, axis=0).T, series[row].T, "L", "N", "U")[0].T
     return result
 
 

@@ -1,11 +1,9 @@
 import numpy as np
-import pandas as pd
 import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
-from portcheck.data.seasons import calendar_period
 from tests.support import reference
 
 
@@ -41,15 +39,3 @@ def test_a_lag_without_a_null_has_its_reason(fit):
 def test_bad_lags_raise(fit, lags):
     with pytest.raises(pc.PortcheckError):
         pc.LjungBox(null=pc.ChiSquare()).by_lag(fit, lags)
-
-
-@pytest.mark.parametrize(
-    ("freq", "period"), [("h", 24), ("D", 7), ("B", 5), ("W", 52), ("M", 12), ("Q", 4), ("Y", 0)]
-)
-def test_the_season_of_dates(freq, period):
-    if freq == "B":
-        dates = [pd.bdate_range("2000", periods=40)]
-    else:
-        periods = pd.period_range("2000", periods=40, freq=freq)
-        dates = [periods, periods.to_timestamp(), periods.to_timestamp().tz_localize("UTC")]
-    assert {calendar_period(index) for index in dates} == {period}

@@ -72,7 +72,9 @@ class GarchBatch(SolvedAdapter, LibraryAdapter):
         models: list[ModelAdapter | None] = [None] * len(series)
         for row in np.flatnonzero(converged).tolist():
             models[row] = self._refit_with(
-                *moments[row][:2],
+                moments[row].resid,
+                moments[row].variance,
+                self._inside(found[row], limits[row], moments[row].by_scale),
                 endog=series[row],
                 params=found[row],
                 backcast=sample.backcast[row],
@@ -80,6 +82,13 @@ class GarchBatch(SolvedAdapter, LibraryAdapter):
                 _solved=partial(_sensitivities, moments[row], sample.design[row], len(self.params)),
             )
         return models
+
+    def _inside(self, params: Array, limits: Array, by_scale: Array) -> bool:
+        """Say whether a Gaussian fit lies more than a standard error inside every constraint."""
+        if self.traits.density.name != "normal":
+            return False
+        errors = np.maximum(2 * np.einsum("kt,kt->k", by_scale, by_scale), 1e-300) ** -0.5
+        return bool((self.normals @ params - limits > np.abs(self.normals) @ errors).all())
 
     def _log_density(self, eta: Array, shape: Array) -> tuple[Array, Array, Array]:
         scores = self.traits.density.score_functions(eta, shape)

@@ -18,6 +18,8 @@ from portcheck.numerics.arma_exact import (
     stationary_paths,
 )
 
+# MA roots this far outside the unit circle, or 2 / n, are not taken to lie on it.
+_CLEAR = 0.004
 _BATCH_VALUES = 1 << 18
 
 
@@ -81,11 +83,13 @@ class ArimaBatch(SolvedAdapter, LibraryAdapter):
         complete = np.hstack(
             [with_intercept(form.lags, found, 1) if form.intercept else found, scale]
         )
+        inside = form.lags.invertible(found, margin=max(2 / self.nobs, _CLEAR))
         models: list[ModelAdapter | None] = [None] * len(series)
         for row in np.flatnonzero(converged).tolist():
             models[row] = self._refit_with(
                 resid[row],
                 variances[row],
+                inside[row],
                 endog=series[row],
                 params=complete[row, self.free],
                 all_params=complete[row],
