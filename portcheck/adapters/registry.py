@@ -1,63 +1,78 @@
 """Pick the adapter for a fitted model, and give results classes their `diagnose` method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from arch.univariate.base import ARCHModel, ARCHModelFixedResult
 from statsmodels.base.model import Model, Results
-from statsmodels.regression.linear_model import OLS, RegressionResults
+from statsmodels.regression.linear_model import GLSAR, OLS, WLS, RegressionResults
 from statsmodels.tsa.ar_model import AutoReg, AutoRegResults
 from statsmodels.tsa.ardl import ARDL
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel, ETSResults, ETSResultsWrapper
+from statsmodels.tsa.holtwinters import HoltWintersResults
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from statsmodels.tsa.statespace.sarimax import SARIMAXResults
 from statsmodels.tsa.statespace.structural import UnobservedComponentsResults
+from statsmodels.tsa.statespace.varmax import VARMAX, VARMAXResults
 from statsmodels.tsa.vector_ar.svar_model import SVARResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
+from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from portcheck.adapters.arch.univariate import MEANS, ArchAdapter
 from portcheck.adapters.forecasters.libraries import library_of, reader, unfitted
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.statsmodels.ets import EtsAdapter
+from portcheck.adapters.statsmodels.holtwinters import holt_winters
 from portcheck.adapters.statsmodels.regression import RegressionAdapter
 from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
 from portcheck.adapters.statsmodels.var import VarAdapter
+from portcheck.adapters.statsmodels.varmax import VarmaxAdapter
+from portcheck.adapters.statsmodels.vecm import VecmAdapter
+from portcheck.adapters.statsmodels.weighted import GlsarAdapter, weighted_least_squares
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 
 Factory = Callable[[Any], ModelAdapter]
 
-_WEIGHTED = "Fit OLS to the whitened data, model.wendog and model.wexog"
+_MARKOV = (
+    "Its resid and fittedvalues use smoothed probabilities, which see the future. Its one-step "
+    'errors are the series less fit.predict(probabilities="predicted"): pass those to '
+    "ResidualAdapter"
+)
 _REMEDIES = {
-    "WLS": _WEIGHTED,
-    "GLS": _WEIGHTED,
-    "GLSAR": "Fit ARIMA with exog",
+    "GLS": "Fit WLS, or OLS to the whitened data, model.wendog and model.wexog",
     "UECM": "Fit the same model as ARDL, which has the same residuals",
     "SVAR": "Fit the same model as VAR, which has the same residuals",
-    "VARMAX": "Fit VAR if there are no MA terms",
-    "ExponentialSmoothing": "Fit ETSModel",
-    "SimpleExpSmoothing": "Fit ETSModel",
-    "Holt": "Fit ETSModel",
+    "STLForecast": (
+        "STL takes its season from future values too, so the residuals of fit.model_result are "
+        "correlated even when the model is right. Pass forecasts of new data to ForecastErrors"
+    ),
+    "ThetaModel": (
+        "It keeps no fitted values, and takes its season and trend from the whole sample. Fit "
+        "ETSModel, or pass forecasts of new data to ForecastErrors"
+    ),
+    "MarkovAutoregression": _MARKOV,
+    "MarkovRegression": _MARKOV,
 }
+_ANY_REMEDY = (
+    "Pass a supported fit or a series, wrap residuals in ResidualAdapter, or add an adapter with "
+    "register_adapter"
+)
 
 
 def _unsupported(name: str) -> TypeError:
-    remedy = _REMEDIES.get(name, "Pass a supported statsmodels or arch result or a series")
-    return TypeError(
-        f"portcheck has no adapter for {name}. {remedy}, wrap residuals in ResidualAdapter, or add "
-        "an adapter with register_adapter."
-    )
+    return TypeError(f"portcheck has no adapter for {name}. {_REMEDIES.get(name, _ANY_REMEDY)}.")
 
 
-def _only(models: tuple[type, ...], adapter: Factory) -> Factory:
-    """Refuse the relatives of `models`, which share their results class but not their formulas."""
+def _by_model(factories: Mapping[type, Factory]) -> Factory:
+    """Choose by the exact class of the model: relatives share a results class but not formulas."""
 
     def factory(fit: Any) -> ModelAdapter:
-        if type(fit.model) not in models:
+        if type(fit.model) not in factories:
             raise _unsupported(type(fit.model).__name__)
-        return adapter(fit)
+        return factories[type(fit.model)](fit)
 
     return factory
 
@@ -65,12 +80,17 @@ def _only(models: tuple[type, ...], adapter: Factory) -> Factory:
 _FACTORIES: dict[type, Factory] = {
     SARIMAXResults: StateSpaceAdapter,
     UnobservedComponentsResults: StateSpaceAdapter,
-    ETSResults: _only((ETSModel,), EtsAdapter),
-    AutoRegResults: _only((AutoReg, ARDL), RegressionAdapter),
-    RegressionResults: _only((OLS,), RegressionAdapter),
+    ETSResults: _by_model({ETSModel: EtsAdapter}),
+    HoltWintersResults: holt_winters,
+    AutoRegResults: _by_model({AutoReg: RegressionAdapter, ARDL: RegressionAdapter}),
+    RegressionResults: _by_model(
+        {OLS: RegressionAdapter, WLS: weighted_least_squares, GLSAR: GlsarAdapter}
+    ),
     VARResults: VarAdapter,
-    SVARResults: _only((), VarAdapter),
-    ARCHModelFixedResult: _only(MEANS, ArchAdapter),
+    SVARResults: _by_model({}),
+    VARMAXResults: _by_model({VARMAX: VarmaxAdapter}),
+    VECMResults: VecmAdapter,
+    ARCHModelFixedResult: _by_model(dict.fromkeys(MEANS, ArchAdapter)),
 }
 # A method on a results class shows in dir(), but gets the inner object; statsmodels 0.14 records
 # how a model was estimated on the wrapper alone. So both classes get the method.
@@ -174,9 +194,9 @@ def adapt(fit: Any, *, y: Any = None, exog: Any = None) -> ModelAdapter:
         return fit.build()
     if isinstance(fit, Model | ARCHModel):
         raise unfitted(fit)
-    if isinstance(inner := getattr(fit, "_results", fit), Results):
-        model = type(inner.model).__name__
-        raise _unsupported(model if model in _REMEDIES else type(inner).__name__)
+    name = type(inner := getattr(fit, "_results", fit)).__name__
+    if (model := name.removesuffix("Results")) in _REMEDIES or isinstance(inner, Results):
+        raise _unsupported(model if model in _REMEDIES else name)
     if isinstance(fit, list | tuple | range) or hasattr(fit, "__array__"):
         return ResidualAdapter(fit)
     raise _unsupported(type(fit).__name__)

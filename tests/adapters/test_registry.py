@@ -12,6 +12,7 @@ from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 from statsmodels.tsa import api as tsa
 
 import portcheck as pc
+from portcheck.adapters import registry
 from tests.support.samples import ARMA, LEVEL, NOISE, RETURNS, X, assert_same_answer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
@@ -24,6 +25,11 @@ SUPPORTED = {
     "AutoReg": lambda: tsa.AutoReg(ARMA, 2).fit(),
     "ARDL": lambda: tsa.ARDL(ARMA, 2, X, 1).fit(),
     "OLS": lambda: OLS(NOISE, X).fit(),
+    "WLS": lambda: WLS(NOISE, X, weights=np.exp(ARMA)).fit(),
+    "GLSAR": lambda: GLSAR(ARMA, X).iterative_fit(),
+    "Holt-Winters": lambda: tsa.Holt(LEVEL, initialization_method="estimated").fit(),
+    "VARMAX": lambda: tsa.VARMAX(X, trend="n").fit(disp=False),
+    "VECM": lambda: tsa.VECM(X + LEVEL[:, None]).fit(),
     "VAR": lambda: tsa.VAR(X).fit(1),
     "arch": lambda: arch_model(RETURNS).fit(disp="off"),
 }
@@ -34,11 +40,9 @@ class OwnMean(univariate.ARX):
 
 
 UNSUPPORTED = {
-    "WLS": lambda: WLS(NOISE, X, weights=np.exp(ARMA)).fit(),
     "GLS": lambda: GLS(NOISE, X).fit(),
-    "GLSAR": lambda: GLSAR(NOISE, X).fit(),
     "UECM": lambda: tsa.UECM(LEVEL, 2, X, 1).fit(),
-    "VARMAX": lambda: tsa.VARMAX(X, trend="n").fit(disp=False, maxiter=1),
+    "SVAR": lambda: tsa.SVAR(X, "A", A=np.array([[1, 0], ["E", 1]])).fit(maxlags=1),
     "OwnMean": lambda: OwnMean(RETURNS).fit(disp="off"),
 }
 
@@ -49,7 +53,7 @@ def test_every_family_has_the_method_and_every_test_answers_or_says_why_not(fami
     model = pc.adapt(fit)
     assert model.traits.family == family
     assert model.estimated
-    assert set(model._criteria) == {"aic", "bic"}
+    assert family in ("Holt-Winters", "VECM") or set(model._criteria) >= {"aic", "bic"}
     assert "diagnose" in dir(fit)
     assert pickle.loads(pickle.dumps(fit)).diagnose().pvalue == pytest.approx(
         pc.diagnose(model).pvalue
@@ -70,8 +74,8 @@ def test_a_model_with_dependent_errors_is_asked_about_its_mean_alone():
 
 
 def test_other_objects():
-    with pytest.raises(TypeError, match="Fit ETSModel"):
-        pc.diagnose(tsa.Holt(LEVEL, initialization_method="estimated").fit())
+    with pytest.raises(pc.PortcheckError, match="Leave them out"):
+        pc.adapt(NOISE, y=NOISE)
     for thing in ("returns.csv", None, {"y": NOISE}):
         with pytest.raises(TypeError, match="no adapter"):
             pc.diagnose(thing)
@@ -90,3 +94,17 @@ def test_pmdarima():
     assert_same_answer(pmdarima.AutoARIMA(**search).fit(LEVEL), chosen)
     steps = [("log", LogEndogTransformer()), ("arima", pmdarima.ARIMA((0, 1, 1)))]
     assert_same_answer(Pipeline(steps).fit(np.exp(LEVEL)), fit, 1e-3)
+
+
+def test_a_registered_class_gets_the_method_where_it_can():
+    class Naive:
+        errors = NOISE
+
+    class Taken(Naive):
+        diagnose = "its own"
+
+    for kind in (Naive, Taken, complex):
+        pc.register_adapter(kind, lambda fit: pc.ResidualAdapter(NOISE))
+    assert Naive().diagnose().pvalue == pc.diagnose(NOISE).pvalue == pc.diagnose(1j).pvalue
+    assert Taken.diagnose == "its own"
+    del registry._FACTORIES[complex]

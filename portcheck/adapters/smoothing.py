@@ -1,0 +1,174 @@
+"""Exponential smoothing by the equations of Hyndman et al. (2008), whichever library fitted it."""
+
+import operator
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from portcheck.adapters.library import LibraryAdapter, require_noise, require_reproduced
+from portcheck.data.inputs import as_series
+from portcheck.errors import PortcheckError, RefitError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Traits
+from portcheck.numerics import Array
+from portcheck.numerics.descent import Constraints, Local, minimise_batch
+
+# How a component joins the level, how it is taken out again, and how a trend is damped.
+_ADDITIVE = (operator.add, operator.sub, operator.mul)
+_MULTIPLICATIVE = (operator.mul, operator.truediv, np.power)
+# The weights and initial states, with the value that each has in a model without it.
+_ABSENT = {"alpha": 0.0, "beta": 0.0, "gamma": 0.0, "phi": 1.0, "level": 0.0, "trend": 0.0}
+_COMPLEX_STEP = 1e-30
+
+# Coefficients by parameter, and the least value of their sum of products.
+Bound = tuple[Mapping[str, float], float]
+
+
+class SmoothingAdapter(LibraryAdapter):
+    """An ETS or Holt-Winters fit, differentiated through its recursion by complex steps.
+
+    Parameters
+    ----------
+    y, fitted : array_like
+        The series, and the library's one-step forecasts of it, which must be reproduced.
+    form : str
+        The error, trend and season, each "N", "A" or "M".
+    values : mapping
+        Whichever the model has of alpha, beta (the weight on the change in the level), gamma,
+        phi, and the initial level and trend.
+    seasons : sequence of float
+        The initial seasonal states, in the order of the rows.
+    fixed : collection of str
+        The names that were not estimated; "seasons" stands for all those states.
+    bounds : sequence of Bound
+        The library's limits on the weights.
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        fitted: Array,
+        form: str,
+        values: Mapping[str, float],
+        seasons: Sequence[float],
+        *,
+        fixed: Collection[str],
+        bounds: Sequence[Bound],
+        family: str,
+    ) -> None:
+        if np.isnan(fitted).any():
+            raise PortcheckError(
+                "Exponential smoothing cannot pass over a gap, and this fit has missing fitted "
+                "values. Drop or fill the missing values, or fit ARIMA."
+            )
+        self.form, self._bounds, self.damped = form, bounds, "phi" in values
+        self.all_names = [*_ABSENT, *(f"season.{place}" for place in range(len(seasons))), "sigma2"]
+        errors = (as_series(y, "The series") - fitted) / (fitted if form[0] == "M" else 1.0)
+        weights = (_ABSENT | dict(values)).values()
+        self.all_params = np.array([*weights, *seasons, np.mean(np.square(errors))], dtype=float)
+        self.free = np.r_[
+            [name in values and name not in fixed for name in _ABSENT],
+            np.full(len(seasons), "seasons" not in fixed),
+            True,
+        ].astype(bool)
+        if len(seasons) and "level" not in fixed:
+            self.free[-2] = False  # the level can stand in for one seasonal state
+        self.traits = Traits(family, period=len(seasons))
+        name = f"{family}({form[0]},{form[1]}{'d' * self.damped},{form[2]})"
+        name += f"[{len(seasons)}]" if len(seasons) else ""
+        super().__init__(y, self.all_params[self.free], fitdf=int(self.free[:4].sum()), name=name)
+        self.param_names = np.array(self.all_names)[self.free].tolist()
+        require_noise(self.endog - fitted, self.endog)
+        # Libraries may keep their fitted values in single precision.
+        allowance = 1e-4 * np.sqrt(self.variance) + 1e-6 * np.abs(self.endog)
+        require_reproduced(bool((np.abs(self.endog - fitted - self.residuals) <= allowance).all()))
+
+    @cached_property
+    def _models_variance(self) -> bool:
+        """Whether the errors are multiplicative, so that the variance follows the forecast."""
+        return self.form[0] == "M"
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the initial states."""
+        return np.array(
+            [name.startswith(("level", "trend", "season")) for name in self.param_names]
+        )
+
+    @cached_property
+    def constraints(self) -> tuple[Array, Array]:
+        """The library's bounds, as rows @ params >= limits."""
+        rows = np.array(
+            [[row.get(name, 0.0) for name in self.all_names] for row, _ in self._bounds]
+        )
+        limits = np.array([limit for _, limit in self._bounds])
+        limits = limits - rows[:, ~self.free] @ self.all_params[~self.free]
+        used = rows[:, self.free].any(axis=1)
+        return rows[np.ix_(used, self.free)], limits[used]
+
+    def _run(self, complete: Array, inputs: Array, *, errors: bool = False) -> Array:
+        """Return the forecasts of the series `inputs`, or the series that has these `errors`.
+
+        Each parameter may be a row of values, which gives as many columns.
+        """
+        alpha, beta, gamma, phi, level, trend, *seasons = complete[:-1]
+        grow, slope, damp = _MULTIPLICATIVE if self.form[1] == "M" else _ADDITIVE
+        join, remove, _ = _MULTIPLICATIVE if self.form[2] == "M" else _ADDITIVE
+        waiting, path = deque(seasons or [0.0]), []
+        with np.errstate(all="ignore"):
+            for value in inputs:
+                season, damped = waiting.popleft(), damp(trend, phi)
+                expected = grow(level, damped)
+                forecast = join(expected, season)
+                if errors:
+                    value = forecast + value * (abs(forecast) if self._models_variance else 1.0)
+                path.append(value if errors else forecast)
+                moved = expected + alpha * (remove(value, season) - expected)
+                level, trend = moved, damped + beta * (slope(moved, level) - damped)
+                waiting.append(season + gamma * (remove(value, expected) - season))
+        return np.array(path)
+
+    def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
+        """Return the one-step forecasts and their variances."""
+        forecasts = self._run(self._complete(params), y)
+        return forecasts, params[-1] * (np.square(forecasts) if self._models_variance else 1.0)
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """Return the derivatives of the forecasts and of their variances, in one pass."""
+        steps = 1j * _COMPLEX_STEP * np.eye(len(self.free))[:, self.free]
+        complete = self._complete(params)[:, None] + steps
+        forecasts = self._run(complete, self.endog)
+        sizes = np.square(forecasts) if self._models_variance else np.ones(forecasts.shape)
+        return forecasts.imag / _COMPLEX_STEP, (complete[-1] * sizes).imag / _COMPLEX_STEP
+
+    def simulate(self, shocks: Array) -> Array:
+        """Run the equations forward from the fitted initial states."""
+        y = self._run(self._complete(self.params), np.sqrt(self.params[-1]) * shocks, errors=True)
+        if not np.isfinite(y).all():
+            raise RefitError("The simulated series left the range of a multiplicative model.")
+        return y
+
+    def refit(self, y: Array) -> ModelAdapter:
+        """Maximise the Gaussian likelihood within the library's bounds."""
+
+        def objective(params: Array, _: Array) -> Local:
+            model, size = self._replace(endog=y, params=params[0]), params.shape[1]
+            if (height := model._log_likelihood()) == -np.inf:
+                return Local(np.array([np.inf]), np.zeros((1, size)), np.zeros((1, size, size)))
+            curvature = model.nobs * model._equations.information
+            return Local(np.array([-height]), -model.score.sum(axis=0)[None], curvature[None])
+
+        rows, limits = self.constraints
+        within = Constraints(rows, limits) if len(rows) else None
+        found, converged = minimise_batch(objective, self.params[None], constraints=within)
+        if not converged[0]:
+            raise RefitError("The search for the smoothing weights did not converge.")
+        return self.refitted(y, self._complete(found[0]))
+
+
+def between(name: str, low: float, high: float) -> list[Bound]:
+    """Return the two bounds of one weight."""
+    return [({name: 1.0}, low), ({name: -1.0}, -high)]

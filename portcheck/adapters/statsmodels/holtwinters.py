@@ -1,0 +1,76 @@
+"""statsmodels' Holt-Winters models: ExponentialSmoothing, Holt and SimpleExpSmoothing."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import boxcox
+
+from portcheck.adapters.library import require_data, row_labels
+from portcheck.adapters.smoothing import Bound, SmoothingAdapter, between
+from portcheck.adapters.statsmodels.regression import closed_gap_warnings
+from portcheck.model.adapter import ModelAdapter
+
+_NAMES = {
+    "smoothing_level": "alpha",
+    "smoothing_trend": "beta",
+    "smoothing_seasonal": "gamma",
+    "damping_trend": "phi",
+    "initial_level": "level",
+    "initial_trend": "trend",
+}
+
+
+def holt_winters(fit: Any) -> ModelAdapter:
+    """Return the adapter of a Holt-Winters result, on the Box-Cox scale if it was fitted there."""
+    model, params, table = fit.model, fit.params, fit.params_formatted
+    require_data(model.endog)
+    y = np.array(model.endog, dtype=float).ravel()
+    fitted = y - np.asarray(fit.resid)  # unlike fittedvalues, without the shift of remove_bias
+    notes = closed_gap_warnings(model)
+    if params["remove_bias"]:
+        notes += ("These are the errors of the recursion, before remove_bias shifts them.",)
+    if (power := params["lamda"]) is not None:
+        y, fitted = boxcox(y, power), boxcox(fitted, power)
+        notes += (f"The errors are tested on the Box-Cox scale of the fit, lambda = {power:.3g}.",)
+    values = {ours: float(params[name]) for name, ours in _NAMES.items() if name in table.index}
+    if model.trend == "mul":  # it reports trend**phi / phi
+        phi = values.get("phi", 1.0)
+        values["trend"] = (values["trend"] * phi) ** (1 / phi)
+    free = _estimated(fit)
+    fixed = {ours for name, ours in _NAMES.items() if name not in free}
+    adapter = SmoothingAdapter(
+        y,
+        fitted,
+        "".join(kind[0].upper() for kind in ("add", model.trend or "n", model.seasonal or "n")),
+        values,
+        params["initial_seasons"] if model.seasonal else (),
+        fixed=fixed if "initial_seasons.0" in free else {*fixed, "seasons"},
+        bounds=_bounds(model),
+        family="Holt-Winters",
+    )
+    adapter.describe(fit, row_labels(model))
+    adapter._criteria = None  # its AIC lacks the likelihood's constant, so compares with no other
+    if not getattr(fit.mle_retvals, "success", True):
+        notes += ("The optimiser did not converge. Refit with another method.",)
+    adapter._warnings = notes
+    return adapter
+
+
+def _estimated(fit: Any) -> set[str]:
+    names = [*list(_NAMES)[:3], "initial_level", "initial_trend", "damping_trend"]
+    flags = zip([*names, "initial_seasons.0"], fit.optimized, strict=False)
+    return {name for name, flag in flags if flag}
+
+
+def _bounds(model: Any) -> list[Bound]:
+    """Return the limits of the weights: also, beta is at most alpha, and gamma what it leaves."""
+    bounds: list[Bound] = []
+    for name, ours in list(_NAMES.items())[:4]:
+        usual = (0.8, 0.995) if ours == "phi" else (0.0, 1.0)
+        given = (model._bounds or {}).get(name, usual)
+        bounds += between(ours, *(b if a is None else a for a, b in zip(given, usual, strict=True)))
+    if model.trend:
+        bounds.append(({"alpha": 1.0, "beta": -1.0}, 0.0))
+    if model.seasonal:
+        bounds.append(({"alpha": -1.0, "gamma": -1.0}, -1.0))
+    return bounds

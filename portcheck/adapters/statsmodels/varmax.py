@@ -1,0 +1,151 @@
+"""statsmodels' VARMAX."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.statespace.varmax import VARMAX
+
+from portcheck.adapters.library import (
+    LibraryAdapter,
+    convergence_warnings,
+    refitting,
+    require_data,
+    require_noise,
+    require_reproduced,
+    row_labels,
+    same_residuals,
+)
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Traits
+from portcheck.model.vector import VectorAdapter
+from portcheck.numerics import Array
+from portcheck.numerics.equations import constrained_inverse
+from portcheck.numerics.influence import Influence, check_size
+from portcheck.numerics.shocks import Estimation
+from portcheck.numerics.transforms import Pair, transform_slopes
+from portcheck.numerics.vector_shocks import VectorShocks
+from portcheck.parallel import silenced_warnings
+
+_COMPLEX_STEP = 1e-8
+
+
+class VarmaxAdapter(VectorAdapter, LibraryAdapter):
+    """A VARMAX fit. Its parameters are those of the mean, and the errors' covariance is fixed."""
+
+    def __init__(self, fit: Any) -> None:
+        model = fit.model
+        require_data(model.endog)
+        if model.measurement_error or np.isnan(model.endog).any():
+            raise PortcheckError(
+                "portcheck reads VARMAX without gaps or measurement error. Pass this fit's "
+                "standardized_forecasts_error.T to ResidualAdapter, with NaN at the gaps."
+            )
+        self._options = model._get_init_kwds() | {"exog": model.exog}
+        self.all_params, names = np.array(fit.params, dtype=float), np.array(model.param_names)
+        self._given = np.isin(names, list(fit.fixed_params))
+        self.free = ~self._given
+        self.free[model._params_state_cov] = False
+        self.estimated = hasattr(fit, "mle_retvals")
+        ar, ma = model.order
+        # The regressors that every equation has.
+        trend = np.vander(np.arange(model.nobs), len(model.polynomial_trend), increasing=True)
+        given = () if model.exog is None else (model.exog,)
+        fixed = np.hstack([trend[:, model.polynomial_trend > 0], *given], dtype=float)
+        self._fixed = fixed[model.loglikelihood_burn :]
+        self.traits = Traits("VARMAX", ar, ma)
+        self._classical = model.exog is None and not self._given.any()
+        super().__init__(
+            pd.DataFrame(np.array(model.endog), columns=model.endog_names),
+            self.all_params[self.free],
+            fitdf=self.estimated * (ar + ma),
+            startup=model.loglikelihood_burn,
+            name=f"VARMAX({ar},{ma})",
+        )
+        self.param_names = names[self.free].tolist()
+        self.describe(fit, row_labels(model))
+        residuals = np.asarray(fit.resid)[self._rows]
+        require_noise(residuals, self.endog)
+        require_reproduced(same_residuals(self, residuals))
+        self._warnings = convergence_warnings(fit)
+
+    def _model(self, y: Array) -> Any:
+        """Return a new model: a fit's own is silently wrong once it has been pickled."""
+        with silenced_warnings():  # every model with MA terms warns that it may not be identified
+            return VARMAX(np.array(y), **self._options)
+
+    def _filter(self, model: Any, params: Array) -> Any:
+        complete = self._complete(params)
+        return model.filter(complete, complex_step=np.iscomplexobj(complete), return_ssm=True)
+
+    def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
+        """Return the filter's one-step forecasts and their variances."""
+        filtered = self._filter(self._model(y), params)
+        return filtered.forecasts.T, np.diagonal(filtered.forecasts_error_cov)
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """Return the derivatives of the forecasts, rows by series by parameters, and zeros."""
+        by_mean, by_variance = super().derivatives(params)
+        model = self._model(self.endog)
+        for column, step in enumerate(1j * _COMPLEX_STEP * np.eye(len(params))):
+            forecasts = self._filter(model, params + step).forecasts
+            by_mean[..., column] = forecasts.imag.T / _COMPLEX_STEP
+        return by_mean, by_variance
+
+    @cached_property
+    def _shocks(self) -> VectorShocks:
+        """Each series' residuals over their own deviation, with their cross-correlations."""
+        return _SeparateShocks(self.residuals / np.sqrt(self.variance), self._grid)
+
+    @cached_property
+    def _estimation(self) -> Estimation | None:
+        """What tests need to allow for estimation; `location` is rows by series by parameters."""
+        if not (self.estimated and len(self.params)):
+            return None
+        location = self.mean_derivatives / np.sqrt(self.variance)[..., None]
+        inverse = constrained_inverse(self._equations.information)
+        return Estimation(location, np.zeros_like(location), self._equations, inverse)
+
+    def simulate(self, shocks: Array) -> Array:
+        """Run the filter backwards: from forecast errors to the series that has them."""
+        filtered = self._filter(self._model(self.endog), self.params)
+        change = np.zeros(self.endog.shape)
+        change[self._rows] = np.sqrt(self.variance) * self.correlated(shocks[self._rows])
+        change[self._rows] -= self.residuals
+        y, state = self.endog + change, np.zeros(filtered.k_states)
+        for time, error in enumerate(change):
+            y[time] += filtered.design[..., 0] @ state
+            state = filtered.transition[..., 0] @ state + filtered.kalman_gain[..., time] @ error
+        return y
+
+    def refit(self, y: Array) -> ModelAdapter:
+        """Fit by statsmodels' own maximum likelihood, starting from these parameters."""
+        model, params = self._model(y), self._complete(self.params)
+        if self.estimated:
+            fixed = zip(np.array(model.param_names)[self._given], params[self._given], strict=True)
+            with refitting(), model.fix_params(dict(fixed)):
+                params = np.array(model.fit(params[~self._given], return_params=True, disp=False))
+        return self.refitted(y, params)
+
+
+class _SeparateShocks(VectorShocks):
+    """Shocks whose equations do not share one design, as those of a VAR do."""
+
+    def influence(
+        self, pairs: Sequence[Pair], lags: int, estimation: Estimation | None
+    ) -> Influence:
+        """Return the influence terms of the correlations of one pair of transforms."""
+        if estimation is None:
+            return super().influence(pairs, lags, None)
+        (pair,), count = pairs, self.eta.shape[1]
+        check_size(count**2, lags)
+        (now, whitener), (past, _) = (self.whitened(transform) for transform in pair)
+        shifts = [transform_slopes(pair[0], column)[0] for column in self.eta.T]
+        moved = ((whitener * shifts) @ estimation.location).swapaxes(0, 1)
+        drift = -np.vstack([self.grid.lag_means(one, row, lags) for one in moved for row in past])
+        now, past = np.repeat(now, count, axis=0), np.tile(past, (count, 1))
+        effect = drift @ estimation.inverse
+        return Influence(list(now), list(past), lags, self.grid, effect, estimation.equations)

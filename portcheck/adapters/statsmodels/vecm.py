@@ -1,0 +1,89 @@
+"""statsmodels' VECM."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.vector_ar.vecm import VECM
+
+from portcheck.adapters.library import (
+    refitting,
+    require_noise,
+    require_reproduced,
+    row_labels,
+    same_residuals,
+)
+from portcheck.adapters.statsmodels.var import VarAdapter
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Traits
+from portcheck.model.vector import VectorAdapter
+from portcheck.numerics import Array
+
+
+class VecmAdapter(VarAdapter):
+    """A VECM, as a regression of the changes on the equilibrium errors and on earlier changes.
+
+    The cointegrating vectors converge so fast that their estimation leaves the residual
+    correlations as they are (Brüggemann, Lütkepohl and Saikkonen, 2006). No whole `fitdf` gives the
+    chi-square distribution, so tests take the adjusted null.
+    """
+
+    def __init__(self, fit: Any) -> None:
+        order, count = fit.k_ar, fit.neqs
+        y = pd.DataFrame(np.array(fit.y_all.T, dtype=float), columns=fit.names)
+        self._options = {
+            name: getattr(fit, name)
+            for name in ("exog", "exog_coint", "coint_rank", "deterministic", "seasons")
+        } | {"first_season": fit.first_season, "k_ar_diff": order - 1}
+        self._vectors, params = _estimates(fit)
+        self._inside = np.array(fit._y_lag1[count:].T)
+        self._fixed = np.array(fit._delta_x[count * (order - 1) :].T)
+        labels = row_labels(fit.model)
+        self.traits = Traits("VECM", tuple(range(1, order)), period=fit.seasons, labels=labels)
+        name = f"VECM({order - 1}), rank {fit.coint_rank}"
+        VectorAdapter.__init__(self, y, params, fitdf=order - 1, startup=order, name=name)
+        require_noise(fit.resid, self.endog)
+        require_reproduced(same_residuals(self, fit.resid))
+
+    @cached_property
+    def _exogenous(self) -> Array:
+        """Flag the coefficients of the terms outside the cointegrating relations."""
+        columns = np.arange(len(self.params) // self._dimension)[::-1]
+        return np.tile(columns < self._fixed.shape[1], self._dimension)
+
+    def _design(self, y: Array) -> Array:
+        order, changes = self.startup, np.diff(y, axis=0, prepend=y[:1])
+        errors = np.hstack([y[order - 1 : -1], self._inside]) @ self._vectors
+        return np.hstack([errors, *(changes[order - k : -k] for k in self.traits.ar), self._fixed])
+
+    def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
+        """Return the fitted values, and the mean square of each series' residuals."""
+        mean = np.roll(y, 1, axis=0)
+        mean[self._rows] += self._design(y) @ params.reshape(self._dimension, -1).T
+        return mean, np.mean(np.square(y - mean)[self._rows], axis=0)
+
+    def simulate(self, shocks: Array) -> Array:
+        """Feed the change in the errors through the model, from the observed start-up rows."""
+        order, count, rank = self.startup, self._dimension, self._vectors.shape[1]
+        alpha, gamma, _ = np.hsplit(
+            self.params.reshape(count, -1), [rank, rank + count * self.fitdf]
+        )
+        pull, moved = np.eye(count) + alpha @ self._vectors[:count].T, np.zeros(self.endog.shape)
+        moved[order:] = np.sqrt(self.variance) * self.correlated(shocks[order:]) - self.residuals
+        for time in range(order, len(moved)):
+            changes = np.diff(moved[time - order : time], axis=0)[::-1].ravel()
+            moved[time] += pull @ moved[time - 1] + gamma @ changes
+        return self.endog + moved
+
+    def refit(self, y: Array) -> ModelAdapter:
+        """Fit by statsmodels' reduced-rank regression."""
+        with refitting():
+            vectors, params = _estimates(VECM(y, **self._options).fit())
+        return self._replace(endog=y, params=params, _vectors=vectors)
+
+
+def _estimates(fit: Any) -> tuple[Array, Array]:
+    """Return the cointegrating vectors, and the other coefficients, an equation at a time."""
+    vectors = np.vstack([fit.beta, fit.det_coef_coint])
+    return vectors, np.hstack([fit.alpha, fit.gamma, fit.det_coef]).ravel()
