@@ -2,16 +2,18 @@
 
 from typing import Any
 
-from portcheck.adapters.forecasters.libraries import unfitted
+from portcheck.adapters.forecasters.libraries import dated, training_series, unfitted
 from portcheck.adapters.registry import adapt
 from portcheck.model.adapter import ModelAdapter
 
 
 def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
-    """Return the adapter of the result inside."""
+    """Return the adapter of the result inside; a pipeline's is on the transformed scale."""
     if hasattr(fit, "steps_"):
-        return adapt(fit.steps_[-1][1])
-    for attribute in ("arima_res_", "model_"):
-        if hasattr(fit, attribute):
-            return adapt(getattr(fit, attribute))
-    raise unfitted(fit)
+        return dated(adapt(fit.steps_[-1][1]), y)
+    if hasattr(fit, "model_"):
+        return adapt(fit.model_, y=y)
+    if not hasattr(fit, "arima_res_"):
+        raise unfitted(fit)
+    model = adapt(fit.arima_res_)
+    return model if y is None else dated(model, training_series(fit, y, model.endog))

@@ -1,0 +1,141 @@
+"""Errors on new data, from any source and at any horizon."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from portcheck.adapters.forecasters.libraries import as_pandas
+from portcheck.adapters.library import require_noise
+from portcheck.data.inputs import as_series, in_time_order, labels_of
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.traits import Traits
+from portcheck.numerics import Array
+from portcheck.options import whole_number
+
+OVERLAP_IGNORED = (
+    "Forecasts of several steps overlap, so even the best have correlated errors. This p-value "
+    "does not allow for that, and is far too small. The default report does."
+)
+
+
+class ForecastErrors(ModelAdapter):
+    r"""Forecasts of data that the model had not seen, to be tested for being the best possible.
+
+    Parameters
+    ----------
+    actual, forecast : array_like
+        The values and their forecasts, a row for each time. NaN marks a gap. With pandas, a
+        forecast has the label of the time that it is for, and `actual` may have further rows.
+    horizon : int, optional
+        How many rows ahead each forecast was made.
+    variance : array_like or float, optional
+        The variance that each forecast gave its error.
+
+    Notes
+    -----
+    The error of an optimal forecast has mean zero given all that was known when it was made
+    (Mincer and Zarnowitz, 1969). So the ``mean`` question looks for bias, for correlation from lag
+    `horizon` on, and for errors that the forecast itself predicts. With `variance`, a second
+    question looks for intervals of the wrong width. Errors fewer than `horizon` rows apart share
+    shocks, which the default report allows for and the named tests do not.
+
+    The forecasts are judged as they are: an error in the parameters behind them counts as a fault.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import portcheck as pc
+    >>> walk = np.random.default_rng(0).standard_normal(304).cumsum()
+    >>> pc.diagnose(pc.ForecastErrors(walk[4:], walk[:-4], horizon=4)).rejected
+    False
+    >>> pc.diagnose(pc.ForecastErrors(walk[4:], walk[:-4] + 2, horizon=4))["mean"].leading
+    'bias'
+    """
+
+    # The same forecaster at its longest horizon, if these are its latest forecasts.
+    _longest: "ForecastErrors | None" = None
+
+    def __init__(
+        self,
+        actual: ArrayLike,
+        forecast: ArrayLike,
+        horizon: int = 1,
+        variance: ArrayLike | None = None,
+    ) -> None:
+        horizon = whole_number("horizon", horizon, 1)
+        given = {"actual": actual, "forecast": forecast}
+        if variance is not None and not np.isscalar(variance):
+            given["variance"] = variance
+        table = _aligned(given)
+        self._forecast = table["forecast"].to_numpy()
+        self._given = None if variance is None else np.asarray(table.get("variance", variance))
+        self.traits = Traits("forecasts", errors="martingale")
+        if self._given is not None:
+            self.traits = Traits("forecasts", volatility="given")
+        known = table["actual"].where(table["forecast"].notna())
+        labelled = not isinstance(table.index, pd.RangeIndex) or labels_of(forecast) is not None
+        super().__init__(
+            known if labelled else known.to_numpy(), (), name=f"{horizon}-step forecasts"
+        )
+        # How many rows back the last value lies that each forecast could use.
+        self._leads = np.full(len(table), min(horizon, len(table)))
+        require_noise((self.endog - self._forecast)[self._rows], self.endog[self._rows])
+        if self._given is not None:
+            self._given = np.broadcast_to(as_series(np.ravel(self._given), "variance"), len(table))
+            if not (self._given[self._rows] > 0).all():
+                raise PortcheckError("variance must be positive wherever there is a forecast.")
+
+    @property
+    def _span(self) -> int:
+        """The distance from which two errors share no shocks."""
+        return int(self._leads[self._rows].max())
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        """Warnings about the errors; the default report takes out the one on overlap."""
+        return (*super()._notes, *[OVERLAP_IGNORED] * (self._span > 1))
+
+    def moments(self, params: Array, y: Array) -> tuple[ArrayLike, ArrayLike]:
+        """Return the forecasts, and the given variance or else the mean squared error."""
+        if self._given is not None:
+            return self._forecast, self._given
+        return self._forecast, np.mean(np.square(y - self._forecast)[self._rows])
+
+    def simulate(self, shocks: Array) -> Array:
+        """Return the forecasts plus the shocks, with the same gaps."""
+        y = self.endog.copy()
+        y[self._rows] += np.sqrt(self.variance) * shocks[self._rows] - self.residuals
+        return y
+
+
+def _aligned(given: dict[str, Any]) -> pd.DataFrame:
+    """Return the columns on the forecast's rows, oldest first."""
+    given = {name: as_pandas(values) for name, values in given.items()}
+    labels = {name: labels_of(values) for name, values in given.items()}
+    index = next(
+        (labels[name] for name in ("forecast", "actual") if labels[name] is not None), None
+    )
+    rows, columns = len(given["forecast"]) if np.ndim(given["forecast"]) else 0, {}
+    for name, values in given.items():
+        own = labels[name]
+        if own is not None and index is not None and not own.equals(index):
+            if not (own.is_unique and index.isin(own).all()):
+                raise PortcheckError(
+                    f"{name} and forecast have different indexes. Label each forecast with the "
+                    "time that it is for, not the time at which it was made."
+                )
+            values = values.iloc[own.get_indexer(index)]
+        bare = values if own is None else pd.DataFrame(values).select_dtypes(exclude="datetime")
+        columns[name] = as_series(bare if own is None else bare.to_numpy(), name)
+        if len(columns[name]) != rows:
+            raise PortcheckError(
+                f"{name} has {len(columns[name])} values and forecast has {rows}. Give one of each "
+                "for every time."
+            )
+    if index is not None and len(index) != rows:
+        raise PortcheckError(f"actual has {len(index)} values and forecast has {rows}.")
+    return in_time_order(pd.DataFrame(columns, index), "The forecasts")

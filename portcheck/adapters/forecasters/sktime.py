@@ -1,0 +1,128 @@
+"""sktime's forecasters, pipelines and panels.
+
+``predict_residuals`` is not used: it has start-up rows, is on the scale before any transform, and
+for some forecasters is not made of one-step errors.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portcheck.adapters.fitted import naive, overall_mean, window_mean
+from portcheck.adapters.forecasters.editors import SktimeEditor, edited
+from portcheck.adapters.forecasters.libraries import (
+    dated,
+    is_a,
+    noted,
+    training_series,
+    unfitted,
+    unreadable,
+)
+from portcheck.adapters.forecasters.regressors import read_regression
+from portcheck.adapters.registry import Pending, adapt
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+
+# The classes that wrap one other fit, and where they keep it.
+_INSIDE = {
+    "_StatsModelsAdapter": "_fitted_forecaster",
+    "ARCH": "_fitted_forecaster",
+    "VECM": "_fitted_forecaster",
+    "_PmdArimaAdapter": "_forecaster",
+    "_ProphetAdapter": "_forecaster",
+}
+_TRANSFORMED = "The errors are tested on the transformed scale, where the pipeline fits its model."
+
+
+def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
+    """Return the adapter of the forecaster, or of the last one in a pipeline."""
+    if not is_a(fit, "BaseForecaster"):
+        raise TypeError(f"This {type(fit).__name__} of sktime is not a forecaster.")
+    if not fit.is_fitted:
+        raise unfitted(fit)
+    if fit._is_vectorized:
+        if fit.forecasters_.size > 1:
+            raise PortcheckError(
+                f"This forecaster holds {fit.forecasters_.size} fits, one for each series. Pass it "
+                "to diagnose_many."
+            )
+        return adapt(fit.forecasters_.iloc[0, 0], y=y)
+    if is_a(fit, "TransformedTargetForecaster"):
+        for _, step in fit.transformers_pre_ if y is not None else ():
+            y = step.transform(y)
+        model = adapt(fit.forecaster_, y=y)
+        return noted(model, _TRANSFORMED) if fit.transformers_pre_ else model
+    if is_a(fit, "ForecastingPipeline", "MultiplexForecaster"):
+        return adapt(fit.forecaster_, y=y)
+    if hasattr(fit, "best_forecaster_"):
+        return adapt(fit.best_forecaster_, y=y)
+    return edited(_single(fit, y), SktimeEditor, fit)
+
+
+def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:
+    """Return the forecaster of each series, or of each series and column."""
+    if not data.is_fitted:
+        raise unfitted(data)
+    if not data._is_vectorized:
+        if is_a(data, "TransformedTargetForecaster", "ForecastingPipeline"):
+            return panel(data.forecaster_)
+        if hasattr(data, "best_forecaster_"):
+            return panel(data.best_forecaster_)
+        raise PortcheckError(f"This {type(data).__name__} is one model. Pass it to diagnose.")
+    table = data.forecasters_
+    if table.shape[1] == 1:
+        fits = table.iloc[:, 0]
+    else:
+        fits = table.iloc[0] if len(table) == 1 else table.stack()
+    return fits.index, (Pending(partial(adapt, fit)) for fit in fits)
+
+
+def _single(fit: Any, y: Any) -> ModelAdapter:
+    if is_a(fit, "ThetaForecaster"):
+        raise unreadable(fit, "its predict_residuals are not one-step errors, and fade over time")
+    kept = getattr(fit, "_cur_y", None)
+    y = training_series(fit, y, kept if kept is not None else getattr(fit, "_y", None))
+    if isinstance(getattr(y, "index", None), pd.MultiIndex):
+        raise unreadable(fit, "it is one model of several series")
+    for kind, attribute in _INSIDE.items():
+        if is_a(fit, kind):
+            return dated(adapt(getattr(fit, attribute)), y)
+    if is_a(fit, "_GeneralisedStatsForecastAdapter", "_StatsForecastAdapter"):
+        return adapt(fit._forecaster, y=y)
+    if is_a(fit, "NaiveForecaster"):
+        return _naive(fit, y)
+    if is_a(fit, "TrendForecaster", "PolynomialTrendForecaster"):
+        powers = np.vander(np.linspace(-1, 1, len(y)), getattr(fit, "degree", 1) + 1)
+        curve = y - fit.predict_residuals(y)
+        return read_regression(y, np.arange(len(y)), powers, curve, fit, ())
+    if is_a(fit, "_RecursiveReducer", "_DirectReducer") and fit.transformers_ is None:
+        return _reduction(fit, y)
+    raise unreadable(fit, "portcheck cannot rebuild its one-step errors")
+
+
+def _naive(fit: Any, y: pd.Series) -> ModelAdapter:
+    name, period, window = f"NaiveForecaster({fit.strategy})", fit.sp or 1, fit.window_length
+    if fit.strategy == "last":
+        return naive(y, name, period)
+    if fit.strategy == "mean" and window is None:
+        return overall_mean(y, name, period)
+    if fit.strategy == "mean" and not fit.window_length_ % period:
+        return window_mean(y, name, fit.window_length_ // period, period)
+    if fit.strategy == "drift" and window is None:
+        return naive(y, name, drift=True)
+    raise unreadable(fit, "its one-step errors cannot be rebuilt with this window_length")
+
+
+def _reduction(fit: Any, y: pd.Series) -> ModelAdapter:
+    """Rebuild the training rows of make_reduction, which has no in-sample forecasts."""
+    direct = is_a(fit, "_DirectReducer")
+    if direct and (fit.fh.to_relative(fit.cutoff)[0] != 1 or not fit.windows_identical):
+        raise unreadable(fit, "it needs a model of the first step, with windows_identical=True")
+    estimator = fit.estimators_[0] if direct else fit.estimator_
+    features = fit._transform(y, fit._cur_X)[1]
+    rows, lags = fit.window_length_ + np.arange(len(features)), range(1, fit.window_length_ + 1)
+    table, predictions = features.reshape(len(rows), -1), estimator.predict(features)
+    return read_regression(y.astype(float), rows, table, predictions, estimator, lags)

@@ -1,0 +1,146 @@
+"""How statsforecast's models spell a change, and refit."""
+
+from typing import Any
+
+import numpy as np
+
+from portcheck.adapters.editing import changed_data
+from portcheck.adapters.forecasters.editors import ForecasterEditor
+from portcheck.adapters.forecasters.libraries import is_a
+from portcheck.model import changes
+from portcheck.model.changes import Change, Editor, Spelling, as_order, spell_orders
+from portcheck.model.traits import Traits
+
+
+class StatsforecastEditor(ForecasterEditor):
+    """statsforecast's models. A change to AutoARIMA's choice gives an ARIMA."""
+
+    arma, seasonal = "AutoARIMA", "AutoETS(season_length={})"
+    trending, regressors_as = "AutoETS", "X"
+
+    def own(self, change: Change) -> Spelling | None:
+        """Spell the changes to ARIMA and ETS, and a season for the others."""
+        fit, period = self.fit, getattr(change, "period", 0)
+        if is_a(fit, "ARIMA", "AutoARIMA"):
+            return self._data_change(change) or self._arima(change)
+        if is_a(fit, "AutoETS"):
+            return self._ets(change)
+        if change.kind == "seasonal" and getattr(fit, "season_length", 0) == 1:
+            return Spelling.of("a season", season_length=period)
+        if is_a(fit, "Naive") and change.kind in ("constant", "trend"):
+            return Spelling("a drift, as in RandomWalkWithDrift")
+        if is_a(fit, "GARCH") and isinstance(change, changes.ExtendGarch):
+            return Spelling.of("a higher order", p=fit.p + 1)
+        return None
+
+    def _data_change(self, change: Change) -> Spelling | None:
+        plain = Editor.spell(self, change)
+        match change:
+            case changes.TakeLogs() if plain and np.nanmin(self.model.endog) > 0:
+                return Spelling(plain.words, {"transform": "log"})
+            case changes.AddEvent(event, time) if plain:
+                return Spelling(f"{plain.words}, in X", {"event": event, "time": time})
+            case changes.AddHarmonics(period, pairs) if plain:
+                return Spelling(f"{plain.words}, in X", {"period": period, "pairs": pairs})
+        return None
+
+    def _arima(self, change: Change) -> Spelling | None:
+        fit, terms, changed = self.fit, self.terms, change.on(self.terms)
+        automatic, has = is_a(fit, "AutoARIMA"), fit.model_["coef"]
+        if automatic and isinstance(change, changes.AddSeason) and fit.season_length == 1:
+            return Spelling.of("a season", season_length=change.period)
+        if is_a(fit, "AutoRegressive") and (lags := self.more_lags(change)):
+            return Spelling.of("more lags", lags=as_order(lags))
+        options, differences = self._options(changed), terms.diff + terms.seasonal_diff
+        if change.kind == "constant" and not differences and "intercept" not in has:
+            what, options["include_mean"] = "a constant", True
+        elif change.kind in ("constant", "trend") and differences <= 1 and "drift" not in has:
+            what, options["include_drift"] = "a drift", True
+        elif not is_a(fit, "AutoRegressive") and (plain := spell_orders(terms, change)):
+            what = plain.words.partition(",")[0]
+        else:
+            return None
+        before = self._options(terms)
+        if automatic:  # all that differs from ARIMA's defaults
+            before = {"season_length": 1, "seasonal_order": (0, 0, 0), "fixed": None}
+            before |= {"include_mean": True, "include_drift": False}
+            what += " in ARIMA"
+        moved = {name: value for name, value in options.items() if value != before.get(name)}
+        if "seasonal_order" in moved:
+            moved["season_length"] = options["season_length"]
+        return Spelling.of(what, **moved)
+
+    def _options(self, terms: Traits) -> dict[str, Any]:
+        """Return ARIMA's arguments. It takes whole orders, and skips a lag by fixing it at zero."""
+        found, differences = self.fit.model_, terms.diff + terms.seasonal_diff
+        pairs = zip(found["coef"].items(), found["mask"], strict=True)
+        fixed = {name: float(value) for (name, value), free in pairs if value and not free}
+        lags = {"ar": terms.ar, "ma": terms.ma, "sar": terms.seasonal_ar, "sma": terms.seasonal_ma}
+        p, q, seasonal_p, seasonal_q = orders = [max(each, default=0) for each in lags.values()]
+        for (term, kept), order in zip(lags.items(), orders, strict=True):
+            fixed |= {f"{term}{lag}": 0 for lag in range(1, order) if lag not in kept}
+        level = bool({"intercept", "drift"} & set(found["coef"]))
+        return {
+            "order": (p, terms.diff, q),
+            "seasonal_order": (seasonal_p, terms.seasonal_diff, seasonal_q),
+            "season_length": terms.period or 1,
+            "include_mean": level or bool(differences),
+            "include_drift": "drift" in found["coef"] and differences <= 1,
+            "fixed": fixed or None,
+        }
+
+    def _ets(self, change: Change) -> Spelling | None:
+        error, trend, season = self.components()
+        asked, positive = self.fit.model, bool(self.model.endog.min() > 0)
+        options: dict[str, Any]
+        match change:
+            case changes.AddSeason(period) if season == "N":
+                what, options = "a season", {"season_length": period}
+                if asked[2] != "Z" or self.fit.season_length == period:
+                    options["model"] = f"{asked[:2]}A"
+            case changes.AddConstant() | changes.AddTrend() if trend == "N":
+                what, options = "a trend", {"model": f"{asked[0]}A{asked[2]}"}
+            case changes.DampTrend() if "d" not in self.model.name:
+                what, options = (
+                    "a damped trend",
+                    {"model": f"{asked[0]}A{asked[2]}", "damped": True},
+                )
+            case changes.Multiply() if positive and "A" in (error, season):
+                form = f"M{asked[1]}{season.replace('A', 'M')}"
+                what, options = "a multiplicative model", {"model": form}
+            case _:
+                return None
+        return Spelling.of(what + " in AutoETS" * is_a(self.fit, "Holt", "HoltWinters"), **options)
+
+    def rebuilt(self, change: Change, arguments: dict[str, Any]) -> Any:
+        """Fit a new model to the same series and regressors."""
+        from statsforecast.models import ARIMA, AutoETS
+
+        fit, y, x = self.fit, self.model.endog, None
+        if is_a(fit, "AutoETS"):
+            names = ("season_length", "model", "damped", "phi", "distribution")
+            options = {name: getattr(fit, name) for name in (*names, "prediction_intervals")}
+            return AutoETS(**(options | arguments), alias=fit.alias).fit(y)
+        if not is_a(fit, "ARIMA", "AutoARIMA"):
+            if is_a(fit, "MSTL") or not set(arguments) <= set(vars(fit)) or fit.uses_exog:
+                return None
+            new = fit.new()
+            vars(new).update(arguments)
+            return new.fit(y)
+        if count := sum(name.startswith("ex_") for name in fit.model_["coef"]):
+            x = fit.model_["xreg"][:, -count:]
+        if isinstance(change, changes.TakeLogs | changes.AddRegressors):
+            (y, x), arguments = changed_data(change, y, x), {}
+        if is_a(fit, "AutoARIMA") and set(arguments) <= {"season_length"}:
+            new = fit.new()
+            vars(new).update(arguments)
+            return new.fit(y, x)
+        options = self._options(self.terms)
+        options |= {"alias": fit.alias, "prediction_intervals": fit.prediction_intervals}
+        options["method"] = fit.method or "CSS-ML"
+        if is_a(fit, "AutoRegressive"):
+            given = {name: value for name, value in (options["fixed"] or {}).items() if value}
+            del options["order"], options["seasonal_order"], options["season_length"]
+            options |= {"lags": as_order(self.terms.ar), "fixed": given or None}
+            return type(fit)(**(options | arguments)).fit(y, x)
+        return ARIMA(**(options | arguments), distribution=fit.distribution).fit(y, x)
