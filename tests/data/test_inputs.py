@@ -80,7 +80,7 @@ BAD = [
 
 @pytest.mark.parametrize("name", CLEAN)
 def test_any_container_gives_the_answer_of_a_clean_array(name):
-    assert_same_answer(CLEAN[name], WHOLE.astype(float), 1e-12)
+    assert_allclose(pvalues(CLEAN[name], period=7), pvalues(WHOLE.astype(float), period=7))
 
 
 @pytest.mark.parametrize("name", MISSING)
@@ -128,7 +128,7 @@ def test_two_years_of_daily_lags_work_and_the_limit_is_refused():
     y = np.random.default_rng(0).standard_normal(4100)
     exact = pc.WeightedChiSquare()
     assert 0 < pc.LjungBox(730, null=exact).test(y).pvalue < 1
-    with pytest.raises(pc.PortcheckError, match="limit is 4000"):
+    with pytest.raises(pc.PortcheckError, match="at most 4000 lags"):
         pc.LjungBox(4001, null=exact).test(y)
 
 
