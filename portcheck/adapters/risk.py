@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from portcheck.adapters.arch.univariate import ArchAdapter
-from portcheck.data.inputs import as_series, labels_of
+from portcheck.data.inputs import as_series, in_time_order, labels_of, row_order
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
 from portcheck.numerics import Array
@@ -156,15 +156,9 @@ def _sandwich(model: ModelAdapter) -> Array | None:
 
 def given_forecasts(returns: Any, level: float, var: Any, pit: Any) -> RiskForecasts:
     """Check a user's returns, quantiles and transforms against each other."""
-    y, labels = as_series(returns, "The returns"), labels_of(returns)
-    given = {"var": np.full(len(y), var) if np.isscalar(var) else var}
-    if pit is not None:
-        given["pit"] = pit
-    columns = {"returns": y}
-    for name, values in given.items():
-        columns[name], own = as_series(values, name), labels_of(values)
-        _require_aligned(name, len(columns[name]), own, len(y), labels)
-        labels = own if labels is None else labels
+    given = {"returns": returns, "var": np.full(len(returns), var) if np.isscalar(var) else var}
+    columns, labels = _aligned(given if pit is None else given | {"pit": pit})
+    y = columns["returns"]
     whole = ~np.isnan(list(columns.values())).any(axis=0)
     days = np.flatnonzero(whole) if labels is None else labels[whole]
     if len(days) < FEWEST_OBSERVATIONS:
@@ -191,17 +185,31 @@ def given_forecasts(returns: Any, level: float, var: Any, pit: Any) -> RiskForec
     return RiskForecasts(pd.Series(kept, days), level, quantiles, transforms, notes)
 
 
-def _require_aligned(name: str, length: int, own: Any, days: int, labels: Any) -> None:
-    if not (own is None or labels is None or own.equals(labels)):
-        raise PortcheckError(
-            f"The dates of {name} do not match those of the returns: its index has {length} "
-            f"labels and theirs {days}, of which {np.count_nonzero(own.isin(labels))} are shared. "
-            "Label each forecast with the day that it is for, and select the same days of both."
-        )
-    if length != days:
-        raise PortcheckError(
-            f"{name} has length {length} and the returns {days}. Give one forecast for each return."
-        )
+def _aligned(given: dict[str, Any]) -> tuple[dict[str, Array], pd.Index | None]:
+    """Return the columns, oldest day first, and their labels. Plain arrays follow dated ones."""
+    columns, plain, labels, order = {}, [], None, None
+    for name, values in given.items():
+        ordered = in_time_order(values, name)
+        columns[name], own = as_series(ordered, name), labels_of(ordered)
+        if own is None:
+            plain.append(name)
+        elif labels is None:
+            labels, order = own, row_order(values, name)
+        elif not own.equals(labels):
+            raise PortcheckError(
+                f"The dates of {name} do not match those of the returns: its index has {len(own)} "
+                f"labels and theirs {len(labels)}, of which {np.count_nonzero(own.isin(labels))} "
+                "are shared. Label each forecast with the day that it is for, and select the same "
+                "days of both."
+            )
+        if len(columns[name]) != len(columns["returns"]):
+            raise PortcheckError(
+                f"{name} has length {len(columns[name])} and the returns "
+                f"{len(columns['returns'])}. Give one forecast for each return."
+            )
+    if order is not None:
+        columns |= {name: columns[name][order] for name in plain}
+    return columns, labels
 
 
 def _slips(returns: Array, level: float, var: Array, pit: Array | None) -> list[str]:
@@ -217,7 +225,7 @@ def _slips(returns: Array, level: float, var: Array, pit: Array | None) -> list[
     typical, usual = np.median(np.abs(var)), np.quantile(np.abs(returns), 0.9)
     if typical and usual and not 1 / 20 < typical / usual < 20:
         notes.append(
-            f"var is typically {typical / usual:.2g} times the size of a large return. Check that "
+            f"var is typically {typical / usual:.3g} times the size of a large return. Check that "
             "both are in percent, or neither."
         )
     if (var < 0).all():

@@ -164,7 +164,7 @@ def normal_ratio(z: Array, lags: int) -> tuple[Array, Array, Array, Array]:
             terms = form(base, matrix, base), form(base, matrix, step), form(step, matrix, step)
             partials[:, lag] = _best_partial(*terms, (lag + 1) / days)
         b = _polynomial(partials)
-        mean = form(b, sums, b) / (2 * form(b, counts, b))
+        mean = form(b, sums, b) / (2 * np.maximum(form(b, counts, b), _COLLINEAR))
         matrix = products - mean[:, None, None] * (sums - mean[:, None, None] * counts)
         variance = np.maximum(form(b, matrix, b) / days, np.finfo(float).tiny)
         before, height = height, np.log1p(-np.square(partials)) @ orders[1:]

@@ -44,7 +44,7 @@ class Backtest(Statistic):
                 "function at each return."
             )
         lags = getattr(self, "lags", 0)
-        if 2 * lags + 2 > model.nobs:
+        if 5 * lags > model.nobs:
             raise NotApplicableError(f"{lags} lags are too many for {model.nobs} days. Use fewer.")
         return self
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare
@@ -61,7 +61,7 @@ class DallaGiraitisPhillips(CorrelationStatistic):
         super().__post_init__()
         value = self.threshold
         if isinstance(value, bool) or not (isinstance(value, Real) and value >= 0):
-            raise PortcheckError(f"threshold must be a number of at least 0, not {value!r}.")
+            raise OptionError(f"threshold must be a number of at least 0, not {value!r}.")
 
     @property
     def _pairs(self) -> tuple[Pair, ...]:

@@ -1,6 +1,7 @@
 """The backtest of a risk model."""
 
 import math
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.risk import RiskForecasts, fitted_forecasts, given_forecasts
+from portcheck.diagnosis.backtest_advice import suggest_after_backtest
+from portcheck.diagnosis.suggestions import Suggestion, advice_from
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.finite_sample import FiniteSample
@@ -84,7 +87,7 @@ def backtest(
     >>> fit = arch_model(returns).fit(last_obs="2018-01-01", disp="off")
     >>> report = pc.backtest(fit, level=0.01)
     >>> report["coverage"].details["exceptions"], report.traffic_light
-    (7, 'yellow')
+    (8, 'yellow')
     """
     level, alpha = _checked_level(level), significance_level(alpha)
     check_null(null)
@@ -101,12 +104,23 @@ def backtest(
     }
     model = _forecasts(fit, level, var, pit)
     results = dict(zip(tests, run_tests(list(tests.values()), model, null), strict=True))
+    if results["coverage"].reason:
+        raise PortcheckError(
+            f"{type(null).__name__} is no null for a backtest. Leave null out, or use ChiSquare() "
+            "or MonteCarlo()."
+        )
     columns = {"return": model.returns, "var": model.var, "exception": model.hits}
     if model.pit is not None:
         columns["pit"] = model.pit
+    suggestions = suggest_after_backtest(model, results, alpha)
+    distinct: dict[str, Suggestion] = {}
+    for each in suggestions:
+        distinct.setdefault(each.text, each)
     return BacktestReport(
         results,
         alpha,
+        advisor=partial(advice_from, suggestions),
+        suggester=partial(list, list(distinct.values())),
         level=level,
         forecasts=pd.DataFrame(columns, index=model.index),
     )

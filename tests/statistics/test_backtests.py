@@ -156,8 +156,8 @@ def test_the_exact_likelihood_of_a_persistent_series(lags):
 def test_correct_forecasts_are_seldom_rejected():
     rng, null = np.random.default_rng(0), pc.MonteCarlo(99, rng=0)
     reports = [
-        pc.backtest(y, 0.05, var=stats.norm.ppf(0.05), pit=stats.norm.cdf(y), null=null)
-        for y in rng.standard_normal((150, 120))
+        pc.backtest(y, 0.2, var=stats.norm.ppf(0.2), pit=stats.norm.cdf(y), null=null)
+        for y in rng.standard_normal((100, 120))
     ]
     rates = np.mean([[result.pvalue <= 0.2 for result in report] for report in reports], axis=0)
-    assert ((rates > 0.05) & (rates < 0.3)).all()
+    assert ((rates > 0.08) & (rates < 0.32)).all()

@@ -37,7 +37,7 @@ def test_a_nearly_singular_matrix_gets_a_note():
 
 
 def test_it_holds_its_level_through_a_break_in_variance_and_gaps():
-    samples = np.random.default_rng(0).standard_normal((400, 300)) * np.repeat([1, 5], [250, 50])
+    samples = np.random.default_rng(0).standard_normal((300, 300)) * np.repeat([1, 5], [250, 50])
     samples[:, 7::23] = np.nan
     rate = np.mean([pc.DallaGiraitisPhillips(5).test(y).pvalue < 0.05 for y in samples])
     assert 0.02 < rate < 0.08

@@ -1,0 +1,140 @@
+"""What a failed backtest found, and the change to the model that answers it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from portcheck.adapters.changes import editor_of
+from portcheck.adapters.risk import RiskForecasts
+from portcheck.diagnosis.suggestions import Suggestion
+from portcheck.model.changes import (
+    AddAR,
+    AddAsymmetry,
+    AddGarch,
+    Change,
+    ChangeDistribution,
+    Editor,
+    Reconsider,
+)
+from portcheck.reporting.report import rejections
+from portcheck.reporting.result import TestResult
+
+Results = Mapping[str, TestResult]
+# The words for what was found, and the changes that may answer it, best first.
+Finding = tuple[str, tuple[Change, ...]]
+
+# A sign is taken for real if its normal score exceeds this.
+_CLEAR = 2.0
+_NARROWER = (Reconsider("a fit to more recent days, as the forecasts are too cautious"),)
+_HEAVIER = Reconsider("a distribution with a heavier lower tail")
+_FASTER = Reconsider("a volatility that rises faster after a loss")
+
+
+def suggest_after_backtest(
+    model: RiskForecasts, results: Results, alpha: float
+) -> list[Suggestion]:
+    """Return a suggestion for each rejected test. Those that ask for one change share a text."""
+    editor = Editor(model) if model.source is None else editor_of(model.source)
+    answers = {}
+    for key in rejections(results, alpha):
+        words, changes = _finding(key, model, results, alpha)
+        # Without a fit there are no terms to change, and only words apply.
+        usable = (each for each in changes if model.source or isinstance(each, Reconsider))
+        spelt = ((each, spelling) for each in usable if (spelling := editor.spell(each)))
+        answers[key] = (words, *next(spelt))
+    suggestions = []
+    # A variance that is wrongly constant also makes the tails look heavy, so it comes first.
+    for key in sorted(answers, key=lambda key: not isinstance(answers[key][1], AddGarch)):
+        _, change, spelling = answers[key]
+        *others, last = dict.fromkeys(w for w, other, _ in answers.values() if other == change)
+        found = f"{', '.join(others)}, and {last}" if others else last
+        text = f"{found[0].upper()}{found[1:]}: try {spelling.words}."
+        arguments = dict(spelling.arguments)
+        suggestions.append(
+            Suggestion(text, change.kind, arguments, key, change=change, advice=text)
+        )
+    return suggestions
+
+
+def _finding(key: str, model: RiskForecasts, results: Results, alpha: float) -> Finding:
+    if key == "density":
+        return _density(model, results[key])
+    if key == "coverage":
+        return _count(model)
+    if key == "shortfall":
+        if results[key].details["score"] < 0:
+            return "losses in the tail are smaller than forecast", _NARROWER
+        return _depth(model)
+    pairs = results["independence"].details
+    repeats, expected = pairs["repeats"], pairs["expected_repeats"]
+    faster = (*_volatility(model), _FASTER)
+    if key == "independence" and repeats < expected:
+        return "exceptions follow each other too seldom", (
+            Reconsider("a volatility that reacts less to one loss"),
+        )
+    if key == "dynamic_quantile" and results["independence"].pvalue > alpha:
+        if results["coverage"].pvalue <= alpha:  # its constant tests the count too
+            return _count(model)
+        return "exceptions can be predicted from the days before", faster
+    if repeats <= expected:
+        return "deep losses cluster", faster
+    return (
+        f"exceptions cluster ({repeats} on the day after another, {expected:.2g} expected)",
+        faster,
+    )
+
+
+def _count(model: RiskForecasts) -> Finding:
+    expected = model.nobs * model.level
+    tally = f"({model.count} seen, {round(expected, 2):g} expected)"
+    if model.count < expected:
+        return f"there are too few exceptions {tally}", _NARROWER
+    return f"there are too many exceptions {tally}", _wider(model)
+
+
+def _depth(model: RiskForecasts) -> Finding:
+    """Tell exceptions that are too deep from those that are only too many."""
+    depths = model.depths[model.depths > 0]  # uniform, if the tail has the right shape
+    if (depths.mean() - 0.5) * np.sqrt(12 * len(depths)) < 1 and model.count > len(depths) / 2:
+        return _count(model)
+    far, expected = np.count_nonzero(depths > 0.9), model.nobs * model.level / 10
+    tally = f" ({far} below the {10 * model.level:g}% quantile, {round(expected, 2):g} expected)"
+    return f"losses are too deep{tally if far > expected else ''}", _wider(model)
+
+
+def _volatility(model: RiskForecasts) -> tuple[Change, ...]:
+    """Return the terms that the model lacks to follow a rise in volatility."""
+    if model.source is None:
+        constant = not np.ptp(model.var)
+        return (Reconsider("a volatility that moves, such as GARCH"),) * constant
+    return (AddGarch(),) + (AddAsymmetry(),) * (not model.source.traits.asymmetric)
+
+
+def _wider(model: RiskForecasts) -> tuple[Change, ...]:
+    """Blame the volatility if ordinary days are too large as well, and else the tail."""
+    if model.pit is None:
+        return (Reconsider("a higher volatility, or a distribution with a heavier lower tail"),)
+    outer = np.mean(np.abs(model.pit - 0.5) > 0.25)
+    if (2 * outer - 1) * np.sqrt(model.nobs) > _CLEAR:
+        factor = np.median(np.abs(model.scores)) / special.ndtri(0.75)
+        words = f"a fit to more recent days, as ordinary days too are {factor:.1f} times as large"
+        return (AddGarch(), Reconsider(f"{words} as forecast"))
+    return ChangeDistribution(skewed=True), *(_volatility(model) if model.source else ()), _HEAVIER
+
+
+def _density(model: RiskForecasts, result: TestResult) -> Finding:
+    """Name the part of Berkowitz's autoregression that is furthest from its value."""
+    details, spread = result.details, float(model.scores.std())
+    lag = max(range(1, (result.lags or 1) + 1), key=lambda lag: abs(details[f"rho_{lag}"]))
+    mean, rho = float(model.scores.mean()), details[f"rho_{lag}"]
+    largest = max(abs(mean), abs(rho), np.sqrt(2) * abs(np.log(spread)))
+    if largest == abs(rho):
+        words = f"returns are correlated at lag {lag} (r = {rho:.2f})"
+        return words, (AddAR(lag), Reconsider("a model of the mean with that lag"))
+    if largest == abs(mean):
+        side = "above" if mean > 0 else "below"
+        words = f"returns lie {abs(mean):.2f} standard deviations {side} their forecasts"
+        return words, (Reconsider("another mean, or a fit to more recent days"),)
+    words = f"returns spread {spread:.2f} times as widely as forecast"
+    return words, _wider(model) if spread > 1 else (AddGarch(), *_NARROWER)
