@@ -48,6 +48,7 @@ from portcheck.statistics.sums import (
 from portcheck.statistics.variance import AbsoluteResidual, LiMak, WeightedLiMak
 from portcheck.workflows.backtest import backtest
 from portcheck.workflows.compare import compare
+from portcheck.workflows.improve import Improvement, improve
 from portcheck.workflows.many import diagnose_many
 
 __version__ = "0.1.0"
@@ -66,6 +67,7 @@ __all__ = [
     "GoodnessOfFit",
     "HongSpectral",
     "Hosking",
+    "Improvement",
     "LiMak",
     "LiMcLeod",
     "LjungBox",
@@ -103,6 +105,7 @@ __all__ = [
     "compare",
     "diagnose",
     "diagnose_many",
+    "improve",
     "register_adapter",
     "weighted_chi2_sf",
 ]

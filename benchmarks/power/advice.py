@@ -1,6 +1,5 @@
-"""Plant one fault at a time, and count how often the leading advice names it."""
+"""How often the first suggestion names a planted fault, and `improve` spares a right model."""
 
-import re
 import warnings
 import zlib
 
@@ -8,21 +7,26 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 from scipy.signal import lfilter
-from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.api import ARIMA, AutoReg, ETSModel
 
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.harness import Timing
 from portcheck.model.batch import refit_many
 
-REPLICATIONS = 500
-# What the leading advice must propose first.
+REPLICATIONS, SEARCHES = 400, 200
+# The kinds of suggestion that answer each fault.
 NAMED = {
-    "AR term": "try an AR term",
-    "seasonal term": r"try a seasonal term, seasonal_order=\(\d, \d, \d, (4|12)\)",
-    "GARCH": "try GARCH errors",
-    "leverage": r"try o=1 \(GJR\)",
-    "threshold": "try a threshold model",
+    "AR term": {"ar"},
+    "MA term": {"ma"},
+    "seasonal term": {"seasonal"},
+    "drift": {"constant"},
+    "trend": {"trend"},
+    "level shift": {"event"},
+    "logs": {"log"},
+    "GARCH": {"garch"},
+    "leverage": {"asymmetry"},
+    "threshold": {"threshold"},
 }
 
 
@@ -39,7 +43,7 @@ def ar1(y):
 
 
 def monthly_ar1(y):
-    return ar1(pd.Series(y, pd.period_range("1990-01", periods=len(y), freq="M")))
+    return ar1(monthly(y))
 
 
 def garch11(y):
@@ -62,16 +66,47 @@ def switching(below, above):
     return lambda rng, size, kind: threshold(rng, size, kind, below, above)
 
 
+def with_added(effect):
+    """Add a function of the share of the sample that has passed to an AR(1) of 0.5."""
+    return lambda rng, size, kind: (
+        autoregression(0.5)(rng, size, kind) + effect(np.arange(size[1]) / size[1])
+    )
+
+
+def moving_average(rng, size, kind):
+    return processes.arma(rng, size, ma=[0.7], kind=kind)
+
+
+def drifting(rng, size, kind):
+    return (0.3 + processes.shocks(rng, kind, size)).cumsum(axis=1)
+
+
+def growing(rng, size, kind):
+    return 100 * np.exp(drifting(rng, size, kind) / 25)
+
+
+def arima(order, **options):
+    return lambda y: ARIMA(y, order=order, **options).fit()
+
+
 SEASONAL = autoregression(0.5, *[0] * 10, 0.5, -0.25)
 QUARTERLY = autoregression(0.5, 0, 0, 0.5, -0.25)
+PATTERN = with_added(
+    lambda share: np.resize([1.5, 0, 0, -1, 0, 0, 0.5, 0, 0, 0, -1, 0], len(share))
+)
 # The fault, the process, its name, the fit and the length.
 DESIGNS = [
     ("AR term", autoregression(0.5, 0.25), "AR(2): 0.5, 0.25", ar1, 300),
     ("AR term", autoregression(0.6, -0.3), "AR(2): 0.6, -0.3", ar1, 300),
+    ("MA term", moving_average, "MA(1): 0.7", arima((0, 0, 0)), 300),
     ("seasonal term", SEASONAL, "AR(1)(1)[12], dated", monthly_ar1, 240),
     ("seasonal term", SEASONAL, "AR(1)(1)[12], no dates", ar1, 240),
-    ("seasonal term", SEASONAL, "AR(1)(1)[12], lags=24", monthly_ar1, 240),
     ("seasonal term", QUARTERLY, "AR(1)(1)[4], no dates", ar1, 160),
+    ("seasonal term", PATTERN, "AR(1) and a monthly pattern", monthly_ar1, 120),
+    ("drift", drifting, "walk with a drift of 0.3", arima((0, 1, 0)), 200),
+    ("trend", with_added(lambda share: 3 * share), "AR(1) and a rise of 3", ar1, 200),
+    ("level shift", with_added(lambda share: 3 * (share > 0.6)), "AR(1) and a step of 3", ar1, 200),
+    ("logs", growing, "exponential of a walk", arima((0, 1, 0), trend="t"), 200),
     ("GARCH", clustered, "AR(1)-GARCH(1,1)", ar1, 500),
     ("leverage", leveraged, "GJR(1,1,1)", garch11, 2000),
     ("threshold", switching(-0.3, 0.6), "TAR: -0.3, 0.6", ar1, 300),
@@ -79,29 +114,100 @@ DESIGNS = [
 ]
 
 
-def leading_advice(design, kind, count):
-    """Return the first advice of each report that rejects its model."""
-    _, draw, name, fit, nobs = design
-    series = draw(np.random.default_rng(zlib.crc32(f"{name} {kind}".encode())), (count, nobs), kind)
+def seeded(name):
+    return np.random.default_rng(zlib.crc32(name.encode()))
+
+
+def reports(fit, series):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the libraries' own
         models = refit_many(pc.adapt(fit(series[0])), series)
-    lags = int(name.partition("lags=")[2] or 0) or None
-    reports = (pc.diagnose(model, lags) for model in models if model is not None)
-    return [next(iter(report.advice.values())) for report in reports if report.rejected]
+    return (pc.diagnose(model) for model in models if model is not None)
 
 
-def measure(quick):
+def leading_kinds(design, kind, count):
+    """Return the kind of the first suggestion of each report that rejects its model."""
+    _, draw, name, fit, nobs = design
+    series = draw(seeded(f"{name} {kind}"), (count, nobs), kind)
+    return [report.suggestions[0].kind for report in reports(fit, series) if report.rejected]
+
+
+def named(quick):
     count = 5 if quick else REPLICATIONS
     for design in DESIGNS[:1] if quick else DESIGNS:
         fault, _, name, _, nobs = design
         row = {"missing": fault, "process": name, "n": nobs}
         for kind in ("normal", "t(6)"):
-            texts = leading_advice(design, kind, count)
-            named = sum(bool(re.search(NAMED[fault], text)) for text in texts)
-            row[f"rejected, {kind}"] = f"{100 * len(texts) / count:.0f}"
-            row[f"named, {kind}"] = f"{100 * named / len(texts):.0f}" if texts else "n/a"
+            kinds = leading_kinds(design, kind, count)
+            right = sum(each in NAMED[fault] for each in kinds)
+            row[f"rejected, {kind}"] = f"{100 * len(kinds) / count:.0f}"
+            row[f"named, {kind}"] = f"{100 * right / len(kinds):.0f}" if kinds else "n/a"
         yield row
 
 
-STUDIES = [Timing("advice", measure)]
+def with_outlier(size, count):
+    """Draw AR(1) series of 120, each with one outlier in its middle half."""
+    rng = seeded(f"outlier of {size}")
+    series = processes.arma(rng, (count, 120), ar=[0.6])
+    series[np.arange(count), rng.integers(30, 90, count)] += size * rng.choice([-1, 1], count)
+    return series
+
+
+def outliers(quick):
+    for size in (5,) if quick else (4, 5, 8, 15):
+        told = [
+            (
+                report.rejected,
+                "GARCH" in " ".join(each.text for each in report.suggestions),
+                report.rejected and report.suggestions[0].kind == "event",
+            )
+            for report in reports(ar1, with_outlier(size, 5 if quick else REPLICATIONS))
+        ]
+        rejected, garch, leads = np.sum(told, axis=0)
+        yield {
+            "outlier": size,
+            "rejected": f"{100 * rejected / len(told):.1f}",
+            "of those, the event leads": f"{100 * leads / rejected:.0f}" if rejected else "n/a",
+            "told to fit GARCH": f"{100 * garch / len(told):.1f}",
+        }
+
+
+def monthly(y):
+    return pd.Series(y, pd.period_range("1990-01", periods=len(y), freq="M"))
+
+
+def smoothed(rng, size, kind):
+    return 50 + processes.arma(rng, size, ma=[-0.6], kind=kind).cumsum(axis=1)
+
+
+def symmetric(rng, size, kind):
+    return processes.garch(rng, size, 0.05, 0.1, 0, 0.85, kind)
+
+
+# The name, the process, its shocks, the correct fit and the length.
+CORRECT = [
+    ("ARIMA(1,0,0)", autoregression(0.6), "normal", monthly_ar1, 120),
+    ("ARIMA(0,1,1)", smoothed, "normal", lambda y: arima((0, 1, 1))(monthly(y)), 120),
+    ("AutoReg(2)", autoregression(0.5, 0.25), "normal", lambda y: AutoReg(y, 2).fit(), 300),
+    ("AutoReg(1)", autoregression(0.6), "t(5)", lambda y: AutoReg(y, 1).fit(), 120),
+    ("ETS(A,N,N)", smoothed, "normal", lambda y: ETSModel(monthly(y)).fit(disp=False), 120),
+    ("GARCH(1,1)", symmetric, "normal", garch11, 1000),
+    ("GARCH(1,1), t", symmetric, "t(6)", lambda y: arch_model(y, dist="t").fit(disp="off"), 1000),
+]
+
+
+def left_alone(quick):
+    count = 3 if quick else SEARCHES
+    for name, draw, kind, fit, nobs in CORRECT[:1] if quick else CORRECT:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the libraries' own
+            fits = map(fit, draw(seeded(f"{name} {kind}"), (count, nobs), kind))
+            same = [pc.improve(each).fit is each for each in fits]
+        yield {"model": name, "shocks": kind, "n": nobs, "unchanged": f"{100 * np.mean(same):.1f}"}
+
+
+STUDIES = [
+    Timing("advice", named),
+    Timing("advice_outliers", outliers),
+    Timing("improve_correct", left_alone),
+]

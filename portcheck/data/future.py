@@ -26,7 +26,7 @@ def _step(dates: pd.DatetimeIndex) -> Any:
     if step := dates.freq or dates.inferred_freq:
         return step
     usual = pd.Series(dates.unique()).diff().mode().iloc[0]
-    if usual == pd.Timedelta(days=1) and (dates.dayofweek < 5).all():
+    if usual == pd.Timedelta(days=1) and (dates.day_of_week < 5).all():
         return pd.offsets.BDay()
     if usual >= pd.Timedelta(days=28) and (dates.is_month_end.all() or dates.day.nunique() == 1):
         months = round(usual.days / 30.44)

@@ -138,29 +138,42 @@ class Evidence:
                     return Season(period, lag, value, bool(known), errors > _UNMISTAKABLE)
         return None
 
+    def _explained(self, columns: Sequence[np.ndarray]) -> float:
+        """Return n times the share of the residuals that these explain, beside the parameters."""
+        model = self.model
+        own = model._sensitivities[0].T if len(model.params) else ()
+        design = np.transpose([np.ones(model.nobs), *own, *columns])
+        design /= np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
+        values = model.std_residuals - model.std_residuals.mean()
+        fitted = design @ np.linalg.lstsq(design, values, rcond=None)[0]
+        return float(model.nobs * (fitted @ fitted) / (values @ values))
+
     @cached_property
     def trend(self) -> float:
-        """The correlation of the residuals with time."""
-        return _with_time(self.model.std_residuals)
+        """The score statistic of a straight line in the residuals."""
+        return self._explained([np.arange(self.model.nobs)])
+
+    def trend_beats(self, rows: np.ndarray) -> bool:
+        """Say whether a straight line does as well as shifts at these rows, which were searched."""
+        times = np.arange(len(self.model.endog))[self.model._rows]
+        shifts = [*(times >= rows[:, None]), *(times == rows[:, None])]
+        return self.trend + _MARGIN * len(rows) > self._explained(shifts)
 
     @cached_property
     def spread_trend(self) -> float:
         """The correlation of the size of the shocks with time."""
-        return _with_time(self.model._shocks.transformed("abs")[0])
+        sizes = self.model._shocks.transformed("abs")[0]
+        return float(np.corrcoef(sizes, np.arange(len(sizes)))[0, 1])
 
     @cached_property
     def follows_level(self) -> bool:
-        """Whether a spread in proportion to the forecast fits better than the model's own."""
+        """Whether a spread that grows with the forecast fits better than the model's own."""
         model = self.model
         values = model.endog[model._rows]
         level = values - model.residuals
         if min(level.min(), values.min()) <= 0:
             return False
-        # Laplace likelihoods, which one large shock cannot decide.
-        sizes = np.abs(model.std_residuals)
+        # The root is halfway to logs. One large shock cannot decide between Laplace likelihoods.
+        sizes, level = np.abs(model.std_residuals), np.sqrt(level)
         gain = np.log(sizes.mean() / (sizes / level).mean()) - np.log(level).mean()
-        return bool(2 * model.nobs * gain > _MARGIN / 2)
-
-
-def _with_time(values: np.ndarray) -> float:
-    return float(np.corrcoef(values, np.arange(len(values)))[0, 1])
+        return bool(2 * model.nobs * gain > _MARGIN)

@@ -69,7 +69,8 @@ def _mean(evidence: Evidence) -> Iterator[Finding]:
         yield _season(evidence, evidence.season)
     if not rejected:
         return
-    for name in names:
+    # A missing constant passes for correlation at every lag, and an AR term would hide it.
+    for name in sorted(names, key=lambda name: name != "bias"):
         if name in _MEAN_LOOKS:
             yield from _MEAN_LOOKS[name](evidence)
         elif not name.startswith("seasonal"):
@@ -90,7 +91,9 @@ def _season(evidence: Evidence, season: Season) -> Finding:
     elif value > _SEASONAL_UNIT_ROOT and not terms.seasonal_diff:
         options.append(changes.AddSeason(period, diff=True))
     use_ma = not has_ma and bool(has_ar or value < 0 or terms.seasonal_diff)
-    options.append(changes.AddSeason(period, ar=not use_ma, ma=use_ma))
+    # An AR and an MA term together can follow a pattern that is faint, or that changes.
+    both = bool(season.pattern) and not (has_ar or has_ma or terms.seasonal_diff)
+    options.append(changes.AddSeason(period, ar=both or not use_ma, ma=both or use_ma))
     options.append(changes.Multiply())
     sizes = [] if np.isnan(value) else [f"autocorrelation {value:.2f} at lag {season.lag}"]
     if season.pattern:
@@ -114,15 +117,18 @@ def _correlation(evidence: Evidence, name: str) -> Finding:
     if terms.diff and not terms.ma and values[0] < _OVERDIFFERENCED:
         words = f"Each residual tends to undo the last (autocorrelation {values[0]:.2f} at lag 1)"
         return Finding(words, [changes.AddMA(1), changes.Difference(-1), changes.AddAR(1)])
+    scores = np.abs(evidence.correlogram("mean").scores[0])
+    if evidence.looks("mean") and lag > LOW_ORDER and scores[:LOW_ORDER].max() > CLEAR:
+        lag = int(scores[:LOW_ORDER].argmax()) + 1  # a missing low term shows at high lags too
+        value = float(values[lag - 1])
     # The fit absorbs most of the correlation at its own lags, so a small one there can matter.
-    scores = evidence.correlogram("mean").scores[0]
-    size = max(abs(value), np.abs(scores).max() / np.sqrt(evidence.model.nobs))
+    size = max(abs(value), scores.max() / np.sqrt(evidence.model.nobs))
     options = [changes.AddAR(lag), changes.AddMA(lag)]
     if lag <= len(values) and evidence.cuts_off(lag):
         options.reverse()
     if lag <= LOW_ORDER:
         options.append(changes.DampTrend())
-    words = f"Autocorrelation is left, most at lag {lag} ({_written(value)})"
+    words = f"Autocorrelation is left at lag {lag} ({_written(value)})"
     return Finding(words, options, _size_remark(size))
 
 
@@ -151,7 +157,7 @@ def _drift(evidence: Evidence) -> Iterator[Finding]:
     options: list[Change] = [changes.Difference(), changes.DampTrend(), changes.AddAR(1)]
     if model.traits.diff:  # a second difference is seldom the best answer
         options = [changes.AddAR(1), changes.AddMA(1), changes.Difference()]
-    if model._dimension > 1 or evidence.trend**2 > STRONG * size**2:
+    if model._dimension > 1 or evidence.trend > STRONG * model.nobs * size**2:
         words = f"The residuals have a trend ({share})"
         yield Finding(words, [changes.AddTrend(), *options], _size_remark(size))
     else:

@@ -52,10 +52,10 @@ class Suggestion:
     >>> from statsmodels.datasets import sunspots
     >>> from statsmodels.tsa.ar_model import AutoReg
     >>> fit = AutoReg(sunspots.load().data["SUNACTIVITY"], 1).fit()
-    >>> first = pc.diagnose(fit).suggestions[0]  # doctest: +SKIP
-    >>> first.question, first.kind, first.arguments  # doctest: +SKIP
+    >>> first = pc.diagnose(fit).suggestions[0]
+    >>> first.question, first.kind, first.arguments
     ('mean', 'ar', {'lags': 2})
-    >>> first.apply(fit).model.ar_lags  # doctest: +SKIP
+    >>> first.apply(fit).model.ar_lags
     [1, 2]
     """
 
@@ -115,6 +115,7 @@ def suggest(
     order, gross = list(rejected), bool(rejected) and explains_the_rest(evidence)
     if gross or ("mean" in order and model._dimension == 1 and evidence.season):
         order = list(dict.fromkeys(["mean", *order]))
+    events = None if events is None or not len(events) else _real(evidence, events)
     named, without = _without_events(evidence, events, ask_again, alpha)
     explained = [key for key in rejected if without and _explained(key, evidence, without, alpha)]
     if "mean" in order and "mean" not in explained and (gross or evidence.season):
@@ -159,7 +160,16 @@ def _spelled(
         if finding.last_resort and suggestions:
             break
         spellings = [(each, spelt) for each in finding.changes if (spelt := editor.spell(each))]
-        options = dict.fromkeys(spelt.words for _, spelt in spellings[:_MOST_OPTIONS])
+        # Words alone make one suggestion of each kind.
+        kinds = [each.kind for each, _ in spellings]
+        spellings = [
+            (each, spelt)
+            for place, (each, spelt) in enumerate(spellings)
+            if spelt.arguments or each.kind == "other" or each.kind not in kinds[:place]
+        ]
+        options = [spelt.words for _, spelt in spellings[:_MOST_OPTIONS]]
+        name = "".join(options[:1]).partition(", ")[0] + ", "
+        options[1:] = [each.removeprefix(name) for each in options[1:]]
         advice = f"{finding.words}: try {', or '.join(options)}. {finding.remark}".strip()
         for change, spelt in spellings:
             remark = "Ask again once the mean is fixed." if later else finding.remark
@@ -182,6 +192,17 @@ def _distinct(suggestions: Iterable[Suggestion]) -> list[Suggestion]:
     return kept
 
 
+def _real(evidence: Evidence, events: pd.DataFrame) -> pd.DataFrame:
+    """Leave out shifts that stand in for a trend, and breaks that stand in for logs."""
+    kinds, model = events["kind"].to_numpy(), evidence.model
+    shifts, breaks = kinds == "level_shift", kinds == "variance_break"
+    if shifts.any() and not model.traits.diff and "mean" in evidence.rejected:
+        shifts &= evidence.trend_beats(event_rows(model, events[shifts]))
+    else:
+        shifts[:] = False
+    return events[~(shifts | (breaks & (breaks.any() and evidence.follows_level)))]
+
+
 def _without_events(
     evidence: Evidence,
     events: pd.DataFrame | None,
@@ -201,8 +222,10 @@ def _without_events(
     except PortcheckError:  # nothing can be fitted without them, so they explain nothing
         return [], None
     rejected = rejections(results, alpha)
-    if not chosen["isolated"].all():  # an event that may be chance is not said to hide anything
-        rejected = [key for key in rejected if key in evidence.rejected]
+    # An event that may be chance is not said to hide anything, nor a break anything but the mean.
+    hides = ["mean"] if (chosen["kind"] == "variance_break").any() else list(results)
+    known = [*evidence.rejected, *(hides if chosen["isolated"].all() else ())]
+    rejected = [key for key in rejected if key in known]
     return list(_events(evidence.model, chosen)), Evidence(model, results, rejected)
 
 

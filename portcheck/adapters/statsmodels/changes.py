@@ -210,7 +210,9 @@ class EtsEditor(LibraryEditor):
             method = "estimated"
         y = model.data.orig_endog
         new = ETSModel(y, initialization_method=method, **options, **calendar_options(model))
-        new.set_bounds({name: x for name, x in model.bounds.items() if name in new.param_names})
+        # A fit records bounds for the parameters that it lacks, too.
+        shared = set(model.bounds) & set(model.param_names) & set(new.param_names)
+        new.set_bounds({name: model.bounds[name] for name in shared})
         with new.fix_params(fixed_values(fit, new)):
             return new.fit(disp=False)
 

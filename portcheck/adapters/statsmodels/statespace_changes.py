@@ -15,9 +15,12 @@ from portcheck.model import changes
 from portcheck.model.changes import Change, Spelling, editor, spell_orders
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
+from portcheck.parallel import silenced_warnings
 
 _TRENDS = {(): "n", (0,): "c", (1,): "t", (0, 1): "ct"}
 _ITERATIONS = 200
+# The error, in standard deviations, that a diffuse start of finite variance may leave.
+_DIFFUSE_ERROR = 0.2
 
 
 class StateSpaceEditor(LibraryEditor):
@@ -47,7 +50,7 @@ class StateSpaceEditor(LibraryEditor):
         """Return the fit without its labels, which statsmodels might not continue."""
         return self.model.library_model.filter(self.model.all_params, cov_type="none")
 
-    def estimate(self, fit: Any, model: Any) -> Any:
+    def estimate(self, fit: Any, model: Any, start: Array | None = None) -> Any:
         """Fit a new model by maximum likelihood, with the fit's own optimiser and fixed values."""
         settings = getattr(fit, "mle_settings", None) or {}
         search = {
@@ -57,7 +60,7 @@ class StateSpaceEditor(LibraryEditor):
         }
         options = {"method_kwargs": search} if isinstance(model, ARIMA) else search
         with model.fix_params(fixed_values(fit, model)):
-            return model.fit(cov_type=fit.cov_type, **options)
+            return model.fit(start, cov_type=fit.cov_type, **options)
 
 
 class ArimaEditor(StateSpaceEditor):
@@ -154,7 +157,43 @@ class ArimaEditor(StateSpaceEditor):
             options["use_exact_diffuse"] = model.use_exact_diffuse
         y, exog = changed_data(change, model.orig_endog, self.exog_of(fit))
         new = type(model)(y, exog, **model._get_init_kwds() | calendar_options(model) | options)
-        return self.estimate(fit, new)
+        # statsmodels' starting variance is the same in any units, which biases a large series' fit.
+        deviation, prior = np.sqrt(self.model.variance.min()), new.ssm.initial_variance
+        level = max(np.abs(new.endog[~np.isnan(new.endog)][0]), deviation)
+        if not isinstance(change, changes.TakeLogs) and level * deviation > _DIFFUSE_ERROR * prior:
+            new.initialize_default(prior * max(deviation, 1.0) ** 2)
+        return self.estimate(fit, new, None if fit.fixed_params else _rough_estimate(new))
+
+
+def _rough_estimate(model: Any) -> Array | None:
+    """Return starting values from the differenced series, in units that suit the optimiser.
+
+    That fit takes a fraction of the time, and the optimiser stalls on a series in large units.
+    """
+    plain = not (model.measurement_error or model.state_regression or model.concentrate_scale)
+    y = np.asarray(model.orig_endog, dtype=float).ravel()
+    if not plain or len(model.param_names) < 2 or np.isnan(y).any():
+        return None
+    unit, exog, sizes = np.diff(y).std(), None, np.empty(0)
+    if model.orig_exog is not None:
+        exog = np.asarray(model.orig_exog, dtype=float).reshape(len(y), -1)
+        sizes = np.abs(np.diff(exog, axis=0)).max(axis=0)
+        sizes = np.where(sizes > 0, sizes, 1.0)
+    names = ("order", "seasonal_order", "enforce_stationarity", "enforce_invertibility")
+    rough = SARIMAX(
+        y / unit,
+        None if exog is None else exog / sizes,
+        trend=None if isinstance(model, ARIMA) else model.trend,
+        trend_offset=model.trend_offset + model._k_states_diff,
+        simple_differencing=True,
+        concentrate_scale=True,
+        **{name: getattr(model, name) for name in names},
+    )
+    with silenced_warnings():
+        found = rough.fit(disp=False, cov_type="none", maxiter=_ITERATIONS)
+    params = np.append(found.params, found.scale * unit**2)
+    params[: rough.k_trend + len(sizes)] *= unit / np.append(np.ones(rough.k_trend), sizes)
+    return params if np.isfinite(params).all() and params[-1] > 0 else None
 
 
 def _differences(terms: Traits) -> int:

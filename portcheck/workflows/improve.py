@@ -1,0 +1,300 @@
+"""Follow the suggestions until nothing is left, or nothing helps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portcheck.adapters.changes import editor_of
+from portcheck.adapters.editing import LibraryEditor
+from portcheck.adapters.registry import adapt, register_adapter
+from portcheck.data.future import future_labels
+from portcheck.diagnosis.diagnose import diagnose
+from portcheck.diagnosis.events import find_events
+from portcheck.diagnosis.suggestions import Suggestion
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.changes import AddEvent, AddRegressors, Change, TakeLogs
+from portcheck.numerics import Array
+from portcheck.options import one_of, significance_level, whole_number
+from portcheck.parallel import silenced_warnings
+from portcheck.reporting.report import DiagnosticReport
+from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
+
+_SEARCHED = (
+    "These p-values come after a search for the model on the same data, so they are too large. "
+    "Forecasts of held-out data are the stricter check."
+)
+# An event that upsets no question gets a regressor only if isolated at this share of alpha.
+_UNASKED = 0.1
+_CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
+_COLUMNS = ["change", "kind", "model", "gain", "pvalue", "kept", "reason"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Improvement:
+    """What `improve` tried, and the fit that it ended on.
+
+    It can stand for that fit in `diagnose`, `compare` and `diagnose_many`.
+
+    Attributes
+    ----------
+    fit : object
+        The last fit that was kept: the user's own if no change was. After logs, it describes the
+        logs of the series.
+    report : DiagnosticReport
+        The report on that fit.
+    steps : DataFrame
+        A row for each fit, the user's first: the ``change``, its ``kind``, the ``model``, the
+        ``gain`` (the fall in the criterion), the verdict's ``pvalue`` if it was ``kept``, and the
+        ``reason`` if it was not.
+    """
+
+    fit: Any
+    report: DiagnosticReport
+    steps: pd.DataFrame
+    _changes: tuple[Change, ...] = field(default=(), kw_only=True)
+    _criterion: str = field(default="aicc", kw_only=True)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def forecast(self, steps: int, exog: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Forecast in the units of the user's series, continuing any regressors that were added.
+
+        Parameters
+        ----------
+        steps : int
+            How many rows ahead.
+        exog : array_like, optional
+            The user's own regressors on those rows, if the first fit had any.
+        alpha : float, optional
+            The intervals cover 1 - `alpha`. They take the parameters as known.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``lower`` and ``upper``, and ``variance`` for arch, under the next dates.
+            After logs, ``mean`` is the exponential of the forecast: the median.
+        """
+        steps, alpha = whole_number("steps", steps, 1), significance_level(alpha)
+        model = adapt(self.fit)
+        editor: Any = editor_of(model)
+        added = [
+            column
+            for change in self._changes
+            if isinstance(change, AddRegressors)
+            for column in change.columns(np.arange(1, steps + 1)).values()
+        ]
+        columns = [*_own_regressors(editor.exog_of(self.fit), len(added), exog, steps), *added]
+        with silenced_warnings():  # of dates that statsmodels cannot continue
+            frame = editor.forecast(
+                self.fit, steps, np.transpose(columns) if columns else None, alpha
+            )
+        if _logged(self._changes):
+            logs, frame = frame, np.exp(frame)
+            if "variance" in frame:
+                frame["variance"] = (
+                    np.expm1(logs["variance"]) * frame["variance"] * frame["mean"] ** 2
+                )
+        return frame.set_axis(future_labels(model._labels, editor.rows, steps))
+
+    def summary(self) -> Summary:
+        """Return the steps, and what is still wrong, as a table.
+
+        Returns
+        -------
+        Summary
+            It prints, shows in a notebook, and has ``as_text``, ``as_html``, ``as_latex`` and
+            ``as_csv``.
+        """
+        steps, report = self.steps, self.report
+        rows = [
+            [
+                step.change,
+                "" if np.isnan(step.gain) else f"{step.gain:.1f}",
+                "" if np.isnan(step.pvalue) else format_pvalue(step.pvalue),
+                "yes" if step.kept else "no",
+            ]
+            for step in steps.itertuples()
+        ]
+        table = Table(["", f"{_CRITERIA[self._criterion]} gain", "p-value", "Kept"], rows, ["Kept"])
+        verdict = "is still rejected" if report.rejected else "passes"
+        final = steps["model"][steps["kept"]].iloc[-1]
+        findings = [f"{final} {verdict} ({pvalue_clause(report.pvalue)})."]
+        failures = steps[steps["gain"].isna() & ~steps["kept"]]
+        return Summary(
+            f"Improving {steps['model'].iloc[0]}",
+            [f"Fits: {len(steps)}", f"Changes kept: {len(self._changes)}"],
+            [table],
+            [*findings, *dict.fromkeys(report.advice.values())],
+            [*(f"{step.change}: {step.reason}" for step in failures.itertuples()), *report.notes],
+        )
+
+
+def improve(
+    fit: Any,
+    *,
+    period: int | Sequence[int] | None = None,
+    alpha: float = 0.05,
+    criterion: str = "aicc",
+    max_fits: int = 15,
+) -> Improvement:
+    """Apply the leading suggestion, keep it if the criterion agrees, and ask again.
+
+    A change that does not help gives way to the next suggestion. The search ends with the last.
+
+    Parameters
+    ----------
+    fit : object
+        A fit of ARIMA, SARIMAX, UnobservedComponents, AutoReg, ETSModel or arch. It is not changed.
+    period : int or sequence of int, optional
+        The season, as in `diagnose`.
+    alpha : float, optional
+        The significance level of each report.
+    criterion : {"aicc", "aic", "bic"}, optional
+        The information criterion that a change must lower.
+    max_fits : int, optional
+        The most fits to try, counting the user's.
+
+    Returns
+    -------
+    Improvement
+        The final ``fit`` and its ``report``, the ``steps``, ``forecast`` and ``summary``.
+
+    Notes
+    -----
+    The libraries' own criteria cannot compare fits with other differences, lags or units. Here the
+    log-likelihood is the sum of the one-step predictive log densities of the user's own series,
+    over the rows that both fits forecast; after logs, that includes the Jacobian.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> from statsmodels.datasets import nile
+    >>> from statsmodels.tsa.arima.model import ARIMA
+    >>> flow = nile.load().data["volume"].to_numpy() / 100
+    >>> result = pc.improve(ARIMA(flow, order=(0, 0, 0)).fit())
+    >>> result.steps["kind"].tolist(), result.report.rejected
+    (['start', 'event'], False)
+    >>> result.forecast(1).round(1)
+         mean  lower  upper
+    100   8.5    6.0   11.0
+    """
+    one_of("criterion", criterion, _CRITERIA)
+    max_fits = whole_number("max_fits", max_fits, 1)
+    kept = list(fit._changes) if isinstance(fit, Improvement) else []
+    fit = fit.fit if isinstance(fit, Improvement) else fit
+    model = _searched(fit)
+    if not (isinstance(editor := editor_of(model), LibraryEditor) and editor.forecasts(fit)):
+        raise PortcheckError(
+            "improve takes a fit of statsmodels' ARIMA, SARIMAX, UnobservedComponents, AutoReg or "
+            f"ETSModel, or of arch, and not {type(fit).__name__} ({model.name}). For this one, "
+            "read diagnose(fit).suggestions."
+        )
+    options: dict[str, Any] = {"alpha": alpha, "period": period}
+    report = diagnose(model, **options)
+    steps = [["start", "start", model.name, np.nan, report.pvalue, True, ""]]
+    failed: dict[Change, int] = {}  # with the count of changes kept by then
+    while len(steps) < max_fits and (suggestion := _next(model, report, failed, len(kept))):
+        changes, name, gain = [*kept, suggestion.change], "", np.nan
+        spelling = editor_of(model).spell(suggestion.change)
+        step = [spelling.words if spelling else "", suggestion.kind]
+        try:
+            with silenced_warnings():  # the report notes what matters of them
+                trial_fit = editor_of(model).apply(fit, suggestion.change)
+            trial = _searched(trial_fit)
+            name = trial.name + " of logs" * _logged(changes)
+            gain = _gain(_densities(model, kept), _densities(trial, changes), criterion)
+            if gain > 0:
+                fit, model, report, kept = trial_fit, trial, diagnose(trial, **options), changes
+                steps.append([*step, name, gain, report.pvalue, True, ""])
+                continue
+            reason = f"{_CRITERIA[criterion]} did not fall."
+        except Exception as error:  # noqa: BLE001 (whatever a library raises becomes the reason)
+            gain, reason = np.nan, f"The fit failed. {type(error).__name__}: {error}"
+        failed[suggestion.change] = len(kept)
+        steps.append([*step, name, gain, np.nan, False, reason])
+    table = pd.DataFrame(steps, columns=_COLUMNS).rename_axis("step")
+    return Improvement(fit, report, table, _changes=tuple(kept), _criterion=criterion)
+
+
+def _searched(fit: Any) -> ModelAdapter:
+    """Return the adapter of a fit, with a note that a search chose it."""
+    model = adapt(fit)
+    return model._replace(_warnings=(*model._warnings, _SEARCHED))
+
+
+def _next(
+    model: ModelAdapter, report: DiagnosticReport, failed: Mapping[Change, int], stage: int
+) -> Suggestion | None:
+    """Return the first suggestion that can be applied. One that failed on an earlier fit waits."""
+    for each in sorted(report.suggestions, key=lambda each: each.change in failed):
+        if not each.arguments or failed.get(each.change) == stage:
+            continue
+        if each.question is None and isinstance(each.change, AddEvent):
+            events = find_events(model, _UNASKED * report.alpha)
+            if each.change.time not in events["time"][events["isolated"]].tolist():
+                continue
+        return each
+    return None
+
+
+def _logged(changes: Sequence[Change]) -> bool:
+    return any(isinstance(change, TakeLogs) for change in changes)
+
+
+def _densities(model: ModelAdapter, changes: Sequence[Change]) -> tuple[Array, int]:
+    """Return each row's predictive log density in the user's units, and the count of parameters."""
+    values = model.traits.density.logpdf(model.std_residuals, model._shape)
+    densities = np.full(len(model.endog), np.nan)
+    editor: Any = editor_of(model)
+    densities[model._rows] = values - np.log(model.variance / editor.scale**2) / 2
+    if _logged(changes):
+        densities -= model.endog / editor.scale
+    return densities, len(model.params)
+
+
+def _gain(before: tuple[Array, int], after: tuple[Array, int], criterion: str) -> float:
+    """Return the fall in the criterion, on the rows that both fits forecast."""
+    length = min(len(before[0]), len(after[0]))  # the fits end on the same row
+    rises = after[0][-length:] - before[0][-length:]
+    nobs = int(np.isfinite(rises).sum())
+
+    def penalty(count: int) -> float:
+        if criterion == "aicc":
+            return 2 * count * nobs / (nobs - count - 1) if nobs > count + 1 else np.inf
+        return count * (np.log(nobs) if criterion == "bic" else 2.0)
+
+    if np.isinf(cost := penalty(after[1])):
+        return -np.inf
+    return float(2 * np.nansum(rises) + penalty(before[1]) - cost)
+
+
+def _own_regressors(held: Any, added: int, exog: Any, steps: int) -> list[Array]:
+    """Check the future values of the user's regressors, which come first of those `held`."""
+    count = 0 if held is None else pd.DataFrame(held).shape[1] - added
+    if exog is None and not count:
+        return []
+    if not count:
+        raise PortcheckError("The model has no regressors of yours. Leave exog out.")
+    wanted = f"exog must give the model's {count} regressor{'s' * (count > 1)} for {steps} rows"
+    if exog is None:
+        raise PortcheckError(f"{wanted}.")
+    names = list(pd.DataFrame(held).columns[:count])
+    if isinstance(exog, pd.DataFrame) and set(names) <= set(exog.columns):
+        exog = exog[names]
+    values = np.asarray(exog, dtype=float)
+    if values.ndim < 2 and 1 in (steps, count) and values.size == steps * count:
+        values = values.reshape(steps, count)
+    if values.shape != (steps, count) or not np.isfinite(values).all():
+        raise PortcheckError(f"{wanted}, with none missing, but has the shape {values.shape}.")
+    return list(values.T)
+
+
+register_adapter(Improvement, lambda result: _searched(result.fit))
