@@ -24,7 +24,7 @@ from portcheck.numerics.transforms import Pair
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.core.statistic import Statistic, run_tests
-from portcheck.statistics.looks import Finding, smallest
+from portcheck.statistics.looks import Finding, sidak
 from portcheck.statistics.multivariate import WeightedHosking
 from portcheck.statistics.sums import CrossPortmanteau
 
@@ -93,7 +93,9 @@ def _evidence(pvalue: Array) -> Array:
 
 
 def _clearest(found: Finding) -> Finding:
-    place, pvalue = smallest(found.pvalue)
+    ran = ~np.isnan(found.pvalue)
+    place = np.where(ran, found.pvalue, 2).argmin()
+    pvalue = sidak(found.pvalue[place], max(int(ran.sum()), 1))
     details = {name: each[place] if np.ndim(each) else each for name, each in found.details.items()}
     return Finding(found.statistic[place], pvalue, details | {"series": place})
 

@@ -14,6 +14,7 @@ _PATH = 0.5 * (np.cosh(_NODES) - 1) + 1j * np.sinh(_NODES)
 _VELOCITY = _STEP * (0.5 * np.sinh(_NODES) + 1j * np.cosh(_NODES))
 _VELOCITY[0] /= 2
 _FAR = 1e30
+_BATCH_WEIGHTS = 500
 
 
 def weighted_chi2_sf(x: ArrayLike, weights: ArrayLike) -> float | Array:
@@ -58,42 +59,50 @@ def weighted_chi2_sf(x: ArrayLike, weights: ArrayLike) -> float | Array:
         raise PortcheckError("x must be a number, not NaN.")
     largest = float(lambdas.max())
     scaled = lambdas[lambdas > 0] / largest
-    tails = [_tail(point / largest, scaled) for point in points.ravel().tolist()]
-    return tails[0] if points.ndim == 0 else np.reshape(tails, points.shape)
+    with np.errstate(over="ignore"):  # an infinite point has a tail like any other
+        flat = points.ravel() / largest
+    size = max(_BATCH_WEIGHTS // len(scaled), 1)
+    parts = [tails_of(flat[at : at + size], scaled[None]) for at in range(0, len(flat), size)]
+    tails = np.concatenate([flat[:0], *parts]).reshape(points.shape)
+    return float(tails) if points.ndim == 0 else tails
 
 
-def _tail(x: float, weights: Array) -> float:
-    """Invert the transform for weights of at most one, taking the smaller of the two tails."""
-    if not 1 / _FAR**2 < x < _FAR:
-        return float(x < 1)
-    upper = x >= weights.sum()
-    if upper and (x - 2 * math.log(2) * weights.sum()) / 4 > 750:  # Chernoff: it underflows
-        return 0.0
+def tails_of(x: Array, weights: Array, stride: int = 1) -> Array:
+    """Invert the transform at each x, for a row of weights whose largest is one.
+
+    It works on the smaller of the two tails. A `stride` of 4 thins the nodes, and keeps 4 digits.
+    """
+    mean = weights.sum(axis=1)
+    # By Chernoff's bound, the tail beyond the second limit underflows.
+    inside = (x > 1 / _FAR**2) & (x < 3000 + 2 * math.log(2) * mean)
+    outside, x = (x < 1).astype(float), np.where(inside, x, mean)
+    upper = x >= mean
     centre, curvature = _saddle(x, weights, upper)
-    width = 1 / math.sqrt(curvature)
-    s = centre + width * _PATH
+    width = 1 / np.sqrt(curvature)
+    s = centre[:, None] + width[:, None] * _PATH[::stride]
     # The logarithm of 1 - 2 w s, in real arithmetic, which is several times faster.
-    real, imaginary = 1 - np.outer(s.real, 2 * weights), np.outer(s.imag, -2 * weights)
-    size, angle = (
-        np.log(real**2 + imaginary**2).sum(axis=1),
-        np.arctan2(imaginary, real).sum(axis=1),
-    )
-    exponent = -0.25 * size - 0.5j * angle - s * x
-    integral = width / math.pi * float((np.exp(exponent) / s * _VELOCITY).imag.sum())
-    return min(1.0, max(0.0, integral if upper else 1 + integral))
+    doubled = 2 * weights[:, :, None]
+    real, imaginary = 1 - doubled * s.real[:, None], -doubled * s.imag[:, None]
+    size = np.log(real**2 + imaginary**2).sum(axis=1)
+    exponent = -0.25 * size - 0.5j * np.arctan2(imaginary, real).sum(axis=1) - s * x[:, None]
+    integral = stride * width / math.pi * (np.exp(exponent) / s @ _VELOCITY[::stride]).imag
+    return np.where(inside, np.clip(integral + ~upper, 0.0, 1.0), outside)
 
 
-def _saddle(x: float, weights: Array, upper: bool) -> tuple[float, float]:
+def _saddle(x: Array, weights: Array, upper: Array) -> tuple[Array, Array]:
     """Minimise K(s) - s x - log|s| on one side of zero; return the place and the curvature."""
-    low, high = (0.0, 0.5) if upper else (-(len(weights) / 2 + 1) / x, -1 / x)
-    s = (low + high) / 2
+    low = np.where(upper, 0.0, -(weights.shape[1] / 2 + 1) / x)
+    high = np.where(upper, 0.5, -1 / x)
+    # In the upper tail this is the place if all the weights are one, or else a little short of it.
+    s = np.where(upper, np.maximum(0.5 - weights.sum(axis=1) / (2 * x), 0.25), (low + high) / 2)
     for _ in range(200):
-        terms = weights / (1 - 2 * weights * s)
-        slope = float(terms.sum()) - x - 1 / s
-        curvature = 2 * float(terms @ terms) + 1 / s**2
-        if slope**2 < 1e-4 * curvature:  # any nearby crossing gives the same integral
+        terms = weights / (1 - 2 * weights * s[:, None])
+        slope = terms.sum(axis=1) - x - 1 / s
+        curvature = 2 * (terms * terms).sum(axis=1) + 1 / s**2
+        moving = slope**2 >= 1e-2 * curvature  # any nearby crossing gives the same integral
+        if not moving.any():
             break
-        low, high = (low, s) if slope > 0 else (s, high)
+        low, high = np.where(slope > 0, low, s), np.where(slope > 0, s, high)
         newton = s - slope / curvature
-        s = newton if low < newton < high else (low + high) / 2
+        s = np.where(moving, np.where((low < newton) & (newton < high), newton, (low + high) / 2), s)
     return s, curvature

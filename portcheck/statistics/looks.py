@@ -1,5 +1,6 @@
 """Looks: each asks whether one function of the shock can be predicted from what was known."""
 
+from portcheck.numerics.looks.sums import Sums
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -89,11 +90,11 @@ class _OnLags(Look):
         correlation = np.take_along_axis(values, place[..., None], -1)[..., 0]
         return Finding(statistic, pvalue, {"lag": place + 1, "correlation": correlation})
 
-    def _sums(self, sample: Sample) -> Any:
+    def _sums(self, sample: Sample) -> Sums:
         return sample.lagged(self.pair, max(self.lags, self.reach), self.errors)
 
     def _clearest(self, sample: Sample) -> Array:
-        return np.nan_to_num(self._sums(sample).each()[0][..., : self.lags]).argmax(axis=-1)
+        return self._sums(sample).ratios[..., : self.lags].argmax(axis=-1)
 
 
 class NextTerm(_OnLags):
@@ -101,7 +102,7 @@ class NextTerm(_OnLags):
 
     def examine(self, sample: Sample) -> Finding:
         """Return the squared ratio."""
-        statistic, pvalue = (each[..., self.lags - 1] for each in self._sums(sample).each())
+        statistic, pvalue = self._sums(sample).alone(self.lags - 1)
         return self._at(sample, statistic, pvalue, np.full(statistic.shape, self.lags - 1))
 
 
@@ -110,10 +111,9 @@ class SingleLag(_OnLags):
 
     def examine(self, sample: Sample) -> Finding:
         """Return its squared ratio."""
-        statistics, pvalues = self._sums(sample).each()
-        place, pvalue = smallest(pvalues[..., : self.lags])
-        statistic = np.take_along_axis(statistics, place[..., None], -1)[..., 0]
-        return self._at(sample, statistic, pvalue, place)
+        place = self._clearest(sample)
+        statistic, pvalue = self._sums(sample).alone(place)
+        return self._at(sample, statistic, sidak(pvalue, self.lags), place)
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ class SeasonalLag(Look):
         """Return the squared ratio of the sum of products to its standard error."""
         sums, correlation = sample.seasonal(self.period, self.second)
         details = {"lag": self.period, "correlation": correlation, "period": self.period}
-        return Finding(sums.each()[0][..., 0], sums.each()[1][..., 0], details)
+        return Finding(*sums.alone(), details)
 
 
 class _Pattern(Look):
@@ -242,7 +242,7 @@ class Bias(Look):
     def examine(self, sample: Sample) -> Finding:
         """Return the squared t ratio."""
         sums, free = sample.mean()
-        statistic, pvalue = (each[..., 0] for each in sums.each())
+        statistic, pvalue = sums.alone()
         return Finding(statistic, np.where(free, pvalue, np.nan), {})
 
 
@@ -270,8 +270,6 @@ class Scale(Look):
         return Finding(statistic, np.where(free, pvalue, np.nan), {"size": np.sqrt(mean)})
 
 
-def smallest(pvalues: Array) -> tuple[Array, Array]:
-    """Return where the smallest p-value of the last axis is, and its value by Sidak's rule."""
-    ran = ~np.isnan(pvalues)
-    least = np.minimum(np.fmin.reduce(pvalues, axis=-1), 1 - 1e-12)
-    return np.where(ran, pvalues, 2).argmin(axis=-1), -np.expm1(ran.sum(axis=-1) * np.log1p(-least))
+def sidak(pvalue: Array, count: int) -> Array:
+    """Return the chance that the smallest of `count` independent p-values is this small."""
+    return -np.expm1(count * np.log1p(-np.minimum(pvalue, 1 - 1e-12)))

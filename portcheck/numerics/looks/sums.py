@@ -6,14 +6,15 @@ cumulants gives the tail. Leading axes run over series or draws.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot
-from portcheck.numerics.tails import weighted_chi2_sf
+from portcheck.numerics.tails import tails_of
 
 # Below this p-value the gamma's tail is too thin for unequal weights.
 _FAR = 0.01
@@ -51,7 +52,6 @@ class Sums:
     excess: tuple[Array, ...] = ()
     projected: Array | None = None
     backup: tuple[Array, "Sums"] | None = None
-    _each: tuple[Array, Array] | None = field(default=None, repr=False)
 
     def together(self, weights: Array, null: Array | None = None) -> tuple[Array, Array]:
         """Return Q over the first columns, and its p-value; NaN if the fit fixes them all.
@@ -78,36 +78,41 @@ class Sums:
             second = second + self.excess[0] * dot(diagonal, diagonal)
             third = third + self.excess[1] * dot(diagonal * diagonal, diagonal)
         pvalue = _gamma_tail(statistic, diagonal.sum(axis=-1), second, third)
-        if count > 1 and (pvalue < _FAR).any():
-            for place in map(tuple, np.argwhere(pvalue < _FAR)):
-                pvalue[place] = _far_tail(statistic[place], pvalue[place], form[place])
+        if count > 1 and (far := pvalue < _FAR).any():
+            pvalue[far] = _far_tail(statistic[far], pvalue[far], form[far])
         if self.backup is not None:
             needed, other = self.backup
             pvalue = np.where(needed, np.fmax(pvalue, other.together(weights, null)[1]), pvalue)
         return statistic, pvalue
 
-    def each(self) -> tuple[Array, Array]:
-        """Return each column's z^2 over its own variance, and its p-value, by the same rule."""
-        if self._each is None:
-            variance = np.einsum("...ii->...i", self.covariance)
-            inverse = 1 / np.where(variance > _FIXED, variance, np.nan)
-            total = self.total if self.projected is None else self.projected
-            statistic, second, third = total * total * inverse, 2.0, 8.0
-            for _, squares in self.terms() if self.terms else ():
-                fourth = dot(squares, squares) * inverse**2
-                second = second - 2 * fourth
-                third = third - 24 * fourth + 16 * dot(squares * squares, squares) * inverse**3
-            if self.excess:
-                second, third = (
-                    second + self.excess[0][..., None],
-                    third + self.excess[1][..., None],
-                )
-            pvalue = _gamma_tail(statistic, 1.0, second, third)
-            if self.backup is not None:
-                needed, other = self.backup
-                pvalue = np.where(needed[..., None], np.fmax(pvalue, other.each()[1]), pvalue)
-            self._each = statistic, pvalue
-        return self._each
+    @cached_property
+    def ratios(self) -> Array:
+        """Each column's z^2 over its own variance; zero if the fit fixes it."""
+        total = self.total if self.projected is None else self.projected
+        return total * total / self._variances
+
+    @cached_property
+    def _variances(self) -> Array:
+        variances = np.einsum("...ii->...i", self.covariance)
+        return np.where(variances > _FIXED, variances, np.inf)
+
+    def alone(self, place: Array | int = 0) -> tuple[Array, Array]:
+        """Return the ratio of one column, which may differ by series, and its p-value."""
+        lead = np.indices(self.total.shape[:-1], sparse=True)
+        statistic, inverse = self.ratios[*lead, place], 1 / self._variances[*lead, place]
+        second, third = 2.0, 8.0
+        for _, squares in self.terms() if self.terms else ():
+            own = squares[*lead, place]
+            fourth = dot(own, own) * inverse**2
+            second = second - 2 * fourth
+            third = third - 24 * fourth + 16 * dot(own * own, own) * inverse**3
+        if self.excess:
+            second, third = second + self.excess[0], third + self.excess[1]
+        pvalue = _gamma_tail(statistic, 1.0 * (inverse > 0), second, third)
+        if self.backup is not None:
+            needed, other = self.backup
+            pvalue = np.where(needed, np.fmax(pvalue, other.alone(place)[1]), pvalue)
+        return statistic, pvalue
 
 
 def product_excess(now: Array, past: Array) -> tuple[Array, Array]:
@@ -142,16 +147,14 @@ def _gamma_tail(
     return np.asarray(special.gammaincc(shape, np.maximum(place, 0)))
 
 
-def _far_tail(x: float, pvalue: float, form: Array) -> float:
-    """Correct a gamma tail by as much as the limit's gamma differs from the limit itself."""
+def _far_tail(x: Array, pvalue: Array, form: Array) -> Array:
+    """Correct gamma tails by as much as the limit's gamma differs from the limit itself."""
     weights = np.maximum(np.linalg.eigvalsh(form), 0)
-    variance, third = 2 * np.sum(weights**2), 8 * np.sum(weights**3)
-    if pvalue > 0:
-        shape = 4 * variance**3 / third**2
-        x = weights.sum() + (special.gammainccinv(shape, pvalue) - shape) * np.sqrt(
-            variance / shape
-        )
-    return min(float(weighted_chi2_sf(x, weights)), _FAR)
+    variance, third = 2 * np.sum(weights**2, axis=1), 8 * np.sum(weights**3, axis=1)
+    shape = 4 * variance**3 / third**2
+    moved = (special.gammainccinv(shape, pvalue) - shape) * np.sqrt(variance / shape)
+    x = np.where(pvalue > 0, weights.sum(axis=1) + moved, x)
+    return np.minimum(tails_of(x / weights[:, -1], weights / weights[:, -1:], stride=4), _FAR)
 
 
 def combine(pvalues: Array, shares: Array) -> Array:
