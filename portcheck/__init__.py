@@ -10,6 +10,7 @@ from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.two_step import TwoStepAdapter
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.suggestions import Suggestion
+from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -54,6 +55,7 @@ from portcheck.workflows.many import diagnose_many
 __version__ = "0.1.0"
 
 __all__ = [
+    "ForecastErrors",
     "AbsoluteResidual",
     "ArchLM",
     "BoxPierce",

@@ -20,7 +20,6 @@ from portcheck.reporting.deferred import Deferred
 from portcheck.reporting.report import DiagnosticReport, rejections
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
-from portcheck.statistics.core.lagged import LagStatistic
 from portcheck.statistics.core.statistic import Statistic, check_null, run_tests
 
 Named = Literal["all", "portmanteau"]
@@ -195,8 +194,8 @@ def checked_options(
             raise TypeError(
                 f"tests must hold statistics such as pc.LjungBox(), with brackets, not {test!r}."
             )
-        if lags is not None and isinstance(test, LagStatistic) and test.lags is None:
-            listed[place] = test.with_lags(lags)
+        if lags is not None:
+            listed[place] = test._given_lags(lags)
     return lags, alpha, listed
 
 

@@ -4,6 +4,7 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics.transforms import Pair
 from portcheck.statistics.looks import (
     Bias,
+    ClippedSum,
     Cycle,
     Drift,
     LagSum,
@@ -25,6 +26,7 @@ PAIRS: dict[str, Pair] = {
     "nonlinearity": ("level", "abs"),
 }
 _LONGEST_SHARED_SEASON = 52
+_CLIPPED_LAGS = 10
 
 
 def models_volatility(model: ModelAdapter) -> bool:
@@ -48,6 +50,8 @@ def looks_for(
     if question == "nonlinearity":
         looks["next_term"] = NextTerm(1, lags, **on), 3
     if question == "variance":
+        if not models_volatility(model):
+            looks["next_term"] = NextTerm(1, lags, **on), 1
         looks["break"] = Drift(**on), 1
         for suffix, season, shorter in _each(seasons):
             looks[f"seasonal_pattern{suffix}"] = (
@@ -65,9 +69,10 @@ def _mean(model: ModelAdapter, lags: int, capped: bool, seasons: tuple[int, ...]
     fitdf, traits = model._unknown_fitdf, model.traits
     looks: Looks = {
         "next_term": (NextTerm(min(1 + fitdf, reach), reach), 3),
-        "portmanteau": (LagSum(lags, reach, fitdf, weighted=True), 3),
-        "single_lag": (SingleLag(reach), 2),
-        "long_lags": (LagSum(reach, reach, fitdf), 1),
+        "portmanteau": (LagSum(lags, reach, fitdf, weighted=True), 1.5),
+        "clipped": (ClippedSum(min(lags, max(_CLIPPED_LAGS, fitdf + 3)), 0, fitdf), 2),
+        "single_lag": (SingleLag(reach), 3),
+        "long_lags": (LagSum(reach, reach, fitdf), 0.5),
     }
     for suffix, season, shorter in _each(seasons):
         # A fitted seasonal term has taken up the usual mixture of the two lags.
@@ -75,7 +80,7 @@ def _mean(model: ModelAdapter, lags: int, capped: bool, seasons: tuple[int, ...]
         second = 0.0 if fitted else 0.5
         looks[f"seasonal_lag{suffix}"] = SeasonalLag(season, second), 1.5 / len(seasons)
         looks[f"seasonal_pattern{suffix}"] = SeasonalPattern(season, shorter), 1 / len(seasons)
-    looks |= {"drift": (Drift(), 1.5), "cycle": (Cycle(), 1)}
+    looks |= {"drift": (Drift(), 2), "cycle": (Cycle(), 1)}
     if not model._bare:
         looks["bias"] = Bias(), 1.5
     return looks

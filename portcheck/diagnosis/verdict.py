@@ -11,7 +11,7 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot
 
-_SHARES = {"mean": 0.6, "variance": 0.2, "asymmetry": 0.1, "nonlinearity": 0.1}
+_SHARES = {"mean": 0.7, "variance": 0.15, "asymmetry": 0.075, "nonlinearity": 0.075}
 # A departure gets a note if it is this many standard errors, and large enough to matter.
 _CLEAR = 4.0
 _HEAVY, _SKEWED = 3.75, 0.3

@@ -30,10 +30,11 @@ _FEWEST_CHUNK_ROWS = 512
 def check_size(pairs: int, lags: int) -> None:
     """Refuse a covariance matrix too large to build, before anything is allocated."""
     if pairs * lags > MOST_CORRELATIONS:
+        most = MOST_CORRELATIONS // pairs
+        remedy = f"at most {most} lags" if most else "diagnose_many to test each series by itself"
         raise NotApplicableError(
-            f"lags={lags} needs the covariance of {pairs * lags} correlations, and the limit is "
-            f"{MOST_CORRELATIONS}. Use at most {MOST_CORRELATIONS // pairs} lags, or "
-            "null=ChiSquare() or Gamma(), which need no covariance."
+            f"lags={lags} is too many: the covariance can hold {MOST_CORRELATIONS} correlations, "
+            f"and there are {pairs} at each lag. Use {remedy}."
         )
 
 

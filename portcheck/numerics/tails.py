@@ -104,5 +104,7 @@ def _saddle(x: Array, weights: Array, upper: Array) -> tuple[Array, Array]:
             break
         low, high = np.where(slope > 0, low, s), np.where(slope > 0, s, high)
         newton = s - slope / curvature
-        s = np.where(moving, np.where((low < newton) & (newton < high), newton, (low + high) / 2), s)
+        s = np.where(
+            moving, np.where((low < newton) & (newton < high), newton, (low + high) / 2), s
+        )
     return s, curvature

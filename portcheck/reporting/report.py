@@ -60,8 +60,8 @@ class DiagnosticReport:
     Holm's (1979) correction multiplies the smallest of k p-values by k, the next by k - 1, and
     so on. A correct model is then rejected with probability at most `alpha`, however the tests
     depend on each other. Tests that do not apply are not counted. For a model of the mean alone,
-    the default questions have the shares 0.6, 0.2, 0.1 and 0.1 of the level, so the p-value of
-    ``mean`` is divided by 0.6 and not multiplied by four.
+    the default questions have the shares 0.7, 0.15, 0.075 and 0.075 of the level, so the p-value
+    of ``mean`` is divided by 0.7 and not multiplied by four.
 
     Examples
     --------

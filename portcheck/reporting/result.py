@@ -174,6 +174,10 @@ class TestResult:
         size = ""
         if "correlation" in found:
             size = f"r({found['lag']}) = {found['correlation']:.2g}"
+        elif "slope" in found:
+            size = f"slope {found['slope']:.2g}"
+        elif "horizon" in found:
+            size = f"{found['horizon']} steps"
         elif key == "cycle":
             size = f"every {found['period']:.3g} rows"
         elif "size" in found:

@@ -21,6 +21,7 @@ _LATEX = str.maketrans(
         "^": r"\textasciicircum{}",
         "<": r"\textless{}",
         ">": r"\textgreater{}",
+        '"': r"\texttt{\char34}",
         "|": r"\textbar{}",
     }
 )
@@ -135,9 +136,9 @@ class Summary:
         lines = [r"\begin{center}", rf"\textbf{{{_latex(self.title)}}}", ""]
         lines.append(r" \quad ".join(_latex(fact) for fact in self.facts))
         lines += [r"\end{center}", *map(_latex_table, self.tables)]
-        lines += [rf"\noindent {_latex(text)}\par" for text in self.findings]
+        lines += [rf"\smallskip\noindent {_latex(text)}\par" for text in self.findings]
         lines += map(_latex_table, self.appendix)
-        lines += [rf"\noindent{{\small {_latex(text)}\par}}" for text in self.notes]
+        lines += [rf"\smallskip\noindent{{\small {_latex(text)}\par}}" for text in self.notes]
         return "\n".join(lines)
 
     def as_csv(self) -> str:

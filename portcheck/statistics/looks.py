@@ -1,6 +1,5 @@
 """Looks: each asks whether one function of the shock can be predicted from what was known."""
 
-from portcheck.numerics.looks.sums import Sums
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -18,6 +17,7 @@ from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, triangular_weights
 from portcheck.numerics.looks.sample import Sample, orthonormal, unexplained
+from portcheck.numerics.looks.sums import Sums
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.statistics.core.statistic import Statistic
 
@@ -133,6 +133,14 @@ class LagSum(_OnLags):
         pairs = len(sample.shocks.eta) ** 2
         sums = sample.between(self.pair[0], self.lags, self.errors)
         return Finding(*sums.together(np.tile(weights, pairs), np.tile(null, pairs)), {})
+
+
+class ClippedSum(LagSum):
+    """The same sum with the largest shocks cut down, so that no outlier masks a fault."""
+
+    def examine(self, sample: Sample) -> Finding:
+        """Return the sum."""
+        return super().examine(sample.clipped)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.data.inputs import as_columns, labels_of
-from portcheck.errors import PortcheckError
+from portcheck.errors import OptionError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.samples import places_of, sample_of
 from portcheck.nulls.base import QuadraticForm, volatility_clusters
@@ -73,8 +73,9 @@ class OmittedVariables(Look):
         return True
 
     def bind(self, model: ModelAdapter) -> Self:
-        """Check that the model has one series."""
+        """Check that the model has one series, and that x matches it."""
         require_univariate(self.name, model)
+        self._regressors(model)
         return self
 
     def examine(self, sample: Sample) -> Finding:
@@ -119,13 +120,15 @@ class OmittedVariables(Look):
         x, labels = self.x, model._labels
         if isinstance(x, pd.DataFrame) and labels is not None and not x.index.equals(labels):
             if not x.index.is_unique or x.index.isin(model.index).sum() < model.nobs / 2:
-                raise PortcheckError(
+                raise OptionError(
                     "The index of x does not match that of the series. Give it the same dates, "
                     "or pass an array."
                 )
             x = x.reindex(model.index)
+        elif model._given_rows is not None and isinstance(x, np.ndarray) and len(x) == len(labels):
+            x = x[model._given_rows]  # as the series was put in time order
         if len(x) not in (len(model.endog), model.nobs):
-            raise PortcheckError(
+            raise OptionError(
                 f"x has {len(x)} rows. Give one for each of the {len(model.endog)} rows of the "
                 "series, with NaN where it is unknown."
             )

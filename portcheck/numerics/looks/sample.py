@@ -23,6 +23,8 @@ from portcheck.numerics.transforms import LEVELS, Pair, Transform
 _SKEWED = 1.0
 # The excess of shocks on one side of the mean beyond which their signs are not taken as random.
 _LOPSIDED = 0.5
+# In mean absolute deviations: 1.6 standard deviations of normal shocks.
+_CLIP = 2.0
 # A lag's tie to the parameters is mostly noise until it is this many standard errors.
 _CLEAR_TIE = 2.0
 # Terms of more values than this are made again for each use, and not kept.
@@ -39,6 +41,27 @@ class Outside(NamedTuple):
     location: Array
     scale: Array
     covariance: Array
+
+
+class _Clipped(Shocks):
+    """Shocks whose level is cut off at twice their mean size, so that no outlier hides the rest."""
+
+    def __init__(self, whole: "Sample") -> None:
+        self.whole, shocks = replace(whole, _known=dict(whole._known)), whole.shocks
+        level, self._deviation = shocks.transformed("level")
+        limit = _CLIP * np.abs(level).mean(axis=-1, keepdims=True)
+        super().__init__(np.clip(level, -limit, limit), shocks.grid)
+        inside, (clipped, spread) = np.abs(level) < limit, self.transformed("level")
+        self._shift = inside.mean(axis=-1) / spread
+        self._stretch = (level * inside).mean(axis=-1) / spread
+        # The share of the usual bias from fixed regressors that is left after clipping.
+        left = self._shift * (2 * dot(clipped, level) / shocks.grid.nobs - self._shift)
+        self.bias = np.maximum(left, 0)
+
+    def slopes(self, transform: Transform, location: Array, scale: Array) -> Array:
+        """Return the expected derivative of the clipped level by the parameters."""
+        shift = self._shift / self._deviation
+        return -shift[..., None, None] * location - self._stretch[..., None, None] * scale
 
 
 @dataclass(eq=False)
@@ -91,6 +114,11 @@ class Sample:
             return ones
         ones = np.broadcast_to(ones, (*self.fixed.shape[:-2], 1, self.nobs))
         return orthonormal(np.concatenate([ones, self.fixed], axis=-2))
+
+    @cached_property
+    def clipped(self) -> "Sample":
+        """The same sample with its largest shocks cut down."""
+        return replace(self, shocks=_Clipped(self), _known={})
 
     def lagged(self, pair: Pair, lags: int, errors: str) -> Sums:
         """Return the sums of F(t) G(t-k) for k = 1..lags.
@@ -169,11 +197,20 @@ class Sample:
         return self._sums(influence, products.ravel(), None, now, errors)
 
     def _drift(self, pair: Pair, lags: int) -> Array | None:
-        slopes, past = self._slopes(pair[0]), self.shocks.transformed(pair[1])[0]
-        return None if slopes is None else self.shocks.grid.lag_means(slopes, past, lags)
+        if (slopes := self._slopes(pair[0])) is None:
+            return None
+        if (key := ("drift", pair)) not in self._known or self._known[key].shape[-2] < lags:
+            past = self.shocks.transformed(pair[1])[0]
+            self._known[key] = self.shocks.grid.lag_means(slopes, past, lags)
+        return self._known[key][..., :lags, :]
 
     def _lag_bias(self, lags: int, drift: Array | None) -> Array:
-        hat = self.shocks.grid.lag_means(self.basis, self.basis, lags).sum(axis=-2)
+        if isinstance(shocks := self.shocks, _Clipped):
+            whole = shocks.whole
+            return shocks.bias[..., None] * whole._lag_bias(lags, whole._drift(LEVELS, lags))
+        if self._known.get("hat", np.empty(0)).shape[-1] < lags:
+            self._known["hat"] = shocks.grid.lag_means(self.basis, self.basis, lags).sum(axis=-2)
+        hat = self._known["hat"][..., :lags]
         return self._bias(hat, drift)
 
     def _uncentred(self) -> Array:
