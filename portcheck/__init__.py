@@ -3,6 +3,7 @@
 Importing the package adds ``.diagnose()`` to the results of statsmodels and arch.
 """
 
+from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.power_garch import PowerGARCHAdapter
 from portcheck.adapters.registry import adapt, register_adapter
 from portcheck.adapters.registry import attach_method as _attach_method
@@ -10,7 +11,6 @@ from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.two_step import TwoStepAdapter
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.suggestions import Suggestion
-from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -55,7 +55,6 @@ from portcheck.workflows.many import diagnose_many
 __version__ = "0.1.0"
 
 __all__ = [
-    "ForecastErrors",
     "AbsoluteResidual",
     "ArchLM",
     "BoxPierce",
@@ -65,6 +64,7 @@ __all__ = [
     "DiagnosticReport",
     "EmpiricalLikelihood",
     "EscancianoLobato",
+    "ForecastErrors",
     "Gamma",
     "GoodnessOfFit",
     "HongSpectral",

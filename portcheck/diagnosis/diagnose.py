@@ -4,12 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
+import pandas as pd
+
+from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.registry import adapt
 from portcheck.diagnosis.events import describe, find_events
 from portcheck.diagnosis.evidence import gather_plot_data
+from portcheck.diagnosis.forecast_errors import ask_errors, suggest_for_errors
 from portcheck.diagnosis.questions import ask, portmanteaus
 from portcheck.diagnosis.seasons import Period, Seasons, checked_period, choose_seasons
-from portcheck.diagnosis.suggestions import advice_from, suggest
+from portcheck.diagnosis.suggestions import Suggestion, advice_from, suggest
 from portcheck.diagnosis.verdict import remarks
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -96,49 +100,54 @@ def diagnose(
     """
     lags, alpha, tests = checked_options(lags, alpha, null, tests)
     period, model = checked_period(period), adapt(fit)
-    counted: Mapping[str, Statistic]
-    results: dict[str, TestResult]
     if isinstance(tests, list):
         results = _keyed({}, run_tests(tests, model, null))
-        counted = dict(zip(results, tests, strict=True))
-        events = Deferred(lambda: find_events(model._without_startup()._centred(), alpha))
-        return _report(results, alpha, model, counted, null, event_finder=events)
-    further = all_tests(lags) if tests == "all" else []
+        return _report(results, alpha, model, dict(zip(results, tests, strict=True)), null)
+    asked, seasons = model, None
     if tests == "portmanteau" or not (null is None or isinstance(null, MonteCarlo)):
-        asked, seasons = model, None
         counted = portmanteaus(model, lags)
-        answers = run_tests(list(counted.values()), model._centred(), null)
-        results = dict(zip(counted, answers, strict=True))
+        answered = run_tests(list(counted.values()), model._centred(), null)
+        answers = dict(zip(counted, answered, strict=True))
     else:
         asked = model._without_startup()
         counted, seasons = portmanteaus(asked, lags), choose_seasons(asked, period)
-        results = ask(asked, lags, period, null)
-    if tests != "all" and all(result.reason for result in results.values()):
-        raise PortcheckError(f"No question could be asked. {results['mean'].reason}")
-    answered = dict(results)
-    results = _keyed(results, run_tests(further, model, null) if further else [])
-    events = Deferred(lambda: find_events(asked._centred(), alpha))
-    again = partial(ask, lags=lags, period=seasons.lengths) if seasons else None
-    suggestions = Deferred(
-        lambda: suggest(
-            asked, answered, rejections(answered, alpha), events() if again else None, again, alpha
-        )
-    )
+        of_errors = isinstance(model, ForecastErrors)
+        answers = (ask_errors if of_errors else ask)(asked, lags, period, null)  # type: ignore[arg-type]
+        if isinstance(model, ForecastErrors) and model._span > 1:  # no p-value by lag would hold
+            counted = {}
+    if tests != "all" and all(result.reason for result in answers.values()):
+        raise PortcheckError(f"No question could be asked. {answers['mean'].reason}")
+    further = run_tests(all_tests(lags), model, null) if tests == "all" else []
+    events = _events(asked, alpha)
+
+    def suggestions() -> list[Suggestion]:
+        if seasons is None:
+            return suggest(asked, answers, rejections(answers, alpha), None, None, alpha)
+        if isinstance(asked, ForecastErrors):
+            return suggest_for_errors(asked, answers, alpha)
+        again = partial(ask, lags=lags, period=seasons.lengths)
+        return suggest(asked, answers, rejections(answers, alpha), events(), again, alpha)
+
+    suggester = Deferred(suggestions)
     return _report(
-        results,
+        _keyed(dict(answers), further),
         alpha,
         asked,
-        counted,
+        {key: test for key, test in counted.items() if key in answers},
         null,
-        questions=tuple(counted),
+        questions=tuple(answers),
         event_finder=events,
-        event_texts=Deferred(lambda: describe(events()) if again else []),
-        suggester=suggestions,
+        event_texts=Deferred(lambda: describe(events()) if seasons else []),
+        suggester=suggester,
         seasons=() if seasons is None else seasons.lengths,
         season_text="" if seasons is None else seasons.text,
         remarks=Deferred(partial(_remarks, model, asked, seasons)),
-        advisor=Deferred(lambda: advice_from(suggestions())),
+        advisor=Deferred(lambda: advice_from(suggester())),
     )
+
+
+def _events(model: ModelAdapter, alpha: float) -> Deferred[pd.DataFrame]:
+    return Deferred(lambda: find_events(model._without_startup()._centred(), alpha))
 
 
 def _report(
@@ -152,12 +161,18 @@ def _report(
     """Return the report, with all that is worked out only when someone asks for it."""
     questions = "questions" in fields
     ran = {key: test for key, test in counted.items() if results[key].reason is None}
+    fields.setdefault("event_finder", _events(model, alpha))
 
     def plot_data() -> Any:
         return gather_plot_data(model._centred() if questions else model, ran, null, questions)
 
     return DiagnosticReport(
-        results, alpha, startup=model.startup, plot_data=Deferred(plot_data), **fields
+        results,
+        alpha,
+        series=model._series_name,
+        startup=model.startup,
+        plot_data=Deferred(plot_data),
+        **fields,
     )
 
 

@@ -13,7 +13,7 @@ from portcheck.diagnosis.seasons import Period, choose_seasons
 from portcheck.diagnosis.verdict import shares_of
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.samples import places_of, sample_of, stacked
+from portcheck.model.samples import places_of, sample_of, sample_of_refits
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.nulls.weighted import NOTHING_FREE
@@ -83,7 +83,7 @@ class Question(Statistic):
     def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
         if models[0]._dimension == 1:
             with suppress(NotApplicableError):  # then one at a time, and only the bad draws fail
-                sample = stacked([sample_of(model, self.places) for model in models])
+                sample = sample_of_refits(models, self.places)
                 return _evidence(self.pvalue(self.examine(sample)))
         return super()._compute_many(models)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import Refits, stacked_estimation
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations
 from portcheck.numerics.looks.sample import Outside, Sample
@@ -41,32 +42,19 @@ def sample_of(model: ModelAdapter, places: Array, centred: ModelAdapter | None =
     )
 
 
-def stacked(samples: Sequence[Sample]) -> Sample:
-    """Put the samples of refits of one model of one series on a leading axis."""
-    first, estimation = samples[0], None
-    if first.estimation is not None:
-        parts = [sample.estimation for sample in samples if sample.estimation is not None]
-        equations = Equations(
-            _stack([part.equations.functions for part in parts]),
-            tuple(map(_stack, zip(*(part.equations.vectors for part in parts), strict=True))),
-            first.estimation.equations.information,
-        )
-        location, scale = _stack([p.location for p in parts]), _stack([p.scale for p in parts])
-        estimation = Estimation(location, scale, equations, np.array([p.inverse for p in parts]))
-    fixed = None
-    if width := max(0 if sample.fixed is None else len(sample.fixed) for sample in samples):
-        fixed = np.zeros((len(samples), width, first.nobs))
-        for rows, sample in zip(fixed, samples, strict=True):
-            if sample.fixed is not None:
-                rows[: len(sample.fixed)] = sample.fixed
-    shocks = Shocks(np.array([sample.shocks.eta for sample in samples]), first.shocks.grid)
-    offsets = np.array([sample.offset for sample in samples])
-    return Sample(shocks, estimation, fixed, first.places, first.used, None, offsets)
-
-
-def _stack(matrices: Sequence[Array]) -> Array:
-    """Stack arrays of observations by columns, so that time runs fastest in memory."""
-    return np.array([matrix.T for matrix in matrices]).swapaxes(1, 2)
+def sample_of_refits(models: Sequence[ModelAdapter], places: Array) -> Sample:
+    """Put refits of one model of one series on a leading axis. Questions share the result."""
+    known = models.known if isinstance(models, Refits) else {}
+    if "sample" not in known:
+        first, centred = sample_of(models[0], places), [model._centred() for model in models]
+        estimation, fixed = stacked_estimation(models), first.fixed
+        if estimation is not None and (exogenous := models[0]._exogenous).any():
+            free = np.einsum("bii->bi", estimation.inverse)[:, exogenous, None] != 0
+            fixed = estimation.location.swapaxes(1, 2)[:, exogenous] * free
+        shocks = Shocks(np.array([model._shocks.eta for model in centred]), first.shocks.grid)
+        offsets = np.array([_offset(*pair) for pair in zip(models, centred, strict=True)])
+        known["sample"] = Sample(shocks, estimation, fixed, places, first.used, None, offsets)
+    return known["sample"]
 
 
 def _offset(model: ModelAdapter, centred: ModelAdapter) -> Array | float:

@@ -80,6 +80,7 @@ class DiagnosticReport:
     questions: tuple[str, ...] = field(default=(), kw_only=True)
     suggester: Callable[[], Sequence[Any]] = field(default=tuple, kw_only=True, compare=False)
     seasons: tuple[int, ...] = field(default=(), kw_only=True)
+    series: str = field(default="", kw_only=True)
     season_text: str = field(default="", kw_only=True)
     event_finder: Callable[[], pd.DataFrame] | None = field(
         default=None, kw_only=True, compare=False
@@ -229,14 +230,22 @@ class DiagnosticReport:
             facts.append(f"Lags: {min(lags, key=str)}")
         tables = [self._table(counted, "", len(lags) > 1)]
         appendix = [self._table(others, "Outside the verdict", len(lags) > 1)] if others else []
-        findings = [self._conclusion(), *dict.fromkeys(self.advice.values()), *self.event_texts()]
-        return Summary(
-            self._title, facts, tables, findings, [*self.notes, *self._nulls()], appendix
-        )
+        advice = list(dict.fromkeys(self.advice.values()))
+        events = [
+            text
+            for text in self.event_texts()
+            if not any(text.partition(":")[0] in each for each in advice)
+        ]
+        # Repeated dates can void the verdict, so that note stands beside it.
+        urgent = [note for note in self.notes if note.startswith("DATES REPEAT")]
+        notes = [note for note in self.notes if note not in urgent] + self._nulls()
+        findings = [self._conclusion(), *urgent, *advice, *events]
+        return Summary(self._title, facts, tables, findings, notes, appendix)
 
     @property
     def _title(self) -> str:
-        return f"Residual diagnostics: {next(iter(self)).model}"
+        names = ", ".join(filter(None, [self.series, next(iter(self)).model]))
+        return f"Residual diagnostics: {names}"
 
     def _verdict(self, key: str) -> str:
         if self[key].reason is not None:

@@ -163,14 +163,16 @@ class Sample:
         basis = self.basis if now == "level" else np.full((1, self.nobs), self.nobs**-0.5)
         left, free = unexplained(regressors, basis)
         influence, products, drift = self._on(left, now, self.shocks.transformed(now)[0])
-        return self._sums(self._halved(influence), products, drift, now, errors), free
+        return self._sums(self._halved(influence, drift), products, drift, now, errors), free
 
     def mean(self) -> tuple[Sums, Array]:
         """Return the sum of the shocks, and where no fixed regressor takes it up."""
         ones = np.ones((1, self.nobs))
         left, free = unexplained(ones, None if self.fixed is None else orthonormal(self.fixed))
         influence, products, drift = self._on(left, "level", self._uncentred())
-        return self._sums(self._halved(influence), products, drift, "level", "martingale"), free
+        return self._sums(
+            self._halved(influence, drift), products, drift, "level", "martingale"
+        ), free
 
     def omitted(self, regressors: Array) -> tuple[Influence, Sums]:
         """Return the terms and sums for an orthonormal basis of what the model lacks of x."""
@@ -242,10 +244,13 @@ class Sample:
         products = (regressors @ values[..., None])[..., 0] / self.nobs
         return self._influence(plain, drift), products, drift
 
-    def _halved(self, influence: Influence) -> Influence:
-        if influence.effect is None:
+    def _halved(self, influence: Influence, drift: Array | None) -> Influence:
+        if influence.effect is None or drift is None:
             return influence
-        return replace(influence, effect=_HALF_ALLOWANCE * influence.effect)
+        # A lag that the pattern all but explains is near a unit root, and earns no allowance.
+        absorbed = dot(influence.effect, drift).sum(axis=-1)
+        share = _HALF_ALLOWANCE * np.minimum(np.maximum(2 - 2 * absorbed, 0), 1)
+        return replace(influence, effect=share[..., None, None] * influence.effect)
 
     def _bias(self, hat: Array, drift: Array | None) -> Array:
         """Return what fixed regressors take from the correlations, which is (1/n) sum P(t, t-k).
