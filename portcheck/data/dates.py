@@ -143,6 +143,11 @@ def stacked(what: str) -> PortcheckError:
     )
 
 
+def one_way(times: pd.Index) -> bool:
+    """Say whether the rows run oldest first or newest first."""
+    return bool(times.is_monotonic_increasing or times.is_monotonic_decreasing)
+
+
 def _runs_forward(dates: pd.Index) -> bool:
     """Say whether time never goes back, but for the hour that a local clock repeats in autumn."""
     if dates.is_monotonic_increasing or not isinstance(dates, pd.DatetimeIndex):
@@ -165,11 +170,10 @@ def _stacks(index: pd.MultiIndex, dates: pd.Index | None) -> bool:
         return True
     if dates is not None:
         worded = any(_holds_names(level) for level in varied)
-        turns = not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing)
         if dates.duplicated().mean() > STACKED:
             return index.nunique() > dates.nunique()
         # Series on different dates: each runs forward in its own block.
-        return worded and turns and bool(np.mean(np.diff(dates.asi8) > 0) > 0.9)
+        return worded and not one_way(dates) and bool(np.mean(np.diff(dates.asi8) > 0) > 0.9)
     first, last = varied[0], varied[-1]
     if last.dtype.kind not in "iuf" or not last.has_duplicates:
         return False

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portcheck.data.dates import STACKED, as_dates, names_series, time_of_day
+from portcheck.data.dates import STACKED, as_dates, names_series, one_way, time_of_day
 
 _USUAL_TIMES = ("time", "ds", "date", "datetime", "timestamp")
 _TIME_NAMES = re.compile(
@@ -59,7 +59,17 @@ def time_columns(frame: pd.DataFrame) -> list[int]:
     names = [str(name).lower() for name in frame.columns]
     dated.sort(key=lambda place: (names[place] not in _USUAL_TIMES, names[place] == "cutoff"))
     counted.sort(key=lambda place: names[place] in ("", "index", "unnamed: 0"))
-    return dated + counted or _grid_time(frame)
+    return dated + counted or _grid_time(frame) or _counter(frame)
+
+
+def _counter(frame: pd.DataFrame) -> list[int]:
+    """Find whole numbers, of any name, that rise or fall by one fixed step."""
+    for place, dtype in enumerate(frame.dtypes if len(frame) > 3 else ()):
+        if dtype.kind in "iu":
+            moves = np.diff(frame.iloc[:, place].to_numpy(float, na_value=np.nan))
+            if moves[0] and (moves == moves[0]).all():
+                return [place]
+    return []
 
 
 def _grid_time(frame: pd.DataFrame) -> list[int]:
@@ -151,20 +161,23 @@ def id_columns(frame: pd.DataFrame, times: pd.Index | None) -> list[int]:
     candidates.sort(key=lambda place: not names_series(frame.columns[place]))
     if not candidates:
         return []
-    if names_series(frame.columns[candidates[0]]) and (times is None or not times.has_duplicates):
+    first = frame.iloc[:, candidates[0]]
+    # Sales may be called "store" too, but they do not come in blocks.
+    named = names_series(first.name) and (
+        candidates[0] in labels or str(first.name).lower().endswith("id") or _in_blocks(first)
+    )
+    if named and (times is None or not times.has_duplicates):
         return candidates[:1]
     worded = [place for place in candidates if place in labels]
     if times is None or times.duplicated().mean() <= STACKED:
-        turns = times is None or not (
-            times.is_monotonic_increasing or times.is_monotonic_decreasing
-        )
+        turns = times is None or not one_way(times)
         return [place for place in worded if turns and _in_blocks(frame.iloc[:, place])][:1]
     codes = pd.factorize(times)[0]
     for places in [*([place] for place in candidates), worded, candidates[:2]]:
         keys = frame.iloc[:, places].set_axis(range(len(places)), axis=1).assign(time=codes)
         if places and keys.duplicated().mean() <= STACKED and _few(keys.iloc[:, :-1], codes):
             return places
-    return worded[:1] or [place for place in candidates if names_series(frame.columns[place])][:1]
+    return candidates[:1] if named else worded[:1]
 
 
 def _few(keys: pd.DataFrame, codes: Any) -> bool:

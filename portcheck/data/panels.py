@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from portcheck.data.dates import as_dates, read_dates, time_of_day, time_order
+from portcheck.data.dates import STACKED, as_dates, one_way, read_dates, time_of_day, time_order
 from portcheck.data.frames import as_frame, id_columns, label_columns, time_columns, time_labels
 from portcheck.data.inputs import fault, is_number
 from portcheck.errors import PortcheckError
@@ -92,12 +92,12 @@ def resolve(frame: pd.DataFrame, names: Names) -> Names:
     `frame` is `flattened`. The id is a list if it takes several columns to tell series apart.
     """
     columns = list(frame.columns)
-    for role, given in zip(("id", "time", "value"), (_listed(names[0]), *names[1:]), strict=True):
-        for name in given if role == "id" else [given]:
-            if name is not None and columns.count(name) != 1:
-                raise PortcheckError(
-                    f"{role}={name!r} does not name one column. The columns are {columns[:20]}."
-                )
+    roles = [*(("id", name) for name in _listed(names[0])), ("time", names[1]), ("value", names[2])]
+    for role, name in roles:
+        if name is not None and columns.count(name) != 1:
+            raise PortcheckError(
+                f"{role}={name!r} does not name one column. The columns are {columns[:20]}."
+            )
     taken = [*_listed(names[0]), *names[1:]]
     usual = max(_USUAL_NAMES, key=lambda each: sum(name in columns for name in each))
     id, time, value = (
@@ -133,8 +133,8 @@ def _numeric_columns(frame: pd.DataFrame) -> list[Hashable]:
     return [name for place, name in enumerate(frame.columns) if place not in others]
 
 
-def _times(frame: pd.DataFrame, time: Hashable) -> tuple[pd.Index | None, list[Hashable]]:
-    """Return the time of each row, and the columns that give it."""
+def _times(frame: pd.DataFrame, time: Hashable) -> tuple[Any, list[Hashable]]:
+    """Return the time of each row, or None, and the columns that give it."""
     if time is None:
         return None, []
     labels, used = time_labels(frame, list(frame.columns).index(time))
@@ -181,6 +181,11 @@ def _wide(frame: pd.DataFrame, flat: pd.DataFrame, time: Hashable) -> Panel:
     worded = [frame.columns[place] for place in label_columns(frame)]
     notes = [f"{worded[0]!r} holds labels. If they name series, pass it as id=."] if worded else []
     dates, warning = read_dates(labels)
+    if dates is not None and not one_way(dates) and dates.dropna().duplicated().mean() > STACKED:
+        raise PortcheckError(
+            "The dates repeat, so this frame stacks several series. Add a column that tells them "
+            "apart, and name it with id=."
+        )
     order = time_order(labels, "This frame") if order is None else order
     if dates is not None and dates is not labels and not dates.hasnans:
         labels = _with_frequency(dates.rename(labels.name))

@@ -84,7 +84,7 @@ def from_text(labels: Array) -> Reading:
 
 def _day(text: str) -> str:
     for pattern, replacement in _SPELLINGS:
-        text = pattern.sub(replacement, text)  # type: ignore[call-overload]
+        text = pattern.sub(replacement, text)
     return text
 
 

@@ -218,7 +218,7 @@ class ModelAdapter(ABC):
         """Index of the tested rows in `endog`."""
         missing = np.isnan(self.endog)
         if missing.ndim > 1:
-            missing = missing.any(axis=1)
+            missing = np.asarray(missing.any(axis=1))
         if not missing.any():
             return slice(self.startup, None)
         observed = np.flatnonzero(~missing)

@@ -77,6 +77,12 @@ def test_fit_gets_each_series_oldest_first():
         assert table(data, fit=fit)["pvalue"].tolist() == table(X)["pvalue"].tolist()
 
 
+def test_counts_are_series_whatever_their_names_and_a_row_counter_is_not():
+    counts = np.random.default_rng(0).poisson(3, (len(X), 2))
+    frame = pd.DataFrame(counts, columns=["store", "item"]).assign(obs=range(len(X)))
+    assert table(frame).index.tolist() == ["store", "item"]
+
+
 def test_a_wide_frame_with_a_column_of_words_stays_wide():
     result = table(pd.DataFrame(X, DAYS).assign(weekday=DAYS.day_name()))
     assert result["pvalue"].tolist()[:2] == table(X)["pvalue"].tolist()

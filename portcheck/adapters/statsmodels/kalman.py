@@ -52,7 +52,7 @@ def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
         )
     # clone() garbles the options that a model only passes on to its filter.
     source = copy.copy(model)
-    source._init_keys = [key for key in model._init_keys if key in _own_options(type(model))]
+    source._init_keys = [key for key in model._init_keys if key in _own_options(model.__class__)]
     clone = source.clone(np.array(y), exog=None if exog is None else np.array(exog), **options)
     clone.ssm.initialization = _copied(model.ssm.initialization, scale)
     clone.loglikelihood_burn = model.loglikelihood_burn
