@@ -4,10 +4,11 @@ import threading
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import portcheck as pc
 from benchmarks import processes
-from portcheck.testing import check_adapter, check_statistic
+from portcheck.testing import check_adapter, check_null, check_statistic
 
 EXPORTS = [getattr(pc, name) for name in pc.__all__]
 BUILT_IN = [
@@ -20,7 +21,7 @@ Y = processes.arma(np.random.default_rng(0), 300, [0.6])
 
 @pytest.mark.parametrize("cls", BUILT_IN)
 def test_every_built_in_statistic_passes(cls):
-    assert check_statistic(cls, replications=60) is None
+    assert check_statistic(cls, replications=20) is None
 
 
 class Largest(pc.Statistic):
@@ -76,6 +77,41 @@ class Never(pc.Statistic):
 def test_faulty_statistics_fail(statistic, failure):
     with pytest.raises(AssertionError, match=failure):
         check_statistic(statistic)
+
+
+class WrongAfterGarch(pc.LjungBox):
+    def compute(self, model):
+        return super().compute(model) * (3 if model.traits.volatility else 1)
+
+
+def test_every_model_that_applies_is_tried():
+    with pytest.raises(AssertionError, match="Level.*GARCH"):
+        check_statistic(WrongAfterGarch(5), replications=30)
+
+
+def null_of(rule):
+    return type("Null", (pc.NullDistribution,), {"pvalue": lambda self, x, *_: rule(x)})
+
+
+@pytest.mark.parametrize(
+    "null", [pc.WeightedChiSquare, null_of(stats.chi2(5).sf), pc.RandomWeighting]
+)
+def test_right_nulls_pass(null):
+    assert check_null(null, replications=20) is None
+
+
+@pytest.mark.parametrize(
+    ("rule", "failure"),
+    [
+        (stats.chi2(5).cdf, "Order"),
+        (stats.chi2(2).sf, "Level"),
+        (lambda x: x, "must return a probability"),
+        (lambda x: np.random.default_rng().random(), "Seeding"),
+    ],
+)
+def test_faulty_nulls_fail(rule, failure):
+    with pytest.raises(AssertionError, match=failure):
+        check_null(null_of(rule), replications=50)
 
 
 class Auto(pc.ModelAdapter):

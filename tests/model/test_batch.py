@@ -12,6 +12,7 @@ from portcheck.model.batch import (
     quick_sensitivities,
     refit_many,
     simulate_many,
+    stacked_estimation,
 )
 from portcheck.numerics.garch_fit import garch_errors
 
@@ -91,6 +92,18 @@ def test_each_refit_of_a_batch_keeps_its_own_residuals_and_derivatives(model):
         afresh = refit._replace()
         for name in ("residuals", "variance", "mean_derivatives", "variance_derivatives", "score"):
             assert getattr(refit, name) == pytest.approx(getattr(afresh, name), abs=1e-5), name
+
+
+def test_stacked_estimation_is_that_of_each_refit_on_or_off_a_bound(model):
+    # Differenced noise puts an MA root on the circle, and white noise puts GARCH on its bounds.
+    shocks = np.random.default_rng(3).standard_normal((4, len(model.endog)))
+    refits = refit_many(model, [*simulate_many(accelerated(model), list(shocks[:2])), *shocks[2:]])
+    stacked = stacked_estimation(refits)
+    assert (stacked is None) == (not model.estimated)
+    for row, refit in enumerate(refits if stacked else ()):
+        own = refit._replace()._estimation
+        influence = stacked.equations.score()[row] @ stacked.inverse[row].T
+        assert influence == pytest.approx(own.equations.score() @ own.inverse.T, rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.parametrize(
