@@ -82,6 +82,7 @@ def check_statistic(statistic: Statistic | type[Statistic], *, replications: int
             _require_level(r.pvalue for r in results if not (r.reason or (place and r.notes)))
         except AssertionError as failure:
             raise AssertionError(f"{failure} (On {name}.)") from None
+        state = _dumps(vars(test))  # making copies leaves caches on classes, which pickle too
 
 
 def check_null(

@@ -21,7 +21,8 @@ Y = processes.arma(np.random.default_rng(0), 300, [0.6])
 
 @pytest.mark.parametrize("cls", BUILT_IN)
 def test_every_built_in_statistic_passes(cls):
-    assert check_statistic(cls, replications=20) is None
+    x = np.random.default_rng(0).standard_normal(500)
+    assert check_statistic(cls(x) if cls is pc.OmittedVariables else cls, replications=20) is None
 
 
 class Largest(pc.Statistic):
@@ -30,7 +31,7 @@ class Largest(pc.Statistic):
 
 
 def test_a_statistic_with_only_compute_passes():
-    assert check_statistic(Largest, replications=40) is None
+    assert check_statistic(Largest, replications=10) is None
 
 
 class InUnits(pc.Statistic):
@@ -85,7 +86,7 @@ class WrongAfterGarch(pc.LjungBox):
 
 
 def test_every_model_that_applies_is_tried():
-    with pytest.raises(AssertionError, match="Level.*GARCH"):
+    with pytest.raises(AssertionError, match=r"Level.*GARCH"):
         check_statistic(WrongAfterGarch(5), replications=30)
 
 

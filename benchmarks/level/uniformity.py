@@ -3,7 +3,7 @@
 With 19 draws a p-value is one of 20 equally likely values.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from arch import arch_model
@@ -13,6 +13,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.harness import Cell, Study
+from portcheck.model.batch import accelerated, refit_many
 
 DRAWS = 19
 
@@ -21,11 +22,24 @@ def arma(rng, n):
     return ARIMA(1 + processes.arma(rng, n, [0.6], [0.3]), order=(1, 0, 1)).fit()
 
 
-def airline(rng, n):
+def airline_series(rng, n):
     ma = np.convolve([1, -0.4], [1, *[0] * 11, -0.6])[1:]
     changes = processes.arma(rng, 12 * n, ma=ma)[: 12 * (n // 12 + 1)]
-    y = changes.reshape(-1, 12).cumsum(axis=0).cumsum()[:n]
-    return ARIMA(y, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12)).fit()
+    return changes.reshape(-1, 12).cumsum(axis=0).cumsum()[:n]
+
+
+def airline(rng, n):
+    return ARIMA(airline_series(rng, n), order=(0, 1, 1), seasonal_order=(0, 1, 1, 12)).fit()
+
+
+@cache
+def airline_template(n):
+    return accelerated(pc.adapt(airline(np.random.default_rng(0), n)))
+
+
+def airline_by_filters(rng, n):
+    """Fit by the batch refitter, which reaches the library's maximum far sooner."""
+    return refit_many(airline_template(n), [airline_series(rng, n)])[0]
 
 
 def drift(rng, n):
@@ -70,5 +84,12 @@ STUDIES = [
             for name, fit in MODELS.items()
             for n in (100, 500)
         ],
-    )
+    ),
+    Uniformity(
+        "uniformity_airline",
+        [
+            Cell({"model": "airline", "n": n}, partial(run, airline_by_filters, n), 2000)
+            for n in (100, 500)
+        ],
+    ),
 ]
