@@ -9,8 +9,8 @@ import pandas as pd
 from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.registry import adapt
 from portcheck.diagnosis.events import describe, find_events
-from portcheck.diagnosis.evidence import gather_plot_data
 from portcheck.diagnosis.forecast_errors import ask_errors, suggest_for_errors
+from portcheck.diagnosis.plot_data import gather_plot_data
 from portcheck.diagnosis.questions import ask, portmanteaus
 from portcheck.diagnosis.seasons import Period, Seasons, checked_period, choose_seasons
 from portcheck.diagnosis.suggestions import Suggestion, advice_from, suggest
@@ -102,7 +102,7 @@ def diagnose(
     period, model = checked_period(period), adapt(fit)
     if isinstance(tests, list):
         results = _keyed({}, run_tests(tests, model, null))
-        return _report(results, alpha, model, dict(zip(results, tests, strict=True)), null)
+        return _report(results, alpha, model, dict(zip(results, tests, strict=True)))
     asked, seasons = model, None
     if tests == "portmanteau" or not (null is None or isinstance(null, MonteCarlo)):
         counted = portmanteaus(model, lags)
@@ -134,7 +134,6 @@ def diagnose(
         alpha,
         asked,
         {key: test for key, test in counted.items() if key in answers},
-        null,
         questions=tuple(answers),
         event_finder=events,
         event_texts=Deferred(lambda: describe(events()) if seasons else []),
@@ -155,7 +154,6 @@ def _report(
     alpha: float,
     model: ModelAdapter,
     counted: Mapping[str, Statistic],
-    null: NullDistribution | None,
     **fields: Any,
 ) -> DiagnosticReport:
     """Return the report, with all that is worked out only when someone asks for it."""
@@ -164,7 +162,8 @@ def _report(
     fields.setdefault("event_finder", _events(model, alpha))
 
     def plot_data() -> Any:
-        return gather_plot_data(model._centred() if questions else model, ran, null, questions)
+        shown, seasons = model._centred() if questions else model, fields.get("seasons", ())
+        return gather_plot_data(shown, ran, seasons, fields["event_finder"](), alpha)
 
     return DiagnosticReport(
         results,

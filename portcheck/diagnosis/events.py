@@ -11,9 +11,10 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.model.batch import accelerated, refit_many, simulate_many
 from portcheck.model.linearised import Linearised, linearised, on_all_rows
 from portcheck.numerics import Array
-from portcheck.numerics import events as scan
-from portcheck.numerics.events import BREAK, KINDS, SHIFT, Design, Found, Path
-from portcheck.numerics.isolation import isolated
+from portcheck.numerics.events import scan
+from portcheck.numerics.events.breaks import variance_breaks
+from portcheck.numerics.events.isolation import isolated
+from portcheck.numerics.events.scan import BREAK, KINDS, SHIFT, Design, Found, Path
 
 _BATCH_VALUES = 60_000
 _MOST_REFITS = 3
@@ -21,6 +22,8 @@ _MOST_REFITS = 3
 _MATERIAL, _MATERIAL_SHIFT = 0.15, 0.02
 _MOST_DESCRIBED = 3
 _KIND_NAMES = pd.Index(KINDS)
+# What gives events of each kind that are not isolated.
+_CAUSES = ("heavy tails", "a trend or autocorrelation", "heavy tails", "volatility clustering")
 
 
 def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
@@ -34,7 +37,7 @@ def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
     tested = on_all_rows(model, np.ones(model.nobs)) > 0
     search = _Search(model, alpha)
     found, design = search(np.ones(len(tested)))
-    breaks, variances = scan.variance_breaks(found, tested, alpha)
+    breaks, variances = variance_breaks(found, tested, alpha)
     if not breaks.kept.any():
         return _frame(model, _listed(found, design, alpha, found.sizes / _units(model)))
     found, design = search(variances[0] ** -0.5)
@@ -54,7 +57,7 @@ def count_events(residuals: Array, alpha: float = 0.05) -> Array:
         values = residuals[first : first + size]
         values = values - values.mean(axis=1, keepdims=True)
         found = scan.search(values, design, alpha)
-        breaks, variances = scan.variance_breaks(found, tested, alpha)
+        breaks, variances = variance_breaks(found, tested, alpha)
         in_mean, broken = found.kept.sum(axis=1), breaks.kept.any(axis=1)
         if broken.any():
             weights = variances[broken] ** -0.5
@@ -102,35 +105,22 @@ def without_events(model: ModelAdapter, events: pd.DataFrame) -> ModelAdapter:
 
 
 def describe(events: pd.DataFrame) -> list[str]:
-    """Return sentences on the strongest isolated events, and one that counts the rest."""
-    named = np.flatnonzero(events["isolated"])[:_MOST_DESCRIBED]
-    rows = list(
-        zip(events["time"], events["kind"], events["size"], events["isolated"], strict=True)
-    )
-    sentences = [_sentence(*rows[place][:3]) for place in named]
-    rest = [row for place, row in enumerate(rows) if place not in named]
-    if not rest:
+    """Return sentences on the strongest isolated events, and then on how many others there are."""
+    if events.empty:
+        return []
+    rows = list(zip(*(events[name] for name in ("time", "kind", "size", "isolated")), strict=True))
+    named = [row for row in rows if row[3]][:_MOST_DESCRIBED]
+    sentences = [_sentence(*row[:3]) for row in named]
+    if not (rest := [row for row in rows if row not in named]):
         return sentences
-    time, kind = written_time(rest[0][0]), rest[0][1].replace("_", " ")
-    more, cause = " more" * bool(sentences), ""
+    (time, kind, *_), several = rest[0], len(rest) > 1
+    first = f"{'an' if kind == 'outlier' else 'a'} {kind.replace('_', ' ')} at {written_time(time)}"
+    count = f"{len(rest)}{' more' * bool(named)} events, led by " if several else ""
+    last = f"report.events {'also ' * (bool(named) and not several)}lists {count}{first}."
     if not any(row[3] for row in rest):
-        causes = dict.fromkeys(_CAUSES[row[1]] for row in rest)
-        cause = f", which {' or '.join(causes)} could explain"
-    if len(rest) == 1:
-        return [*sentences, f"One{more} event, a possible {kind} at {time}{cause}: see events."]
-    return [
-        *sentences,
-        f"{len(rest)}{more} events, led by the {kind} at {time}{cause}: see events.",
-    ]
-
-
-_CAUSES = dict(
-    zip(
-        KINDS,
-        ("heavy tails", "correlated shocks", "heavy tails", "volatility clustering"),
-        strict=True,
-    )
-)
+        causes = " or ".join(dict.fromkeys(_CAUSES[KINDS.index(row[1])] for row in rest))
+        last += f" {causes.capitalize()} could explain {'them' if several else 'it'}."
+    return [*sentences, last]
 
 
 def written_time(time: Any) -> str:
@@ -221,7 +211,7 @@ class _Search:
     def _about(self, fit: Linearised, extra: Array, ceilings: Array | None) -> _Candidate:
         weights, observed = fit.weights * extra, ~np.isnan(self.model.endog)
         values = (fit.residuals * weights)[None]
-        if not len(self.model.params):
+        if self.model.traits.family == "series":
             even = np.ptp(weights[tested := weights > 0]) == 0
             design = scan.even_design(tested) if even else scan.plain_design(weights[None], tested)
             return _Candidate(fit, design, scan.forward(values, design, self.alpha))

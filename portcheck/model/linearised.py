@@ -108,7 +108,7 @@ class _General(Linearised):
 
     def _without_gaps(self) -> Linearised:
         fit = self.fit
-        if fit._grid.observed is None or not len(fit.params):
+        if fit._grid.observed is None:
             return self
         observed = np.flatnonzero(~np.isnan(fit.endog))
         y, inner = fit.endog.copy(), np.arange(observed[0], observed[-1])

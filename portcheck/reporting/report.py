@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from portcheck.errors import PortcheckError
-from portcheck.reporting import plots
+from portcheck.reporting.figure import PlotData, draw_report
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
 
@@ -89,9 +89,7 @@ class DiagnosticReport:
     startup: int = field(default=0, kw_only=True)
     remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
     advisor: Callable[[], dict[str, str]] = field(default=dict, kw_only=True, compare=False)
-    plot_data: Callable[[], plots.PlotData] | None = field(
-        default=None, kw_only=True, compare=False
-    )
+    plot_data: Callable[[], PlotData] | None = field(default=None, kw_only=True, compare=False)
 
     def __getitem__(self, key: str) -> TestResult:
         if key not in self.results:
@@ -163,12 +161,16 @@ class DiagnosticReport:
             raise PortcheckError("This report holds no residuals. Make it with diagnose().")
         return self.event_finder().copy()
 
-    def plot(self) -> Any:
-        """Draw the residuals, each correlogram, the p-values by lag, and a Q-Q plot.
+    def plot(self, figsize: tuple[float, float] | None = None) -> Any:
+        """Draw the residuals and their events, correlograms, seasonal means and the distribution.
 
-        The correlograms are those of the tests in the verdict. Their shaded bands allow for the
-        estimated parameters; the dashed ones are the usual bands, which do not. The p-values by
-        lag are not adjusted, and never come from resampling.
+        The panel behind the leading suggestion comes first. The shaded bands of the correlograms
+        allow for the estimated parameters; the dashed ones are the usual bands, which do not.
+
+        Parameters
+        ----------
+        figsize : tuple of float, optional
+            The width and the height, in inches. By default the height follows the panels.
 
         Returns
         -------
@@ -177,11 +179,10 @@ class DiagnosticReport:
         """
         if self.plot_data is None:
             raise PortcheckError("This report holds no residuals. Make it with diagnose().")
-        panels = {}
-        for key, pvalue in self.adjusted.items():
-            if (found := self[key].correlogram) is not None:
-                panels[f"{key}: {self._verdict(key)} (adjusted {pvalue_clause(pvalue)})"] = found
-        return plots.draw_report(self._title, self.plot_data(), panels, self.alpha)
+        data, first = self.plot_data(), next(iter(self.suggestions), None)
+        return draw_report(
+            self._title, data, self.results, self.adjusted, self.alpha, first, figsize
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return the results as a table.

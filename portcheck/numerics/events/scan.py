@@ -19,15 +19,14 @@ OUTLIER, SHIFT, TEMPORARY, BREAK = range(4)
 DECAYS = np.array([0.0, 1.0, 0.7, 1.0])
 # Each shape until it has settled, and then a zero for the time before it.
 _SHAPES = np.pad(DECAYS[:, None] ** np.arange(100), ((0, 0), (0, 1)))
-# Each kind's part of the significance level.
-SHARES = np.array([0.35, 0.35, 0.1, 0.2])
+# Each kind's part of the significance level. What is left over goes to level shifts, whose
+# likelihood ratio has a longer tail in short samples once the dynamics are estimated beside them.
+SHARES = np.array([0.35, 0.25, 0.1, 0.15])
 MOST_IN_MEAN, MOST_BREAKS = 15, 5
 # An event with a bound below this may yet be significant: others may hide it, or a refit show it.
 NEAR = 0.5
 # The observed rows that each kind needs on either side, to be told from an outlier.
 _MARGINS = np.array([0, 2, 2, 10])
-# The size of a shock is cut off at this many standard deviations.
-_LARGEST_SIZE = 3.0
 # A sum of squares that has fallen to this part of itself is rounding error.
 _NOTHING = 1e-12
 # A regressor with less than this part of its sum of squares left is in the model already.
@@ -191,7 +190,7 @@ class Path(NamedTuple):
 
 
 def _falls(before: Array, total: Array, gains: Array) -> Array:
-    return before / np.maximum(total - gains, _NOTHING * total) - 1
+    return before / np.maximum(total - gains, _NOTHING * total + np.finfo(float).tiny) - 1
 
 
 def forward(values: Array, design: Design, alpha: float, ceilings: Array | None = None) -> Path:
@@ -330,31 +329,3 @@ def even_design(tested: Array, kinds: tuple[int, ...] = Design.kinds) -> Design:
 def search(values: Array, design: Design, alpha: float) -> Found:
     """Return the events of a model that is linear in its parameters."""
     return prune(forward(values, design, alpha), design, alpha)
-
-
-def shock_sizes(found: Found, tested: Array) -> Array:
-    """Return the root of each absolute shock, which is nearly normal, cut off at a few deviations.
-
-    An outlier or a temporary change counts as one large shock, as it may belong to a wild stretch.
-    """
-    sizes = np.abs(found.residuals)
-    largest = _LARGEST_SIZE * np.sqrt(_dot(sizes, sizes) / tested.sum())
-    series, steps = np.nonzero(found.kept & (found.kinds != SHIFT))
-    sizes[series, found.rows[series, steps]] = np.inf
-    return np.sqrt(np.minimum(sizes, largest[:, None])) * tested
-
-
-def variance_breaks(found: Found, tested: Array, alpha: float) -> tuple[Found, Array]:
-    """Search the sizes of the shocks for steps; return them, and each row's relative variance."""
-    breaks = search(shock_sizes(found, tested), even_design(tested, (BREAK,)), alpha)
-    variances = np.ones(found.residuals.shape)
-    if len(series := np.flatnonzero(breaks.kept.any(axis=1))):
-        kept, rows = breaks.kept[series], breaks.rows[series]
-        passed = kept[:, :, None] & (rows[:, :, None] <= np.arange(len(tested)))
-        spells = passed.sum(axis=1) + (MOST_BREAKS + 1) * np.arange(len(series))[:, None]
-        squares = np.square(found.residuals[series])
-        squares /= squares.sum(axis=1, keepdims=True) / tested.sum()
-        counts = np.bincount(spells.ravel(), np.tile(tested, len(series)))
-        means = np.bincount(spells.ravel(), squares.ravel()) / np.maximum(counts, 1)
-        variances[series] = np.maximum(means, _ABSORBED)[spells]
-    return breaks, variances

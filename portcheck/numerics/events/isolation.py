@@ -4,13 +4,15 @@ import numpy as np
 from scipy import special
 
 from portcheck.numerics import Array
-from portcheck.numerics.events import BREAK, SHARES, Design, Found, search_bound
+from portcheck.numerics.events.scan import BREAK, SHARES, SHIFT, Design, Found, search_bound
 
 # Degrees of freedom of the t distributions, evenly spaced in their reciprocal.
 _FREEDOM = 1 / np.linspace(0.005, 0.5, 23)
 _BINS_PER_E, _SCALE_STEPS = 20, 12
 # The rows on each side of a shock that tell the volatility around it.
 _REACH = 10
+# Correlations are raised by this factor, so that one of 0.8 counts as a unit root.
+_PERSISTENCE = 1.25
 # A variance with more breaks than this wanders, as it does where volatility clusters.
 _MOST_ISOLATED_BREAKS = 2
 
@@ -51,7 +53,7 @@ def _local_scales(shocks: Array) -> Array:
     return 1 + np.clip(sizes @ near / max(near @ near, np.finfo(float).tiny), 0, 0.9) * near
 
 
-def _tail_in_mean(score: float, unit: Array, others: Array) -> float:
+def _tail_in_mean(score: float, unit: Array, others: Array, fitted: int) -> float:
     """Return the chance of so large a sum of shocks like the others, weighted by `unit`."""
     from scipy.signal import lfilter
 
@@ -61,7 +63,12 @@ def _tail_in_mean(score: float, unit: Array, others: Array) -> float:
     # One for a single shock; near zero for a sum of many, which is nearly normal.
     single = np.sum(unit**4)
     variances = single * np.square(scales) + (1 - single) * np.mean(np.square(others))
-    carried = 2 * unit @ lfilter([1.0], [1.0, -_correlation(others)], unit) - 1
+    # A fitted mean lowers a correlation by (1 + 3 r) / n; an event chosen by a search, thrice that.
+    r = _correlation(others)
+    r += (1 + 3 * r) * (1 + 3 * fitted) / len(others)
+    r = np.clip(_PERSISTENCE * r, -0.9, 0.999)
+    fresh, through = others[1:] - r * others[:-1], lfilter([1.0], [1.0, -r], unit[::-1])
+    carried = (through @ through) * (fresh @ fresh) / (others @ others)
     ratios = score / np.sqrt(variances * max(carried, 1.0))
     freedom = 1 / (single / _FREEDOM + 1 / len(others))
     # The geometric mean allows for doubt about the tails, without letting the heaviest decide.
@@ -73,7 +80,7 @@ def _tail_in_variance(score: float, others: Array) -> float:
     variance = np.mean(np.square(others))
     carried = 1 + np.mean(others * _neighbours(others)) / variance
     if carried > 1 + 2 * np.sqrt(4 * _REACH / len(others)):
-        return 0.5  # where volatility clusters, it also wanders further than this can measure
+        carried **= 3  # where volatility clusters, it does so far beyond these few neighbours
     ratio = score / np.sqrt(variance * max(carried, 1.0))
     return float(special.stdtr(len(others) / _REACH, -ratio))
 
@@ -98,11 +105,25 @@ def isolated(found: Found, design: Design, alpha: float) -> Array:
         elif kind == BREAK:
             tail = _tail_in_variance(score, others)
         else:
-            tail = _tail_in_mean(score, unit, others - others.mean())
+            tail = _tail_in_mean(score, unit, others - others.mean(), place + 1)
         column = design.kinds.index(kind)
         bound = search_bound(np.array(tail), dates[0, column], spacing[0, column])
         if bound <= alpha * SHARES[kind]:
             flags[: place + 1] = True
             break
         others = others + scores[place] * unit
-    return flags
+    shifts = found.kinds[0, steps] == SHIFT
+    return flags & ~shifts if (flags & shifts).any() and _is_trend(found, design) else flags
+
+
+def _is_trend(found: Found, design: Design) -> bool:
+    """Say whether a straight line does as well as the level shifts, by Schwarz's criterion."""
+    left, basis, shifts = found.residuals[0], design.basis[0], found.kinds[0] == SHIFT
+    line = design.weights[0] * np.linspace(-1, 1, len(left))
+    rest = line - basis @ line @ basis
+    if rest @ rest < 1e-6 * (line @ line):
+        return False
+    whole = left + (shifts * found.sizes[0]) @ found.columns[0]
+    # Each shift has a size and a date, and the line has a slope.
+    charge = design.nobs ** ((2 * np.sum(shifts & found.kept[0]) - 1) / design.nobs)
+    return bool(whole @ whole - (rest @ whole) ** 2 / (rest @ rest) < charge * (left @ left))

@@ -1,0 +1,134 @@
+"""The plain values that a report's figure needs from a model, beyond the results."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from portcheck.data.dates import as_dates
+from portcheck.diagnosis.events import event_rows, written_time
+from portcheck.model.adapter import ModelAdapter
+from portcheck.model.samples import places_of
+from portcheck.numerics import Array
+from portcheck.reporting.correlogram import Correlogram
+from portcheck.reporting.figure import Histogram, Mark, PlotData, Quantiles, Season
+from portcheck.statistics.core.portmanteau import Portmanteau
+from portcheck.statistics.core.statistic import Statistic
+
+_TAIL_POINTS = 500
+_MOST_LAGS, _MOST_PRODUCTS = 400, 2e7
+_LONGEST_DOUBLED_SEASON = 52
+# The histogram ends this many standard deviations out, at the latest.
+_FURTHEST = 5.0
+
+
+def gather_plot_data(
+    model: ModelAdapter,
+    tests: Mapping[str, Statistic],
+    seasons: tuple[int, ...],
+    events: pd.DataFrame,
+    alpha: float,
+) -> PlotData:
+    """Return the residuals with their events, their distribution and their seasonal pattern."""
+    eta = model.residuals / np.sqrt(model.variance)  # each of several series stays itself
+    rows = np.arange(len(model.endog))[model._rows]
+    labels = np.arange(len(model.endog)) if model._labels is None else model._labels
+    dates = None if pd.api.types.is_numeric_dtype(labels) else as_dates(labels)
+    path = np.full((len(model.endog), *eta.shape[1:]), np.nan)
+    path[rows] = eta
+    marks = [
+        Mark(int(row), kind, written_time(time), bool(isolated))
+        for row, time, kind, isolated in zip(
+            event_rows(model, events),
+            events["time"],
+            events["kind"],
+            events["isolated"],
+            strict=True,
+        )
+    ]
+    patterned = seasons if model._dimension == 1 else ()
+    return PlotData(
+        labels if dates is None else dates,
+        path,
+        tuple(getattr(model, "series_names", ())),
+        tuple(marks),
+        model.traits.density.name,
+        _histogram(model, eta.ravel()),
+        _quantiles(model, eta, alpha),
+        seasons,
+        tuple(_season(model, period, dates) for period in patterned if period <= model.nobs // 2),
+        _longer_correlogram(model, tests.get("mean"), patterned),
+    )
+
+
+def _histogram(model: ModelAdapter, eta: Array) -> Histogram:
+    reach = np.clip(1.02 * np.abs(eta).max(), 3.5, _FURTHEST)
+    width = max(2.7 / np.cbrt(len(eta)), 0.1)  # Freedman and Diaconis, for a normal sample
+    edges = width * (np.arange(-(half := np.ceil(reach / width - 0.5)), half + 2) - 0.5)
+    counts, points = np.histogram(eta, edges)[0], np.linspace(edges[0], edges[-1], 201)
+    curve = np.exp(model.traits.density.logpdf(points, model._shape))
+    return Histogram(edges, counts / len(eta) / width, curve, len(eta) - int(counts.sum()))
+
+
+def _quantiles(model: ModelAdapter, eta: Array, alpha: float) -> Quantiles:
+    """Keep every order statistic in the tails, and an even sample between them."""
+    nobs, ranks = model.nobs, np.arange(model.nobs)
+    depth = np.minimum(ranks, ranks[::-1])
+    ranks = ranks[(depth < _TAIL_POINTS) | (ranks % max(nobs // _TAIL_POINTS, 1) == 0)]
+    # The k-th of n uniform values follows a beta distribution.
+    band = special.betaincinv(ranks + 1, nobs - ranks, [[alpha / 2], [1 - alpha / 2]])
+    expected, lower, upper = (
+        model.traits.density.ppf(each, model._shape) for each in ((ranks + 0.5) / nobs, *band)
+    )
+    return Quantiles(expected, np.sort(eta, axis=0)[ranks], lower, upper)
+
+
+def _season(model: ModelAdapter, period: int, dates: pd.Index | None) -> Season:
+    """Average the shocks and their sizes at each place in a season, in the calendar's order."""
+    places, eta = places_of(model, (period,)), model.std_residuals
+    seen, first, members, counts = np.unique(
+        places % period, return_index=True, return_inverse=True, return_counts=True
+    )
+    sizes = np.abs(eta)
+    values = np.array(
+        [eta - eta.mean(), (sizes - sizes.mean()) / max(sizes.std(), np.finfo(float).tiny)]
+    )
+    means = np.array([np.bincount(members, each) for each in values]) / counts
+    order, names = np.arange(len(seen)), [str(place + 1) for place in seen]
+    if dates is not None:
+        times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+        times = times[model._rows]
+        days = (times[-1] - times[0]) / pd.Timedelta(days=1) / max(places[-1], 1) * period
+        if (named := _calendar_names(times[first], days, period)) is not None:
+            order = np.argsort(named[0], kind="stable")
+            names = [named[1][place] for place in order]
+    return Season(period, tuple(names), means[0, order], means[1, order], counts[order])
+
+
+def _calendar_names(times: pd.DatetimeIndex, days: float, period: int) -> tuple[Array, list] | None:
+    """Place and name times in a season of so many days, if that is a day, a week or a year."""
+    hours = np.asarray(times.hour + times.minute / 60)
+    if 0.9 < days < 1.6:  # weekends lengthen the mean trading day
+        return hours, list(times.strftime("%H:%M"))
+    if 6.5 < days < 7.5:
+        return np.asarray(times.day_of_week) + hours / 24, list(times.strftime("%a"))
+    if 355 < days < 375:
+        names = (
+            [f"Q{quarter}" for quarter in times.quarter] if period == 4 else times.strftime("%b")
+        )
+        return np.asarray(times.day_of_year), list(names)
+    return None
+
+
+def _longer_correlogram(
+    model: ModelAdapter, test: Statistic | None, seasons: tuple[int, ...]
+) -> Correlogram | None:
+    """Return the correlogram of the mean out to the seasonal lags, unless `lags` was given."""
+    if not isinstance(test, Portmanteau) or test.lags is not None or model._dimension > 1:
+        return None
+    most = min(model.nobs // 3, _MOST_LAGS, _MOST_PRODUCTS // model.nobs)
+    wanted = [12, *(season + 1 for season in seasons)]
+    wanted += [2 * season + 1 for season in seasons if season <= _LONGEST_DOUBLED_SEASON]
+    reach = max((lags for lags in wanted if lags <= most), default=0)
+    return test.with_lags(reach).correlogram(model, None) if reach > test.lags_for(model) else None

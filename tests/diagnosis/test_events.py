@@ -1,0 +1,239 @@
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from statsmodels.datasets import nile
+from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, AutoReg, UnobservedComponents
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+
+import portcheck as pc
+from benchmarks.processes import arma, garch
+from portcheck.diagnosis.events import (
+    count_events,
+    describe,
+    event_rows,
+    find_events,
+    without_events,
+)
+from portcheck.model.linearised import _Arma, _General, linearised
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+TIME = np.arange(200)
+
+
+def events_of(fit):
+    return find_events(pc.adapt(fit)._centred())
+
+
+def listed(events):
+    return set(zip(events["kind"], events["time"], strict=True))
+
+
+def noise(seed=0, size=200):
+    return np.random.default_rng(seed).standard_normal(size)
+
+
+class AR1(pc.ModelAdapter):
+    def __init__(self, y):
+        fit = AutoReg(np.asarray(y), 1).fit()
+        super().__init__(y, [*fit.params, fit.sigma2], fitdf=1, startup=1)
+
+    def moments(self, params, y):
+        return params[0] + params[1] * np.append(0.0, y[:-1]), params[2]
+
+
+class RandomWalk(pc.ModelAdapter):
+    def moments(self, params, y):
+        return np.append(0.0, y[:-1]), 1.0
+
+
+def with_gaps(y):
+    return y.mask(np.isin(np.arange(len(y)), [5, 50, 51, 70]))
+
+
+def two_step(y):
+    first = AutoReg(y, 1).fit()
+    return pc.TwoStepAdapter(first, arch_model(first.resid, mean="Zero").fit(disp="off"))
+
+
+FITS = {
+    "bare": lambda y: y,
+    "bare, gaps": with_gaps,
+    "AR(1)": lambda y: ARIMA(y, order=(1, 0, 0)).fit(),
+    "ARIMA(0,1,1)": lambda y: ARIMA(y, order=(0, 1, 1)).fit(),
+    "ARIMA, gaps": lambda y: ARIMA(with_gaps(y), order=(1, 0, 0)).fit(),
+    "AutoReg": lambda y: AutoReg(y, 1).fit(),
+    "OLS": lambda y: OLS(y, np.ones(len(y))).fit(),
+    "ETS": lambda y: ETSModel(y).fit(disp=False),
+    "ETS, multiplicative": lambda y: ETSModel(y, error="mul").fit(disp=False),
+    "local level": lambda y: UnobservedComponents(y, "llevel").fit(disp=False),
+    "arch": lambda y: arch_model(y, "AR", lags=1, vol="Constant", rescale=True).fit(disp="off"),
+    "adapter": AR1,
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_every_model_finds_the_fall_of_the_nile(name):
+    """R's tsoutliers 0.6-10 gives -247.8 for this shift alone."""
+    flow = nile.load().data["volume"].set_axis(pd.period_range("1871", periods=100, freq="Y"))
+    model = pc.adapt(FITS[name](flow))._centred()
+    events = find_events(model)
+    assert listed(events) == {("level_shift", pd.Period("1899", "Y"))}
+    assert events["size"].item() == pytest.approx(-247.8, rel=0.06)
+    assert events["isolated"].item()
+    assert find_events(without_events(model, events)).empty
+
+
+@pytest.mark.parametrize(
+    ("kind", "shape"),
+    [
+        ("outlier", TIME == 120),
+        ("level_shift", TIME >= 120),
+        ("temporary_change", (TIME >= 120) * 0.7 ** np.abs(TIME - 120)),
+    ],
+)
+def test_each_kind_is_seen_through_a_seasonal_filter(kind, shape):
+    y = arma(np.random.default_rng(4), 200, ma=[-0.4]).cumsum() + 5 * np.sin(TIME * np.pi / 2)
+    events = events_of(SARIMAX(y - 14 * shape, order=(0, 1, 1), seasonal_order=(0, 1, 1, 4)).fit())
+    assert listed(events) == {(kind, 120)}
+    assert events["size"].item() == pytest.approx(-14, abs=2)
+
+
+@pytest.mark.parametrize("row", [0, 1, 99, 102, 199])
+def test_an_outlier_at_an_end_or_beside_a_gap_is_one_event(row):
+    y = noise(2).cumsum() + 30 * (row == TIME)
+    y[100:102] = np.nan
+    assert listed(events_of(ARIMA(y, order=(0, 1, 0)).fit())) == {("outlier", row)}
+
+
+def test_a_model_without_parameters_still_has_its_filter():
+    y = noise(2).cumsum() + 9 * (TIME >= 80)
+    assert listed(events_of(RandomWalk(y, [], startup=1))) == {("level_shift", 80)}
+
+
+def test_the_arma_filter_is_the_kalman_filter():
+    y = arma(np.random.default_rng(0), 200, [0.5], [0.4]).cumsum()
+    model = pc.adapt(SARIMAX(y, order=(1, 1, 1), use_exact_diffuse=True).fit(disp=False))
+    fast, general, changes = linearised(model), _General(model, model, model.residuals), noise(1)
+    assert isinstance(fast, _Arma)
+    np.testing.assert_allclose(fast.filter(changes[None]), general.filter(changes[None]), atol=1e-6)
+    np.testing.assert_allclose(fast.weights, general.weights)
+    np.testing.assert_allclose(fast.slopes[:, 40:], -general.slopes[:, 40:], atol=1e-6)
+
+
+def test_outliers_that_hide_each_other_are_all_found():
+    y, rows = noise(4, 120), np.arange(5, 120, 15)
+    y[rows] += 12 * (-1.0) ** rows
+    assert listed(events_of(y)) == {("outlier", row) for row in rows}
+
+
+def test_a_wild_stretch_is_one_variance_break_and_no_outliers():
+    model = pc.adapt(noise(5) * np.where(TIME >= 160, 5, 1))._centred()
+    events = find_events(model)
+    ((time, kind, size, _, isolated),) = events.to_numpy()
+    assert (kind, isolated) == ("variance_break", True)
+    assert time == pytest.approx(160, abs=3)
+    assert 15 < size < 40
+    calm = without_events(model, events).residuals
+    assert calm[160:].std() / calm[:160].std() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "fit", [lambda y: arch_model(y, rescale=True).fit(disp="off"), lambda y: two_step(100 * y)]
+)
+def test_after_garch_an_outlier_is_judged_by_the_volatility_of_its_day(fit):
+    y = garch(np.random.default_rng(2), 1000) / 100
+    calm = 20 + int(np.convolve(np.square(y), np.ones(20), "valid")[:-1].argmin())
+    y[calm] = np.abs(y).max()
+    model = pc.adapt(fit(y))
+    first = find_events(model).iloc[0]
+    assert first["time"] == calm
+    unit = 100 if isinstance(model, pc.TwoStepAdapter) else 1
+    assert first["size"] == pytest.approx(unit * y[calm], rel=0.15)
+
+
+def test_an_outlier_hides_a_correlation_that_shows_without_it():
+    y = arma(np.random.default_rng(0), 200, [0.6]) + 60 * (TIME == 100)
+    model = pc.adapt(ARIMA(y, order=(0, 0, 0)).fit())
+    events = find_events(model)
+    assert pc.LjungBox().test(model).pvalue > 0.05
+    assert pc.LjungBox().test(without_events(model, events[events["isolated"]])).pvalue < 1e-8
+
+
+def test_clean_series_keep_the_level():
+    assert 0.02 < np.mean(count_events(noise(0, (4000, 120))) > 0) < 0.05
+
+
+@pytest.mark.parametrize("options", [{"kind": "t(5)"}, {"kind": "garch"}, {"ar": [0.7]}])
+def test_tails_clustering_and_correlation_give_events_that_are_seldom_isolated(options):
+    found = [events_of(y) for y in arma(np.random.default_rng(0), (80, 120), **options)]
+    assert np.mean([len(events) > 0 for events in found]) > 0.2
+    assert np.mean([events["isolated"].any() for events in found]) <= 0.2
+
+
+@pytest.mark.parametrize("length", [10, 25, 120])
+def test_a_panel_has_the_counts_of_its_series(length):
+    rng = np.random.default_rng(length)
+    panel = rng.standard_t(3, (40, length)) + 100
+    panel[::3, length // 2 :] += 3
+    panel[::4, length // 3 :] += 8 * rng.standard_normal((10, length - length // 3))
+    panel[1], panel[2] = np.arange(length) == 4, np.arange(length) > 4
+    assert count_events(panel).tolist() == [len(events_of(y)) for y in panel]
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(0, 99), st.sampled_from([-1e-100, -3.0, 1e100]), st.floats(-1e4, 1e4))
+def test_units_change_only_the_sizes(seed, scale, level):
+    y = noise(seed) + 7 * (TIME == 30) + 2 * (TIME >= 140)
+    plain, moved = events_of(y), events_of(scale * (y + level))
+    moved.loc[moved["kind"] != "variance_break", "size"] /= scale
+    pd.testing.assert_frame_equal(plain, moved)
+
+
+def test_the_list_is_capped_and_strongest_first():
+    events = events_of(np.random.default_rng(0).standard_cauchy(20_000))
+    assert 15 <= len(events) <= 20
+    assert events["pvalue"].is_monotonic_increasing
+
+
+def test_rare_hits_are_not_isolated():
+    assert not events_of(1.0 * (np.random.default_rng(0).random(1000) < 0.01))["isolated"].any()
+
+
+def test_several_series_have_no_events():
+    events = events_of(VAR(noise(0, (100, 2))).fit(1))
+    assert list(events) == ["time", "kind", "size", "pvalue", "isolated"]
+    assert events.empty
+    assert describe(events) == []
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020", periods=200, freq="h", tz="Europe/Oslo"),
+        pd.Index(TIME // 2),
+        pd.Index([f"row {row}" for row in TIME]),
+        pd.MultiIndex.from_arrays([TIME // 12, TIME % 12]),
+    ],
+)
+def test_times_are_the_users_labels(index):
+    model = pc.adapt(pd.Series(noise() + 9 * (TIME == 77), index))._centred()
+    events = find_events(model)
+    assert events["time"].tolist() == [index[77]]
+    assert event_rows(model, events).tolist() == [77]
+
+
+def test_sentences_name_isolated_events_and_count_the_rest():
+    rows = [
+        (pd.Timestamp("1983-02-01"), "level_shift", -1234.5, 1e-6, True),
+        (pd.Timestamp("1970-03-01 06:00"), "outlier", 0.4, 1e-3, False),
+        (pd.Timestamp("1975-01-01"), "variance_break", 2.0, 0.04, False),
+    ]
+    assert describe(pd.DataFrame(rows, columns=["time", "kind", "size", "pvalue", "isolated"])) == [
+        "A level shift at 1983-02-01: the level falls by 1230.",
+        "report.events lists 2 more events, led by an outlier at 1970-03-01 06:00. Heavy tails or "
+        "volatility clustering could explain them.",
+    ]
