@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -16,8 +16,10 @@ from portcheck.numerics import Array
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.reporting.correlogram import Correlogram
 from portcheck.statistics.core.correlational import CorrelationStatistic
+from portcheck.statistics.core.lagged import require_lags
 
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 0.05
+_MOST_LAGS, _MOST_PRODUCTS = 2000, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,12 @@ class DallaGiraitisPhillips(CorrelationStatistic):
     def _pairs(self) -> tuple[Pair, ...]:
         """The levels."""
         return (LEVELS,)
+
+    def bind(self, model: ModelAdapter) -> Self:
+        """Check that the test applies, and that its products fit in memory."""
+        bound, most = super().bind(model), min(_MOST_LAGS, _MOST_PRODUCTS // model.nobs)
+        require_lags(bound.lags_for(model), most, "all their products are held at once", "LjungBox")
+        return bound
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
