@@ -5,8 +5,9 @@ and refits. To give an adapter its own, subclass `Editor` and call
 ``editor.register(MyAdapter, MyEditor)``.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import singledispatch
 from itertools import count
 from typing import Any, ClassVar
@@ -45,7 +46,7 @@ class AddAR(Change):
 
     def on(self, terms: Traits) -> Traits:
         """Add the lag."""
-        return replace(terms, ar=_extended(terms.ar, self.lag, terms.seasonal_ar, terms.period))
+        return _with(terms, ar=_extended(terms.ar, self.lag, terms.seasonal_ar, terms.period))
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class AddMA(Change):
 
     def on(self, terms: Traits) -> Traits:
         """Add the lag."""
-        return replace(terms, ma=_extended(terms.ma, self.lag, terms.seasonal_ma, terms.period))
+        return _with(terms, ma=_extended(terms.ma, self.lag, terms.seasonal_ma, terms.period))
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Difference(Change):
 
     def on(self, terms: Traits) -> Traits:
         """Change the order of differencing."""
-        return replace(terms, diff=max(terms.diff + self.by, 0))
+        return _with(terms, diff=max(terms.diff + self.by, 0))
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class AddSeason(Change):
             free = (n for n in count(1) if n not in seasonal and n * self.period not in ordinary)
             return tuple(sorted({*seasonal, next(free)}))
 
-        return replace(
+        return _with(
             terms,
             period=self.period,
             seasonal_ar=longer(terms.seasonal_ar, terms.ar) if self.ar else terms.seasonal_ar,
@@ -383,6 +384,13 @@ def seasonal_order(terms: Traits) -> tuple[Any, int, Any, int]:
 def as_order(lags: Sequence[int]) -> int | list[int]:
     """Give lags as the libraries take them: a count if none is skipped, or else a list."""
     return len(lags) if len(lags) == max(lags, default=0) else list(lags)
+
+
+def _with(terms: Traits, **changed: Any) -> Traits:
+    """Copy traits with some changed, without the cost of checking them all again."""
+    terms = copy.copy(terms)
+    vars(terms).update(changed)
+    return terms
 
 
 def _extended(

@@ -11,6 +11,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from portcheck.adapters.editing import LibraryEditor, changed_data, forecast_frame
 from portcheck.adapters.statsmodels.changes import TWO_STEPS, calendar_options, fixed_values
 from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
+from portcheck.errors import PortcheckError
 from portcheck.model import changes
 from portcheck.model.changes import Change, Spelling, editor, spell_orders
 from portcheck.model.traits import Traits
@@ -166,34 +167,18 @@ class ArimaEditor(StateSpaceEditor):
 
 
 def _rough_estimate(model: Any) -> Array | None:
-    """Return starting values from the differenced series, in units that suit the optimiser.
+    """Return starting values from portcheck's own fit by linear filters, if it covers the model.
 
-    That fit takes a fraction of the time, and the optimiser stalls on a series in large units.
+    That takes a fraction of the time, and statsmodels' optimiser stalls on large units.
     """
-    plain = not (model.measurement_error or model.state_regression or model.concentrate_scale)
-    y = np.asarray(model.orig_endog, dtype=float).ravel()
-    if not plain or len(model.param_names) < 2 or np.isnan(y).any():
+    try:
+        with silenced_warnings():
+            template = StateSpaceAdapter(model.filter(model.start_params, cov_type="none"))
+    except PortcheckError:  # these values are no model, so statsmodels must search from them
         return None
-    unit, exog, sizes = np.diff(y).std(), None, np.empty(0)
-    if model.orig_exog is not None:
-        exog = np.asarray(model.orig_exog, dtype=float).reshape(len(y), -1)
-        sizes = np.abs(np.diff(exog, axis=0)).max(axis=0)
-        sizes = np.where(sizes > 0, sizes, 1.0)
-    names = ("order", "seasonal_order", "enforce_stationarity", "enforce_invertibility")
-    rough = SARIMAX(
-        y / unit,
-        None if exog is None else exog / sizes,
-        trend=None if isinstance(model, ARIMA) else model.trend,
-        trend_offset=model.trend_offset + model._k_states_diff,
-        simple_differencing=True,
-        concentrate_scale=True,
-        **{name: getattr(model, name) for name in names},
-    )
-    with silenced_warnings():
-        found = rough.fit(disp=False, cov_type="none", maxiter=_ITERATIONS)
-    params = np.append(found.params, found.scale * unit**2)
-    params[: rough.k_trend + len(sizes)] *= unit / np.append(np.ones(rough.k_trend), sizes)
-    return params if np.isfinite(params).all() and params[-1] > 0 else None
+    batch: Any = template._replace(estimated=True).batch_refitter()
+    found = batch and batch.refit_batch([batch.endog])[0]
+    return found.params[: len(model.param_names)] if found else None
 
 
 def _differences(terms: Traits) -> int:
