@@ -50,12 +50,12 @@ class Evidence:
 
     def looks(self, key: str) -> Mapping[str, TestResult]:
         """Return the looks of a question that ran. The portmanteau report has none."""
-        looks = getattr(self.results[key], "looks", {})
+        looks = self.results[key].looks
         return {name: look for name, look in looks.items() if look.reason is None}
 
     def telling(self, key: str) -> list[str]:
         """Return the leading look of a question, and then the others with a small p-value."""
-        looks, leading = self.looks(key), getattr(self.results[key], "leading", None)
+        looks, leading = self.looks(key), self.results[key].leading
         names = sorted(looks, key=lambda name: (name != leading, looks[name].pvalue))
         return [name for name in names if name == leading or looks[name].pvalue <= TELLING]
 

@@ -111,7 +111,7 @@ def _correlation(evidence: Evidence, name: str) -> Finding:
         words = f"Correlation is left, {_pair(evidence, 'mean')}"
         return Finding(words, [changes.AddAR(lag)], _size_remark(value))
     values = evidence.correlogram("mean").values[0]
-    if name in ("next_term", "single_lag"):
+    if name in ("next_term", "single_lag", "clipped"):
         details = evidence.details("mean", name)
         lag, value = int(details.get("lag", 1)), float(details.get("correlation", values[0]))
     if terms.diff and not terms.ma and values[0] < _OVERDIFFERENCED:

@@ -1,7 +1,7 @@
 """What to change in a model, best first, as values that can be applied."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -123,21 +123,21 @@ def suggest(
     else:
         order, gross = list(dict.fromkeys([*explained, *order])), False
 
+    hidden = _hidden(editor, named, evidence, without) if without else {}
     found: list[Suggestion] = []
-    for key in order:
-        if key in explained:
-            after = pvalue_clause(without.results[key].pvalue) if without else ""
+    for key in dict.fromkeys([*order, *hidden]):
+        found += hidden.get(key, [])
+        if without and key in explained:
+            after = pvalue_clause(without.results[key].pvalue)
             remark = f"Without {_these(named)}, the {key} question passes ({after})."
             answers = _spelled(editor, key, [each._replace(remark=remark) for each in named])
-            # A shift in level and a persistent mean are hard to tell apart.
-            answers += _spelled(editor, key, findings(evidence, key)) if key == "mean" else []
-        else:
-            answers = _spelled(editor, key, findings(evidence, key), gross and key != "mean")
-        found += answers
-    if without is not None:
-        found += _hidden(editor, named, evidence, without)
+            said = any(each.change == answer.change for each in found for answer in answers)
+            found += [replace(each, advice=remark) if said else each for each in answers]
+        # A shift in level and a persistent mean are hard to tell apart, so the mean gets both.
+        if key in order and (key not in explained or key == "mean"):
+            found += _spelled(editor, key, findings(evidence, key), gross and key != "mean")
     found += _spelled(editor, None, _distribution(without.model if without else model))
-    if events is not None and len(events):
+    if events is not None and events["isolated"].any():
         found += _spelled(editor, None, _events(model, events[events["isolated"]]))
     return _distinct(found)
 
@@ -200,7 +200,8 @@ def _real(evidence: Evidence, events: pd.DataFrame) -> pd.DataFrame:
         shifts &= evidence.trend_beats(event_rows(model, events[shifts]))
     else:
         shifts[:] = False
-    return events[~(shifts | (breaks & (breaks.any() and evidence.follows_level)))]
+    dropped = shifts | (breaks & (breaks.any() and evidence.follows_level))
+    return events[~dropped] if dropped.any() else events
 
 
 def _without_events(
@@ -213,9 +214,9 @@ def _without_events(
     if events is None or ask_again is None or not len(events):
         return [], None
     lone = len(events) == 1 and evidence.rejected and events["kind"].iloc[0] != "variance_break"
-    chosen = events if lone else events[events["isolated"]]
-    if not len(chosen):
+    if not (lone or events["isolated"].any()):
         return [], None
+    chosen = events if lone else events[events["isolated"]]
     try:
         model = without_events(evidence.model, chosen)
         results = ask_again(model)
@@ -236,32 +237,35 @@ def _explained(key: str, evidence: Evidence, without: Evidence, alpha: float) ->
 
 def _hidden(
     editor: Editor, named: Sequence[Finding], evidence: Evidence, without: Evidence
-) -> list[Suggestion]:
-    """Report the faults that show only without the events: first the events, then each fault."""
-    keys = [key for key in without.rejected if key not in evidence.rejected]
+) -> dict[str, list[Suggestion]]:
+    """Answer each fault that shows clearly only without the events: first them, then the fault."""
+    keys = [
+        key
+        for key in without.rejected
+        if _RELIEF * without.results[key].pvalue < evidence.results[key].pvalue
+        and (key not in evidence.rejected or evidence.results[key].leading == "clipped")
+    ]
     if keys and explains_the_rest(without):
         keys = [key for key in keys if key == "mean"]
-    suggestions, these = [], _these(named)
+    answers = {}
     for key in keys:
-        # A fault that all but showed already was not hidden.
-        if _RELIEF * without.results[key].pvalue > evidence.results[key].pvalue:
-            continue
-        faults = [
+        faults = (
             each._replace(words=f"Then {each.words[0].lower()}{each.words[1:]}")
             for each in findings(without, key)
-        ]
+        )
         then = _spelled(editor, key, faults)
         remark = (
-            f"A fault in the {key} question is hidden by {these} "
+            f"A fault in the {key} question is hidden by {_these(named)} "
             f"({pvalue_clause(without.results[key].pvalue)}). {then[0].advice if then else ''}"
         )
-        suggestions += _spelled(editor, key, [each._replace(remark=remark) for each in named])
-        suggestions += then
-    return suggestions
+        answers[key] = (
+            _spelled(editor, key, [each._replace(remark=remark) for each in named]) + then
+        )
+    return answers
 
 
 def _these(named: Sequence[Finding]) -> str:
-    return "this event" if len(named) == 1 else "this and the other isolated events"
+    return "that event" if len(named) == 1 else "the isolated events"
 
 
 def _events(model: ModelAdapter, events: pd.DataFrame) -> Iterator[Finding]:

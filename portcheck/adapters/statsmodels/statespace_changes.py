@@ -1,5 +1,6 @@
 """How ARIMA, SARIMAX and UnobservedComponents spell a change, refit and forecast."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from portcheck.numerics import Array
 from portcheck.parallel import silenced_warnings
 
 _TRENDS = {(): "n", (0,): "c", (1,): "t", (0, 1): "ct"}
-_ITERATIONS = 200
+_ITERATIONS, _INSIDE = 200, 0.9999
 # The error, in standard deviations, that a diffuse start of finite variance may leave.
 _DIFFUSE_ERROR = 0.2
 
@@ -178,7 +179,13 @@ def _rough_estimate(model: Any) -> Array | None:
         return None
     batch: Any = template._replace(estimated=True).batch_refitter()
     found = batch and batch.refit_batch([batch.endog])[0]
-    return found.params[: len(model.param_names)] if found else None
+    if not found:
+        return None
+    # From the unit circle, the optimiser's transformed parameters would be infinite.
+    lags = [re.fullmatch(r"(ar|ma)(\.S)?\.L(\d+)", name) for name in model.param_names]
+    start = found.params[: len(lags)] * _INSIDE ** np.array([int(m[3]) if m else 0 for m in lags])
+    with np.errstate(all="ignore"):
+        return start if np.isfinite(model.untransform_params(start)).all() else None
 
 
 def _differences(terms: Traits) -> int:
