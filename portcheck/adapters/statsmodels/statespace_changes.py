@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from portcheck.adapters.editing import LibraryEditor, changed_data, forecast_frame
 from portcheck.adapters.statsmodels.changes import TWO_STEPS, calendar_options, fixed_values
 from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
-from portcheck.errors import PortcheckError
+from portcheck.errors import PortcheckError, RefitError
 from portcheck.model import changes
 from portcheck.model.changes import Change, Spelling, editor, spell_orders
 from portcheck.model.traits import Traits
@@ -60,9 +60,16 @@ class StateSpaceEditor(LibraryEditor):
             "maxiter": max(settings.get("maxiter", 0), _ITERATIONS),
             "disp": False,
         }
+        if start is not None and model.k_ar != model.k_ar_params:
+            # With skipped lags statsmodels does not keep to stationary values, and its first step
+            # can land where it gives a likelihood of one. `start` is the maximum already.
+            search |= {"method": "lbfgs", "pgtol": np.inf}
         options = {"method_kwargs": search} if isinstance(model, ARIMA) else search
         with model.fix_params(fixed_values(fit, model)):
-            return model.fit(start, cov_type=fit.cov_type, **options)
+            new = model.fit(start, cov_type=fit.cov_type, **options)
+        if not (np.isfinite(new.llf) and new.llf):
+            raise RefitError("statsmodels' optimiser left the stationary models. Try fewer lags.")
+        return new
 
 
 class ArimaEditor(StateSpaceEditor):
