@@ -47,7 +47,7 @@ def sums(lags, null, suffix=""):
 
 
 def classical_tests(_):
-    """The chi-square distribution for plain sums and the gamma distribution for weighted ones."""
+    """The chi-square null for plain sums, and the gamma for weighted ones."""
     tests = sums(ARMA_LAGS, None, "1")
     return {name: replace(test, null=test.paper_null) for name, test in tests.items()}
 

@@ -164,7 +164,7 @@ def stacked_estimation(models: Sequence[ModelAdapter]) -> Estimation | None:
     plain &= [not len(model._at_bounds) for model in models]
     inverse = np.empty(units.shape)
     inverse[plain] = np.linalg.inv(equations.information[plain] / units[plain]) / units[plain]
-    for row in np.flatnonzero(~plain):
+    for row in np.flatnonzero(~plain).tolist():
         inverse[row] = constrained_inverse(equations.information[row], models[row]._at_bounds)
     return Estimation(location, scale, equations, inverse)
 

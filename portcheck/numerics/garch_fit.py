@@ -105,7 +105,8 @@ def fit_garch(
 
     Returns the estimates, which of them converged, and for those the moments at the estimate.
     """
-    size, last = max(1, _CHUNK_VALUES // sample.values.shape[1]), {}
+    size = max(1, _CHUNK_VALUES // sample.values.shape[1])
+    last: dict[int, Moments] = {}
 
     def objective(params: Array, rows: Array) -> Local:
         parts = []

@@ -33,8 +33,8 @@ class GoodnessOfFit(Statistic):
         The number of equally likely bins, g. The default is 20, or fewer if a bin would expect
         under five residuals.
     null : NullDistribution, optional
-        By default `WeightedChiSquare`. `ChiSquare` has g - 1 degrees of freedom, ignores
-        estimation, and errs on the large side.
+        By default `WeightedChiSquare`. `ChiSquare` has g - 1 degrees of freedom, and ignores
+        estimation.
 
     Notes
     -----
@@ -43,6 +43,10 @@ class GoodnessOfFit(Statistic):
     a weighted chi-square (Chernoff and Lehmann, 1954). It assumes independent errors. A rejection
     concerns intervals and quantiles: Gaussian estimates, and the other tests, stay valid for
     errors that are not normal.
+
+    After maximum likelihood with the right distribution no weight exceeds one, so `ChiSquare`
+    rejects too seldom. Its p-value need not be the larger on a given fit: the weights are estimated
+    from the residuals, and a wrong distribution or another estimator can raise them above one.
 
     Examples
     --------
@@ -101,7 +105,7 @@ class GoodnessOfFit(Statistic):
         if not model.estimated:
             return ()
         return (
-            "This null ignores the estimated parameters, so the p-value errs on the large side. "
+            "This null ignores the estimated parameters, so it does not hold its level. "
             "Use null=WeightedChiSquare().",
         )
 

@@ -229,7 +229,7 @@ def _check_size(nobs: int, rows: int, lags: int, count: int) -> None:
     """Refuse more conditions than memory should hold, or than the rows can support."""
     if lags > _MOST_LAGS or rows * (lags + count) * (count + 1) > _MOST_VALUES:
         most = min(_MOST_LAGS, _MOST_VALUES // (nobs * (count + 1)) - count, nobs // 5 - count)
-        limit = f"empirical likelihood would hold {lags + count} conditions for each of {rows} rows"
+        limit = f"empirical likelihood would hold {lags + count} conditions for every row"
         require_lags(lags, most, limit, "LjungBox")
     if rows < _FEWEST_ROWS_PER_CONDITION * (lags + count):
         raise NotApplicableError(

@@ -45,7 +45,7 @@ def _rough_notes(model: ModelAdapter) -> tuple[str, ...]:
         return ()
     return (
         f"After a variance model, with heavy tails and under {_SHORT} observations, an analytic "
-        "p-value for squares is rough. MonteCarlo() is more accurate.",
+        "p-value for squares is rough. Confirm with null=MonteCarlo().",
     )
 
 
@@ -55,8 +55,8 @@ class ArchLM(OnSquares):
     Parameters
     ----------
     lags, null : optional
-        As in `Portmanteau`. The default null is `ChiSquare`, or `WeightedChiSquare` after a
-        variance model, where the chi-square distribution is wrong.
+        As in `Portmanteau`, with at most 2,000 lags. The default null is `ChiSquare`, or
+        `WeightedChiSquare` after a variance model, where the chi-square distribution is wrong.
 
     Notes
     -----

@@ -90,7 +90,7 @@ class Nyblom(Statistic):
 def _moments(model: ModelAdapter) -> tuple[Array, Array]:
     """Return the mean of S(t) S(t)', and V.
 
-    Centring keeps the null when the score does not sum to zero: on a bound, or out of sample.
+    Centring keeps the null valid when the score does not sum to zero: on a bound, or out of sample.
     """
     score = model.score - model.score.mean(axis=0)
     running = np.cumsum(score, axis=0)

@@ -181,7 +181,7 @@ class WeightedMonti(FisherGallagher):
 
 
 class OnSquares(Portmanteau):
-    """A test of squares alone, with a chi-square distribution."""
+    """A test of squares alone, with a chi-square null."""
 
     transform = "square"
     paper_null = ChiSquare()

@@ -96,6 +96,7 @@ def test_a_null_that_fails_gets_a_note_which_monte_carlo_does_not(test, make, no
         lambda: 1.0 * (noise(1000) > 1.64),
         lambda: np.random.default_rng(0).standard_t(5, 500),
         lambda: fourier(2, 208),
+        lambda: OLS(noise(100), np.random.default_rng(1).standard_normal((100, 20))).fit(),
         lambda: AutoReg(noise(360), 2, seasonal=True, period=12).fit(),
         lambda: AutoReg(noise(100), 1, seasonal=True, period=4, trend="ct").fit(),
     ],

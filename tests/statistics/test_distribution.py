@@ -32,6 +32,16 @@ def test_it_tells_the_right_density_from_a_wrong_one(heavy):
     assert student > 0.05
 
 
+def test_the_chi_square_pvalue_is_the_larger_only_for_the_right_density(heavy):
+    def ratio(y):
+        fit = arch_model(y, vol="constant").fit(disp="off")
+        plain, adjusted = (pc.GoodnessOfFit(null=null).test(fit) for null in (pc.ChiSquare(), None))
+        assert not any("large side" in note for note in plain.notes)
+        return plain.pvalue / adjusted.pvalue
+
+    assert ratio(heavy) < 1 < ratio(np.random.default_rng(0).standard_normal(3000))
+
+
 def test_weights_are_those_of_chernoff_and_lehmann():
     # For a normal mean and variance, g - 3 weights are one, and two lie between zero and one.
     y = np.random.default_rng(0).standard_normal(20000)

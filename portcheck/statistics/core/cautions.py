@@ -39,7 +39,8 @@ def regressor_notes(weights: Array, model: ModelAdapter) -> tuple[str, ...]:
     """Warn when p fixed regressors, such as seasonal dummies, shift a sum of squared correlations.
 
     With P their hat matrix, r(k) has the mean -sum P(t, t-k) / (n - p), and a variance of about
-    1 / (n - p) where the nulls take 1 / n.
+    (n - 2p + c) / (n - p)^2 where the nulls take 1 / n. c counts the dimensions of the regressors
+    that their own lag spans: p for seasons and trends, and near zero for noise.
     """
     n, series = model.nobs, model._dimension
     if len(model.params) - model.fitdf <= _FEW_REGRESSORS or model._estimation is None:
@@ -49,7 +50,10 @@ def regressor_notes(weights: Array, model: ModelAdapter) -> tuple[str, ...]:
     if not _FEW_REGRESSORS <= (count := basis.shape[1] - series * model.fitdf) < n:
         return ()
     traces = n * sum(model._grid.lag_means(column, column, len(weights)) for column in basis.T)
-    shift = weights @ (n * np.square(traces / (n - count)) + series * count / (n - count))
+    spread = model._grid.spread(basis)
+    spanned = np.sum(np.square(spread[1:].T @ spread[:-1]))
+    inflation = n * (n - 2 * count + min(spanned, count)) / (n - count) ** 2 - 1
+    shift = weights @ (n * np.square(traces / (n - count)) + series * inflation)
     if shift < NOTABLE_BIAS * math.sqrt(2 * weights @ weights):
         return ()
     return (
