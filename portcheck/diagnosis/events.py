@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from portcheck.adapters.arch.univariate import ArchAdapter
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.batch import accelerated, refit_many, simulate_many
 from portcheck.model.linearised import Linearised, linearised, on_all_rows
 from portcheck.numerics import Array
 from portcheck.numerics.events import scan
-from portcheck.numerics.events.breaks import variance_breaks
+from portcheck.numerics.events.breaks import breaks_stand, variance_breaks
 from portcheck.numerics.events.isolation import isolated
 from portcheck.numerics.events.scan import BREAK, KINDS, SHIFT, Design, Found, Path
 
@@ -32,20 +33,23 @@ def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
     The columns are ``time``, ``kind``, ``size``, ``pvalue`` and ``isolated``. With independent
     normal shocks, a correct model has any event with a chance of about `alpha` or less.
     """
-    if model._dimension > 1:
+    # Errors of forecasts that overlap are correlated by design, which would pass for events.
+    if model._dimension > 1 or getattr(model, "_span", 1) > 1:
         return _frame(model, [])
     tested = on_all_rows(model, np.ones(model.nobs)) > 0
     search = _Search(model, alpha)
     found, design = search(np.ones(len(tested)))
     breaks, variances = variance_breaks(found, tested, alpha)
-    if not breaks.kept.any():
-        return _frame(model, _listed(found, design, alpha, found.sizes / _units(model)))
-    found, design = search(variances[0] ** -0.5)
-    ratios = variances[0, breaks.rows] / variances[0, breaks.rows - 1]
-    in_mean = _listed(found, design, alpha, found.sizes / _units(model))
-    return _frame(
-        model, in_mean + _listed(breaks, scan.even_design(tested, (BREAK,)), alpha, ratios)
-    )
+    in_variance = []
+    if breaks.kept.any():
+        again, weighted = search(variances[0] ** -0.5)
+        if breaks_stand(found, again, breaks.kept.sum(axis=1), variances, tested, alpha)[0]:
+            found, design = again, weighted
+            ratios = variances[0, breaks.rows] / variances[0, breaks.rows - 1]
+            in_variance = _listed(breaks, scan.even_design(tested, (BREAK,)), alpha, ratios)
+    if len(model.params) and model.traits.volatility and SHIFT in found.kinds[found.kept]:
+        in_variance = []  # the shift has inflated the fitted variance on one side
+    return _frame(model, _listed(found, design, alpha, found.sizes / _units(model)) + in_variance)
 
 
 def count_events(residuals: Array, alpha: float = 0.05) -> Array:
@@ -58,12 +62,13 @@ def count_events(residuals: Array, alpha: float = 0.05) -> Array:
         values = values - values.mean(axis=1, keepdims=True)
         found = scan.search(values, design, alpha)
         breaks, variances = variance_breaks(found, tested, alpha)
-        in_mean, broken = found.kept.sum(axis=1), breaks.kept.any(axis=1)
-        if broken.any():
-            weights = variances[broken] ** -0.5
+        counts[first : first + size] = found.kept.sum(axis=1)
+        if len(broken := np.flatnonzero(breaks.kept.any(axis=1))):
+            weights, steps = variances[broken] ** -0.5, breaks.kept[broken].sum(axis=1)
             again = scan.search(values[broken] * weights, scan.plain_design(weights, tested), alpha)
-            in_mean[broken] = again.kept.sum(axis=1)
-        counts[first : first + size] = in_mean + breaks.kept.sum(axis=1)
+            plain = Found(*(part[broken] for part in found))
+            stand = breaks_stand(plain, again, steps, variances[broken], tested, alpha)
+            counts[first + broken[stand]] = (again.kept.sum(axis=1) + steps)[stand]
     return counts
 
 
@@ -74,15 +79,8 @@ def event_rows(model: ModelAdapter, events: pd.DataFrame) -> Array:
     places = np.arange(len(model.endog))
     sizes = np.abs(on_all_rows(model, model.std_residuals)) if len(events) else places
     matches = [np.atleast_1d(places[model._labels.get_loc(time)]) for time in events["time"]]
-    return np.array(
-        [rows[sizes[rows].argmax()] for rows in matches], dtype=int
-    )  # labels may repeat
-
-
-def event_regressors(model: ModelAdapter, events: pd.DataFrame, ahead: int = 0) -> Array:
-    """Return each event's pulse, step or decay, (event, row), on `endog` and `ahead` rows more."""
-    kinds = np.array([KINDS.index(kind) for kind in events["kind"]], dtype=int)
-    return scan.shapes(kinds, event_rows(model, events), len(model.endog) + ahead)
+    # Where a label repeats, the event is at the largest shock that has it.
+    return np.array([rows[sizes[rows].argmax()] for rows in matches], dtype=int)
 
 
 def without_events(model: ModelAdapter, events: pd.DataFrame) -> ModelAdapter:
@@ -92,8 +90,9 @@ def without_events(model: ModelAdapter, events: pd.DataFrame) -> ModelAdapter:
     """
     if events.empty:
         return model
-    regressors, sizes = event_regressors(model, events), events["size"].to_numpy()
-    in_mean = (events["kind"] != KINDS[BREAK]).to_numpy()
+    kinds = np.array([KINDS.index(kind) for kind in events["kind"]])
+    regressors = scan.shapes(kinds, event_rows(model, events), len(model.endog))
+    sizes, in_mean = events["size"].to_numpy(), kinds != BREAK
     if in_mean.any():
         model = _refitted(model, model.endog - _units(model) * sizes[in_mean] @ regressors[in_mean])
     if not in_mean.all():
@@ -165,8 +164,7 @@ def _frame(model: ModelAdapter, events: list[tuple[Any, ...]]) -> pd.DataFrame:
 
 def _units(model: ModelAdapter) -> float:
     """Return the factor by which arch rescaled the user's series, or 1."""
-    rescaled = model.traits.family == "arch" and hasattr(model, "library_model")
-    return float(getattr(vars(model)["library_model"], "scale", 1.0)) if rescaled else 1.0
+    return float(model.library_model.scale) if isinstance(model, ArchAdapter) else 1.0
 
 
 def _refitted(model: ModelAdapter, y: Array | None) -> ModelAdapter:
@@ -204,7 +202,9 @@ class _Search:
         ceilings, earlier = best.path.sums[0], self.fits[1:]
         while self.refits and (fit := earlier.pop(0) if earlier else self._refit(best)):
             other = self._about(fit, extra, ceilings)
-            best = min(best, other, key=partial(self._cost, ceilings[0]))
+            # One linear step can promise more than a refit gives, and overstates a shift.
+            same = set(self._events(best.path)) == set(self._events(other.path)) != set()
+            best = other if same else min(best, other, key=partial(self._cost, ceilings[0]))
             ceilings = np.minimum(ceilings, other.path.sums[0])
         return scan.prune(best.path, best.design, self.alpha), best.design
 
@@ -224,19 +224,21 @@ class _Search:
         design = Design(fit.response, weights[None], basis[None], observed, exact=exact)
         return _Candidate(fit, design, scan.forward(values, design, self.alpha, ceilings))
 
+    def _events(self, path: Path) -> list[tuple[int, int]]:
+        """Return the kind and the row of each significant event."""
+        pairs = zip(path.kinds[0].tolist(), path.rows[0].tolist(), strict=True)
+        return list(pairs)[: path.counts(self.alpha)[0]]
+
     def _cost(self, ceiling: float, candidate: _Candidate) -> float:
-        """Return the deviance, with a charge for each event of about its critical value."""
+        """Return the deviance, with a charge for each event."""
         count, nobs = candidate.path.counts(self.alpha)[0], self.model.nobs
         total = max(candidate.path.sums[0, count], 1e-12 * ceiling) if count else ceiling
-        return nobs * np.log(total / ceiling) + count * 1.6 * np.log(nobs / self.alpha)
+        return nobs * np.log(total / ceiling) + count * scan.charge(nobs, self.alpha)
 
     def _refit(self, best: _Candidate) -> Linearised | None:
         """Refit with the events found or, after that, with a level shift that came close."""
         fit, design, path = best
-        count = path.counts(self.alpha)[0]
-        events = list(
-            zip(path.kinds[0, :count].tolist(), path.rows[0, :count].tolist(), strict=True)
-        )
+        count = len(events := self._events(path))
         options = [events] if count else []
         for step, (row, bound) in reversed(list(enumerate(path.shifts[0, : count + 1]))):
             if bound < scan.NEAR and (SHIFT, int(row)) not in events:

@@ -130,6 +130,18 @@ def test_outliers_that_hide_each_other_are_all_found():
     assert listed(events_of(y)) == {("outlier", row) for row in rows}
 
 
+def test_a_cluster_of_outliers_is_no_wild_stretch():
+    y = noise(6, 120)
+    y[[50, 51, 54, 55]] += [12, -12, 9, -9]
+    assert listed(events_of(y)) == {("outlier", row) for row in (50, 51, 54, 55)}
+
+
+def test_a_trend_gives_no_isolated_shift():
+    events = events_of(noise() + TIME / 50)
+    assert "level_shift" in set(events["kind"])
+    assert not events["isolated"].any()
+
+
 def test_a_wild_stretch_is_one_variance_break_and_no_outliers():
     model = pc.adapt(noise(5) * np.where(TIME >= 160, 5, 1))._centred()
     events = find_events(model)

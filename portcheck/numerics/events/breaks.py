@@ -3,7 +3,15 @@
 import numpy as np
 
 from portcheck.numerics import Array
-from portcheck.numerics.events.scan import BREAK, MOST_BREAKS, SHIFT, Found, even_design, search
+from portcheck.numerics.events.scan import (
+    BREAK,
+    MOST_BREAKS,
+    SHIFT,
+    Found,
+    charge,
+    even_design,
+    search,
+)
 
 # A shock is cut off at this many standard deviations: of the series, and of its own spell.
 _LARGEST_SIZE, _LARGEST_IN_SPELL = 3.0, 3.5
@@ -25,6 +33,20 @@ def variance_breaks(found: Found, tested: Array, alpha: float) -> tuple[Found, A
         breaks.rows[series] = np.minimum(rows, len(tested) - 1)
         variances[series] = _spell_variances(rows, squares, tested)
     return breaks, variances
+
+
+def breaks_stand(
+    plain: Found, weighted: Found, breaks: Array, variances: Array, tested: Array, alpha: float
+) -> Array:
+    """Say where so many breaks explain the shocks better than the events that they displace.
+
+    `plain` and `weighted` are the events in the mean without and with the breaks' `variances`.
+    """
+    nobs, tiny = int(tested.sum()), np.finfo(float).tiny
+    before, after = (np.square(each.residuals).sum(axis=1) + tiny for each in (plain, weighted))
+    displaced = plain.kept.sum(axis=1) - weighted.kept.sum(axis=1)
+    gain = nobs * (np.log(before) - np.log(after)) - np.log(variances) @ tested
+    return (displaced <= 0) | (gain > (breaks - displaced) * charge(nobs, alpha))
 
 
 def _shock_sizes(found: Found, tested: Array) -> Array:

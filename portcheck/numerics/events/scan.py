@@ -151,6 +151,11 @@ def search_bound(tail: Array, dates: Array, spacing: Array) -> Array:
     return 2 * tail + 4 * np.maximum(dates - 1, 0) * special.owens_t(special.ndtri(tail), spacing)
 
 
+def charge(nobs: int, alpha: float) -> float:
+    """Return what an event costs in deviance: about the square of its critical value."""
+    return 1.6 * np.log(nobs / alpha)
+
+
 def _of(values: Array, series: Array) -> Array:
     """Select some series from values that may be shared by all."""
     return values if len(values) == 1 else values[series]
@@ -250,6 +255,9 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
         fitted = design.products(unit, _of(design.weights, series))
         squares = _of(squares, going) - np.square(fitted)
         squares[squares <= _ABSORBED * _of(first, series)] = np.inf
+        if BREAK in design.kinds:
+            distances = np.abs(np.arange(length) - rows[series, step, None, None])
+            squares[distances < _MARGINS[BREAK]] = np.inf
     columns = np.zeros((count, len(added), length))
     for step, (series, column) in enumerate(added):
         columns[series, step] = column

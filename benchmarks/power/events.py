@@ -1,0 +1,135 @@
+"""How often clean series have events, how often planted ones are found, and what that costs."""
+
+from functools import partial
+
+import numpy as np
+from scipy.signal import lfilter
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.arima.model import ARIMA
+
+import portcheck as pc
+from benchmarks import processes
+from benchmarks.harness import Cell, Study, Timing, cpu_seconds
+from portcheck.diagnosis.events import count_events, find_events
+from portcheck.model.batch import refit_many
+
+N, BURN = 120, 100
+AIRLINE = {"order": (0, 1, 1), "seasonal_order": (0, 1, 1, 12)}
+SEASONAL = np.r_[1, np.zeros(11), -1], np.r_[1, np.zeros(11), -0.6]
+# The MA and AR polynomials of each process, and the options of the correct ARIMA.
+MODELS = {
+    "AR(1)": ([1], [1, -0.6], {"order": (1, 0, 0)}),
+    "ARIMA(0,1,1)": ([1, -0.6], [1, -1], {"order": (0, 1, 1)}),
+    "airline": (np.convolve([1, -0.4], SEASONAL[1]), np.convolve([1, -1], SEASONAL[0]), AIRLINE),
+    "bare series": ([1], [1], None),
+}
+DECAYS = {"outlier": 0.0, "level_shift": 1.0, "temporary_change": 0.7}
+# The rows by which the date of each kind may be wrong.
+SLACK = {"outlier": 0, "level_shift": 2, "temporary_change": 0, "variance_break": 5}
+
+
+def series(model, shocks):
+    return lfilter(*MODELS[model][:2], shocks)[..., BURN:]
+
+
+def events_of(model, rows):
+    if (options := MODELS[model][2]) is None:
+        return [find_events(pc.adapt(y)) for y in rows]
+    fits = refit_many(pc.adapt(ARIMA(rows[0], **options).fit()), list(rows))
+    return [None if fit is None else find_events(fit) for fit in fits]
+
+
+def outcome(events):
+    """Give the harness a "p-value" of zero for each thing that happened."""
+    return {"listed": events.empty, "isolated": not events["isolated"].any()}
+
+
+def clean(model, kind, rng, count):
+    size = (count, N + BURN)
+    shocks = processes.garch(rng, size) if kind == "GARCH" else processes.shocks(rng, kind, size)
+    found = events_of(model, series(model, shocks))
+    return [None if events is None else outcome(events) for events in found]
+
+
+def planted(model, kind, size, rng, count):
+    times, shocks = rng.integers(N // 4, 3 * N // 4, count), rng.standard_normal((count, N + BURN))
+    since = np.arange(N) - times[:, None]
+    if kind == "variance_break":
+        shocks[:, BURN:] *= np.where(since >= 0, size, 1)
+    rows = series(model, shocks)
+    if kind in DECAYS:
+        rows += size * rng.choice([-1, 1], (count, 1)) * (since >= 0) * DECAYS[kind] ** abs(since)
+    return [
+        outcome(events[(events["kind"] == kind) & (abs(events["time"] - time) <= SLACK[kind])])
+        for events, time in zip(events_of(model, rows), times, strict=True)
+        if events is not None
+    ]
+
+
+def costs(quick):
+    rng, count = np.random.default_rng(0), 1 if quick else 8
+    cases = [
+        ("ARIMA(1,0,1), n = 2,000", "AR(1)", 2000, {"order": (1, 0, 1)}),
+        ("airline, n = 144", "airline", 144, AIRLINE),
+        ("AR(1), n = 120", "AR(1)", 120, {"order": (1, 0, 0)}),
+    ]
+    pc.diagnose(rng.standard_normal(50)).summary()  # the imports
+    for name, model, length, options in cases[-1:] if quick else cases:
+        seconds = np.zeros(3)
+        for y in series(model, rng.standard_normal((count, length + BURN))):
+            fit, shifted = (
+                ARIMA(y + size * (np.arange(length) > 60), **options) for size in (0, 6)
+            )
+            seconds[0] += cpu_seconds(fit.fit, 1)
+            for place, each in enumerate((fit, shifted), 1):
+                seconds[place] += cpu_seconds(partial(find_events, pc.adapt(each.fit())), 3)
+        ratios = (f"{ratio:.2f}" for ratio in seconds[1:] / seconds[0])
+        yield dict(zip(("case", "clean", "with a shift"), (name, *ratios), strict=True))
+    panel = rng.standard_normal((100 if quick else 10_000, N))
+    loop = cpu_seconds(lambda: [acorr_ljungbox(row, [10]) for row in panel[:100]], 3) / 100
+    ratios = (
+        cpu_seconds(partial(count_events, panel + size * (np.arange(N) > 60)), 3)
+        / len(panel)
+        / loop
+        for size in (0, 6)
+    )
+    cells = ("10,000 bare series, n = 120", *(f"{ratio:.2f}" for ratio in ratios))
+    yield dict(zip(("case", "clean", "with a shift"), cells, strict=True))
+
+
+CLEAN = [
+    ("AR(1)", "normal", 1000),
+    ("AR(1)", "t(5)", 500),
+    ("AR(1)", "GARCH", 500),
+    ("ARIMA(0,1,1)", "normal", 500),
+    ("airline", "normal", 250),
+    ("bare series", "normal", 1000),
+]
+PLANTED = [
+    ("AR(1)", "outlier", 5, 750),
+    ("AR(1)", "level_shift", 3, 500),
+    ("AR(1)", "temporary_change", 5, 250),
+    ("AR(1)", "variance_break", 3, 250),
+    ("airline", "outlier", 5, 250),
+]
+STUDIES = [
+    Study(
+        "events_level",
+        [
+            Cell({"model": model, "shocks": kind}, partial(clean, model, kind), runs)
+            for model, kind, runs in CLEAN
+        ],
+    ),
+    Study(
+        "events_power",
+        [
+            Cell(
+                {"model": model, "event": kind.replace("_", " "), "size": size},
+                partial(planted, model, kind, size),
+                runs,
+            )
+            for model, kind, size, runs in PLANTED
+        ],
+    ),
+    Timing("events_cost", costs),
+]
