@@ -40,6 +40,12 @@ def _column(values: Any) -> Any:
     return array
 
 
+def has_roles(frame: pd.DataFrame) -> bool:
+    """Say whether any column is named as times, or the labels of series, are."""
+    names = (name.lower() for name in frame.columns.tolist() if isinstance(name, str))
+    return any(_TIME_NAMES.fullmatch(name) or names_series(name) for name in names)
+
+
 def time_columns(frame: pd.DataFrame) -> list[int]:
     """Return the places of the columns that hold times, the likeliest first.
 
@@ -113,12 +119,13 @@ def time_labels(frame: pd.DataFrame, place: int) -> tuple[pd.Index, list[int]]:
     A date that repeats is joined with a column of times of day, and a year with its months.
     """
     labels = pd.Index(frame.iloc[:, place])
-    if not labels.has_duplicates:
+    if not (labels[:1000].has_duplicates or labels.has_duplicates):
         return labels, [place]
     names = [str(name).lower() for name in frame.columns]
     if isinstance(dates := as_dates(labels), pd.DatetimeIndex):
-        for other in range(frame.shape[1]) if (dates == dates.normalize()).all() else ():
-            if other != place and (clock := time_of_day(frame.iloc[:, other])) is not None:
+        for other in range(frame.shape[1]):
+            clock = None if other == place else time_of_day(frame.iloc[:, other])
+            if clock is not None and (dates == dates.normalize()).all():
                 return (dates + clock).rename(labels.name), [place, other]
     elif names[place] in (units := ("year", "quarter", "month", "day", "hour")):
         parts = [other for other, name in enumerate(names) if name in units]

@@ -2,19 +2,28 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from portcheck.data.dates import STACKED, as_dates, one_way, read_dates, time_of_day, time_order
-from portcheck.data.frames import as_frame, id_columns, label_columns, time_columns, time_labels
+from portcheck.data.frames import (
+    as_frame,
+    has_roles,
+    id_columns,
+    label_columns,
+    time_columns,
+    time_labels,
+)
 from portcheck.data.inputs import fault, is_number
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
 Names = tuple[Any, Hashable, Hashable]
 _USUAL_NAMES = (("id", "time", "value"), ("unique_id", "ds", "y"))
+_BLOCK = 1000
 
 
 class Part(NamedTuple):
@@ -142,10 +151,12 @@ def _times(frame: pd.DataFrame, time: Hashable) -> tuple[Any, list[Hashable]]:
 
 
 def _read_frame(frame: pd.DataFrame, names: Names) -> Panel:
+    if names == (None,) * 3 and _floats_only(frame) and _plainly_dated(frame):
+        return _split_wide(frame, frame.index)
     flat = flattened(frame, names)
     id, time, value = resolve(flat, names)
     given = any(name is not None for name in names)
-    if not given and id is not None and flat[_listed(id)].drop_duplicates().shape[0] == len(flat):
+    if not given and len(_listed(id)) == 1 and flat[id].head(99).is_unique and flat[id].is_unique:
         id = None  # a column that numbers the rows
     if id is None and names[2] is None:
         return _wide(frame, flat, names[1])
@@ -160,9 +171,19 @@ def _read_frame(frame: pd.DataFrame, names: Names) -> Panel:
         raise PortcheckError(
             f"This long frame has the numeric columns {others[:20]}. Name the one to test with "
             "value=, and any that holds the time with time=."
+            if others
+            else f"None of the columns {list(flat.columns)[:20]} holds values. Check the "
+            "separator, decimal= and thousands= with which the file was read."
         )
     panel = _split_long(flat, id, times, value)
     return panel._replace(unread=(value, *others)) if names[2] is None and others else panel
+
+
+def _plainly_dated(frame: pd.DataFrame) -> bool:
+    """Say at a glance that the rows are in order, and that no column is a time or an id."""
+    index = frame.index
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex)
+    return dated and index.is_monotonic_increasing and index.is_unique and not has_roles(frame)
 
 
 def _wide(frame: pd.DataFrame, flat: pd.DataFrame, time: Hashable) -> Panel:
@@ -199,14 +220,33 @@ def _split_wide(frame: pd.DataFrame, labels: pd.Index, rows: Array | None = None
     spans = _Spans(labels)
 
     def parts() -> Iterator[Any]:
-        for name, column in frame.items():
-            values, faults = _numbers(column)
-            if faults:
-                yield _bad_cell(name, column, min(faults), rows[min(faults)], labels[min(faults)])
-            else:
-                yield spans.part(name, values, 0)
+        for start in range(0, frame.shape[1], _BLOCK):
+            block = frame.iloc[:, start : start + _BLOCK]
+            if _floats_only(block) and not np.isinf(table := block.to_numpy().T).any():
+                present = ~np.isnan(table)
+                firsts, ends = present.argmax(axis=1), len(labels) - present[:, ::-1].argmax(axis=1)
+                places = zip(firsts.tolist(), ends.tolist(), present.any(axis=1), strict=True)
+                for name, values, (first, end, some) in zip(block, table, places, strict=True):
+                    yield (
+                        Part(name, values[first:end], spans.span(first, end)) if some else _empty()
+                    )
+                continue
+            for name, column in block.items():
+                values, faults = _numbers(column)
+                if faults:
+                    yield _bad_cell(name, column, faults[0], rows[faults[0]], labels[faults[0]])
+                else:
+                    yield spans.part(name, values, 0)
 
     return Panel(frame.columns, parts())
+
+
+def _floats_only(frame: pd.DataFrame) -> bool:
+    return bool(frame.size) and set(frame.dtypes.tolist()) == {np.dtype(float)}
+
+
+def _empty() -> PortcheckError:
+    return PortcheckError("The series has no values.")
 
 
 def _split_long(frame: pd.DataFrame, id: Any, times: pd.Index | None, value: Hashable) -> Panel:
@@ -214,7 +254,7 @@ def _split_long(frame: pd.DataFrame, id: Any, times: pd.Index | None, value: Has
         owners, labels = pd.MultiIndex.from_frame(frame[id]).factorize()
         labels = labels.set_names(id)
     else:
-        owners, labels = pd.factorize(pd.Series(value, frame.index) if id is None else frame[id])
+        owners, labels = _factorize(pd.Series(value, frame.index) if id is None else frame[id])
         labels = pd.Index(labels, name=id)
     if times is None:
         times = pd.Index(pd.Series(owners).groupby(owners).cumcount())
@@ -228,21 +268,40 @@ def _split_long(frame: pd.DataFrame, id: Any, times: pd.Index | None, value: Has
             f"Row {lost.argmax()} has no {id!r}, or no time that can be read "
             f"({times[lost.argmax()]!r}). Correct or drop such rows."
         )
-    order = np.lexsort((steps, owners))
+    keys = owners * len(distinct) + steps
+    order = slice(None) if (np.diff(keys) >= 0).all() else np.argsort(keys, kind="stable")
     ends = np.append(0, np.cumsum(np.bincount(owners)))
     values, faults = _numbers(frame[value])
+    values, steps = values[order], steps[order]
+    # Most series have a value at every time from their first to their last.
+    breaks = np.diff(steps, prepend=0) != 1
+    breaks[ends[:-1]] = False
+    broken = np.logical_or.reduceat(breaks | np.isnan(values), ends[:-1])
     faulty = {owners[row]: row for row in sorted(faults, reverse=True)}
     spans = _Spans(_with_frequency(distinct), infer=True)
 
     def parts() -> Iterator[Any]:
-        for place, label in enumerate(labels):
-            rows = order[ends[place] : ends[place + 1]]
+        firsts, bounds = steps[ends[:-1]].tolist(), pairwise(ends.tolist())
+        for place, (label, (start, stop)) in enumerate(zip(labels.tolist(), bounds, strict=True)):
             if (row := faulty.get(place)) is not None:
                 yield _bad_cell(label, frame[value], row, row, times[row])
+            elif broken[place]:
+                yield spans.scattered(label, values[start:stop], steps[start:stop])
             else:
-                yield spans.scattered(label, values[rows], steps[rows])
+                dates = spans.span(firsts[place], firsts[place] + stop - start)
+                yield Part(label, values[start:stop], dates)
 
     return Panel(labels, parts(), (warning,) if warning else ())
+
+
+def _factorize(column: pd.Series) -> tuple[Array, pd.Index]:
+    """Give labels codes. Hashing text is slow, so only the first of each run is looked up."""
+    items = np.asarray(column) if column.dtype.name in ("object", "str") else None
+    if items is None or pd.api.types.infer_dtype(items, skipna=False) != "string":
+        return pd.factorize(column)
+    starts = np.flatnonzero(np.append(True, items[1:] != items[:-1]))
+    codes, labels = pd.factorize(column.iloc[starts])
+    return np.repeat(codes, np.diff(starts, append=len(items))), labels
 
 
 class _Spans:
@@ -250,7 +309,7 @@ class _Spans:
 
     def __init__(self, times: pd.Index, *, infer: bool = False) -> None:
         self.times = times
-        self.span = lru_cache(256)(
+        self.span = lru_cache(4096)(
             lambda start, stop: _with_frequency(times[start:stop]) if infer else times[start:stop]
         )
 
@@ -258,7 +317,7 @@ class _Spans:
         """Trim and date values that begin at the time numbered `start`, or have `dates`."""
         present = np.flatnonzero(~np.isnan(values))
         if not len(present):
-            return PortcheckError("The series has no values.")
+            return _empty()
         first, stop = int(present[0]), int(present[-1]) + 1
         dates = self.span(start + first, start + stop) if dates is None else dates[first:stop]
         return Part(label, values[first:stop], dates)

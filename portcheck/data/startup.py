@@ -18,8 +18,29 @@ _SMALL, _CHANCE = 0.45, 1e-4
 
 def leading_run(values: Array) -> int:
     """Count the first values that are far larger, or far smaller, than the rest."""
-    most = min(int(_LONGEST * len(values)), len(values) - 10)
+    most = _most(len(values))
     return (_large_run(values, most) or _small_run(values, most)) if most > 0 else 0
+
+
+def leading_runs(series: Array) -> Array:
+    """Return `leading_run` of each row, which only the few that start oddly are put through."""
+    counts, length = np.zeros(len(series), dtype=int), series.shape[1]
+    if (most := _most(length)) <= 0:
+        return counts
+    middle, later = (length - most) // 2, np.sort(series[:, most:])
+    centre = (later[:, middle] + later[:, -1 - middle])[:, None] / 2
+    typical = np.sort(np.abs(later - centre))[:, middle]
+    large = np.abs(series[:, 0] - centre[:, 0]) > _FAR / 2 * typical
+    fewest = int(np.ceil(np.log(_CHANCE) / -np.log(length - most + 1)))
+    highest = np.abs(series[:, :fewest]).max(axis=1, keepdims=True)
+    small = (_SMALL * np.abs(later) <= highest).sum(axis=1) <= middle
+    for row in np.flatnonzero(large | small):
+        counts[row] = leading_run(series[row])
+    return counts
+
+
+def _most(length: int) -> int:
+    return min(int(_LONGEST * length), length - 10)
 
 
 def _large_run(values: Array, most: int) -> int:

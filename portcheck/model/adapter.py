@@ -403,8 +403,8 @@ class ModelAdapter(ABC):
             )
         if not self.estimated and self._covariance is not None:
             notes.append(
-                "The parameters were not estimated on this sample. The default report's looks at "
-                "bias and scale allow for the error in them; other p-values make no allowance."
+                "The parameters were not estimated on this sample. The default report allows for "
+                "the error in them; named tests make no allowance."
             )
         elif not self.estimated:
             notes.append(

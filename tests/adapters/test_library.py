@@ -43,7 +43,7 @@ def test_a_fit_on_new_data_keeps_the_covariance_of_its_parameters():
     assert pc.adapt(fit)._covariance is None
     for new in (fit.extend(ARMA[150:]), fit.apply(ARMA[150:]), fit.append(ARMA[150:])):
         assert_allclose(pc.adapt(new)._covariance, fit.cov_params())
-        assert "bias and scale allow" in notes(new)
+        assert "default report allows" in notes(new)
     assert "make no allowance for estimation" in notes(fit.model.filter(fit.params))
     fit = AutoReg(ARMA[:150], 1).fit()
     assert_allclose(pc.adapt(fit.apply(ARMA[150:]))._covariance[:2, :2], fit.cov_params())
@@ -121,7 +121,7 @@ def test_a_fit_without_parameters_ignores_an_earlier_backcast(volatility, backca
 
 
 def test_svar_is_sent_to_its_reduced_form():
-    fit = SVAR(X, "A", A=np.array([[1, 0], ["E", 1]])).fit(maxlags=2)
+    fit = SVAR(X, "A", A=np.array([[1, 0], ["E", 1]])).fit(maxlags=2, solver="nm")
     with pytest.raises(TypeError, match="same model as VAR"):
         pc.diagnose(fit)
 

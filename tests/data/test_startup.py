@@ -6,7 +6,7 @@ from statsmodels.tsa.api import SARIMAX
 
 import portcheck as pc
 from benchmarks import processes
-from portcheck.data.startup import leading_run
+from portcheck.data.startup import leading_run, leading_runs
 from tests.support.samples import NOISE, X, assert_same_answer
 
 
@@ -38,6 +38,14 @@ def test_ordinary_series_keep_their_first_rows():
         lambda: processes.garch(rng, 300, 0.02, 0.13, 0.0, 0.85),
     ):
         assert np.mean([leading_run(draw()) > 0 for _ in range(200)]) <= 0.01
+
+
+@pytest.mark.parametrize("length", [9, 12, 41, 120])
+def test_many_series_at_once_get_the_runs_of_each(length):
+    rng = np.random.default_rng(0)
+    series = rng.standard_normal((300, length))
+    series[:, :3] *= 10 ** rng.uniform(-3, 2, (300, 1))
+    assert leading_runs(series).tolist() == [leading_run(row) for row in series]
 
 
 def test_options_of_residual_adapter():

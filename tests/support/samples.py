@@ -26,9 +26,9 @@ def pvalues(fit, **options):
     return np.array([result.pvalue for result in pc.diagnose(fit, **options)])
 
 
-def assert_same_answer(fit, copied, tolerance=1e-8):
+def assert_same_answer(fit, copied, tolerance=1e-8, **options):
     assert pc.adapt(fit).nobs == pc.adapt(copied).nobs
-    assert_allclose(pvalues(fit), pvalues(copied), atol=tolerance)
+    assert_allclose(pvalues(fit, **options), pvalues(copied, **options), atol=tolerance)
 
 
 def notes(fit):

@@ -46,7 +46,7 @@ class ArchAdapter(LibraryAdapter):
     """
 
     def __init__(self, fit: Any) -> None:
-        model = self.library_model = copy.deepcopy(fit.model)
+        model = self.library_model = _copied(fit.model)
         start, stop = model._fit_indices
         held_back = min(start, model._hold_back or 0)
         self._sample = slice(start - held_back, stop)
@@ -317,6 +317,16 @@ class ArchAdapter(LibraryAdapter):
 
 class _BatchAdapter(GarchBatch, ArchAdapter):
     """A GARCH or GJR fit that is simulated and refitted without building an arch model."""
+
+
+def _copied(model: Any) -> Any:
+    """Copy a model. arch replaces its arrays and never writes into them, but for those in-mean."""
+    if isinstance(model, univariate.ARCHInMean):
+        return copy.deepcopy(model)
+    copied = copy.copy(model)
+    copied.volatility = copy.copy(model.volatility)
+    copied.distribution = copy.copy(model.distribution)
+    return copied
 
 
 def _given(backcast: Any, residuals: Array) -> Any:

@@ -188,9 +188,8 @@ class StateSpaceAdapter(LibraryAdapter):
             )
         if "approximate_diffuse" not in kalman.start_kinds(self.library_model):
             return ()
-        level = max(abs(self.endog[np.isnan(self.endog).argmin()]), deviation)
-        prior = self.library_model.ssm.initialization.approximate_diffuse_variance
-        if level * deviation < _DIFFUSE_ERROR * prior:
+        prior = self._prior_variance
+        if self._diffuse_error() < _DIFFUSE_ERROR:
             return ()
         return (
             f"The series is too large for statsmodels' starting variance of {prior:g}, which "
@@ -275,11 +274,32 @@ class StateSpaceAdapter(LibraryAdapter):
         slopes = np.empty((2, len(self.endog), len(params)))
         least = 1e-10 * self.variance.min()
         for column, name in enumerate(self._free_names):
+            if name == "sigma2" and params is self.params and self._has_plain_scale():
+                slopes[:, :, column] = 0.0
+                slopes[1, self._rows, column] = self.variance / params[column]
+                continue
             size = max(params[column], least) if name.startswith(_VARIANCES) else 1.0
             moved = params.astype(complex)
             moved[column] += 1j * _COMPLEX_STEP * size
             slopes[:, :, column] = np.imag(self.moments(moved, self.endog)) / moved[column].imag
         return slopes[0], slopes[1]
+
+    def _has_plain_scale(self) -> bool:
+        """Say whether sigma2 only scales the variances: no other variance has a part in them."""
+        kinds = kalman.start_kinds(self.library_model)
+        if kinds["known"] or sum(name.startswith(_VARIANCES) for name in self.all_names) > 1:
+            return False
+        return not kinds["approximate_diffuse"] or self._diffuse_error() < 1e-6
+
+    def _diffuse_error(self) -> float:
+        """Return the error, in standard deviations, that a diffuse start of finite variance has."""
+        deviation = float(np.sqrt(self.variance.min()))
+        level = max(abs(self.endog[np.isnan(self.endog).argmin()]), deviation)
+        return float(level * deviation / self._prior_variance)
+
+    @property
+    def _prior_variance(self) -> float:
+        return float(self.library_model.ssm.initialization.approximate_diffuse_variance)
 
     def simulate(self, shocks: Array) -> Array:
         """Run the filter backwards: from forecast errors to the series that has them.

@@ -110,7 +110,7 @@ def test_a_window_is_the_fit_of_that_slice():
     dates = {"first_obs": DATED.index[30], "last_obs": DATED.index[550]}
     window = fitted(DATED, dates, mean="AR", lags=2)
     assert pc.adapt(window).index.equals(DATED.index[32:550])
-    assert_same_answer(window, fitted(RETURNS[30:550], mean="AR", lags=2))
+    assert_same_answer(window, fitted(DATED[30:550], mean="AR", lags=2))
     assert pc.adapt(fitted(mean="AR", lags=2, hold_back=10)).nobs == N - 10
 
 

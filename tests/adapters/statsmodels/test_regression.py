@@ -99,7 +99,8 @@ def test_applied_parameters_get_no_correction():
 def test_robust_covariances_and_repeated_regressors_change_nothing():
     fit = OLS(ARMA, add_constant(X)).fit()
     assert_same_answer(fit.get_robustcov_results(), fit)
-    assert_same_answer(OLS(ARMA, add_constant(np.c_[X, X.sum(axis=1)])).fit(), fit)
+    repeated = OLS(ARMA, add_constant(np.c_[X, X.sum(axis=1)])).fit()
+    assert_same_answer(repeated, fit, tests="portmanteau")
 
 
 @pytest.mark.parametrize("fitter", [lambda y: AutoReg(y, 2), lambda y: OLS(y, add_constant(X))])

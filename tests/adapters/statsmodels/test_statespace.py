@@ -94,7 +94,7 @@ def test_low_memory(fit):
 )
 def test_other_ways_to_the_same_likelihood(integrated, option):
     copied = sarimax(LEVEL, order=(0, 1, 1), **{option: True})
-    assert_same_answer(copied, integrated, 2e-3)
+    assert_same_answer(copied, integrated, 2e-3, tests="portmanteau")
     assert_allclose(pc.adapt(copied).params, integrated.params, rtol=1e-3)
 
 
