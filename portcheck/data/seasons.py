@@ -104,12 +104,6 @@ def read_calendar(labels: Any) -> Calendar | None:
     return replace(calendar, warning=warning) if warning else calendar
 
 
-def calendar_period(labels: Any) -> int:
-    """Return the shortest season that the dates imply, or 0."""
-    calendar = read_calendar(labels)
-    return calendar.periods[0] if calendar and calendar.periods else 0
-
-
 @lru_cache(maxsize=64)
 def _periods_of(name: str, frequency: Any) -> tuple[int, ...] | None:
     """Return the seasons of a pandas frequency, or None if it may have holidays or hours."""

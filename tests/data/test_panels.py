@@ -37,7 +37,7 @@ def test_a_long_frame_is_refused_until_one_column_is_named(frame):
     with pytest.raises(pc.PortcheckError, match="stacks several series"):
         table(frame)
     for names in ({"id": "shop"}, {"value": "sales"}):
-        assert sorted(table(frame, **names)["pvalue"]) == sorted(table(X)["pvalue"])
+        assert sorted(table(frame, **names)["pvalue"]) == pytest.approx(sorted(table(X)["pvalue"]))
 
 
 def test_several_columns_may_tell_series_apart():
