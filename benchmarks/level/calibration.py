@@ -1,16 +1,16 @@
-"""How often the default report rejects a correct model, beside statsmodels' Ljung-Box."""
+"""How often the default report rejects a correct model, beside Ljung-Box."""
 
 from functools import partial
 
 import numpy as np
 from arch import arch_model
 from scipy.signal import lfilter
-from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.harness import Cell, Study
+from benchmarks.reports import default_reports
 from portcheck.model.batch import refit_many
 
 SIZES = (100, 500, 2000)
@@ -33,21 +33,6 @@ VARIANCE_MODELS = {
 }
 
 
-def default_report(model):
-    """Return the p-values of each question, of the verdict, and of statsmodels' Ljung-Box."""
-    if model is None:
-        return None
-    report = pc.diagnose(model)
-    eta, lags = model.std_residuals, [report["mean"].lags]
-    keys = ("mean", "variance", "asymmetry", "nonlinearity")
-    return {
-        **{key: report[key].pvalue for key in keys},
-        "verdict": report.pvalue,
-        "LB": acorr_ljungbox(eta, lags, model_df=model.fitdf)["lb_pvalue"].iloc[0],
-        "LB squares": acorr_ljungbox(eta**2, lags)["lb_pvalue"].iloc[0],
-    }
-
-
 def arima_fits(name, n, kind, rng, count):
     """Fit the correct model to `count` series, each from the library's fit to one more."""
     coefficients, options = MEAN_MODELS[name]
@@ -67,7 +52,7 @@ def garch_fits(name, n, kind, rng, count):
 
 
 def run(fits, name, n, kind, rng, count):
-    return [default_report(model) for model in fits(name, n, kind, rng, count)]
+    return default_reports(fits(name, n, kind, rng, count))
 
 
 def grid(name, fits, models, kinds):

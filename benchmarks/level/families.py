@@ -13,6 +13,7 @@ from benchmarks.harness import Cell, Study
 from benchmarks.processes import BURN, arma, garch, shocks
 
 N = 500
+REPLICATIONS = 500
 
 
 def with_gaps(rng, y):
@@ -128,7 +129,7 @@ def run_multivariate(series, n, lags, rng, count):
 
 
 def cell(name, make, *, only=None, **options):
-    return Cell({"model": name}, partial(run, partial(make, **options), only=only))
+    return Cell({"model": name}, partial(run, partial(make, **options), only=only), REPLICATIONS)
 
 
 def arch_cell(name, volatility, params, mean=univariate.ConstantMean, **options):

@@ -1,4 +1,4 @@
-"""How often the default report rejects a wrong model, beside Ljung-Box and Mahdi's tests."""
+"""How often the default report rejects a wrong variance or a nonlinear mean, beside Ljung-Box."""
 
 from functools import partial
 
@@ -8,8 +8,8 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.harness import Cell, Study
-from benchmarks.level.calibration import default_report
 from benchmarks.papers.mahdi_models import MODELS
+from benchmarks.reports import default_reports
 from portcheck.model.batch import refit_many
 
 FITS = {
@@ -38,21 +38,12 @@ CASES = [
 ]
 
 
-def pvalues(model):
-    if model is None:
-        return None
-    row = default_report(model)
-    both = min(1.0, 2 * min(row.pop("LB"), row.pop("LB squares")))
-    mixed = {
-        f"C{a}{b}": pc.MixedPortmanteau(cross=(a, b)).test(model).pvalue
-        for a, b in [(1, 2), (2, 1)]
-    }
-    return {**row, "LB, both": both, **mixed}
-
-
 def run(simulate, n, fit, kind, rng, count):
     series = simulate(rng, count + 1, n, kind)
-    return [pvalues(model) for model in refit_many(pc.adapt(FITS[fit](series[0])), series[1:])]
+    rows = default_reports(refit_many(pc.adapt(FITS[fit](series[0])), series[1:]))
+    for row in rows:
+        row["LB, both"] = min(1.0, 2 * min(row.pop("LB"), row.pop("LB squares")))
+    return rows
 
 
 CELLS = [

@@ -142,6 +142,18 @@ def ask(
     return results if null is None else results | _resampled(results, taken, model, null)
 
 
+def pvalues_of(
+    sample: Sample, model: ModelAdapter, lags: int | None, seasons: tuple[int, ...]
+) -> dict[str, Array]:
+    """Return each question's p-values for many series that differ from `model` only in value."""
+    pvalues = {}
+    for key, test in portmanteaus(model, lags).items():
+        looks = looks_for(PAIRS[key], model, test.lags_for(model), lags is not None, seasons)
+        question = Question(PAIRS[key], looks, sample.places)
+        pvalues[key] = question.pvalue(question.examine(sample))
+    return pvalues
+
+
 def with_looks(
     result: TestResult,
     question: Question,

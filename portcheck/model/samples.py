@@ -7,6 +7,7 @@ import numpy as np
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.batch import Refits, stacked_estimation
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import Grid, standardize
 from portcheck.numerics.equations import Equations
 from portcheck.numerics.looks.sample import Outside, Sample
 from portcheck.numerics.shocks import Estimation, Shocks
@@ -55,6 +56,13 @@ def sample_of_refits(models: Sequence[ModelAdapter], places: Array) -> Sample:
         offsets = np.array([_offset(*pair) for pair in zip(models, centred, strict=True)])
         known["sample"] = Sample(shocks, estimation, fixed, places, first.used, None, offsets)
     return known["sample"]
+
+
+def sample_of_series(values: Array, places: Array) -> Sample:
+    """Return the sample of bare series without gaps, one a row, each about its own mean."""
+    count = values.shape[1]
+    shocks = Shocks(standardize(values, "The residuals")[0], Grid(count))
+    return Sample(shocks, None, np.ones((1, count)), places)
 
 
 def _offset(model: ModelAdapter, centred: ModelAdapter) -> Array | float:

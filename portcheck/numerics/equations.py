@@ -33,6 +33,18 @@ class Equations:
         return self._score
 
     @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """All the V_j side by side, columns by observations, and their sums of products."""
+        stacked = np.concatenate([vector.swapaxes(-1, -2) for vector in self.vectors], axis=-2)
+        return stacked, stacked @ stacked.swapaxes(-1, -2)
+
+    @cached_property
+    def mean(self) -> Array:
+        """The mean of s(t), as a column."""
+        count = self.functions.shape[-2]
+        return (np.full((1, count), 1 / count) @ self._score).swapaxes(-1, -2)
+
+    @cached_property
     def _score(self) -> Array:
         total = self.functions[..., :1] * self.vectors[0]
         for term, vector in enumerate(self.vectors[1:], start=1):

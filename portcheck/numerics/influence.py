@@ -104,24 +104,21 @@ class Influence:
         """Return the mean of psi, which is r where the estimate solves its equations exactly."""
         return np.asarray(sum(chunk.sum(axis=0) for chunk in self.terms())) / self.grid.nobs
 
-    def terms(self) -> Iterator[Array]:
-        """Yield psi for consecutive chunks of the tested rows, observations by correlations."""
-        for rows, lagged in self._lagged():
-            for place, now in enumerate(self.now):
-                lagged[..., place * self.lags : (place + 1) * self.lags] *= now[..., rows, None]
+    def terms(self, unit: float = 1.0) -> Iterator[Array]:
+        """Yield `unit` psi for consecutive chunks of rows, observations by correlations."""
+        for rows, lagged in self._lagged([unit * now for now in self.now]):
             if self.equations is not None and self.effect is not None:
-                lagged += _swap(self.effect @ _swap(self.equations.score()[..., rows, :]))
+                lagged += _swap(unit * self.effect @ _swap(self.equations.score()[..., rows, :]))
             yield lagged
 
-    def _lagged(self) -> Iterator[tuple[slice, Array]]:
-        """Yield chunks of rows, each with a new array of the lags of every G.
+    def _lagged(self, factors: Sequence[Array] = ()) -> Iterator[tuple[slice, Array]]:
+        """Yield chunks of rows, each with a new array of the lags of every G, times any factors.
 
         Time runs fastest in memory, which makes the products several times quicker.
         """
         lead, observed = self.now[0].shape[:-1], self.grid.observed
         blocks = [self._windows(past) for past in self.past]
         times = None if observed is None else np.flatnonzero(observed)
-        scale = np.tile(self.grid.lag_scale(self.lags), len(blocks))[:, None] if blocks else None
         if self.regressors is not None:
             blocks, times = [self.regressors], None
         width = len(blocks) * self.lags
@@ -130,10 +127,14 @@ class Influence:
             rows = slice(start, min(start + size, self.grid.nobs))
             chunk = np.empty((*lead, width, rows.stop - start))
             for place, block in enumerate(blocks):
-                chunk[..., place * self.lags : (place + 1) * self.lags, :] = block[
-                    ..., rows if times is None else times[rows]
-                ]
-            yield rows, _swap(chunk if times is None else chunk * scale)
+                np.multiply(
+                    block[..., rows if times is None else times[rows]],
+                    factors[place][..., None, rows] if factors else 1.0,
+                    out=chunk[..., place * self.lags : (place + 1) * self.lags, :],
+                )
+            if times is not None:
+                chunk *= np.tile(self.grid.lag_scale(self.lags), len(blocks))[:, None]
+            yield rows, _swap(chunk)
 
     def _windows(self, past: Array) -> Array:
         """Return a view of lags 1..m by the times of the grid."""
@@ -166,10 +167,13 @@ class Influence:
             functions.append(_swap(self.equations.functions))
             widths += [self.effect.shape[-1]] * len(vectors)
         moments = np.zeros((*self.now[0].shape[:-1], sum(widths), sum(widths)))
+        if self.equations is not None and vectors:
+            stacked, moments[..., size:, size:] = self.equations.moments
         for rows, known in self._lagged():
+            moments[..., :size, :size] += _swap(known) @ known
             if vectors:
-                known = np.concatenate([known, *(each[..., rows, :] for each in vectors)], axis=-1)
-            moments += _swap(known) @ known
+                moments[..., size:, :size] += stacked[..., rows] @ known
+        moments[..., :size, size:] = _swap(moments[..., size:, :size])
         owner = np.repeat(np.arange(len(widths)), widths)
         centred = np.concatenate(functions, axis=-2)
         centred -= centred.mean(axis=-1, keepdims=True)

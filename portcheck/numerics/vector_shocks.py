@@ -67,13 +67,13 @@ class SystemInfluence(Influence):
         means = self.means[:, : self.lags].reshape(count * self.lags, self.basis.shape[1])
         return np.column_stack(self.now[::count]), means
 
-    def terms(self) -> Iterator[Array]:
-        """Yield psi for consecutive chunks of the tested rows, observations by correlations."""
+    def terms(self, unit: float = 1.0) -> Iterator[Array]:
+        """Yield `unit` psi for consecutive chunks of rows, observations by correlations."""
         now, means = self._factors()
         for rows, lagged in self._lagged():
             psi = now[rows, :, None] * lagged[:, None]
             psi -= self.moved[rows, :, None] * (self.basis[rows] @ means.T)[:, None]
-            yield psi.reshape(len(lagged), -1)
+            yield unit * psi.reshape(len(lagged), -1)
 
     def _iid(self) -> Array:
         """Multiply out the two products; F is white, and so is q."""

@@ -2,9 +2,9 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,13 @@ from portcheck.nulls.base import NullDistribution
 from portcheck.options import check_jobs
 from portcheck.parallel import recorded_warnings, run_tasks
 from portcheck.progress import progress_bar
+from portcheck.workflows.batches import batched_rows
 from portcheck.workflows.tables import TEXTS, Row, fill_table, fitted, report_row
 
 _LARGEST_BATCH = 32
 _FEWEST_BATCHES = 64
+# The values in a batch of bare series, and the fewest such batches when there are workers.
+_BATCH_VALUES, _FEWEST_SHARED = 1 << 20, 16
 
 
 def diagnose_many(
@@ -111,32 +114,47 @@ def diagnose_many(
     if not len(labels):
         raise PortcheckError("data holds no series.")
     options = {"lags": lags, "alpha": alpha, "null": null, "tests": tests, "period": period}
-    size = min(max(len(labels) // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
-    batches = iter(lambda: list(islice(panel.items, size)), [])
+    batched = fit is None and null is None and tests is None
+    run = partial(_run_batch, fit=fit, options=options)
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
+    # Series that were tested in a batch and may be rejected. Only those that are get advice.
+    doubtful: dict[int, Any] = {}
 
     def rows() -> Iterable[Row]:
+        batches = _batches(panel.items, len(labels), n_jobs, batched=batched)
         with (
             progress_bar(len(labels), "Diagnosing", "series") as bar,
-            run_tasks(partial(_run_batch, fit=fit, options=options), batches, n_jobs) as results,
+            run_tasks(partial(run, batched=batched), batches, n_jobs) as results,
         ):
+            place = count()
             for batch in results:
-                for row, raised in batch:
-                    counts.update(raised.keys())
-                    examples.update(raised | examples)
+                for (row, raised, item), at in zip(batch, place, strict=False):
+                    if raised:
+                        counts.update(raised.keys())
+                        examples.update(raised | examples)
+                    if item is not None:
+                        doubtful[at] = item
                     yield row
                 bar.update(len(batch))
 
     table, tested = fill_table(labels, rows())
-    for kind, count in counts.items():
-        text = f"{kind} for {count} of {len(labels)} series, the first: {examples[kind]}"
+    for kind, times in counts.items():
+        text = f"{kind} for {times} of {len(labels)} series, the first: {examples[kind]}"
         warnings.warn(text, UserWarning, stacklevel=2)
     if table["pvalue"].isna().all():
         warnings.warn(f"Every series failed, the first: {table['reason'].iloc[0]}", stacklevel=2)
     if notes := " ".join(_panel_notes(panel, fitting=fit is not None)):
         table["notes"] = [f"{notes} {own}".strip() for own in table["notes"]]
     _add_discoveries(table, alpha)
+    adjusted = table["adjusted"].to_numpy()
+    if places := [place for place in doubtful if adjusted[place] <= alpha]:
+        batches = _batches(
+            (doubtful[place] for place in places), len(places), n_jobs, batched=False
+        )
+        with run_tasks(partial(run, batched=False), batches, n_jobs) as results:
+            advice = [row[1].get("advice", "") for batch in results for row, _, _ in batch]
+        table.iloc[places, table.columns.get_loc("advice")] = advice
     return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *TEXTS, "events"]]
 
 
@@ -151,21 +169,49 @@ def _panel_notes(panel: Panel, *, fitting: bool) -> tuple[str, ...]:
     )
 
 
-def _run_batch(
-    items: Sequence[Any], fit: Callable[[Any], Any] | None, options: Mapping[str, Any]
-) -> list[tuple[Row, dict[str, str]]]:
-    """Return each item's row, and the warnings that it raised."""
-    outcomes = []
+def _batches(
+    items: Iterable[Any], total: int, n_jobs: int | None, *, batched: bool
+) -> Iterator[list[Any]]:
+    """Cut the items into tasks: a few dozen fits, or up to a million values of bare series."""
+    few = min(max(total // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
+    most = total if n_jobs in (None, 1) else max(total // _FEWEST_SHARED, few)
+    batch, load = [], 0.0
     for item in items:
+        values = item.values if isinstance(item, Part) else item
+        bare = batched and isinstance(values, np.ndarray | pd.Series)
+        batch.append(item)
+        load += max(values.size / _BATCH_VALUES, 1 / most) if bare else 1 / few
+        if load > 1 - 1e-9:
+            yield batch
+            batch, load = [], 0.0
+    if batch:
+        yield batch
+
+
+def _run_batch(
+    items: Sequence[Any],
+    fit: Callable[[Any], Any] | None,
+    options: Mapping[str, Any],
+    *,
+    batched: bool,
+) -> list[tuple[Row, dict[str, str], Any]]:
+    """Return each item's row, the warnings that it raised, and the item if it may need advice."""
+    alpha = options["alpha"]
+    outcomes: list[tuple[Row, dict[str, str], Any]] = []
+    done = batched_rows(items, options["lags"], options["period"], alpha) if batched else {}
+    for place, item in enumerate(items):
+        if (row := done.get(place)) is not None:
+            outcomes.append((row, {}, item if row[1]["pvalue"] <= alpha else None))
+            continue
         with recorded_warnings() as caught:
             try:
                 report = diagnose(fitted(_model_of(item, fit)), **options)
-                row = report_row(report)
+                row = report_row(report, advise=report.rejected)
                 row[1]["events"] = len(report.events)
             except Exception as error:  # noqa: BLE001 (whatever one series does becomes its reason)
                 own = isinstance(error, PortcheckError)
                 row = {}, {"reason": str(error) if own else f"{type(error).__name__}: {error}"}
-        outcomes.append((row, caught))
+        outcomes.append((row, caught, None))
     return outcomes
 
 

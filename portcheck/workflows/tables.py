@@ -21,14 +21,14 @@ def fitted(result: Any) -> Any:
     return result.fit if isinstance(getattr(result, "report", None), DiagnosticReport) else result
 
 
-def report_row(report: DiagnosticReport) -> Row:
+def report_row(report: DiagnosticReport, *, advise: bool = True) -> Row:
     """Return what a table keeps of a report."""
     first = next(iter(report))
     return {key: result.pvalue for key, result in report.results.items()}, {
         "pvalue": report.pvalue,
         "nobs": first.nobs,
         "model": first.model,
-        "advice": next(iter(report.advice.values()), ""),
+        "advice": next(iter(report.advice.values()), "") if advise else "",
         "notes": " ".join(report.notes),
     }
 

@@ -6,7 +6,7 @@ Time is the last axis of shocks and regressors. Leading axes run over series or 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -275,28 +275,23 @@ class Sample:
         bias: Array | float = 0.0,
     ) -> Sums:
         count = self.nobs
-        unit = math.sqrt(count * (self.shrinkage if now == "level" else 1.0))
+        # Seasonal dummies tie the sizes within a season together, as they do the levels.
+        shrinks = now == "level" or influence.regressors is not None
+        unit = math.sqrt(count * (self.shrinkage if shrinks else 1.0))
+        total = unit * (products + bias)
         if errors == "iid":
-            sums = Sums(unit * (products + bias), influence.covariance("iid"))
-            if influence.effect is not None and influence.equations is not None:
-                score = influence.equations.score().mean(axis=-2)[..., None]
-                sums.projected = sums.total + unit * (influence.effect @ score)[..., 0]
+            sums = Sums(total, influence.covariance("iid"))
         else:
 
             def terms() -> Iterator[tuple[Array, Array]]:
-                for chunk in influence.terms():
-                    chunk = chunk.swapaxes(-1, -2)
-                    chunk *= count**-0.5
-                    yield chunk, chunk * chunk
+                for chunk in influence.terms(count**-0.5):
+                    yield chunk.swapaxes(-1, -2), np.square(chunk).swapaxes(-1, -2)
 
-            small = count * products.shape[-1] <= _MOST_KEPT
-            chunks = list(terms()).__iter__ if small else terms
-            means, covariance = 0.0, 0.0
-            for chunk, _ in chunks():
-                means = means + chunk @ np.full(chunk.shape[-1], count**-0.5)
-                covariance = covariance + chunk @ chunk.swapaxes(-1, -2)
-            sums = Sums(unit * (products + bias), np.asarray(covariance), chunks)
-            sums.projected = unit * (means + bias)
+            chunks = list(terms()).__iter__ if count * total.shape[-1] <= _MOST_KEPT else terms
+            covariance = reduce(np.add, (chunk @ chunk.swapaxes(-1, -2) for chunk, _ in chunks()))
+            sums = Sums(total, covariance, chunks)
+        if influence.effect is not None and influence.equations is not None:
+            sums.projected = total + unit * (influence.effect @ influence.equations.mean)[..., 0]
         if self.outside is not None and drift is not None:
             spread = drift @ self.outside.covariance @ drift.swapaxes(-1, -2)
             sums.covariance = sums.covariance + count * spread

@@ -1,0 +1,37 @@
+"""The p-values of the default report on many refits of one model, beside Ljung-Box."""
+
+import numpy as np
+from scipy import stats
+
+from portcheck.diagnosis.questions import portmanteaus, pvalues_of
+from portcheck.diagnosis.seasons import choose_seasons
+from portcheck.diagnosis.verdict import shares_of
+from portcheck.model.samples import places_of, sample_of_refits
+from portcheck.numerics.correlations import ljung_box_factors
+from portcheck.reporting.report import holm
+
+STEP_VALUES = 1 << 14
+
+
+def default_reports(models, period=None, lags=None):
+    """Return a row for each refit that succeeded, with what `diagnose` gives it one at a time.
+
+    "LB" is Ljung-Box on the standardised residuals at `lags`, by default the report's, less the
+    ARMA degrees of freedom. "LB squares" is the same on their squares.
+    """
+    models = [model for model in models if model is not None]
+    first, rows = models[0], []
+    seasons, shares = choose_seasons(first, period).lengths, shares_of(first)
+    lags = lags or portmanteaus(first, None)["mean"].lags_for(first)
+    size = max(STEP_VALUES // first.nobs, 1)
+    for at in range(0, len(models), size):
+        sample = sample_of_refits(models[at : at + size], places_of(first, seasons))
+        found = pvalues_of(sample, first, None, seasons)
+        adjusted = holm(np.column_stack([*found.values()]), [shares[key] for key in found])
+        found["verdict"] = adjusted.min(axis=1)
+        for name, transform, lost in (("LB", "level", first.fitdf), ("LB squares", "square", 0)):
+            squares = np.square(sample.shocks.correlations([(transform, transform)], lags)[0])
+            statistic = first.nobs * squares @ ljung_box_factors(first.nobs, lags)
+            found[name] = stats.chi2.sf(statistic, lags - lost)
+        rows += [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]
+    return rows

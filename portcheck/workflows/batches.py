@@ -1,0 +1,104 @@
+"""The default report on many bare series at once, for those of one length and calendar."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portcheck.adapters.registry import adapt
+from portcheck.data.panels import Part
+from portcheck.data.seasons import read_calendar
+from portcheck.data.startup import leading_runs
+from portcheck.diagnosis.events import count_events
+from portcheck.diagnosis.questions import portmanteaus, pvalues_of
+from portcheck.diagnosis.seasons import Period, choose_seasons
+from portcheck.diagnosis.verdict import far_from_zero, mean_note, shares_of
+from portcheck.errors import PortcheckError
+from portcheck.model.samples import places_of, sample_of_series
+from portcheck.numerics import Array
+from portcheck.reporting.report import holm
+from portcheck.workflows.tables import Row
+
+# The values tested in one step; its arrays then stay in the processor's cache.
+_STEP_VALUES = 1 << 14
+_ORDINARY = 1e-100, 1e100
+
+
+def batched_rows(
+    items: Sequence[Any], lags: int | None, period: Period, alpha: float
+) -> dict[int, Row]:
+    """Return, by place, the rows of the items that need no care of their own, without advice.
+
+    The rest are left to `diagnose`: fits, and series with gaps, start-up values or a refusal.
+    """
+    groups: dict[Hashable, list[tuple[int, Part]]] = {}
+    calendars: dict[int, tuple[Hashable, pd.Index]] = {}
+    for place, item in enumerate(items):
+        if (part := _as_part(item)) is not None:
+            if id(part.dates) not in calendars:
+                calendars[id(part.dates)] = _calendar_key(part.dates), part.dates
+            groups.setdefault(calendars[id(part.dates)][0], []).append((place, part))
+    rows: dict[int, Row] = {}
+    for key, members in groups.items():
+        size = max(_STEP_VALUES // max(len(members[0][1].values), 1), 1)
+        for first in range(0, len(members) if key and len(members) > 1 else 0, size):
+            try:
+                rows.update(_rows(members[first : first + size], lags, period, alpha))
+            except PortcheckError:  # `diagnose` will tell each of these its own reason
+                continue
+    return rows
+
+
+def _as_part(item: Any) -> Part | None:
+    if isinstance(item, pd.Series):
+        item = Part(item.name, item.to_numpy(), item.index)
+    elif type(item) is np.ndarray and item.ndim == 1:
+        item = Part(None, item, pd.RangeIndex(len(item)))
+    plain = isinstance(item, Part) and type(item.values) is np.ndarray
+    return item if plain and item.values.dtype.kind in "fiu" else None
+
+
+def _calendar_key(dates: pd.Index) -> Hashable:
+    """Return what series must share to be tested together; None unless the labels are plain."""
+    plain = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.dtype.kind == "i"
+    if not (plain and dates.is_monotonic_increasing and dates.is_unique):
+        return None
+    if (calendar := read_calendar(dates)) is None:
+        return (len(dates),)
+    return calendar.periods, calendar.positions.tobytes(), calendar.notes
+
+
+def _rows(
+    members: Sequence[tuple[int, Part]], lags: int | None, period: Period, alpha: float
+) -> Iterator[tuple[int, Row]]:
+    values = np.array([part.values for _, part in members], dtype=float)
+    kept = np.flatnonzero(_are_ordinary(values))
+    kept = kept[leading_runs(values[kept]) == 0] if len(kept) else kept
+    if not len(kept):
+        return
+    values, model = values[kept], adapt(members[kept[0]][1].series())
+    seasons = choose_seasons(model, period)
+    sample = sample_of_series(values, places_of(model, seasons.lengths))
+    pvalues = pvalues_of(sample, model, lags, seasons.lengths)
+    table, shares = np.column_stack([*pvalues.values()]), shares_of(model)
+    verdicts = holm(table, [shares[key] for key in pvalues]).min(axis=1)
+    notes = [*portmanteaus(model, lags)["mean"].notes(model), *model._notes, *seasons.notes]
+    columns = table, verdicts, count_events(values, alpha), far_from_zero(values), kept
+    for at, (found, verdict, events, biased, member) in enumerate(
+        zip(*(column.tolist() for column in columns), strict=True)
+    ):
+        own = [*notes, mean_note(f"{values[at].mean():.3g}")] if biased else notes
+        facts = {"pvalue": verdict, "nobs": model.nobs, "model": model.name, "events": events}
+        if not np.isnan(sum(found)):
+            row = dict(zip(pvalues, found, strict=True)), facts | {"notes": " ".join(own)}
+            yield members[member][0], row
+
+
+def _are_ordinary(values: Array) -> Array:
+    """Flag the rows that are complete, of a moderate size, and not constant."""
+    if not values.shape[1]:
+        return np.zeros(len(values), dtype=bool)
+    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    size = np.maximum(-low, high)[:, 0]
+    return (low < high)[:, 0] & (size > _ORDINARY[0]) & (size < _ORDINARY[1])
