@@ -3,7 +3,7 @@
 With 19 draws a p-value is one of 20 equally likely values.
 """
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from arch import arch_model
@@ -12,8 +12,9 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
-from benchmarks.harness import Cell, Study
-from portcheck.model.batch import accelerated, refit_many
+from benchmarks.harness import CHUNK, Cell, Study, Timing
+from portcheck.model.batch import accelerated, refit_many, simulate_many
+from portcheck.nulls.draws import root_seed
 
 DRAWS = 19
 
@@ -30,16 +31,6 @@ def airline_series(rng, n):
 
 def airline(rng, n):
     return ARIMA(airline_series(rng, n), order=(0, 1, 1), seasonal_order=(0, 1, 1, 12)).fit()
-
-
-@cache
-def airline_template(n):
-    return accelerated(pc.adapt(airline(np.random.default_rng(0), n)))
-
-
-def airline_by_filters(rng, n):
-    """Fit by the batch refitter, which reaches the library's maximum far sooner."""
-    return refit_many(airline_template(n), [airline_series(rng, n)])[0]
 
 
 def drift(rng, n):
@@ -76,20 +67,46 @@ class Uniformity(Study):
 
 
 MODELS = {"ARMA(1,1)": arma, "airline": airline, "ARIMA(1,1,0), drift": drift, "GARCH(1,1)": garch}
-STUDIES = [
-    Uniformity(
-        "uniformity",
-        [
-            Cell({"model": name, "n": n}, partial(run, fit, n))
-            for name, fit in MODELS.items()
-            for n in (100, 500)
-        ],
-    ),
-    Uniformity(
-        "uniformity_airline",
-        [
-            Cell({"model": "airline", "n": n}, partial(run, airline_by_filters, n), 2000)
-            for n in (100, 500)
-        ],
-    ),
-]
+UNIFORMITY = Uniformity(
+    "uniformity",
+    [
+        Cell({"model": name, "n": n}, partial(run, fit, n))
+        for name, fit in MODELS.items()
+        for n in (100, 500)
+    ],
+)
+
+
+def airline_sources(quick):
+    """Tell the luck of the table's airline series from any fault in the draws.
+
+    Both are set against the true null distribution, from fresh series of the same model.
+    """
+    for cell in (cell for cell in UNIFORMITY.cells if cell.labels["model"] == "airline"):
+        n, count, tabled = cell.labels["n"], 5 if quick else cell.replications, []
+        for start in range(0, count, CHUNK):
+            rng = np.random.default_rng([UNIFORMITY._seed(cell), start])
+            for _ in range(min(CHUNK, count)):
+                tabled.append(airline_series(rng, n))
+                root_seed(rng)  # as Monte Carlo does between two series
+        rng, truth = np.random.default_rng(5), np.array([-0.4, -0.6, 1.0])
+        model = accelerated(pc.adapt(airline(np.random.default_rng(0), n)))
+        model = model._replace(params=truth, all_params=truth)
+        null = statistics(model, [airline_series(rng, n) for _ in range(4 * count)])
+        draws = simulate_many(model, list(rng.standard_normal((2 * count, n))))
+        for source, series in {"the table's series": tabled, "Monte Carlo draws": draws}.items():
+            pairs = zip(statistics(model, series).T, null.T, strict=True)
+            for name, (values, true) in zip(("levels", "squares"), pairs, strict=True):
+                rates = {
+                    f"{a:.0%}": f"{100 * np.mean(values > np.quantile(true, 1 - a)):.1f}"
+                    for a in (0.05, 0.1, 0.5)
+                }
+                yield {"n": n, "source": source, "Ljung-Box on": name, "runs": len(values), **rates}
+
+
+def statistics(model, series):
+    fits = filter(None, refit_many(model, series))
+    return np.array([[pc.LjungBox().compute(fit), pc.McLeodLi().compute(fit)] for fit in fits])
+
+
+STUDIES = [UNIFORMITY, Timing("uniformity_airline", airline_sources)]
