@@ -83,7 +83,7 @@ LEVEL = [
     for level in (0.01, 0.05)
 ] + [cell(given, "forecasts", "correct, t(4)", 250, 0.05, 1000)]
 POWER = [
-    cell(given, "forecasts", forecasts, days, 0.01, 250)
+    cell(given, "forecasts", forecasts, days, 0.01, 100)
     for forecasts in list(FORECASTS)[2:]
     for days in (250, 1000)
 ]

@@ -52,8 +52,13 @@ class BacktestReport(DiagnosticReport):
         table = self._table(list(self.results), "", False)
         return Summary(self._title, facts, [table], findings, self.notes + self._nulls())
 
-    def plot(self) -> Any:
+    def plot(self, figsize: tuple[float, float] | None = None) -> Any:
         """Draw the returns, the forecast quantile and the exceptions, and their running count.
+
+        Parameters
+        ----------
+        figsize : (float, float), optional
+            The width and the height, in inches.
 
         Returns
         -------
@@ -62,7 +67,7 @@ class BacktestReport(DiagnosticReport):
         """
         from scipy.stats import binom
 
-        figure = plots.pyplot().figure(figsize=(10, 5.8), layout="constrained")
+        figure = plots.pyplot().figure(figsize=figsize or (10, 5.8), layout="constrained")
         figure.suptitle(self._title, fontweight="bold", parse_math=False)
         top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
         time, dated = plots.time_axis(self.forecasts.index)
