@@ -15,6 +15,8 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
+# The words that mark an adapter's note on an estimate that is not at the maximum.
+OFF_MAXIMUM = "do not maximise"
 UNKNOWN_FIT = (
     "Only this model's one-step errors can be read, so the p-values allow for little or none of "
     "its estimation. They err toward large ones, and may miss a fault."
@@ -82,7 +84,7 @@ class FittedValues(ModelAdapter):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit, which makes no claim to maximise a likelihood."""
-        return tuple(note for note in super()._notes if "do not maximise" not in note)
+        return tuple(note for note in super()._notes if OFF_MAXIMUM not in note)
 
     @cached_property
     def _exogenous(self) -> Array:

@@ -76,7 +76,9 @@ class ForecastErrors(ModelAdapter):
         self.traits = Traits("forecasts", errors="martingale")
         if self._given is not None:
             self.traits = Traits("forecasts", volatility="given")
-        known = table["actual"].where(table["forecast"].notna())
+        known = (
+            table["actual"].where(table["forecast"].notna()).rename(getattr(actual, "name", None))
+        )
         labelled = not isinstance(table.index, pd.RangeIndex) or labels_of(forecast) is not None
         super().__init__(
             known if labelled else known.to_numpy(), (), name=f"{horizon}-step forecasts"

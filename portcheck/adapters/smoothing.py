@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from portcheck.adapters.fitted import OFF_MAXIMUM
 from portcheck.adapters.library import LibraryAdapter, require_noise, require_reproduced
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
@@ -46,6 +47,9 @@ class SmoothingAdapter(LibraryAdapter):
     bounds : sequence of Bound
         The library's limits on the weights.
     """
+
+    # What to say, in place of the usual note, if the estimate is not at the maximum.
+    stalled = ""
 
     def __init__(
         self,
@@ -90,6 +94,12 @@ class SmoothingAdapter(LibraryAdapter):
     def _models_variance(self) -> bool:
         """Whether the errors are multiplicative, so that the variance follows the forecast."""
         return self.form[0] == "M"
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        """Warnings about the fit, with the library's own reason for missing the maximum."""
+        notes = super()._notes
+        return tuple(self.stalled or note if OFF_MAXIMUM in note else note for note in notes)
 
     @cached_property
     def _exogenous(self) -> Array:

@@ -42,7 +42,7 @@ class OwnMean(univariate.ARX):
 UNSUPPORTED = {
     "GLS": lambda: GLS(NOISE, X).fit(),
     "UECM": lambda: tsa.UECM(LEVEL, 2, X, 1).fit(),
-    "SVAR": lambda: tsa.SVAR(X, "A", A=np.array([[1, 0], ["E", 1]])).fit(maxlags=1),
+    "SVAR": lambda: tsa.SVAR(X, "A", A=np.array([[1, 0], ["E", 1]])).fit(maxlags=1, solver="nm"),
     "OwnMean": lambda: OwnMean(RETURNS).fit(disp="off"),
 }
 

@@ -5,14 +5,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from portcheck.adapters.editing import LibraryEditor
 from portcheck.adapters.forecasters.libraries import is_a
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.changes import (
     AddAR,
+    AddSeason,
     Change,
     Editor,
+    Multiply,
     Spelling,
-    as_order,
     spell_orders,
 )
 
@@ -25,12 +27,13 @@ def edited(model: ModelAdapter, editor: type[Editor], fit: Any) -> ModelAdapter:
     return model._replace(_editor=editor, _fit=fit)
 
 
-class ForecasterEditor(Editor):
+class ForecasterEditor(LibraryEditor):
     """Gives a model's own arguments where it has any, and else names a model that has them."""
 
-    # The library's models with ARMA terms, with a season of {0}, and with a trend.
+    # The library's models with ARMA terms, with a season of {}, with both, and with a trend.
     arma: ClassVar[str]
     seasonal: ClassVar[str]
+    seasonal_arma: ClassVar[str]
     trending: ClassVar[str]
     # What the library calls its regressors.
     regressors_as: ClassVar[str]
@@ -38,11 +41,6 @@ class ForecasterEditor(Editor):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self.fit = model._fit
-
-    @property
-    def has_volatility(self) -> bool:
-        """Whether the traits name a process. Multiplicative errors follow the level, not shocks."""
-        return bool(self.terms.volatility)
 
     def garch_words(self, options: str = "") -> str:
         """Fit arch to the residuals."""
@@ -60,18 +58,19 @@ class ForecasterEditor(Editor):
         """Return the model's own spelling, or else the library's nearest remedy."""
         if (spelling := self.own(change)) is not None:
             return spelling
-        kind, plain = change.kind, super().spell(change)
+        kind, plain = change.kind, Editor.spell(self, change)
         arima = self.terms.family in ("ARIMA", "SARIMAX")
+        arma = self.seasonal_arma.format(self.terms.period) if self.terms.period else self.arma
         if kind == "ar":
-            return Spelling(f"a model with AR and MA terms, such as {self.arma}")
+            return Spelling(f"a model with AR and MA terms, such as {arma}")
         if kind == "seasonal":
             period = getattr(change, "period", 0)
-            name = self.arma if self.terms.period == period else self.seasonal.format(period)
-            return Spelling(f"a model with seasonal terms, such as {name}")
+            name = self.seasonal_arma if self.terms.period == period else self.seasonal
+            return Spelling(f"a model with seasonal terms, such as {name.format(period)}")
         if kind in _LEVEL and not arima and not self.has_trend():
             return Spelling(f"a model with a trend, such as {self.trending}")
         if kind in ("event", "harmonics") and plain is not None:
-            host = "" if self.takes_regressors() else f"{self.arma} with "
+            host = "" if self.takes_regressors() else f"{arma} with "
             return Spelling(f"{host}{plain.words}, in {self.regressors_as}")
         if kind == "threshold":
             return Spelling("a nonlinear regression on lags of the series")
@@ -90,14 +89,9 @@ class ForecasterEditor(Editor):
         """Say whether the model has a trend already."""
         return self.components()[1:2] in ("A", "M") or self.terms.family in ("Theta", "Prophet")
 
-    def more_lags(self, change: Change) -> list[int] | None:
+    def more_lags(self, change: Change) -> int | list[int] | None:
         """Return the lags of an autoregression with the AR or seasonal term added."""
-        if change.kind == "seasonal":
-            lag = period = getattr(change, "period", 0)
-            while lag in self.terms.ar:
-                lag += period
-            return sorted({*self.terms.ar, lag})
-        return list(change.on(self.terms).ar) if isinstance(change, AddAR) else None
+        return self.lag_list(change)[1] if isinstance(change, AddAR | AddSeason) else None
 
     def constant(self, change: Change) -> str | None:
         """Return the `trend` of statsmodels' ARIMA that adds a constant or a drift."""
@@ -109,13 +103,16 @@ class ForecasterEditor(Editor):
             return None if has - {"const", "intercept"} else "ct"
         return None if has else "t" if differences and self.terms.family == "ARIMA" else "c"
 
-    def refit(self, fit: Any, change: Change, arguments: Mapping[str, Any]) -> Any:
-        """Return a new model of the library, if `fit` is the model itself or its adapter."""
-        own = fit is self.fit or isinstance(fit, ModelAdapter)
-        new = self.rebuilt(change, dict(arguments)) if own else None
-        return super().refit(fit, change, arguments) if new is None else new
+    def owns(self, fit: Any) -> bool:
+        """Say whether `fit` is the model itself or its adapter, and not a pipeline around it."""
+        return fit is self.fit or isinstance(fit, ModelAdapter)
 
-    def rebuilt(self, change: Change, arguments: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, arguments: Mapping[str, Any]) -> Any:
+        """Return a new model of the library."""
+        new = self.rebuilt(self.fit, change, dict(arguments)) if self.owns(fit) else None
+        return Editor.refit(self, fit, change, arguments) if new is None else new
+
+    def rebuilt(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
         """Fit again with other arguments; None if the model does not keep what that takes."""
         return None
 
@@ -124,6 +121,7 @@ class SktimeEditor(ForecasterEditor):
     """sktime's forecasters, whose arguments are mostly those of the library that they wrap."""
 
     arma, seasonal = "StatsForecastAutoARIMA", "AutoETS(auto=True, sp={})"
+    seasonal_arma = "StatsForecastAutoARIMA(sp={})"
     trending, regressors_as = 'AutoETS(trend="add")', "X"
 
     def own(self, change: Change) -> Spelling | None:
@@ -135,9 +133,9 @@ class SktimeEditor(ForecasterEditor):
             spelling = spell_orders(self.terms, change)
             spelling = Spelling.of("a constant or trend", trend=trend) if trend else spelling
         elif self.terms.family == "regression" and (lags := self.more_lags(change)):
-            spelling = Spelling.of("more lags", window_length=max(lags))
+            spelling = Spelling.of("more lags", window_length=int(np.max(lags)))
         elif self.terms.family == "AutoReg" and (lags := self.more_lags(change)):
-            spelling = Spelling.of("more lags", lags=as_order(lags))
+            spelling = Spelling.of("more lags", lags=lags)
         elif kind == "seasonal" and form[2:] == "N" and "trend" in has and not has.get("auto"):
             spelling = Spelling.of("a season", seasonal="add", sp=period)
         elif kind == "seasonal" and has.get("sp") in (None, 1) and has.get("strategy") != "drift":
@@ -153,18 +151,18 @@ class SktimeEditor(ForecasterEditor):
     def _logs(self, change: Change) -> bool:
         return change.kind == "log" and bool(np.nanmin(self.model.endog) > 0)
 
-    def rebuilt(self, change: Change, arguments: dict[str, Any]) -> Any:
+    def rebuilt(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
         """Fit a clone to the data that the forecaster keeps."""
-        fit = self.fit
         if getattr(fit, "_cur_y", None) is None:
             return None
-        return fit.clone().set_params(**arguments).fit(fit._cur_y, fit._cur_X, fit._fh)
+        return fit.clone().set_params(**options).fit(fit._cur_y, fit._cur_X, fit._fh)
 
 
 class DartsEditor(ForecasterEditor):
     """darts' models."""
 
     arma, seasonal = "AutoARIMA", "AutoETS(season_length={})"
+    seasonal_arma = "AutoARIMA(season_length={})"
     trending, regressors_as = "AutoETS", "future_covariates"
 
     def own(self, change: Change) -> Spelling | None:
@@ -180,8 +178,7 @@ class DartsEditor(ForecasterEditor):
             moved = {name: new for name, new, old in orders if new != old}
             return Spelling.of(spelling.words.partition(",")[0], **moved)
         if self.terms.family == "regression" and (lags := self.more_lags(change)):
-            order = as_order(lags)
-            listed = order if isinstance(order, int) else [-lag for lag in order]
+            listed = lags if isinstance(lags, int) else [-lag for lag in lags]
             return Spelling.of("more lags", lags=listed)
         if kind == "seasonal" and is_a(fit, "NaiveSeasonal") and period != fit.K:
             return Spelling.of("a season", K=period)
@@ -196,18 +193,18 @@ class DartsEditor(ForecasterEditor):
                 return Spelling("a trend, trend=ModelMode.ADDITIVE")
         return None
 
-    def rebuilt(self, change: Change, arguments: dict[str, Any]) -> Any:
+    def rebuilt(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
         """Fit a new model to the series that this one keeps, unless it had covariates."""
-        fit = self.fit
         if fit.training_series is None or fit.uses_future_covariates or fit.uses_past_covariates:
             return None
-        return type(fit)(**(dict(fit.model_params) | arguments)).fit(fit.training_series)
+        return type(fit)(**(dict(fit.model_params) | options)).fit(fit.training_series)
 
 
 class SkforecastEditor(ForecasterEditor):
     """skforecast's forecasters."""
 
     arma, seasonal = "ForecasterStats(Sarimax(...))", "ForecasterRecursive(lags={})"
+    seasonal_arma = "Sarimax(seasonal_order=(0, 1, 1, {}))"
     trending, regressors_as = "ForecasterRecursive(differentiation=1)", "exog"
 
     def own(self, change: Change) -> Spelling | None:
@@ -219,7 +216,7 @@ class SkforecastEditor(ForecasterEditor):
         if self.terms.family != "regression":
             return None
         if lags := self.more_lags(change):
-            return Spelling.of("more lags", lags=as_order(lags))
+            return Spelling.of("more lags", lags=lags)
         order = change.on(self.terms).diff + (change.kind == "trend" and not self.terms.diff)
         if order != self.terms.diff:
             return Spelling.of("another order of differencing", differentiation=order or None)
@@ -229,7 +226,7 @@ class SkforecastEditor(ForecasterEditor):
 class ProphetEditor(ForecasterEditor):
     """Prophet, which has a trend, seasons and regressors, and no terms for correlation."""
 
-    arma = seasonal = trending = "ARIMA"
+    arma = seasonal = seasonal_arma = trending = "ARIMA"
     regressors_as = "add_regressor() or holidays"
 
     def own(self, change: Change) -> Spelling | None:
@@ -252,6 +249,8 @@ class ProphetEditor(ForecasterEditor):
             if abs(days / length - 1) < 0.02:
                 has = fit.seasonalities.get(name, {}).get("fourier_order", 0)
                 if has >= rows // 2:
+                    if fit.seasonality_mode == "additive" and fit.history["y"].min() > 0:
+                        return self.own(Multiply())
                     return Spelling("a fit to the recent rows alone, as the season has changed")
                 order = int(min(rows // 2, max(2 * has, 10)))
                 return Spelling.of("a fuller season", **{f"{name}_seasonality": order})

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portcheck.data.inputs import as_columns, check_order, labels_of
+from portcheck.data.dates import check_order
+from portcheck.data.inputs import as_columns, labels_of, name_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 
@@ -118,7 +119,8 @@ def dated(model: ModelAdapter, y: Any) -> ModelAdapter:
     if (labels := labels_of(y)) is None:
         return model
     check_order(labels, "The fitted series")
-    return model._replace(traits=replace(model.traits, labels=labels[-len(model.endog) :]))
+    traits = replace(model.traits, labels=labels[-len(model.endog) :])
+    return model._replace(traits=traits, _series_name=name_of(y))
 
 
 def noted(model: ModelAdapter, note: str) -> ModelAdapter:

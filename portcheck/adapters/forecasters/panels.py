@@ -39,7 +39,7 @@ def split_forecasts(data: Any, names: Names, forecasts: Any, *, fitting: bool) -
     """
     if forecasts is not None and fitting:
         raise PortcheckError("forecasts are tested as they are. Leave out fit or forecasts.")
-    if (frame := as_frame(data)) is not None:
+    if not library_of(data) and (frame := as_frame(data)) is not None:
         implied = not fitting and "cutoff" in (*frame.columns, *frame.index.names)
         return _split_frame(frame, names, forecasts) if implied or forecasts is not None else None
     if forecasts is not None:
@@ -153,7 +153,9 @@ def _fitted_values(table: pd.DataFrame, name: Hashable) -> ModelAdapter:
     """Test one-step fitted values, less any start-up rows that the library left in."""
     if re.fullmatch(r"G?ARCH\(\d+(,\d+)?\)", str(name)):
         raise PortcheckError(_NO_FORECASTS)
-    build = partial(FittedValues, table["actual"], table["forecast"], str(name), Traits("fitted"))
+    build = partial(
+        FittedValues, table["actual"].rename(None), table["forecast"], str(name), Traits("fitted")
+    )
     model = build(notes=(_FITTED,))
     if count := leading_run(model.residuals):
         note = f"The first {count} errors are out of scale with the rest, and left out as start-up."
@@ -185,5 +187,5 @@ def _cross_validated(latest: pd.DataFrame, earliest: pd.DataFrame, name: Hashabl
 
 
 def _errors(table: pd.DataFrame, name: Hashable) -> ForecastErrors:
-    model = ForecastErrors(table["actual"], table["forecast"])
+    model = ForecastErrors(table["actual"].rename(None), table["forecast"])
     return model._replace(_leads=table["lead"].to_numpy(), name=str(name))

@@ -13,6 +13,8 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
+# A change of slope under this many standard deviations, over the whole sample, is none.
+_CHANGE = 0.1
 _CURVE = (
     "Prophet fits a curve and claims that the rest is noise, so these are its residuals from that "
     "curve, not one-step errors."
@@ -45,9 +47,9 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
 
 
 def _slopes(fit: Any, curve: pd.DataFrame) -> Array:
-    """Return the derivatives of the curve by its line, its seasons and its regressors.
+    """Return the derivatives of the curve by its trend, its seasons and its regressors.
 
-    The changes of slope are left out: their prior holds them far from least squares.
+    As in a lasso, the changes of slope that count are those that their prior left clear of zero.
     """
     features, _, columns, _ = fit.make_all_seasonality_features(fit.history)
     trend, time = curve["trend"].to_numpy(), fit.history["t"].to_numpy()
@@ -57,5 +59,7 @@ def _slopes(fit: Any, curve: pd.DataFrame) -> Array:
     if fit.growth == "logistic":
         above = trend - fit.history["floor"].to_numpy()
         stretch = stretch * above * (1 - above / (fit.history["cap"] - fit.history["floor"]))
-    line = [stretch] if fit.growth == "flat" else [stretch, stretch * time]
-    return np.column_stack([*line, terms[:, terms.any(axis=0)]])
+    changes = np.abs(fit.params["delta"].mean(axis=0)) > _CHANGE * fit.params["sigma_obs"].mean()
+    starts = [] if fit.growth == "flat" else [0.0, *fit.changepoints_t[changes]]
+    lines = (stretch * np.maximum(time - start, 0) for start in starts)
+    return np.column_stack([stretch, *lines, terms[:, terms.any(axis=0)]])

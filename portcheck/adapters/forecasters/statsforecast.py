@@ -29,7 +29,7 @@ from portcheck.adapters.forecasters.libraries import (
     unfitted,
     unreadable,
 )
-from portcheck.adapters.forecasters.statsforecast_changes import StatsforecastEditor
+from portcheck.adapters.forecasters.statsforecast_changes import LABELS, StatsforecastEditor
 from portcheck.adapters.registry import Pending, adapt
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.smoothing import SmoothingAdapter, between
@@ -39,6 +39,11 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
+_STALLED = (
+    "statsforecast's search stopped short of the maximum likelihood, as it often does with a "
+    "season. The p-values judge these estimates, which can fail where the form of the model is "
+    "right. To judge the form, fit it with statsmodels' ETSModel."
+)
 _WHOLE_SAMPLE = (
     "This model takes its trend or season from the whole sample, so its residuals are not forecast "
     "errors, and are correlated even when it is right: the p-values err toward small ones. To be "
@@ -61,6 +66,8 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
     if (build := next((_READERS[name] for name in names if name in _READERS), None)) is None:
         raise unreadable(fit, "portcheck does not know what its fitted values hold")
     model = build(fit, y)
+    if y is None and LABELS in getattr(fit, "model_", ()):
+        model._state(labels=fit.model_[LABELS])
     return edited(model, StatsforecastEditor, fit)
 
 
@@ -113,6 +120,7 @@ def _ets(fit: Any, y: Any) -> ModelAdapter:
         y, fitted, form[:3], values, states[::-1], fixed=fixed, bounds=bounds, family="ETS"
     )
     if found["distribution"] == "normal":
+        model.stalled = _STALLED
         return model
     fitdf, notes = model.fitdf, (UNKNOWN_FIT,)
     return FittedValues(y, fitted, model.name, model.traits, fitdf=fitdf, notes=notes)

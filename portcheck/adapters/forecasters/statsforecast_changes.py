@@ -1,28 +1,35 @@
-"""How statsforecast's models spell a change, and refit."""
+"""How statsforecast's models spell a change, refit and forecast."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from portcheck.adapters.editing import changed_data
+from portcheck.adapters.editing import LibraryEditor, changed_data, forecast_frame
 from portcheck.adapters.forecasters.editors import ForecasterEditor
 from portcheck.adapters.forecasters.libraries import is_a
 from portcheck.model import changes
-from portcheck.model.changes import Change, Editor, Spelling, as_order, spell_orders
+from portcheck.model.changes import Change, Spelling, as_order, spell_orders
 from portcheck.model.traits import Traits
+from portcheck.numerics import Array
+
+LABELS = "portcheck_labels"
 
 
 class StatsforecastEditor(ForecasterEditor):
     """statsforecast's models. A change to AutoARIMA's choice gives an ARIMA."""
 
     arma, seasonal = "AutoARIMA", "AutoETS(season_length={})"
+    seasonal_arma = "AutoARIMA(season_length={})"
     trending, regressors_as = "AutoETS", "X"
 
     def own(self, change: Change) -> Spelling | None:
         """Spell the changes to ARIMA and ETS, and a season for the others."""
         fit, period = self.fit, getattr(change, "period", 0)
         if is_a(fit, "ARIMA", "AutoARIMA"):
-            return self._data_change(change) or self._arima(change)
+            if isinstance(change, changes.TakeLogs | changes.AddRegressors):
+                return LibraryEditor.spell(self, change)
+            return self._arima(change)
         if is_a(fit, "AutoETS"):
             return self._ets(change)
         if change.kind == "seasonal" and getattr(fit, "season_length", 0) == 1:
@@ -33,16 +40,15 @@ class StatsforecastEditor(ForecasterEditor):
             return Spelling.of("a higher order", p=fit.p + 1)
         return None
 
-    def _data_change(self, change: Change) -> Spelling | None:
-        plain = Editor.spell(self, change)
-        match change:
-            case changes.TakeLogs() if plain and np.nanmin(self.model.endog) > 0:
-                return Spelling(plain.words, {"transform": "log"})
-            case changes.AddEvent(event, time) if plain:
-                return Spelling(f"{plain.words}, in X", {"event": event, "time": time})
-            case changes.AddHarmonics(period, pairs) if plain:
-                return Spelling(f"{plain.words}, in X", {"period": period, "pairs": pairs})
-        return None
+    def regressors(self) -> Array | None:
+        """Return ARIMA's regressors, less any drift."""
+        coefficients = self.fit.model_.get("coef", ())
+        count = sum(name.startswith("ex_") for name in coefficients)
+        return self.fit.model_["xreg"][:, -count:] if count else None
+
+    def exog_of(self, fit: Any) -> Array | None:
+        """Return the regressors that the model was given."""
+        return self.regressors()
 
     def _arima(self, change: Change) -> Spelling | None:
         fit, terms, changed = self.fit, self.terms, change.on(self.terms)
@@ -50,7 +56,7 @@ class StatsforecastEditor(ForecasterEditor):
         if automatic and isinstance(change, changes.AddSeason) and fit.season_length == 1:
             return Spelling.of("a season", season_length=change.period)
         if is_a(fit, "AutoRegressive") and (lags := self.more_lags(change)):
-            return Spelling.of("more lags", lags=as_order(lags))
+            return Spelling.of("more lags", lags=lags)
         options, differences = self._options(changed), terms.diff + terms.seasonal_diff
         if change.kind == "constant" and not differences and "intercept" not in has:
             what, options["include_mean"] = "a constant", True
@@ -112,11 +118,17 @@ class StatsforecastEditor(ForecasterEditor):
                 return None
         return Spelling.of(what + " in AutoETS" * is_a(self.fit, "Holt", "HoltWinters"), **options)
 
-    def rebuilt(self, change: Change, arguments: dict[str, Any]) -> Any:
-        """Fit a new model to the same series and regressors."""
+    def rebuilt(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit a new model, and leave the dates with its results, as the library keeps none."""
+        new = self._fitted(change, options)
+        if new is not None and self.model._labels is not None:
+            new.model_[LABELS] = self.model._labels
+        return new
+
+    def _fitted(self, change: Change, arguments: dict[str, Any]) -> Any:
         from statsforecast.models import ARIMA, AutoETS
 
-        fit, y, x = self.fit, self.model.endog, None
+        fit, y = self.fit, self.model.endog
         if is_a(fit, "AutoETS"):
             names = ("season_length", "model", "damped", "phi", "distribution")
             options = {name: getattr(fit, name) for name in (*names, "prediction_intervals")}
@@ -127,8 +139,7 @@ class StatsforecastEditor(ForecasterEditor):
             new = fit.new()
             vars(new).update(arguments)
             return new.fit(y)
-        if count := sum(name.startswith("ex_") for name in fit.model_["coef"]):
-            x = fit.model_["xreg"][:, -count:]
+        x = self.regressors()
         if isinstance(change, changes.TakeLogs | changes.AddRegressors):
             (y, x), arguments = changed_data(change, y, x), {}
         if is_a(fit, "AutoARIMA") and set(arguments) <= {"season_length"}:
@@ -144,3 +155,14 @@ class StatsforecastEditor(ForecasterEditor):
             options |= {"lags": as_order(self.terms.ar), "fixed": given or None}
             return type(fit)(**(options | arguments)).fit(y, x)
         return ARIMA(**(options | arguments), distribution=fit.distribution).fit(y, x)
+
+    def forecasts(self, fit: Any) -> bool:
+        """Say whether this is ARIMA or ETS, whose changes can be compared by their likelihood."""
+        return self.owns(fit) and is_a(self.fit, "ARIMA", "AutoARIMA", "AutoETS")
+
+    def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
+        """Return the mean and its interval."""
+        level = 100 * (1 - alpha)
+        found = self.fit.predict(steps, X=exog, level=[level])
+        bounds = np.column_stack([found[f"lo-{level}"], found[f"hi-{level}"]])
+        return forecast_frame(np.asarray(found["mean"]), bounds)

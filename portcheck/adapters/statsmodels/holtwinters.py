@@ -7,6 +7,7 @@ from scipy.special import boxcox
 
 from portcheck.adapters.library import require_data, row_labels
 from portcheck.adapters.smoothing import Bound, SmoothingAdapter, between
+from portcheck.adapters.statsmodels.further_changes import HoltWintersEditor
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.model.adapter import ModelAdapter
 
@@ -52,8 +53,7 @@ def holt_winters(fit: Any) -> ModelAdapter:
     adapter._criteria = None  # its AIC lacks the likelihood's constant, so compares with no other
     if not getattr(fit.mle_retvals, "success", True):
         notes += ("The optimiser did not converge. Refit with another method.",)
-    adapter._warnings = notes
-    return adapter
+    return adapter._replace(_warnings=notes, _editor=HoltWintersEditor, box_cox=power is not None)
 
 
 def _estimated(fit: Any) -> set[str]:

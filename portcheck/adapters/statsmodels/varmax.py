@@ -18,6 +18,7 @@ from portcheck.adapters.library import (
     row_labels,
     same_residuals,
 )
+from portcheck.adapters.statsmodels.further_changes import VarmaxEditor
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -35,6 +36,8 @@ _COMPLEX_STEP = 1e-8
 
 class VarmaxAdapter(VectorAdapter, LibraryAdapter):
     """A VARMAX fit. Its parameters are those of the mean, and the errors' covariance is fixed."""
+
+    _editor = VarmaxEditor
 
     def __init__(self, fit: Any) -> None:
         model = fit.model

@@ -14,6 +14,7 @@ from portcheck.adapters.library import (
     row_labels,
     same_residuals,
 )
+from portcheck.adapters.statsmodels.further_changes import VecmEditor
 from portcheck.adapters.statsmodels.var import VarAdapter
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -28,6 +29,8 @@ class VecmAdapter(VarAdapter):
     correlations as they are (Brüggemann, Lütkepohl and Saikkonen, 2006). No whole `fitdf` gives the
     chi-square distribution, so tests take the adjusted null.
     """
+
+    _editor = VecmEditor
 
     def __init__(self, fit: Any) -> None:
         order, count = fit.k_ar, fit.neqs

@@ -12,6 +12,7 @@ from portcheck.adapters.library import (
     row_labels,
     same_residuals,
 )
+from portcheck.adapters.statsmodels.further_changes import WeightedEditor
 from portcheck.adapters.statsmodels.regression import (
     RegressionAdapter,
     _find_lags,
@@ -29,6 +30,8 @@ from portcheck.numerics.arma import with_changed_errors
 
 class LinearAdapter(RegressionAdapter):
     """A regression given as arrays, in which each row's variance is inverse to its weight."""
+
+    _editor = WeightedEditor
 
     def __init__(
         self,
@@ -94,10 +97,12 @@ class GlsarAdapter(LibraryAdapter):
     Only ``iterative_fit`` estimates rho; ``fit`` leaves it as it was given, by default at zero.
     """
 
+    _editor = WeightedEditor
+
     def __init__(self, fit: Any) -> None:
         model = fit.model
         require_data(model.endog)
-        y, self._design = np.array(model.endog, float), np.array(model.exog, float)
+        y, self.design = np.array(model.endog, float), np.array(model.exog, float)
         tried = getattr(fit, "history", {"rho": [model.rho]})["rho"]
         order, iterated = model.order, len(tried) > 1
         self.all_params = np.r_[fit.params, tried[-1], 1.0]
@@ -125,13 +130,13 @@ class GlsarAdapter(LibraryAdapter):
 
     def _split(self, params: Array) -> tuple[Array, Array]:
         """Return the coefficients and the AR polynomial."""
-        coefficients, rho = np.split(self._complete(params)[:-1], [self._design.shape[1]])
+        coefficients, rho = np.split(self._complete(params)[:-1], [self.design.shape[1]])
         return coefficients, np.append(1.0, -rho)
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the regression plus the forecast of its error, and the error variance."""
         coefficients, polynomial = self._split(params)
-        return y - np.convolve(y - self._design @ coefficients, polynomial)[: len(y)], params[-1]
+        return y - np.convolve(y - self.design @ coefficients, polynomial)[: len(y)], params[-1]
 
     def simulate(self, shocks: Array) -> Array:
         """Feed the change in the errors through rho, from the observed start."""

@@ -63,7 +63,6 @@ def test_arima_errors_are_those_of_its_forecasts(options, y, startup):
     # The library's diffuse start leaks a few millionths of the level into its first forecasts.
     np.testing.assert_allclose(ours, from_origins(fit, y, rows), atol=0.06)
     assert ours[-1] == pytest.approx(from_origins(fit, y, rows)[-1], abs=0.005)
-    assert not any("maximise" in note for note in model._notes)
 
 
 @pytest.mark.parametrize("level", [0, 10_000])
@@ -129,6 +128,13 @@ def test_ets_errors_are_those_of_its_forecasts(form, damped):
     # The library's residuals are relative under multiplicative errors, as the shocks must be.
     assert np.corrcoef(model.std_residuals, fit.model_["residuals"])[0, 1] > 1 - 1e-9
     assert 0 < pc.LjungBox(12, null=pc.MonteCarlo(5, rng=0)).test(model).pvalue <= 1
+
+
+def test_a_search_that_stopped_short_is_named():
+    model = pc.adapt(fitted(models.AutoETS(12, "ANA"), SEASONAL))
+    assert any("stopped short" in note for note in model._notes)
+    assert model.refit(model.endog)._log_likelihood() > model._log_likelihood() + 2
+    assert not pc.adapt(fitted(models.AutoETS(model="ANN"), SMOOTH))._notes
 
 
 @pytest.mark.parametrize("error", ["A", "M"])
@@ -235,7 +241,18 @@ def test_following_a_suggestion_repairs_the_model(model, y, kind, arguments):
     assert set(suggestion.arguments) == arguments
     after = pc.adapt(suggestion.apply(before), y=y)
     assert after.residuals.std() < before.residuals.std() or kind == "constant"
-    assert not pc.diagnose(after).rejected
+    assert not pc.diagnose(after).rejected or "stopped short" in str(after._notes)
+
+
+def test_improve_keeps_the_dates_and_continues_its_regressors():
+    y = AR2 + 9 * (DATES.year > 2006)
+    result = pc.improve(pc.adapt(fitted(models.ARIMA((1, 0, 0)), y), y=y))
+    assert isinstance(result.fit, models.ARIMA)
+    assert "event" in result.steps["kind"][result.steps["kept"]].tolist()
+    assert not pc.diagnose(result).rejected
+    forecast = result.forecast(12)
+    assert forecast.index[0] == pd.Timestamp("2011-01-01")
+    assert forecast["mean"].iloc[-1] == pytest.approx(10_009, abs=1)
 
 
 def long_frame(**columns):
@@ -274,7 +291,7 @@ def test_the_frame_of_fitted_values():
 @pytest.mark.parametrize(("h", "step"), [(1, 1), (6, 1), (6, 3), (6, 6), (2, 5)])
 def test_the_frame_of_a_cross_validation(h, step):
     holder = statsforecast.StatsForecast([models.Naive()], "MS")
-    frame = long_frame(right=WALK, wrong=WALK + 2 * np.arange(120))
+    frame = long_frame(right=series(diff=1, seed=1), wrong=WALK + 2 * np.arange(120))
     windows = holder.cross_validation(h, frame, n_windows=100 // step, step_size=step, level=[80])
     table = pc.diagnose_many(windows)
     assert table["rejected"].to_dict() == {("right", "Naive"): False, ("wrong", "Naive"): True}

@@ -11,7 +11,16 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 
 import portcheck as pc
 from portcheck.model.adapter import ModelAdapter
-from tests.support.forecasters import AR2, DATES, SEASONAL, SMOOTH, WALK, assert_errors, series
+from tests.support.forecasters import (
+    AR2,
+    DATES,
+    SEASONAL,
+    SMOOTH,
+    WALK,
+    assert_errors,
+    first,
+    series,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 
@@ -20,6 +29,7 @@ WEIGHTS = np.random.default_rng(1).uniform(0.2, 5, 120)
 PAIR = pd.DataFrame({"a": series([0.5], level=0), "b": series([0.3], seed=2, level=0)})
 PAIR["b"] += 0.5 * PAIR["a"]
 TIED = PAIR.add(series(diff=1, seed=3), axis=0)
+SWINGS = pd.DataFrame({"a": AR2, "b": series([0.9, -0.6], seed=2)}) - 10_000
 POSITIVE = SEASONAL - 9_950
 
 
@@ -137,3 +147,27 @@ def test_a_simulated_series_has_the_shocks_that_drove_it(fit):
 def test_a_refusal_names_the_trap(fit, trap):
     with pytest.raises(TypeError, match=trap):
         pc.diagnose(fit())
+
+
+@pytest.mark.parametrize(
+    ("fit", "kind", "arguments"),
+    [
+        (lambda: tsa.ExponentialSmoothing(POSITIVE).fit(), "seasonal", {"seasonal_periods": 12}),
+        (lambda: GLSAR(AR2, X, 1).iterative_fit(), "ar", {"rho": 2}),
+        (lambda: WLS(series() + 9 * (DATES.year > 2006), X).fit(), "event", {}),
+        (lambda: tsa.VARMAX(SWINGS, order=(1, 0)).fit(disp=False), "ar", {"order": (2, 0)}),
+        (
+            lambda: tsa.VECM(SWINGS.cumsum(), k_ar_diff=1, coint_rank=0).fit(),
+            "ar",
+            {"k_ar_diff": 2},
+        ),
+    ],
+)
+def test_a_suggestion_is_spelled_and_made_in_the_models_own_terms(fit, kind, arguments):
+    fit = fit()
+    suggestion = first(fit, kind)
+    assert arguments.items() <= suggestion.arguments.items()
+    better = suggestion.apply(fit)
+    assert type(better.model) is type(fit.model)
+    assert pc.adapt(better).index[-1] == DATES[-1]
+    assert better.diagnose().pvalue > 100 * fit.diagnose().pvalue
