@@ -1,6 +1,7 @@
 """The report on one model."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -17,6 +18,7 @@ from portcheck.diagnosis.suggestions import Suggestion, advice_from, suggest
 from portcheck.diagnosis.verdict import remarks
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import quick_copy
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.options import significance_level, whole_number
@@ -109,7 +111,7 @@ def diagnose(
         answered = run_tests(list(counted.values()), model._centred(), null)
         answers = dict(zip(counted, answered, strict=True))
     else:
-        asked = model._without_startup()
+        asked = quick_copy(model._without_startup())
         counted, seasons = portmanteaus(asked, lags), choose_seasons(asked, period)
         of_errors = isinstance(model, ForecastErrors)
         answers = (ask_errors if of_errors else ask)(asked, lags, period, null)  # type: ignore[arg-type]
@@ -128,9 +130,12 @@ def diagnose(
         again = partial(ask, lags=lags, period=seasons.lengths)
         return suggest(asked, answers, rejections(answers, alpha), events(), again, alpha)
 
-    suggester = Deferred(suggestions)
+    suggester, results = Deferred(suggestions), dict(answers)
+    if asked is not model and len(model.params):  # correlograms keep the library's own derivatives
+        for key, test in counted.items():
+            results[key] = replace(answers[key], source=partial(test.correlogram, model, None))
     return _report(
-        _keyed(dict(answers), further),
+        _keyed(results, further),
         alpha,
         asked,
         {key: test for key, test in counted.items() if key in answers},

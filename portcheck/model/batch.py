@@ -102,13 +102,16 @@ def accelerated(model: ModelAdapter) -> ModelAdapter:
         return model
 
 
-def quick_sensitivities(model: ModelAdapter) -> tuple[Array, Array]:
-    """Return `model._sensitivities`, for an ARIMA fit by linear filters with no Kalman pass.
+def quick_copy(model: ModelAdapter) -> ModelAdapter:
+    """Return an ARIMA fit with its own residuals, and derivatives that take no Kalman pass.
 
     They are those of the exact likelihood, at any MA root and length of series, and differ from
-    statsmodels' by no more than its diffuse start of finite variance does.
+    statsmodels' by no more than its diffuse start of finite variance does. Any other model is
+    returned as it is.
     """
-    return (accelerated(model) if isinstance(model, HasArmaForm) else model)._sensitivities
+    if not isinstance(model, HasArmaForm) or (batch := accelerated(model)) is model:
+        return model
+    return model._replace(_fitted=model._fitted, _derivatives=batch._derivatives)
 
 
 def simulate_many(model: ModelAdapter, shocks: Sequence[Array]) -> list[Array | None]:

@@ -33,7 +33,8 @@ def sample_of(model: ModelAdapter, places: Array, centred: ModelAdapter | None =
     estimation, outside = model._estimation, None
     fixed, used = np.ones((1, model.nobs)) if model._bare else None, 1
     if estimation is not None:
-        used = max(int(np.count_nonzero(estimation.location.any(axis=0))), 1)
+        moments = estimation.location.T @ estimation.location / model.nobs
+        used = max(round(np.vdot(estimation.inverse, moments)), 1)  # the trace of the hat matrix
         if (exogenous := model._exogenous & (np.diag(estimation.inverse) != 0)).any():
             fixed = estimation.location.T[exogenous]
     elif model._covariance is not None:

@@ -14,6 +14,9 @@ from portcheck.reporting.figure import PlotData, draw_report
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
 
+# The looks that the summary shows of the leading question; of any other it shows one.
+_MOST_SHOWN_LOOKS = 3
+
 
 def holm(pvalues: ArrayLike, shares: ArrayLike = 1.0) -> np.ndarray:
     """Return Holm's (1979) adjusted p-values along the last axis, for any shares of the level."""
@@ -269,7 +272,8 @@ class DiagnosticReport:
                 adjusted = "n/a" if result.reason else format_pvalue(self.adjusted[key])
                 row += [adjusted, self._verdict(key)]
             rows.append(row)
-            for name in result.clearest(self.alpha) if self._verdict(key) == "rejected" else ():
+            most = _MOST_SHOWN_LOOKS if key == next(iter(self.advice), None) else 1
+            for name in result.clearest(self.alpha)[: most * (self._verdict(key) == "rejected")]:
                 label, size = result.describe_look(name)
                 pvalue = format_pvalue(result.looks[name].pvalue)
                 rows.append([f"  {label}", *[""] * with_lags, "", pvalue, "", size])

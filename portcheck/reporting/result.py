@@ -15,7 +15,6 @@ from portcheck.reporting.deferred import Deferred
 from portcheck.reporting.summary import Summary, Table, format_number, format_pvalue, pvalue_clause
 
 _MOST_DETAIL_ROWS = 40
-_MOST_SHOWN_LOOKS = 3
 _SIZES = {"bias": "mean {:.3g}", "scale": "sd {:.3g}"}
 
 
@@ -162,15 +161,16 @@ class TestResult:
         return TestResult(self.name, math.nan, math.nan, *facts)
 
     def clearest(self, alpha: float) -> list[str]:
-        """Return the keys of the leading look and of the next few that reject at `alpha`."""
+        """Return the keys of the leading look and of the others that reject at `alpha`."""
         others = [key for key, look in self.looks.items() if look.pvalue <= alpha]
         others.sort(key=lambda key: self.looks[key].pvalue)
-        keys = dict.fromkeys([self.leading, *others] if self.leading else [])
-        return list(keys)[:_MOST_SHOWN_LOOKS]
+        return list(dict.fromkeys([self.leading, *others] if self.leading else []))
 
     def describe_look(self, key: str) -> tuple[str, str]:
         """Return a look's name in words, and the size of what it found."""
         found, label = self.looks[key].details, key.replace("_", " ")
+        if key in ("portmanteau", "long_lags", "clipped") and self.looks[key].lags:
+            label = "clipped " * (key == "clipped") + f"lags 1-{self.looks[key].lags}"
         size = ""
         if "correlation" in found:
             size = f"r({found['lag']}) = {found['correlation']:.2g}"

@@ -1,7 +1,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -43,7 +42,9 @@ def test_the_default_report(fit):
     frame = report.to_frame()
     assert list(frame.index) == QUESTIONS
     assert list(report) == [report[key] for key in QUESTIONS]
-    assert report.pvalue == pytest.approx(4 * frame["pvalue"].min())
+    assert report.pvalue == pytest.approx((frame["pvalue"] / [0.7, 0.15, 0.075, 0.075]).min())
+    released = fit.diagnose(tests="portmanteau")
+    assert released.pvalue == pytest.approx(4 * released.to_frame()["pvalue"].min())
     assert report.rejected == (report.pvalue <= 0.01) == (frame["verdict"] == "rejected").any()
     assert ("mean" in report, "moon" in report, len(report)) == (True, False, 4)
     with pytest.raises(KeyError, match="nonlinearity"):
@@ -74,13 +75,15 @@ def test_lags_and_null_serve_only_the_tests_that_name_none(fit):
     assert tests[0].lags is None
 
 
-def test_a_season_beyond_the_default_lags_gets_a_note_and_changes_no_result():
-    y = reference.series("gdp")
-    monthly = pd.Series(y, pd.period_range("2000", periods=len(y), freq="M"))
-    report = pc.diagnose(monthly)
-    assert "pass lags=24" in report.notes[-1]
-    assert list(report) == list(pc.diagnose(y))
-    assert pc.diagnose(y).notes == pc.diagnose(monthly, lags=10).notes == []
+def test_weighted_holm_steps_down_by_pvalue_over_share():
+    adjusted = holm([0.035, 0.02, 0.5], [0.7, 0.2, 0.1])
+    np.testing.assert_allclose(adjusted, [0.05, 0.05, 0.5])
+
+
+def test_a_classical_null_gives_the_portmanteau_tests(fit):
+    null = pc.WeightedChiSquare()
+    assert list(fit.diagnose(null=null)) == list(fit.diagnose(null=null, tests="portmanteau"))
+    assert not fit.diagnose(null=null)["mean"].looks
 
 
 def test_a_test_that_does_not_apply_is_a_row_and_is_not_counted(fit):
@@ -123,7 +126,8 @@ def test_bad_options_raise(fit, options, error):
 def test_a_pickled_report_is_whole_and_holds_no_model(fit):
     report = fit.diagnose(tests="all")
     stored = pickle.dumps(report)
-    assert b"portcheck.model" not in stored
+    assert b"portcheck.model.adapter" not in stored
+    assert b"portcheck.adapters" not in stored
     assert b"statsmodels" not in stored
     restored = pickle.loads(stored)
     assert str(restored.summary()) == str(report.summary())

@@ -127,8 +127,9 @@ def test_new_data_allow_for_the_error_in_the_parameters():
     extended, known = fit.extend(y[40:]), ARIMA(y[40:]).filter(fit.params)
     look, plain = (each.diagnose()["mean"].looks["bias"] for each in (extended, known))
     e = y[40:] - fit.params[0]
+    # This leaves out the small part that comes from the error in the variance.
     inflation = 1 + 1000 * fit.cov_params()[0, 0] / np.mean(e**2)
-    assert plain.statistic / look.statistic == pytest.approx(inflation, rel=1e-4)
+    assert plain.statistic / look.statistic == pytest.approx(inflation, rel=0.01)
 
 
 @pytest.mark.parametrize(

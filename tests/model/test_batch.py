@@ -9,7 +9,7 @@ from portcheck.adapters.statsmodels import batch
 from portcheck.model.batch import (
     BatchRefitter,
     accelerated,
-    quick_sensitivities,
+    quick_copy,
     refit_many,
     simulate_many,
     stacked_estimation,
@@ -119,7 +119,7 @@ def test_quick_sensitivities_are_the_kalman_filters(order, seasonal, params, n, 
     model = pc.adapt(ARIMA(Y[:n], order=order, seasonal_order=seasonal).filter(params))
     with monkeypatch.context() as patch:
         patch.setattr(model.library_model.ssm, "filter", None)
-        quick = quick_sensitivities(model)
+        quick = quick_copy(model)._sensitivities
     for ours, theirs in zip(quick, model._sensitivities, strict=True):
         assert ours == pytest.approx(theirs, abs=1e-4, rel=1e-3)
 
@@ -128,7 +128,7 @@ def test_quick_sensitivities_are_the_kalman_filters(order, seasonal, params, n, 
 def test_other_models_are_left_to_the_library(name):
     model = pc.adapt(NOT_COVERED[name]())
     assert accelerated(model) is model
-    assert quick_sensitivities(model) is model._sensitivities
+    assert quick_copy(model) is model
     (refit,) = refit_many(model, simulate_many(model, [shocks_for(model)]))
     assert type(refit) is type(model)
     assert np.array_equal(np.isnan(refit.endog), np.isnan(model.endog))

@@ -71,7 +71,7 @@ def test_several_pairs_are_told_apart():
 
 def test_a_missing_correlogram_has_its_reason_even_after_pickling():
     y = np.random.default_rng(0).standard_normal(9000)
-    for test, reason in [(pc.SignBias(), "no correlogram"), (pc.LjungBox(4001), "limit is")]:
+    for test, reason in [(pc.SignBias(), "no correlogram"), (pc.LjungBox(4001), "at most 4000")]:
         result = pickle.loads(pickle.dumps(test.test(y)))
         with pytest.raises(pc.PortcheckError, match=reason):
             _ = result.correlations

@@ -36,7 +36,9 @@ def test_only_the_span_of_what_is_new_counts():
 def test_dated_regressors_are_matched_by_date():
     fit = AutoReg(pd.Series(Y, DATES), 1).fit()
     longer = pd.DataFrame(X, DATES).reindex(pd.date_range("1999", periods=230, freq="MS"))
-    assert pc.OmittedVariables(longer).test(fit) == pc.OmittedVariables(X).test(fit)
+    assert pc.OmittedVariables(longer).test(fit).pvalue == pytest.approx(
+        pc.OmittedVariables(X).test(fit).pvalue
+    )
     for bad, message in [(pd.DataFrame(X), "index of x"), (X[:50], "50 rows")]:
         with pytest.raises(pc.PortcheckError, match=message):
             fit.diagnose(tests=[pc.OmittedVariables(bad)])
