@@ -45,7 +45,9 @@ def regressor_notes(weights: Array, model: ModelAdapter) -> tuple[str, ...]:
     n, series = model.nobs, model._dimension
     if len(model.params) - model.fitdf <= _FEW_REGRESSORS or model._estimation is None:
         return ()
-    lengths = np.linalg.norm(location := model._estimation.location, axis=0)
+    if (location := model._estimation.location).ndim > 2:  # the equations share no design
+        return ()
+    lengths = np.linalg.norm(location, axis=0)
     basis = orth(location / np.where(lengths > 0, lengths, 1.0))
     if not _FEW_REGRESSORS <= (count := basis.shape[1] - series * model.fitdf) < n:
         return ()
