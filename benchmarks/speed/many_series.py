@@ -1,57 +1,73 @@
-"""How the time and memory of diagnose_many grow with the number of series."""
+"""diagnose_many on panels of residuals, against a loop of Ljung-Box, and on a Dask cluster."""
 
 import time
 import tracemalloc
 
+import joblib
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import portcheck as pc
-from benchmarks import processes
-from benchmarks.harness import Timing
-
-NOBS = 200
+from benchmarks.harness import Timing, cpu_seconds
 
 
-def fit(y):
-    return AutoReg(y.to_numpy(), lags=1).fit()
+def panel(count, n=120, ragged=False):
+    """Return monthly white noise, one series a column. Ragged ones have 60 to `n` values."""
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((n, count))
+    if ragged:
+        values[np.arange(n)[:, None] < rng.integers(0, n - 59, count)] = np.nan
+    return pd.DataFrame(values, pd.date_range("1990", periods=n, freq="MS"))
 
 
-def seconds_each(frame):
-    """Return the CPU time that one run spends on each series."""
-    marks = []
-
-    def marked(y):
-        marks.append(time.process_time())
-        return fit(y)
-
-    pc.diagnose_many(frame, marked)
-    return np.diff([*marks, time.process_time()])
+def row(name, frame, sample):
+    """Time the whole panel, and the peer and single calls on its first series."""
+    count, some = frame.shape[1], [frame[column].dropna() for column in frame.columns[:sample]]
+    ours = cpu_seconds(lambda: pc.diagnose_many(frame), 1)
+    theirs = count / len(some) * cpu_seconds(lambda: [acorr_ljungbox(y, 10) for y in some], 1)
+    few = some[: len(some) // 10 + 1]
+    single = count / len(few) * cpu_seconds(lambda: [pc.diagnose(y).events for y in few], 1)
+    tracemalloc.start()  # it slows Python down, so memory has a run of its own
+    table = pc.diagnose_many(frame)
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert table["pvalue"].notna().all()
+    return {
+        "panel": name,
+        "seconds": f"{ours:.2f}",
+        "loop of acorr_ljungbox": f"{theirs:.2f}",
+        "ratio": f"{ours / theirs:.2f}",
+        "loop of diagnose": f"{single:.1f}",
+        "peak less table, MB": f"{(peak - kept) / 1e6:.0f}",
+    }
 
 
 def measure(quick):
-    rng = np.random.default_rng(0)
-    pc.diagnose_many(processes.arma(rng, (2, NOBS)).T, fit)  # loads what is imported lazily
-    for count in (5,) if quick else (1000, 3000, 10000):
-        frame = pd.DataFrame(processes.arma(rng, (count, NOBS), ar=[0.5]).T)
-        each = seconds_each(frame)
-        seconds, tenth = each.sum(), max(count // 10, 1)
-        tracemalloc.start()  # it slows Python down, so memory has a run of its own
-        table = pc.diagnose_many(frame, fit)
-        kept, peak = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        assert table["pvalue"].notna().all()
-        yield {
-            "series": count,
-            "seconds": f"{seconds:.1f}",
-            "ms a series": f"{1000 * seconds / count:.2f}",
-            "first tenth": f"{1000 * each[:tenth].mean():.2f}",
-            "last tenth": f"{1000 * each[-tenth:].mean():.2f}",
-            "peak MB": f"{peak / 1e6:.1f}",
-            "table MB": f"{kept / 1e6:.1f}",
-            "peak less table, MB": f"{(peak - kept) / 1e6:.1f}",
-        }
+    pc.diagnose_many(panel(4))  # loads what is imported lazily
+    few, many = (5, 20) if quick else (1000, 10_000)
+    yield row(f"{few:,} series of 120", panel(few), few)
+    yield row(f"{many:,} series of 120", panel(many), 2 * few)
+    yield row(f"{few:,} series of 1,200", panel(few, 1200), few)
+    yield row(f"{many:,} series of 60 to 120", panel(many, ragged=True), 2 * few)
 
 
-STUDIES = [Timing("many_series", measure)]
+def on_dask(quick):
+    from dask.distributed import Client
+
+    frame = panel(40 if quick else 100_000)
+    options = {"n_workers": 2, "threads_per_worker": 1, "processes": not quick}
+    with Client(dashboard_address=None, **options), joblib.parallel_config(backend="dask"):
+        start = time.perf_counter()
+        table = pc.diagnose_many(frame, n_jobs=-1)
+        seconds = time.perf_counter() - start
+    yield {
+        "series of 120": f"{len(table):,}",
+        "workers": 2,
+        "seconds on the clock": f"{seconds:.0f}",
+        "p at most 0.05, percent": f"{100 * (table['pvalue'] <= 0.05).mean():.1f}",
+        "rejected": int(table["rejected"].sum()),
+    }
+
+
+STUDIES = [Timing("many_series", measure), Timing("many_series_dask", on_dask)]

@@ -31,10 +31,10 @@ def row(task, ours, peer, theirs, ratio, target):
 
 
 def monte_carlo(task, fit, one_draw, target, quick):
-    """Time the whole test against the peer's simulation and fit alone, scaled from fewer draws."""
+    """Time the whole report against the peer's simulation and fit, scaled from fewer draws."""
     draws, sample = (19, 1) if quick else (999, 50)
-    test = pc.LjungBox(10, null=pc.MonteCarlo(draws, rng=0))
-    ours = cpu_seconds(lambda: test.test(fit), 1 if quick else 3)
+    null = pc.MonteCarlo(draws, rng=0)
+    ours = cpu_seconds(lambda: pc.diagnose(fit, null=null), 1 if quick else 3)
     theirs = draws / sample * cpu_seconds(lambda: [one_draw() for _ in range(sample)], 1)
     return row(
         task, ours, "loop of simulate and fit", theirs, f"{theirs / ours:.0f}x faster", target
@@ -57,14 +57,14 @@ def measure(quick):
                 "999 Monte Carlo draws, ARMA(1,1), n = 500",
                 short,
                 lambda: arma_fit(short.simulate(500)),
-                "40x faster",
+                "50x faster",
                 quick,
             ),
             monte_carlo(
                 "999 Monte Carlo draws, GARCH(1,1), n = 2,000",
                 garch,
                 lambda: garch_fit(garch.model.simulate(garch.params, 2000)["data"]),
-                "8x faster",
+                "20x faster",
                 quick,
             ),
         ]
