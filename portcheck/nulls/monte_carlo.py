@@ -27,6 +27,7 @@ from portcheck.progress import progress_bar
 _BATCH_VALUES = 1 << 15
 _FAST_BATCH = 128
 _LIBRARY_BATCH = 4
+_LARGE_BLOCK = 31 << 20
 _TIE = 1e-10
 
 
@@ -200,6 +201,9 @@ def _batch(
 ) -> Array:
     """Run some draws. Each has its own seed, so it is the same in whichever process runs it."""
     model, draws = task
+    # Once it has freed a block this large, glibc reuses the memory of a batch's temporary arrays
+    # instead of asking the system for it again, which takes a fifth of the time.
+    np.empty(_LARGE_BLOCK, np.uint8)
     shocks = [_shocks(model, source, np.random.default_rng([*seed, draw])) for draw in draws]
     series = [y for y in simulate_many(model, shocks) if y is not None]
     fits = Refits(fit for fit in refit_many(model, series) if fit is not None)
