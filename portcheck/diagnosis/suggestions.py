@@ -8,9 +8,9 @@ import pandas as pd
 
 from portcheck.adapters.changes import editor_of
 from portcheck.adapters.registry import adapt
-from portcheck.diagnosis.clues import Evidence
+from portcheck.diagnosis.advice import Finding, explains_the_rest, findings
 from portcheck.diagnosis.events import describe, event_rows, without_events, written_time
-from portcheck.diagnosis.rules import Finding, explains_the_rest, findings
+from portcheck.diagnosis.evidence import Evidence
 from portcheck.diagnosis.verdict import tails
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -127,6 +127,8 @@ def suggest(
     found: list[Suggestion] = []
     for key in dict.fromkeys([*order, *hidden]):
         found += hidden.get(key, [])
+        if key == "mean" and key in order and key not in explained and without:
+            found += _spelled(editor, key, _shifts(named, evidence, without))
         if without and key in explained:
             after = pvalue_clause(without.results[key].pvalue)
             remark = f"Without {_these(named)}, the {key} question passes ({after})."
@@ -193,11 +195,13 @@ def _distinct(suggestions: Iterable[Suggestion]) -> list[Suggestion]:
 
 
 def _real(evidence: Evidence, events: pd.DataFrame) -> pd.DataFrame:
-    """Leave out shifts that stand in for a trend, and breaks that stand in for logs."""
+    """Leave out shifts that stand in for a trend or an AR term, and breaks that do for logs."""
     kinds, model = events["kind"].to_numpy(), evidence.model
     shifts, breaks = kinds == "level_shift", kinds == "variance_break"
     if shifts.any() and not model.traits.diff and "mean" in evidence.rejected:
-        shifts &= evidence.trend_beats(event_rows(model, events[shifts]))
+        term = evidence.looks("mean").get("next_term")
+        weaker = term is not None and term.pvalue < events["pvalue"][shifts].min()
+        shifts &= weaker or evidence.trend_beats(event_rows(model, events[shifts]))
     else:
         shifts[:] = False
     dropped = shifts | (breaks & (breaks.any() and evidence.follows_level))
@@ -233,6 +237,18 @@ def _without_events(
 def _explained(key: str, evidence: Evidence, without: Evidence, alpha: float) -> bool:
     before, after = evidence.results[key].pvalue, without.results[key].pvalue
     return key not in without.rejected and after > min(_RELIEF * before, alpha)
+
+
+def _shifts(named: Sequence[Finding], evidence: Evidence, without: Evidence) -> list[Finding]:
+    """Return the level shifts that inflate a correlation in the mean, though some of it is real."""
+    shifts = [
+        each._replace(remark="It makes the series seem more persistent than it is.")
+        for each in named
+        if isinstance(change := each.changes[0], AddEvent) and change.event == "level_shift"
+    ]
+    if not shifts or evidence.model.traits.diff or evidence.season or without.wanders:
+        return []
+    return shifts if without.results["mean"].statistic < evidence.results["mean"].statistic else []
 
 
 def _hidden(

@@ -152,7 +152,8 @@ def improve(
     Parameters
     ----------
     fit : object
-        A fit of ARIMA, SARIMAX, UnobservedComponents, AutoReg, ETSModel or arch. It is not changed.
+        A fit of ARIMA, SARIMAX, UnobservedComponents, AutoReg, ETSModel or arch, or statsforecast's
+        ARIMA, AutoARIMA or AutoETS. It is not changed.
     period : int or sequence of int, optional
         The season, as in `diagnose`.
     alpha : float, optional
@@ -194,8 +195,8 @@ def improve(
     if not (isinstance(editor := editor_of(model), LibraryEditor) and editor.forecasts(fit)):
         raise PortcheckError(
             "improve takes a fit of statsmodels' ARIMA, SARIMAX, UnobservedComponents, AutoReg or "
-            f"ETSModel, or of arch, and not {type(fit).__name__} ({model.name}). For this one, "
-            "read diagnose(fit).suggestions."
+            "ETSModel, of arch, or of statsforecast's ARIMA or ETS, and not "
+            f"{type(fit).__name__} ({model.name}). For this one, read diagnose(fit).suggestions."
         )
     options: dict[str, Any] = {"alpha": alpha, "period": period}
     report = diagnose(model, **options)

@@ -154,6 +154,11 @@ def test_an_event_that_explains_a_rejection_leads_and_garch_is_not_proposed():
     assert sum("GARCH" in everything(report) for report in found) <= 2
 
 
+def test_a_shift_that_passes_for_a_random_walk_leads():
+    y = 50 + processes.arma(np.random.default_rng(0), 160, ar=[0.5]) + 5 * (np.arange(160) >= 100)
+    assert re.search(r"level shift at 100.*persistent", pc.diagnose(y).advice["mean"])
+
+
 def test_an_outlier_that_hides_a_fault_is_reported_with_it():
     y = processes.arma(np.random.default_rng(0), 200, ar=[0.6])
     y[100] += 60

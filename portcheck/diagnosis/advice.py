@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portcheck.diagnosis.clues import CLEAR, MOST, STRONG, Evidence, Season
+from portcheck.diagnosis.evidence import CLEAR, MOST, STRONG, Evidence, Season
 from portcheck.model import changes
 from portcheck.model.changes import LOW_ORDER, Change, Reconsider, editor_of
 

@@ -134,6 +134,8 @@ class Evidence:
             if known or sizes[lag - 1 :: lag].max() == sizes.max():
                 found = LjungBox(lag).correlogram(model, None)
                 if found is not None and (errors := abs(found.scores[0, -1])) > CLEAR:
+                    if not known and self.looks("mean") and errors < np.abs(found.scores).max():
+                        return None
                     value = float(found.values[0, -1])
                     return Season(period, lag, value, bool(known), errors > _UNMISTAKABLE)
         return None
