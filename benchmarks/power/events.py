@@ -67,7 +67,7 @@ def planted(model, kind, size, rng, count):
 
 
 def costs(quick):
-    rng, count = np.random.default_rng(0), 1 if quick else 8
+    rng, count = np.random.default_rng(0), 1 if quick else 4
     cases = [
         ("ARIMA(1,0,1), n = 2,000", "AR(1)", 2000, {"order": (1, 0, 1)}),
         ("airline, n = 144", "airline", 144, AIRLINE),
@@ -101,16 +101,15 @@ CLEAN = [
     ("AR(1)", "normal", 1000),
     ("AR(1)", "t(5)", 500),
     ("AR(1)", "GARCH", 500),
-    ("ARIMA(0,1,1)", "normal", 500),
+    ("ARIMA(0,1,1)", "normal", 1000),
     ("airline", "normal", 250),
     ("bare series", "normal", 1000),
 ]
 PLANTED = [
-    ("AR(1)", "outlier", 5, 750),
+    ("AR(1)", "outlier", 5, 500),
     ("AR(1)", "level_shift", 3, 500),
     ("AR(1)", "temporary_change", 5, 250),
     ("AR(1)", "variance_break", 3, 250),
-    ("airline", "outlier", 5, 250),
 ]
 STUDIES = [
     Study(

@@ -14,4 +14,5 @@ report = pc.diagnose(arch_model(returns, mean="AR", lags=1).fit(disp="off"))
 print(report.summary())
 path = sys.argv[1] if len(sys.argv) > 1 else "report.png"
 report.plot().savefig(path, dpi=90)
-Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)  # a third of the size
+image = Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+image.save(path, optimize=True)  # a third of the size
