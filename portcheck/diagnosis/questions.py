@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,12 @@ def portmanteaus(model: ModelAdapter, lags: int | None) -> dict[str, Portmanteau
     Several series are asked about the mean and the variance, by the matrix form of that test.
     A model that lets its errors depend on each other claims nothing but their mean.
     """
-    if model._dimension > 1:
+    return dict(_portmanteaus(model._dimension > 1, model.traits.errors, lags))
+
+
+@lru_cache(maxsize=64)
+def _portmanteaus(several: bool, errors: str, lags: int | None) -> dict[str, Portmanteau]:
+    if several:
         return {
             key: WeightedHosking(lags, transform=now)
             for key, (now, past) in PAIRS.items()
@@ -46,7 +52,7 @@ def portmanteaus(model: ModelAdapter, lags: int | None) -> dict[str, Portmanteau
     return {
         key: CrossPortmanteau(lags, transforms=pair, weighted=True)
         for key, pair in PAIRS.items()
-        if key == "mean" or model.traits.errors == "iid"
+        if key == "mean" or errors == "iid"
     }
 
 
@@ -167,7 +173,9 @@ def with_looks(
         statistic, pvalue, found = findings[key]
         if math.isnan(pvalue := float(pvalue)):
             continue
-        details: dict[str, Any] = {name: np.asarray(each).item() for name, each in found.items()}
+        details: dict[str, Any] = {
+            name: each.item() if hasattr(each, "item") else each for name, each in found.items()
+        }
         if key == "bias":
             details["size"] = float(
                 np.ravel(model.residuals.mean(axis=0))[details.get("series", 0)]

@@ -62,6 +62,8 @@ class ArmaLags:
 
     def stationary(self, params: Array) -> Array:
         """Tell for each row whether all AR roots lie outside the unit circle."""
+        if not (self.ar or self.seasonal_ar):
+            return np.ones(len(params), dtype=bool)
         ar, _, seasonal_ar, _ = self._factors(params)
         return _stable(ar) & _stable(seasonal_ar)
 

@@ -153,11 +153,14 @@ def innovation_slopes(
     slopes[0, :, :first] = -regressors
     centre, variance = _whitened(lags, params, np.hstack([slopes[0, :, :first], errors]))
     slopes[0, :, :first] = centre[:, :-1]
-    for column, unit in enumerate(np.eye(params.shape[1])[first:], first):
-        step = np.where(lags.stationary(params + _STEP * unit), _STEP, -_STEP)[:, None]
-        resid, moved = _whitened(lags, params + step * unit, errors)
-        slopes[0, :, column] = (resid[:, 0] - centre[:, -1]) / step
-        slopes[1, :, column] = (moved / variance - 1) / step
+    if count := params.shape[1] - first:
+        units = np.tile(np.eye(params.shape[1])[first:], (len(params), 1))
+        starts = params.repeat(count, axis=0)
+        step = np.where(lags.stationary(starts + _STEP * units), _STEP, -_STEP)[:, None]
+        stepped = _whitened(lags, starts + step * units, errors.repeat(count, axis=0))
+        resid, moved, step = (each.reshape(len(params), count, -1) for each in (*stepped, step))
+        slopes[0, :, first:] = (resid - centre[:, -1:]) / step
+        slopes[1, :, first:] = (moved / variance[:, None] - 1) / step
     return slopes[0], slopes[1]
 
 
@@ -200,10 +203,11 @@ def _cholesky_factors(poly: Polynomials, n: int) -> Iterator[Array]:
     batch, size = prior.shape[:2]
     ma = np.zeros((batch, 2 * size + 1))
     ma[:, : poly.ma.shape[1]] = poly.ma
-    head = np.empty((batch, size + 1, size + 1))  # by time, then distance from the diagonal
-    for gap in range(size + 1):
-        head[:, :, gap] = np.cumsum(ma[:, : size + 1] * ma[:, gap : gap + size + 1], axis=1)
-        head[:, : size - gap, gap] += np.diagonal(prior, gap, axis1=1, axis2=2)
+    time, later = np.arange(size + 1)[:, None], np.add.outer(*[np.arange(size + 1)] * 2)
+    head = np.cumsum(ma[:, time] * ma[:, later], axis=1)  # by time, then distance from the diagonal
+    padded = np.zeros((batch, size + 1, 2 * size + 1))
+    padded[:, :size, :size] = prior
+    head += padded[:, time, later]
     times, length = np.arange(n), 32 * size
     for band in head:
         # Once the variance has fallen to one, every later column is the same.

@@ -8,6 +8,7 @@ from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
 
 _MOST_DIRECT_LAGS = 256
+_FEW_PRODUCTS = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ def lag_sums(now: Array, past: Array, lags: int) -> Array:
     """
     if now.ndim == past.ndim:
         return lag_sums(now[..., None], past, lags)[..., 0]
+    if past.size * lags <= _FEW_PRODUCTS:  # one product of matrices costs less than a loop
+        return np.ascontiguousarray(lag_windows(past, lags)) @ now
     if lags <= _MOST_DIRECT_LAGS:
         row = past[..., None, :]
         sums = [row[..., :-lag] @ now[..., lag:, :] for lag in range(1, lags + 1)]
@@ -68,8 +71,19 @@ def lag_sums(now: Array, past: Array, lags: int) -> Array:
     return np.fft.irfft(spectrum, size, axis=-2)[..., 1 : lags + 1, :]
 
 
+def lag_windows(past: Array, lags: int) -> Array:
+    """Return a view of lags 1..m by time, with zeros before the first value."""
+    padded = np.zeros((*past.shape[:-1], lags + past.shape[-1]))
+    padded[..., lags:] = past
+    *lead, step = padded.strides
+    shape = (*past.shape[:-1], lags, past.shape[-1])
+    return np.ndarray(shape, float, padded, step * (lags - 1), (*lead, -step, step))
+
+
 def dot(left: Array, right: Array) -> Array:
     """Return the sum of products along the last axis."""
+    if left.ndim == right.ndim == 1:
+        return left @ right
     return (left[..., None, :] @ right[..., None])[..., 0, 0]
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import Grid
+from portcheck.numerics.correlations import Grid, lag_windows
 from portcheck.numerics.equations import Equations
 from portcheck.numerics.long_run import long_run_covariance
 
@@ -117,7 +117,7 @@ class Influence:
         Time runs fastest in memory, which makes the products several times quicker.
         """
         lead, observed = self.now[0].shape[:-1], self.grid.observed
-        blocks = [self._windows(past) for past in self.past]
+        blocks = [lag_windows(self.grid.spread(past, -1), self.lags) for past in self.past]
         times = None if observed is None else np.flatnonzero(observed)
         if self.regressors is not None:
             blocks, times = [self.regressors], None
@@ -135,15 +135,6 @@ class Influence:
             if times is not None:
                 chunk *= np.tile(self.grid.lag_scale(self.lags), len(blocks))[:, None]
             yield rows, _swap(chunk)
-
-    def _windows(self, past: Array) -> Array:
-        """Return a view of lags 1..m by the times of the grid."""
-        past = self.grid.spread(past, -1)
-        padded = np.zeros((*past.shape[:-1], self.lags + past.shape[-1]))
-        padded[..., self.lags :] = past
-        *lead, step = padded.strides
-        shape = (*past.shape[:-1], self.lags, past.shape[-1])
-        return np.ndarray(shape, float, padded, step * (self.lags - 1), (*lead, -step, step))
 
     def _martingale(self) -> Array:
         second, fourth = np.zeros((2, *[len(self.now) * self.lags] * 2))

@@ -17,9 +17,9 @@ from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, triangular_weights
 from portcheck.numerics.looks.sample import Sample, orthonormal, unexplained
-from portcheck.numerics.looks.sums import Sums
+from portcheck.numerics.looks.sums import Sums, pick
 from portcheck.numerics.transforms import LEVELS, Pair
-from portcheck.statistics.core.statistic import Statistic
+from portcheck.statistics.core.statistic import Statistic, check_null
 
 _COSINES = 8
 _MOST_HARMONICS = 12
@@ -44,6 +44,9 @@ class Look(Statistic):
 
     # Whether reordering the shocks leaves it as it is.
     ignores_order: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_null(self.null)  # a report makes a score of looks, and none has options to settle
 
     @abstractmethod
     def examine(self, sample: Sample) -> Finding:
@@ -85,9 +88,8 @@ class _OnLags(Look):
     # Fitted coefficients whose effect is unknown.
     fitdf: int = 0
 
-    def _at(self, sample: Sample, statistic: Array, pvalue: Array, place: Array) -> Finding:
-        values = sample.shocks.correlations([self.pair], max(self.lags, self.reach))[0]
-        correlation = np.take_along_axis(values, place[..., None], -1)[..., 0]
+    def _at(self, sample: Sample, statistic: Array, pvalue: Array, place: Array | int) -> Finding:
+        correlation = pick(sample.shocks.correlations([self.pair], self.lags)[0], place)
         return Finding(statistic, pvalue, {"lag": place + 1, "correlation": correlation})
 
     def _sums(self, sample: Sample) -> Sums:
@@ -103,7 +105,7 @@ class NextTerm(_OnLags):
     def examine(self, sample: Sample) -> Finding:
         """Return the squared ratio."""
         statistic, pvalue = self._sums(sample).alone(self.lags - 1)
-        return self._at(sample, statistic, pvalue, np.full(statistic.shape, self.lags - 1))
+        return self._at(sample, statistic, pvalue, self.lags - 1)
 
 
 class SingleLag(_OnLags):

@@ -1,8 +1,8 @@
 """The roots of a fit's lag polynomials: those that cancel, and those on the unit circle."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,17 +23,19 @@ class Polynomial:
     @classmethod
     def read(cls, prefix: str, names: Sequence[str], params: Array, period: int) -> "Polynomial":
         """Collect the parameters that statsmodels calls `prefix`.L1 and so on."""
-        found = (re.fullmatch(rf"{re.escape(prefix)}\.L(\d+)", name) for name in names)
-        places = {int(match[1]) // period: place for place, match in enumerate(found) if match}
+        found = (name.partition(".L") for name in names)
+        places = {
+            int(lag) // period: at for at, (kind, _, lag) in enumerate(found) if kind == prefix
+        }
         coefficients = np.zeros(max(places, default=0) + 1)
         sign = -1 if prefix.startswith("ar") else 1
         coefficients[0], coefficients[list(places)] = 1.0, sign * params[list(places.values())]
         return cls(coefficients, places)
 
-    @property
+    @cached_property
     def inverse_roots(self) -> Array:
         """The reciprocals of its roots, which lie inside the unit circle if it is invertible."""
-        return np.roots(self.coefficients)
+        return np.roots(self.coefficients) if len(self.coefficients) > 2 else -self.coefficients[1:]
 
     def on_circle(self, cycles: float, count: int) -> list[Array]:
         """Return, for each root on the unit circle, how `count` parameters move its modulus."""
@@ -50,5 +52,7 @@ class Polynomial:
 
 def cancel(ar: Polynomial, ma: Polynomial, nobs: int) -> bool:
     """Say whether some AR root lies within sampling error of some MA root."""
+    if not (ar.places and ma.places):
+        return False
     first, second = ar.inverse_roots[:, None], ma.inverse_roots
     return bool((nobs * np.abs(first - second) ** 2 < _APART * (1 - np.abs(first) ** 2)).any())

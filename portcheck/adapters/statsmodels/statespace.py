@@ -152,7 +152,7 @@ class StateSpaceAdapter(LibraryAdapter):
 
     def _verify(self, fit: Any) -> None:
         """Refuse a fit whose residuals are meaningless, or are not those of the rebuilt model."""
-        theirs = np.asarray(fit.resid)[self._rows]
+        theirs = fit.forecasts_error[0, self._rows]
         require_noise(theirs, self.endog[self._rows])
         if self.variance.min() < _UNUSABLE:
             raise PortcheckError(
@@ -197,8 +197,9 @@ class StateSpaceAdapter(LibraryAdapter):
             "simple_differencing=True).",
         )
 
+    @cached_property
     def _polynomials(self) -> list[tuple[Polynomial, Polynomial, int]]:
-        """Return the plain and the seasonal AR and MA polynomials, each pair with its period."""
+        """The plain and the seasonal AR and MA polynomials, each pair with its period."""
         names, params = self.all_names, self._complete(self.params)
         return [
             (
@@ -229,7 +230,7 @@ class StateSpaceAdapter(LibraryAdapter):
         """The bounds that the estimate lies on, among them an MA root on the unit circle."""
         circle = [
             row[self.free]
-            for _, ma, period in self._polynomials()
+            for _, ma, period in self._polynomials
             for row in ma.on_circle(self.nobs / period, len(self.free))
         ]
         return np.vstack([super()._at_bounds, *(row for row in circle if row.any())])
@@ -237,7 +238,7 @@ class StateSpaceAdapter(LibraryAdapter):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit, with any roots that cancel."""
-        if not (self.fitdf and any(cancel(ar, ma, self.nobs) for ar, ma, _ in self._polynomials())):
+        if not (self.fitdf and any(cancel(ar, ma, self.nobs) for ar, ma, _ in self._polynomials)):
             return super()._notes
         return (
             *super()._notes,

@@ -27,6 +27,8 @@ _LOPSIDED = 0.5
 _CLIP = 2.0
 # A lag's tie to the parameters is mostly noise until it is this many standard errors.
 _CLEAR_TIE = 2.0
+# The variance, of a nominal one, below which the fit all but fixes a correlation.
+_NEARLY_FIXED = 0.1
 # Terms of more values than this are made again for each use, and not kept.
 _MOST_KEPT = 1 << 18
 # Under a pattern in time, the fitted lags follow the pattern itself, so the share v of its
@@ -278,7 +280,7 @@ class Sample:
         # Seasonal dummies tie the sizes within a season together, as they do the levels.
         shrinks = now == "level" or influence.regressors is not None
         unit = math.sqrt(count * (self.shrinkage if shrinks else 1.0))
-        total = unit * (products + bias)
+        total = unit * products
         if errors == "iid":
             sums = Sums(total, influence.covariance("iid"))
         else:
@@ -290,6 +292,8 @@ class Sample:
             chunks = list(terms()).__iter__ if count * total.shape[-1] <= _MOST_KEPT else terms
             covariance = reduce(np.add, (chunk @ chunk.swapaxes(-1, -2) for chunk, _ in chunks()))
             sums = Sums(total, covariance, chunks)
+        if isinstance(bias, np.ndarray):
+            sums.total = total = total + unit * _bounded(bias, sums.covariance, count)
         if influence.effect is not None and influence.equations is not None:
             sums.projected = total + unit * (influence.effect @ influence.equations.mean)[..., 0]
         if self.outside is not None and drift is not None:
@@ -331,6 +335,18 @@ class Sample:
     def _lopsided(self) -> Array:
         above = np.count_nonzero(self.shocks.transformed("level")[0] > 0, axis=-1)
         return np.abs(2 * above - self.nobs) > _LOPSIDED * self.nobs
+
+
+def _bounded(bias: Array, covariance: Array, count: int) -> Array:
+    """Keep each column's bias in proportion to its spread, as a projection without noise would.
+
+    Where the fit all but fixes a column, the noise outweighs the 1 / n that a constant causes.
+    """
+    variances = np.abs(covariance.diagonal(0, -2, -1))
+    noise = np.maximum(1 - variances / _NEARLY_FIXED, 0) / count
+    largest = np.maximum(np.abs(bias).max(axis=-1, keepdims=True) - noise, 0)
+    most = 2 * largest * np.sqrt(variances)
+    return np.minimum(np.maximum(bias, -most), most)
 
 
 def orthonormal(rows: Array) -> Array:

@@ -63,15 +63,15 @@ class Sums:
         """
         statistic = np.square(self.total[..., : len(weights)]) @ weights
         kept = weights if null is None else null
-        count, root = len(kept), np.sqrt(kept)
-        form = self.covariance[..., :count, :count] * (root[:, None] * root)
-        diagonal = np.einsum("...ii->...i", form)
+        count, roots = len(kept), np.sqrt(kept[:, None] * kept)
+        form = self.covariance[..., :count, :count] * roots
+        diagonal = form.diagonal(0, -2, -1)
         second, third = _inner(form, form), _inner(form @ form, form)
         for terms, squares in self.terms() if self.terms else ():
             terms, own = terms[..., :count, :], kept @ squares[..., :count, :]
             weighted = (terms * own[..., None, :]) @ terms.swapaxes(-1, -2)
             second = second - dot(own, own)
-            third = third - 3 * _inner(weighted * (root[:, None] * root), form)
+            third = third - 3 * _inner(weighted * roots, form)
             third = third + 2 * dot(own * own, own)
         second, third = 2 * second, 8 * third
         if self.excess:
@@ -93,16 +93,15 @@ class Sums:
 
     @cached_property
     def _variances(self) -> Array:
-        variances = np.einsum("...ii->...i", self.covariance)
+        variances = self.covariance.diagonal(0, -2, -1)
         return np.where(variances > _FIXED, variances, np.inf)
 
     def alone(self, place: Array | int = 0) -> tuple[Array, Array]:
         """Return the ratio of one column, which may differ by series, and its p-value."""
-        lead = np.indices(self.total.shape[:-1], sparse=True)
-        statistic, inverse = self.ratios[*lead, place], 1 / self._variances[*lead, place]
+        statistic, inverse = pick(self.ratios, place), 1 / pick(self._variances, place)
         second, third = 2.0, 8.0
         for _, squares in self.terms() if self.terms else ():
-            own = squares[*lead, place]
+            own = pick(squares, place, self.total.ndim - 1)
             fourth = dot(own, own) * inverse**2
             second = second - 2 * fourth
             third = third - 24 * fourth + 16 * dot(own * own, own) * inverse**3
@@ -113,6 +112,14 @@ class Sums:
             needed, other = self.backup
             pvalue = np.where(needed, np.fmax(pvalue, other.alone(place)[1]), pvalue)
         return statistic, pvalue
+
+
+def pick(values: Array, place: Array | int, axis: int | None = None) -> Array:
+    """Take one column, or one for each series, from the axis after the leading ones."""
+    axis = values.ndim - 1 if axis is None else axis
+    if np.ndim(place):
+        return values[*np.indices(values.shape[:axis], sparse=True), place]
+    return values[*[slice(None)] * axis, place]
 
 
 def product_excess(now: Array, past: Array) -> tuple[Array, Array]:
@@ -133,7 +140,7 @@ def product_excess(now: Array, past: Array) -> tuple[Array, Array]:
 
 
 def _inner(left: Array, right: Array) -> Array:
-    return np.einsum("...ij,...ij->...", left, right)
+    return dot(*(each.reshape(*each.shape[:-2], -1) for each in (left, right)))
 
 
 def _gamma_tail(
