@@ -170,8 +170,8 @@ def with_looks(
     """Give a question's result those of its looks that the model has not absorbed."""
     looks, heights = {}, {}
     for key, (look, part) in question.looks.items():
-        statistic, pvalue, found = findings[key]
-        if math.isnan(pvalue := float(pvalue)):
+        statistic, _, found = findings[key]
+        if math.isnan(pvalue := float(findings[key].pvalue)):
             continue
         details: dict[str, Any] = {
             name: each.item() if hasattr(each, "item") else each for name, each in found.items()

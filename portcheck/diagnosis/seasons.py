@@ -24,8 +24,8 @@ class Seasons(NamedTuple):
         if self.lengths:
             return f"{_listed(self.lengths)}, {self.source}"
         if self.too_long:
-            return f"none, as the series is too short for {self.too_long[0]}"
-        return f"none, {self.source}"
+            return f"none (too short for {self.too_long[0]})"
+        return f"none, {self.source}" if self.source else "none (no dates)"
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -58,7 +58,7 @@ def choose_seasons(model: ModelAdapter, period: Period) -> Seasons:
     elif model._calendar is not None:
         lengths, source = model._calendar.periods, "from the dates"
     else:
-        return Seasons((), "as there are no dates")
+        return Seasons()
     short = tuple(length for length in lengths if 2 * length <= model.nobs + model.startup)
     return Seasons(short, source, lengths[len(short) :])
 

@@ -104,7 +104,9 @@ class Summary:
         blocks = [_text_table(table) for table in (*self.tables, *self.appendix)]
         width = max(_WIDTH, *(len(line) for block in blocks for line in block))
         lines = [*(line.center(width) for line in textwrap.wrap(self.title, width)), "=" * width]
-        lines += textwrap.wrap((" " * _GAP).join(self.facts), width)
+        facts = [(" " * _GAP).join(self.facts)]
+        facts = facts if len(facts[0]) <= width else list(self.facts)
+        lines += [line for fact in facts for line in textwrap.wrap(fact, width)]
         wrap = textwrap.TextWrapper(width, subsequent_indent="  ", break_on_hyphens=False).wrap
         blocks.insert(len(self.tables), [line for text in self.findings for line in wrap(text)])
         blocks.append([line for text in self.notes for line in wrap(text)])

@@ -59,7 +59,7 @@ class OmittedVariables(Look):
 
     x: Any = field(repr=False)
 
-    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __post_init__(self) -> None:
         super().__post_init__()

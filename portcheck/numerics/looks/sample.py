@@ -150,7 +150,8 @@ class Sample:
             size += weight**2
 
         def earlier(values: Array) -> Array:
-            return sum(values[..., rows] * weights for rows, weights in lagged) / math.sqrt(size)
+            first, second = (values[..., rows] * weights for rows, weights in lagged)
+            return (first + second) / math.sqrt(size)
 
         regressors = earlier(shocks)[..., None, :]
         influence, products, drift = self._on(regressors, "level", shocks)

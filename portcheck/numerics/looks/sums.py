@@ -99,7 +99,7 @@ class Sums:
     def alone(self, place: Array | int = 0) -> tuple[Array, Array]:
         """Return the ratio of one column, which may differ by series, and its p-value."""
         statistic, inverse = pick(self.ratios, place), 1 / pick(self._variances, place)
-        second, third = 2.0, 8.0
+        second, third = np.asarray(2.0), np.asarray(8.0)
         for _, squares in self.terms() if self.terms else ():
             own = pick(squares, place, self.total.ndim - 1)
             fourth = dot(own, own) * inverse**2
