@@ -15,7 +15,7 @@ from portcheck.model.adapter import ModelAdapter
 from portcheck.nulls.base import NullDistribution
 from portcheck.reporting.backtest import BacktestReport
 from portcheck.reporting.report import DiagnosticReport
-from portcheck.workflows.tables import fill_table, fitted, report_row
+from portcheck.workflows.tables import fill_table, report_row
 
 _SAME_LIKELIHOOD = 0.1
 
@@ -83,7 +83,7 @@ def compare(
     models, rows = [], []
     for name, fit in fits.items():
         try:
-            models.append(adapt(fitted(fit)))
+            models.append(adapt(fit))
             rows.append(report_row(diagnose(models[-1], lags, **options)))
         except (PortcheckError, TypeError) as error:
             error.add_note(f"The model is {name!r}.")

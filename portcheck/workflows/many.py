@@ -21,7 +21,7 @@ from portcheck.options import check_jobs
 from portcheck.parallel import recorded_warnings, run_tasks
 from portcheck.progress import progress_bar
 from portcheck.workflows.batches import batched_rows
-from portcheck.workflows.tables import TEXTS, Row, fill_table, fitted, report_row
+from portcheck.workflows.tables import TEXTS, Row, fill_table, report_row
 
 _LARGEST_BATCH = 32
 _FEWEST_BATCHES = 64
@@ -205,7 +205,7 @@ def _run_batch(
             continue
         with recorded_warnings() as caught:
             try:
-                report = diagnose(fitted(_model_of(item, fit)), **options)
+                report = diagnose(_model_of(item, fit), **options)
                 row = report_row(report, advise=report.rejected)
                 row[1]["events"] = len(report.events)
             except Exception as error:  # noqa: BLE001 (whatever one series does becomes its reason)

@@ -14,13 +14,6 @@ TEXTS = ("model", "advice", "notes", "reason")
 Row = tuple[dict[str, float], dict[str, Any]]
 
 
-def fitted(result: Any) -> Any:
-    """Return the fit that `improve` chose, or anything else as it is."""
-    if isinstance(result, pd.Series | pd.DataFrame):  # whose labels are attributes
-        return result
-    return result.fit if isinstance(getattr(result, "report", None), DiagnosticReport) else result
-
-
 def report_row(report: DiagnosticReport, *, advise: bool = True) -> Row:
     """Return what a table keeps of a report."""
     first = next(iter(report))
