@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from portcheck.adapters.forecasters.libraries import as_pandas
 from portcheck.adapters.library import require_noise
-from portcheck.data.inputs import as_series, in_time_order, labels_of
+from portcheck.data.inputs import as_series, in_time_order, labelled, labels_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
@@ -116,7 +116,7 @@ class ForecastErrors(ModelAdapter):
 
 def _aligned(given: dict[str, Any]) -> pd.DataFrame:
     """Return the columns on the forecast's rows, oldest first."""
-    given = {name: as_pandas(values) for name, values in given.items()}
+    given = {name: as_pandas(labelled(values, name)) for name, values in given.items()}
     labels = {name: labels_of(values) for name, values in given.items()}
     index = next(
         (labels[name] for name in ("forecast", "actual") if labels[name] is not None), None
@@ -131,8 +131,7 @@ def _aligned(given: dict[str, Any]) -> pd.DataFrame:
                     "time that it is for, not the time at which it was made."
                 )
             values = values.iloc[own.get_indexer(index)]
-        bare = values if own is None else pd.DataFrame(values).select_dtypes(exclude="datetime")
-        columns[name] = as_series(bare if own is None else bare.to_numpy(), name)
+        columns[name] = as_series(values if own is None else values.to_numpy(), name)
         if len(columns[name]) != rows:
             raise PortcheckError(
                 f"{name} has {len(columns[name])} values and forecast has {rows}. Give one of each "

@@ -24,6 +24,8 @@ _LEVEL = ("constant", "trend")
 
 def edited(model: ModelAdapter, editor: type[Editor], fit: Any) -> ModelAdapter:
     """Give an adapter its library's editor, and the library's model for it to read."""
+    if getattr(model, "_editor", None) is ProphetEditor:  # its wrappers pass its arguments on
+        return model
     return model._replace(_editor=editor, _fit=fit)
 
 

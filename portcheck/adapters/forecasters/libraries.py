@@ -115,11 +115,17 @@ def another_series(model: Any) -> PortcheckError:
 
 
 def dated(model: ModelAdapter, y: Any) -> ModelAdapter:
-    """Give the adapter the labels of `y`, whose last rows its own series has."""
+    """Give the adapter the labels of `y`. If `y` has other rows, it must have labels of its own."""
     if (labels := labels_of(y)) is None:
         return model
+    if len(labels) != len(model.endog):
+        if model._labels is None:
+            raise PortcheckError(
+                f"The fit has {len(model.endog)} rows and its series {len(labels)}. Fit it again."
+            )
+        return model
     check_order(labels, "The fitted series")
-    traits = replace(model.traits, labels=labels[-len(model.endog) :])
+    traits = replace(model.traits, labels=labels)
     return model._replace(traits=traits, _series_name=name_of(y))
 
 

@@ -34,7 +34,11 @@ _INSIDE = {
     "_PmdArimaAdapter": "_forecaster",
     "_ProphetAdapter": "_forecaster",
 }
-_TRANSFORMED = "The errors are tested on the transformed scale, where the pipeline fits its model."
+_TRANSFORMED = (
+    "The errors are tested on the transformed scale, where the pipeline fits its model. If a "
+    "transformer estimated a season, the p-values make no allowance for that, and err toward small "
+    "ones."
+)
 
 
 def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:

@@ -48,6 +48,10 @@ def test_wrapped_fits_get_their_dates():
     assert_errors(fit, SEASONAL - fit.model.fittedvalues)
     fit = models.AutoETS(season_length=12, model="ANA").fit(target)
     assert_errors(fit, SEASONAL - fit.model.predict_in_sample()["fitted"])
+    fit = models.Prophet().fit(target)
+    assert_errors(fit, SEASONAL - fit.model.predict()["yhat"].to_numpy())
+    pair = TimeSeries.from_dataframe(pd.DataFrame({"a": WALK, "b": SEASONAL}))
+    assert list(pc.adapt(models.VARIMA(1, 1, 0).fit(pair)).index) == list(WALK.index[1:])
     steps = WALK.diff()[1:]
     assert_errors(models.NaiveDrift().fit(TimeSeries.from_series(WALK)), steps - steps.mean())
 

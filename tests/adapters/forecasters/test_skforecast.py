@@ -87,6 +87,13 @@ def test_sarimax_is_unwrapped():
     assert_errors(fit, fit.estimators_[0].sarimax_res.resid[1:])
 
 
+def test_equivalent_dates():
+    fit = recursive.ForecasterEquivalentDate(offset=12, n_offsets=2)
+    fit.fit(AR2)
+    expected = from_origins(fit, AR2, range(24, 120, 20))
+    np.testing.assert_allclose(pc.adapt(fit, y=AR2).residuals[::20], expected)
+
+
 def test_a_penalty_cannot_hide_behind_the_allowance():
     assert pc.adapt(fitted(Ridge(0.1), lags=2), y=AR2).fitdf == 2
     report = pc.diagnose(pc.adapt(fitted(Ridge(1000), lags=2), y=AR2))

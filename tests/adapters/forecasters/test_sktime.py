@@ -1,5 +1,7 @@
 """sktime's forecasters, pipelines and panels."""
 
+# ruff: noqa: E402
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,17 +13,24 @@ from tests.support.forecasters import assert_errors, first, library
 library("sktime")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 
-from sklearn.linear_model import LinearRegression  # noqa: E402
-from sktime.forecasting.arima import ARIMA, StatsModelsARIMA  # noqa: E402
-from sktime.forecasting.compose import make_reduction  # noqa: E402
-from sktime.forecasting.ets import AutoETS  # noqa: E402
-from sktime.forecasting.exp_smoothing import ExponentialSmoothing  # noqa: E402
-from sktime.forecasting.naive import NaiveForecaster  # noqa: E402
-from sktime.forecasting.sarimax import SARIMAX  # noqa: E402
-from sktime.forecasting.statsforecast import StatsForecastAutoETS  # noqa: E402
-from sktime.forecasting.theta import ThetaForecaster  # noqa: E402
-from sktime.forecasting.trend import PolynomialTrendForecaster  # noqa: E402
-from sktime.transformations.boxcox import LogTransformer  # noqa: E402
+from sklearn.linear_model import LinearRegression
+from sktime.forecasting.arch import ARCH
+from sktime.forecasting.arima import ARIMA, StatsModelsARIMA
+from sktime.forecasting.auto_reg import AutoREG
+from sktime.forecasting.compose import make_reduction
+from sktime.forecasting.ets import AutoETS
+from sktime.forecasting.exp_smoothing import ExponentialSmoothing
+from sktime.forecasting.fbprophet import Prophet
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.sarimax import SARIMAX
+from sktime.forecasting.statsforecast import StatsForecastAutoARIMA, StatsForecastAutoETS
+from sktime.forecasting.theta import ThetaForecaster
+from sktime.forecasting.trend import PolynomialTrendForecaster
+from sktime.forecasting.var import VAR
+from sktime.forecasting.vecm import VECM
+from sktime.split import SingleWindowSplitter
+from sktime.transformations.boxcox import LogTransformer
 
 AR2, WALK, SEASONAL = (y.to_period() for y in (samples.AR2, samples.WALK, samples.SEASONAL))
 
@@ -60,6 +69,23 @@ def test_a_reduction_is_rebuilt(strategy):
     design = np.column_stack([np.ones(118), AR2[1:-1], AR2[:-2]])
     assert_errors(fit, AR2[2:] - design @ np.linalg.lstsq(design, AR2[2:])[0], 1e-5)
     assert pc.adapt(fit).fitdf == 2
+
+
+def test_other_wrappers_are_unwrapped_with_their_dates():
+    pair = pd.DataFrame({"a": AR2, "b": WALK})
+    search = ForecastingGridSearchCV(NaiveForecaster(), SingleWindowSplitter(1), {"sp": [1, 12]})
+    for forecaster, y in [
+        (AutoREG(2), AR2),
+        (ARCH(), AR2 - 10_000),
+        (VAR(), pair),
+        (VECM(), pair),
+        (StatsForecastAutoARIMA(max_p=0, max_q=0), WALK),
+        (Prophet(), samples.AR2),
+        (search, WALK),
+    ]:
+        model = pc.adapt(forecaster.fit(y))
+        assert model.index[-1] == y.index[-1]
+        assert pc.diagnose(model).summary()
 
 
 def test_theta_is_refused():
