@@ -33,7 +33,7 @@ CELLS = [
     Cell(
         {"horizon": horizon, "n": n, "phi": phi},
         partial(run, horizon, n, phi),
-        500,
+        500 if horizon > 1 else 250,
     )
     for horizon in (1, 4, 12)
     for n in (200, 1000)

@@ -153,10 +153,8 @@ MODELS = {
             statsforecast("AutoETS", 12, "AAA", False),
         ),
         "ETS(M,N,M)": (partial(ets, gamma=0.2, relative=True), statsforecast("AutoETS", 12, "MNM")),
-        "AutoETS": (smooth, statsforecast("AutoETS")),
         "Naive": (walk, statsforecast("Naive")),
         "SeasonalNaive": (seasonal_walk, statsforecast("SeasonalNaive", 12)),
-        "RandomWalkWithDrift": (drifting, statsforecast("RandomWalkWithDrift")),
         "optimised smoothing": (smooth, statsforecast("SimpleExponentialSmoothingOptimized")),
         "Theta": (ets, statsforecast("Theta", 12)),
         "AutoCES": (smooth, statsforecast("AutoCES")),
@@ -164,7 +162,6 @@ MODELS = {
         "MSTL": (ets, statsforecast("MSTL", 12)),
     },
     "sktime": {
-        "StatsModelsARIMA": (smooth, sktime("arima", "StatsModelsARIMA", (0, 1, 1))),
         "AutoETS": (smooth, sktime("ets", "AutoETS")),
         "seasonal naive": (seasonal_walk, sktime("naive", "NaiveForecaster", sp=12)),
         "logs, then naive": (walk, pipeline),
@@ -177,12 +174,6 @@ MODELS = {
     },
     "skforecast": {
         "Ridge": (ar2, skforecast("sklearn.linear_model", "Ridge")),
-        "random forest": (
-            ar2,
-            skforecast(
-                "sklearn.ensemble", "RandomForestRegressor", n_estimators=10, random_state=0
-            ),
-        ),
     },
     "prophet": {"Prophet": (curve, prophet)},
 }

@@ -30,6 +30,8 @@ from portcheck.statistics.overlap import Known, Width
 _FORECAST, _LONGEST = 0.25, 0.25
 # With fewer independent errors than this, only a gross fault shows.
 _FEW = 12
+# A correlation at lag 1 that the best forecasts of several steps could well have.
+_OVERLAPPING = 0.25
 
 
 def ask_errors(
@@ -177,6 +179,10 @@ def suggest_for_errors(
     for key in rejections(results, alpha):
         found, remedy = _finding(model, key, results[key])
         text = f"{found}: try {remedy}."
+        first = results[key].looks.get("next_term")
+        if key == "mean" and model.name == "1-step forecasts" and first:
+            overlap = first.details["correlation"] > _OVERLAPPING
+            text += " If they are forecasts of several steps, pass horizon=." * overlap
         suggestions.append(
             Suggestion(text, "other", {}, key, change=Reconsider(remedy), advice=text)
         )
@@ -216,7 +222,4 @@ def _finding(model: ForecastErrors, key: str, result: TestResult) -> tuple[str, 
     found = (
         f"Earlier errors predict later ones ({details['correlation']:.2f} at lag {details['lag']})"
     )
-    remedy = "a model with more AR or MA terms"
-    if model._span == 1 and model.name == "1-step forecasts" and details["correlation"] > 0:
-        remedy += ", or passing horizon= if these forecasts are of several steps"
-    return found, remedy
+    return found, "a model with more AR or MA terms"

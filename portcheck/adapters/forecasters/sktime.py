@@ -29,7 +29,6 @@ from portcheck.model.adapter import ModelAdapter
 # The classes that wrap one other fit, and where they keep it.
 _INSIDE = {
     "_StatsModelsAdapter": "_fitted_forecaster",
-    "ARCH": "_fitted_forecaster",
     "VECM": "_fitted_forecaster",
     "_PmdArimaAdapter": "_forecaster",
     "_ProphetAdapter": "_forecaster",

@@ -18,6 +18,7 @@ from portcheck.adapters.library import (
     row_labels,
     same_residuals,
 )
+from portcheck.adapters.statsmodels import kalman
 from portcheck.adapters.statsmodels.further_changes import VarmaxEditor
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -48,6 +49,8 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
                 "standardized_forecasts_error.T to ResidualAdapter, with NaN at the gaps."
             )
         self._options = model._get_init_kwds() | {"exog": model.exog}
+        self._options.pop("initialization", None)  # an object that models cannot share
+        self._start = kalman._copied(model.ssm.initialization)
         self.all_params, names = np.array(fit.params, dtype=float), np.array(model.param_names)
         self._given = np.isin(names, list(fit.fixed_params))
         self.free = ~self._given
@@ -78,7 +81,9 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
     def _model(self, y: Array) -> Any:
         """Return a new model: a fit's own is silently wrong once it has been pickled."""
         with silenced_warnings():  # every model with MA terms warns that it may not be identified
-            return VARMAX(np.array(y), **self._options)
+            model = VARMAX(np.array(y), **self._options)
+        model.ssm.initialization = kalman._copied(self._start)
+        return model
 
     def _filter(self, model: Any, params: Array) -> Any:
         complete = self._complete(params)

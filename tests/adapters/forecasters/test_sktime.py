@@ -14,7 +14,6 @@ library("sktime")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 
 from sklearn.linear_model import LinearRegression
-from sktime.forecasting.arch import ARCH
 from sktime.forecasting.arima import ARIMA, StatsModelsARIMA
 from sktime.forecasting.auto_reg import AutoREG
 from sktime.forecasting.compose import make_reduction
@@ -76,7 +75,6 @@ def test_other_wrappers_are_unwrapped_with_their_dates():
     search = ForecastingGridSearchCV(NaiveForecaster(), SingleWindowSplitter(1), {"sp": [1, 12]})
     for forecaster, y in [
         (AutoREG(2), AR2),
-        (ARCH(), AR2 - 10_000),
         (VAR(), pair),
         (VECM(), pair),
         (StatsForecastAutoARIMA(max_p=0, max_q=0), WALK),
