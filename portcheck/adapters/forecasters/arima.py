@@ -37,7 +37,7 @@ def read_arima(fit: Mapping[str, Any], *, conditional: bool) -> ModelAdapter:
         for term in _TERMS
     ]
     period, diff, seasonal_diff = fit["arma"][4:]
-    traits = Traits("ARIMA", *lags, diff, seasonal_diff)
+    traits = Traits("ARIMA", lags[0], lags[1], lags[2], lags[3], diff, seasonal_diff)
     traits = replace(traits, period=season(period) if seasonal_diff or lags[2] or lags[3] else 0)
     terms = [f"{term}{lag}" for term, listed in zip(_TERMS, lags, strict=True) for lag in listed]
     regressors = _regressors(fit, len(y))[[name for name in values if name not in terms]]

@@ -103,7 +103,7 @@ def _split_frame(frame: pd.DataFrame, names: Names, forecasts: Any) -> Panel | N
                     continue
                 for table, rows in zip(tables, found, strict=True):
                     table["lead"] = _leads(rows.to_numpy(), times, cutoffs)
-                yield Pending(partial(_cross_validated, *tables, name))
+                yield Pending(partial(_cross_validated, tables[0], tables[1], name))
 
     pairs = series.repeat(len(columns)).to_frame(index=False)
     pairs["forecast"] = pd.Index(columns, tupleize_cols=False).take(pairs.index % len(columns))

@@ -189,7 +189,12 @@ def _theta(fit: Any, y: Any) -> ModelAdapter:
         errors[:startup] = 0.0
         slopes = np.column_stack([slopes, lfilter([0, 1], [1, alpha - 1], errors)])
     traits, response = Traits("Theta", period=season(period)), ([1, -1], [1, alpha - 1])
-    known = {"slopes": slopes, "moving": moving, "response": response, "startup": startup}
+    known: dict[str, Any] = {
+        "slopes": slopes,
+        "moving": moving,
+        "response": response,
+        "startup": startup,
+    }
     return FittedValues(y, fitted, type(fit).__name__, traits, **known)
 
 

@@ -96,7 +96,7 @@ class StatsforecastEditor(ForecasterEditor):
         }
 
     def _ets(self, change: Change) -> Spelling | None:
-        error, trend, season = self.components()
+        error, trend, season = tuple(self.components())
         asked, positive = self.fit.model, bool(self.model.endog.min() > 0)
         options: dict[str, Any]
         match change:
