@@ -80,7 +80,10 @@ class Question(Statistic):
     def pvalue(self, findings: Mapping[str, Finding]) -> Array:
         """Combine the findings of these looks."""
         pvalues = np.stack([findings[key].pvalue for key in self.looks], axis=-1)
-        return combine(pvalues, np.array([share for _, share in self.looks.values()]))
+        shares = np.empty(pvalues.shape)
+        for place, (key, (_, share)) in enumerate(self.looks.items()):
+            shares[..., place] = share * findings[key].weight
+        return combine(pvalues, shares)
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
@@ -170,7 +173,8 @@ def with_looks(
     """Give a question's result those of its looks that the model has not absorbed."""
     looks, heights = {}, {}
     for key, (look, part) in question.looks.items():
-        statistic, _, found = findings[key]
+        statistic, _, found, weight = findings[key]
+        part = float(part * weight)
         if math.isnan(pvalue := float(findings[key].pvalue)):
             continue
         details: dict[str, Any] = {

@@ -33,6 +33,8 @@ class Finding(NamedTuple):
     statistic: Array
     pvalue: Array
     details: Mapping[str, Any]
+    # What multiplies the look's share. It must not depend on the order of the shocks.
+    weight: Array | float = 1.0
 
 
 @dataclass(frozen=True)
@@ -141,8 +143,10 @@ class ClippedSum(LagSum):
     """The same sum with the largest shocks cut down, so that no outlier masks a fault."""
 
     def examine(self, sample: Sample) -> Finding:
-        """Return the sum."""
-        return super().examine(sample.clipped)
+        """Return the sum, which counts for more where a few shocks blunt the other looks."""
+        # The variance, over that of normal shocks of the same mean size.
+        spread = 2 / np.pi / np.abs(sample.shocks.transformed("level")[0]).mean(axis=-1) ** 2
+        return super().examine(sample.clipped)._replace(weight=np.maximum(spread - 1, 1))
 
 
 @dataclass(frozen=True)
