@@ -14,7 +14,7 @@ from benchmarks import processes
 from benchmarks.harness import Timing
 from portcheck.model.batch import refit_many
 
-REPLICATIONS, SEARCHES = 400, 200
+REPLICATIONS, OUTLIER_SERIES, SEARCHES = 200, 400, 200
 # The kinds of suggestion that answer each fault.
 NAMED = {
     "AR term": {"ar"},
@@ -161,7 +161,7 @@ def outliers(quick):
                 "GARCH" in " ".join(each.text for each in report.suggestions),
                 report.rejected and report.suggestions[0].kind == "event",
             )
-            for report in reports(ar1, with_outlier(size, 5 if quick else REPLICATIONS))
+            for report in reports(ar1, with_outlier(size, 5 if quick else OUTLIER_SERIES))
         ]
         rejected, garch, leads = np.sum(told, axis=0)
         yield {

@@ -176,8 +176,10 @@ def _spelled(
         for change, spelt in spellings:
             remark = "Ask again once the mean is fixed." if later else finding.remark
             text = f"{finding.words}: try {spelt.words}. {remark}".strip()
-            details = {"change": change, "advice": _LATER if later else advice}
-            suggestions.append(Suggestion(text, change.kind, dict(spelt.arguments), key, **details))
+            said, arguments = _LATER if later else advice, dict(spelt.arguments)
+            suggestions.append(
+                Suggestion(text, change.kind, arguments, key, change=change, advice=said)
+            )
     return suggestions
 
 
