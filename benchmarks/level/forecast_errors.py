@@ -9,6 +9,8 @@ import portcheck as pc
 from benchmarks.harness import Cell, Study
 
 BURN = 100
+# The design that comes nearest to failing gets more runs.
+REPLICATIONS = {(12, 1000, 1.0): 1500}
 
 
 def run(horizon, n, phi, rng, count):
@@ -33,7 +35,7 @@ CELLS = [
     Cell(
         {"horizon": horizon, "n": n, "phi": phi},
         partial(run, horizon, n, phi),
-        500 if horizon > 1 else 250,
+        REPLICATIONS.get((horizon, n, phi), 500 if horizon > 1 else 250),
     )
     for horizon in (1, 4, 12)
     for n in (200, 1000)
