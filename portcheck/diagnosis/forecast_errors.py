@@ -19,11 +19,11 @@ from portcheck.model.samples import places_of, sample_of
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
+from portcheck.numerics.looks.regressors import season_waves
 from portcheck.numerics.looks.sums import combine
 from portcheck.reporting.correlogram import Correlogram
 from portcheck.reporting.report import rejections
 from portcheck.reporting.result import TestResult
-from portcheck.statistics.looks import _harmonics
 from portcheck.statistics.overlap import Known, Width
 
 # The shares of a question that go to the looks at the forecast, and to the longest horizon.
@@ -141,7 +141,7 @@ def _overlapping(
         looks["next_term"] = known(past[:1], **at(0)), 2
         looks["bias"] = known(np.ones((1, model.nobs))), 3
         for place, season in enumerate(seasons):
-            waves = _harmonics(season, tuple(seasons[:place]))[
+            waves = season_waves(season, tuple(seasons[:place]))[
                 :, places_of(model, seasons) % season
             ]
             name = "seasonal_pattern" + f"_{season}" * (len(seasons) > 1)

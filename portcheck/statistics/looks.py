@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,15 +15,13 @@ from portcheck.model.samples import places_of, sample_of
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, triangular_weights
-from portcheck.numerics.looks.sample import Sample, orthonormal, unexplained
+from portcheck.numerics.looks.regressors import cosines, harmonics, orthonormal, unexplained
+from portcheck.numerics.looks.sample import Sample
 from portcheck.numerics.looks.sums import Sums, pick
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.statistics.core.statistic import Statistic, check_null
 
-_COSINES = 8
-_MOST_HARMONICS = 12
 _OVERSAMPLING = 4
-_MOST_CACHED_ROWS = 20_000
 
 
 class Finding(NamedTuple):
@@ -178,20 +175,8 @@ class Drift(_Pattern):
 
     def examine(self, sample: Sample) -> Finding:
         """Return the weighted sum."""
-        count = sample.nobs
-        cosines = (_cosines if count < _MOST_CACHED_ROWS else _cosines.__wrapped__)(count)
-        return self._fit(sample, cosines, 1 / np.square(np.arange(1.0, len(cosines) + 1)))
-
-
-@lru_cache(maxsize=16)
-def _cosines(count: int) -> Array:
-    first = np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    rows = np.empty((min(_COSINES, count // 4), count))
-    rows[0], before = first, np.ones(count)
-    for order in range(1, len(rows)):  # Chebyshev's recursion
-        rows[order], before = 2 * first * rows[order - 1] - before, rows[order - 1]
-    rows *= math.sqrt(2)
-    return rows
+        waves = cosines(sample.nobs)
+        return self._fit(sample, waves, 1 / np.square(np.arange(1.0, waves.shape[0] + 1)))
 
 
 @dataclass(frozen=True)
@@ -203,17 +188,8 @@ class SeasonalPattern(_Pattern):
 
     def examine(self, sample: Sample) -> Finding:
         """Return the sum of squares."""
-        regressors = _harmonics(self.period, self.shorter)[:, sample.places % self.period]
-        return self._fit(sample, regressors, np.ones(len(regressors)), period=self.period)
-
-
-@lru_cache(maxsize=16)
-def _harmonics(period: int, shorter: tuple[int, ...]) -> Array:
-    orders = [j for j in range(1, period // 2 + 1) if all(j * other % period for other in shorter)]
-    angles = np.outer(orders[:_MOST_HARMONICS], 2 * np.pi * np.arange(period) / period)
-    rows = np.vstack([np.cos(angles), np.sin(angles)])
-    sizes = np.sqrt(np.mean(rows * rows, axis=1))
-    return rows[sizes > 1e-6] / sizes[sizes > 1e-6, None]
+        regressors = harmonics(sample.places, self.period, self.shorter)
+        return self._fit(sample, regressors, np.ones(regressors.shape[0]), period=self.period)
 
 
 class Cycle(Look):
@@ -236,8 +212,9 @@ class Cycle(Look):
         spread[..., places] = shocks
         # Two cycles or fewer are a drift, and at the highest frequency there is no sine.
         edge = -(-size // (int(places[-1]) + 1))
-        waves = fft.rfft(spread)[..., 2 * edge : -edge]
-        place = (np.square(waves.real) + np.square(waves.imag)).argmax(axis=-1)
+        spread = fft.rfft(spread)[..., 2 * edge : -edge]
+        place = np.abs(spread).argmax(axis=-1)
+        del spread  # it is the largest array of a report
         frequency = (place + 2 * edge) / size
         angles = 2 * np.pi * frequency[..., None] * places
         height = (dot(shocks, np.cos(angles)) ** 2 + dot(shocks, np.sin(angles)) ** 2) / count

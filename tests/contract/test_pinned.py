@@ -66,5 +66,6 @@ def test_a_question_keeps_the_statistic_and_correlations_of_its_portmanteau_test
     fit = FITS[name]()
     default = pc.diagnose(fit, period=4)
     for key, released in pc.diagnose(fit, tests="portmanteau").results.items():
-        assert (default[key].statistic, default[key].lags) == (released.statistic, released.lags)
+        assert default[key].lags == released.lags
+        assert default[key].statistic == pytest.approx(released.statistic, rel=1e-12)
         np.testing.assert_allclose(default[key].correlations, released.correlations, atol=1e-6)

@@ -18,7 +18,7 @@ from benchmarks.reports import default_reports
 from portcheck.diagnosis.looks import PAIRS
 from portcheck.model.batch import refit_many
 from portcheck.numerics import influence
-from portcheck.numerics.looks import sample
+from portcheck.numerics.looks import regressors, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -195,6 +195,7 @@ def test_chunks_of_rows_give_the_same_answer(monkeypatch):
     monkeypatch.setattr(influence, "_FEWEST_CHUNK_ROWS", 64)
     monkeypatch.setattr(influence, "_CHUNK_VALUES", 1)
     monkeypatch.setattr(sample, "_MOST_KEPT", 1)
+    monkeypatch.setattr(regressors, "_MOST_ROWS", 100)
     assert pvalues(fit.diagnose(period=12)) == pytest.approx(whole, rel=1e-9)
 
 

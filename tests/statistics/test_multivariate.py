@@ -113,7 +113,7 @@ def test_a_later_fit_of_the_same_model_changes_nothing():
 def test_the_report(fit):
     report = fit.diagnose()
     assert list(report.results) == ["mean", "variance"]
-    assert "martingale" in report["mean"].null
+    assert "martingale" in report["mean"].looks["portmanteau"].null
     assert report["mean"].correlogram.pairs[1] == ("level gdp", "level cons")
     assert pc.adapt(fit).index.equals(fit.resid.index)
     assert "VAR(2)" in str(report.summary())

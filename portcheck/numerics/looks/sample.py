@@ -15,6 +15,7 @@ from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import Grid, dot
 from portcheck.numerics.influence import Influence, check_size
+from portcheck.numerics.looks.regressors import orthonormal, unexplained
 from portcheck.numerics.looks.sums import Sums, product_excess
 from portcheck.numerics.shocks import Estimation, Shocks
 from portcheck.numerics.transforms import LEVELS, Pair, Transform
@@ -348,24 +349,3 @@ def _bounded(bias: Array, covariance: Array, count: int) -> Array:
     largest = np.maximum(np.abs(bias).max(axis=-1, keepdims=True) - noise, 0)
     most = 2 * largest * np.sqrt(variances)
     return np.minimum(np.maximum(bias, -most), most)
-
-
-def orthonormal(rows: Array) -> Array:
-    """Return orthonormal rows with the same span; a row of zeros for each that it lacks."""
-    sizes = np.sqrt(dot(rows, rows))[..., None]
-    rows = rows / np.where(sizes > 0, sizes, 1.0)
-    if rows.shape[-2] == 1:
-        return rows
-    values, vectors = np.linalg.eigh(rows @ rows.swapaxes(-1, -2))
-    scale = (values > 1e-10) / np.sqrt(np.maximum(values, 1e-10))
-    return (vectors * scale[..., None, :]).swapaxes(-1, -2) @ rows
-
-
-def unexplained(regressors: Array, basis: Array | None) -> tuple[Array, Array]:
-    """Take an orthonormal basis out of regressors of mean square one.
-
-    Also say where at least half a regressor's worth is left.
-    """
-    if basis is not None:
-        regressors = regressors - regressors @ basis.swapaxes(-1, -2) @ basis
-    return regressors, dot(regressors, regressors).sum(axis=-1) > regressors.shape[-1] / 2
