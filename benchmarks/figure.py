@@ -5,12 +5,12 @@ import pandas as pd
 
 from benchmarks.harness import TABLES
 
-# The title of each panel, our column, and statsmodels' column.
+# The title of each panel, our column, and that of Ljung-Box.
 PANELS = [
     ("The mean, in every cell", "mean", "LB"),
     ("The variance, where the model's is right", "variance", "LB squares"),
 ]
-STYLES = [("portcheck", "#1f77b4", "o", -0.17), ("statsmodels' Ljung-Box", "#d95f02", "x", 0.17)]
+STYLES = [("portcheck", "#1f77b4", "o", -0.17), ("Ljung-Box", "#d95f02", "x", 0.17)]
 
 
 def draw():

@@ -13,7 +13,7 @@ from benchmarks.harness import Cell, Study
 from benchmarks.processes import BURN, arma, garch, shocks
 
 N = 500
-REPLICATIONS = 500
+REPLICATIONS = 250
 
 
 def with_gaps(rng, y):
