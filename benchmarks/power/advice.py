@@ -14,7 +14,7 @@ from benchmarks import processes
 from benchmarks.harness import Timing
 from portcheck.model.batch import refit_many
 
-REPLICATIONS, OUTLIER_SERIES, SEARCHES = 200, 400, 200
+REPLICATIONS, OUTLIER_SERIES, SEARCHES = 100, 400, 200
 # The kinds of suggestion that answer each fault.
 NAMED = {
     "AR term": {"ar"},
