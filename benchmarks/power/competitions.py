@@ -22,8 +22,8 @@ SAVED = PROGRESS / "competitions"
 # The competition, the frequency, and the step between the series taken. The peers run on these.
 SAMPLES = [
     ("M3", "monthly", 4),
-    ("M3", "quarterly", 12),
-    ("Tourism", "quarterly", 8),
+    ("M3", "quarterly", 16),
+    ("Tourism", "quarterly", 12),
 ]
 
 
