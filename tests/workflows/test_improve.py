@@ -158,7 +158,7 @@ def test_bad_input_is_refused():
     [
         pd.period_range("2020-01", periods=30, freq="M"),
         pd.bdate_range("2020", periods=32).delete([3, 11]),
-        pd.date_range("2020", periods=31, freq="ME").delete(7),
+        pd.date_range("2020", periods=31, freq=pd.offsets.MonthEnd()).delete(7),
         pd.date_range("2020", periods=31, freq="QS").delete(7),
         pd.date_range("2020", periods=31, freq="h", tz="Europe/Paris").delete(7),
         pd.Index(np.arange(0, 150, 5)),
