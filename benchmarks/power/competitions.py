@@ -8,6 +8,7 @@ import json
 import shutil
 import warnings
 from importlib.util import find_spec
+from itertools import islice
 from unittest import mock
 
 import numpy as np
@@ -136,9 +137,7 @@ def has_month_effect(series):
 
 
 def season_left(quick):
-    chosen = [
-        each for each in load("M3", "monthly")[: 40 if quick else None] if has_month_effect(each)
-    ]
+    chosen = list(islice(filter(has_month_effect, load("M3", "monthly")), 2 if quick else None))
     found = outcomes(first_advice, "M3", chosen, not quick)
     yield {
         "series": len(found),
