@@ -118,5 +118,5 @@ _attach_method(diagnose)
 def __getattr__(name: str) -> object:
     """Load ``portcheck.testing`` on first use: it is slow to import, and few need it."""
     if name == "testing":
-        return __import__("portcheck.testing").testing
+        return __import__("portcheck.testing", fromlist=["check_statistic"])
     raise AttributeError(f"module 'portcheck' has no attribute {name!r}")
