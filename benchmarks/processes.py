@@ -9,14 +9,19 @@ BURN = 500
 
 
 def shocks(rng, kind, size):
-    """Draw independent shocks of mean zero and variance one: "normal", "t(df)" or "skewed".
+    """Draw independent shocks of mean zero and variance one.
 
-    Skewed shocks are a standardised chi-square(4), of skewness 1.41 and kurtosis 6.
+    They are "normal", "t(df)", "lognormal", "uniform", or "skewed": a standardised chi-square(4),
+    of skewness 1.41 and kurtosis 6.
     """
     if kind == "normal":
         return rng.standard_normal(size)
     if kind == "skewed":
         return (rng.chisquare(4, size) - 4) / np.sqrt(8)
+    if kind == "lognormal":
+        return (rng.lognormal(size=size) - np.sqrt(np.e)) / np.sqrt(np.e * (np.e - 1))
+    if kind == "uniform":
+        return rng.uniform(-np.sqrt(3), np.sqrt(3), size)
     df = float(kind.removeprefix("t(").removesuffix(")"))
     return rng.standard_t(df, size) * np.sqrt((df - 2) / df)
 

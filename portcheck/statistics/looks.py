@@ -17,6 +17,7 @@ from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, triangular_weights
 from portcheck.numerics.looks.regressors import cosines, harmonics, orthonormal, unexplained
 from portcheck.numerics.looks.sample import Sample
+from portcheck.numerics.looks.scale import scale_pvalue
 from portcheck.numerics.looks.sums import Sums, pick
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.statistics.core.statistic import Statistic, check_null
@@ -249,15 +250,16 @@ class Scale(Look):
         mean = squares.mean(axis=-1)
         # A sample's kurtosis runs low just when its variance does.
         excess = np.maximum(dot(squares, squares) / (count * mean**2) - 1, 2)
-        variance, free = excess / count, np.abs(mean - 1) > 1e-9
+        free, estimation = np.abs(mean - 1) > 1e-9, 0.0
         if sample.outside is not None:
             slope = 2 * sample.outside.scale.mean(axis=0)
-            variance = variance + slope @ sample.outside.covariance @ slope
+            estimation = slope @ sample.outside.covariance @ slope
         if sample.estimation is not None:
             own = orthonormal(sample.estimation.scale.swapaxes(-1, -2))
             free = free & unexplained(np.ones((1, count)), own)[1]
-        statistic = np.log(mean) ** 2 / variance
+        statistic = np.log(mean) ** 2 / (excess / count + estimation)
         pvalue = special.fdtrc(1, 2 * count / excess**2, statistic)
+        pvalue = scale_pvalue(sample.shocks.eta, pvalue, count, estimation)
         return Finding(statistic, np.where(free, pvalue, np.nan), {"size": np.sqrt(mean)})
 
 

@@ -9,6 +9,7 @@ from scipy import fft, special
 
 from portcheck.numerics import Array
 from portcheck.numerics.looks.sample import Sample
+from portcheck.numerics.looks.scale import scale_pvalue
 from portcheck.statistics.looks import Finding, Look
 
 
@@ -88,5 +89,6 @@ class Width(Look):
         correlations = np.array([eta[lag:] @ eta[:-lag] for lag in range(1, self.span)])
         normal = 2 * (1 + 2 * np.sum(np.square(correlations / (count * mean))))
         statistic = count * math.log(mean) ** 2 / max(np.mean(terms * terms), normal)
-        pvalue = special.fdtrc(1, len(terms), statistic)
+        # The errors are `span` interleaved runs, each of independent values.
+        pvalue = scale_pvalue(eta, special.fdtrc(1, len(terms), statistic), count / self.span)
         return Finding(np.asarray(statistic), np.asarray(pvalue), {"size": math.sqrt(mean)})

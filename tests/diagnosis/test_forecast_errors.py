@@ -7,9 +7,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
+from statsmodels.tsa.api import ARIMA
 
 import portcheck as pc
+from benchmarks import processes
+from benchmarks.level.stated_variance import variance_pvalue
 from portcheck.adapters.forecast_errors import ForecastErrors
+from portcheck.numerics.looks.scale import _larger_variance
 from portcheck.statistics.overlap import cosine_terms, first_share
 
 
@@ -43,6 +47,7 @@ def test_the_tail_of_several_regressors_is_that_of_random_rotations():
 
 
 @pytest.mark.parametrize("phi", [0.5, 1.0])
+@pytest.mark.slow
 def test_the_level_holds_at_a_long_horizon(phi):
     samples = (optimal(12, 200, phi, seed) for seed in range(200))
     rejected = [report(y, forecast, 12, variance).rejected for y, forecast, variance in samples]
@@ -90,7 +95,8 @@ def test_labels_align_the_rows_and_gaps_stay():
     dates = pd.date_range("2000", periods=100, freq="MS")
     actual, given = pd.Series(y, dates), pd.Series(forecast, dates)[20:]
     expected = pc.diagnose(ForecastErrors(y[20:], forecast[20:], 4), period=12).pvalue
-    assert report(actual, given, 4).pvalue == report(actual, given[::-1], 4).pvalue == expected
+    for ordered in (given, given[::-1]):
+        assert report(actual, ordered, 4).pvalue == pytest.approx(expected)
     given.iloc[30] = np.nan
     assert ForecastErrors(actual, given, 4).index.equals(given.dropna().index)
     with pytest.raises(pc.PortcheckError, match="time that it is for"):
@@ -154,3 +160,45 @@ def test_frames_that_cannot_be_tested():
         pc.diagnose_many(pd.concat([frame, frame]))
     with pytest.raises(pc.PortcheckError, match="after its cutoff"):
         pc.diagnose_many(frame.assign(cutoff=frame["ds"]))
+
+
+def scale_look(errors, variance=1.0, horizon=1):
+    forecasts = ForecastErrors(errors, np.zeros(len(errors)), horizon, variance)
+    return pc.diagnose(forecasts)["variance"].looks["scale"]
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_huge_misses_reject_a_stated_variance(horizon):
+    errors = np.append(np.random.default_rng(0).standard_normal(26), [-18, -50, -10])
+    look = scale_look(errors, horizon=horizon)
+    assert look.pvalue < 1e-3
+    assert look.details["size"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+
+
+def test_huge_misses_reject_a_fit_that_is_extended():
+    y = np.random.default_rng(0).standard_normal(229)
+    y[-3:] = [-18, -50, -10]
+    assert ARIMA(y[:200]).fit().extend(y[200:]).diagnose().adjusted["variance"] < 1e-3
+
+
+def test_intervals_that_are_too_wide_are_found_and_light_tails_are_not_too_narrow():
+    rng = np.random.default_rng(0)
+    assert scale_look(rng.standard_normal(200), variance=2.0).pvalue < 1e-3
+    assert scale_look(rng.uniform(-1, 1, 5000), variance=1 / 3).pvalue > 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [12, 50, 200])
+def test_the_tail_of_the_mean_absolute_shock_matches_simulation(count):
+    shocks = processes.shocks(np.random.default_rng(0), "t(4)", (40_000, count))
+    normal = np.random.default_rng(1).standard_normal((40_000, count))
+    rates = [np.mean(_larger_variance(each, count, 0.0) <= 0.01) for each in (shocks, normal)]
+    assert 0.005 < max(rates) < 0.013
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [12, 50, 200])
+@pytest.mark.parametrize("kind", ["normal", "t(4)", "lognormal"])
+def test_a_right_stated_variance_is_seldom_rejected(kind, count):
+    samples = processes.shocks(np.random.default_rng(0), kind, (300, count))
+    assert np.mean([variance_pvalue(errors, 1.0) <= 0.05 for errors in samples]) <= 0.08

@@ -77,7 +77,7 @@ class Sums:
         if self.excess:
             second = second + self.excess[0] * dot(diagonal, diagonal)
             third = third + self.excess[1] * dot(diagonal * diagonal, diagonal)
-        pvalue = _gamma_tail(statistic, diagonal.sum(axis=-1), second, third)
+        pvalue = gamma_tail(statistic, diagonal.sum(axis=-1), second, third)
         if count > 1 and (far := pvalue < _FAR).any():
             pvalue[far] = _far_tail(statistic[far], pvalue[far], form[far])
         if self.backup is not None:
@@ -107,7 +107,7 @@ class Sums:
             third = third - 24 * fourth + 16 * dot(own * own, own) * inverse**3
         if self.excess:
             second, third = second + self.excess[0], third + self.excess[1]
-        pvalue = _gamma_tail(statistic, 1.0 * (inverse > 0), second, third)
+        pvalue = gamma_tail(statistic, 1.0 * (inverse > 0), second, third)
         if self.backup is not None:
             needed, other = self.backup
             pvalue = np.where(needed, np.fmax(pvalue, other.alone(place)[1]), pvalue)
@@ -143,7 +143,7 @@ def _inner(left: Array, right: Array) -> Array:
     return dot(*(each.reshape(*each.shape[:-2], -1) for each in (left, right)))
 
 
-def _gamma_tail(
+def gamma_tail(
     x: Array, mean: Array | float, variance: Array | float, third: Array | float
 ) -> Array:
     """Return the tail of the shifted gamma with these cumulants; NaN where the mean is nil."""
