@@ -173,7 +173,7 @@ class Evidence:
         model = self.model
         values = model.endog[model._rows]
         level = values - model.residuals
-        if min(level.min(), values.min()) <= 0:
+        if model._logged or min(level.min(), values.min()) <= 0:
             return False
         # The root is halfway to logs. One large shock cannot decide between Laplace likelihoods.
         sizes, level = np.abs(model.std_residuals), np.sqrt(level)

@@ -103,6 +103,8 @@ class ModelAdapter(ABC):
     _bare: bool = False
     # For a fit on new data, the covariance of `params` from the sample that estimated them.
     _covariance: Array | None = None
+    # Whether `improve` has taken logs of the user's series.
+    _logged: bool = False
     # What the user calls the series.
     _series_name: str = ""
     # If the rows were put in time order, the place that each had in the user's data.

@@ -191,7 +191,7 @@ def improve(
     max_fits = whole_number("max_fits", max_fits, 1)
     kept = list(fit._changes) if isinstance(fit, Improvement) else []
     fit = fit.fit if isinstance(fit, Improvement) else fit
-    model = _searched(fit)
+    model = _searched(fit, kept)
     if not (isinstance(editor := editor_of(model), LibraryEditor) and editor.forecasts(fit)):
         raise PortcheckError(
             "improve takes a fit of statsmodels' ARIMA, SARIMAX, UnobservedComponents, AutoReg or "
@@ -209,7 +209,7 @@ def improve(
         try:
             with silenced_warnings():  # the report notes what matters of them
                 trial_fit = editor_of(model).apply(fit, suggestion.change)
-            trial = _searched(trial_fit)
+            trial = _searched(trial_fit, changes)
             name = trial.name + " of logs" * _logged(changes)
             gain = _gain(_densities(model, kept), _densities(trial, changes), criterion)
             if gain > 0:
@@ -225,10 +225,10 @@ def improve(
     return Improvement(fit, report, table, _changes=tuple(kept), _criterion=criterion)
 
 
-def _searched(fit: Any) -> ModelAdapter:
+def _searched(fit: Any, changes: Sequence[Change]) -> ModelAdapter:
     """Return the adapter of a fit, with a note that a search chose it."""
     model = adapt(fit)
-    return model._replace(_warnings=(*model._warnings, _SEARCHED))
+    return model._replace(_warnings=(*model._warnings, _SEARCHED), _logged=_logged(changes))
 
 
 def _next(
@@ -298,4 +298,4 @@ def _own_regressors(held: Any, added: int, exog: Any, steps: int) -> list[Array]
     return list(values.T)
 
 
-register_adapter(Improvement, lambda result: _searched(result.fit))
+register_adapter(Improvement, lambda result: _searched(result.fit, result._changes))

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
-from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, AutoReg, ETSModel
+from arch.data import vix
+from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, VAR, AutoReg, ETSModel
 
 import portcheck as pc
 from benchmarks import processes
@@ -166,3 +167,46 @@ def test_bad_input_is_refused():
 )
 def test_labels_are_continued(whole):
     assert list(future_labels(whole[:-4], 26, 4)) == list(whole[-4:])
+
+
+def test_logs_are_taken_once():
+    y = vix.load()["vix"].dropna().to_numpy()
+    result = pc.improve(AutoReg(y, 1).fit())
+    again = pc.improve(result)
+    assert (kept(result).count("log"), kept(again).count("log")) == (1, 0)
+    assert "log" not in [each.kind for each in pc.diagnose(again).suggestions]
+    for each in (result, again):
+        np.testing.assert_allclose(each.fit.model.endog, np.log(y))
+        assert each.forecast(1)["mean"].iloc[0] == pytest.approx(y[-1], rel=0.1)
+
+
+@pytest.mark.parametrize("seasonal", [None, "add"])
+@pytest.mark.parametrize(("trend", "damped"), [(None, False), ("add", False), ("add", True)])
+def test_additive_ets_intervals_widen_with_the_horizon(trend, damped, seasonal):
+    y = pd.Series(50 + PATTERN * (1 + noise(1).cumsum() / 9) + noise(0).cumsum(), DATES)
+    fit = ETSModel(y, trend=trend, damped_trend=damped, seasonal=seasonal).fit(disp=False)
+    ours = pc.improve(fit, max_fits=1).forecast(9)
+    shocked, calm = (
+        fit.simulate(9, anchor="end", random_errors=size * np.eye(9)[:, :1]) for size in (1, 0)
+    )
+    variances = fit.mse * np.cumsum(np.square(np.ravel(shocked - calm)))
+    np.testing.assert_allclose(ours["upper"] - ours["mean"], 1.959964 * np.sqrt(variances), 1e-3)
+
+
+@pytest.mark.parametrize("index", [pd.RangeIndex(1, 109), pd.RangeIndex(50, 266, 2)])
+def test_a_range_index_need_not_start_at_zero(index):
+    y = processes.arma(np.random.default_rng(0), 108, ar=[0.9, -0.5])
+    plain, moved = (pc.improve(AutoReg(each, 1).fit()) for each in (y, pd.Series(y, index)))
+    assert kept(moved) == kept(plain) == ["ar"]
+    np.testing.assert_allclose(moved.forecast(3), plain.forecast(3))
+    assert moved.forecast(1).index[0] == index[-1] + index.step
+    x = pd.DataFrame({"x": noise(1)}, index)
+    found = pc.diagnose(ARDL(pd.Series(y, index), 1, x, 1).fit())
+    assert found.pvalue == pytest.approx(pc.diagnose(ARDL(y, 1, x.to_numpy(), 1).fit()).pvalue)
+
+
+def test_a_forecast_continues_a_wave_in_phase():
+    wave = 5 * np.sin(2 * np.pi * np.arange(306) / 30)
+    result = pc.improve(AutoReg(wave[:300] + noise(0, 300) / 10, 0).fit(), period=30, max_fits=2)
+    assert kept(result) == ["harmonics"]
+    np.testing.assert_allclose(result.forecast(6)["mean"], wave[300:], atol=0.15)

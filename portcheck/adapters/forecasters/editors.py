@@ -95,9 +95,22 @@ class ForecasterEditor(LibraryEditor):
         """Return the lags of an autoregression with the AR or seasonal term added."""
         return self.lag_list(change)[1] if isinstance(change, AddAR | AddSeason) else None
 
+    @property
+    def differences(self) -> int:
+        """The number of ordinary and seasonal differences."""
+        return self.terms.diff + self.terms.seasonal_diff
+
+    def orders(self, change: Change) -> Spelling | None:
+        """Spell ARIMA's orders, with a constant for the level if the last difference goes."""
+        spelling, changed = spell_orders(self.terms, change), change.on(self.terms)
+        if spelling is None or not self.differences or changed.diff + changed.seasonal_diff:
+            return spelling
+        trend = "ct" if {"intercept", "x1", "drift"} & set(self.model.param_names) else "c"
+        return Spelling.of("one difference fewer", **spelling.arguments, trend=trend)
+
     def constant(self, change: Change) -> str | None:
         """Return the `trend` of statsmodels' ARIMA that adds a constant or a drift."""
-        differences = self.terms.diff + self.terms.seasonal_diff
+        differences = self.differences
         has = {"const", "intercept", "x1", "drift"} & set(self.model.param_names)
         if change.kind not in _LEVEL or differences > 1:
             return None
@@ -132,7 +145,7 @@ class SktimeEditor(ForecasterEditor):
         period, spelling = getattr(change, "period", 0), None
         if "order" in has and self.terms.family in ("ARIMA", "SARIMAX"):
             trend = self.constant(change)
-            spelling = spell_orders(self.terms, change)
+            spelling = self.orders(change)
             spelling = Spelling.of("a constant or trend", trend=trend) if trend else spelling
         elif self.terms.family == "regression" and (lags := self.more_lags(change)):
             spelling = Spelling.of("more lags", window_length=int(np.max(lags)))
@@ -173,11 +186,12 @@ class DartsEditor(ForecasterEditor):
         if is_a(fit, "ARIMA"):
             if trend := self.constant(change):
                 return Spelling.of("a constant or trend", trend=trend)
-            spelling = spell_orders(self.terms, change)
+            spelling = self.orders(change)
             if spelling is None or kind == "seasonal":
                 return spelling
             orders = zip("pdq", spelling.arguments["order"], fit.order, strict=True)
             moved = {name: new for name, new, old in orders if new != old}
+            moved |= {name: spelling.arguments[name] for name in {"trend"} & {*spelling.arguments}}
             return Spelling.of(spelling.words.partition(",")[0], **moved)
         if self.terms.family == "regression" and (lags := self.more_lags(change)):
             listed = lags if isinstance(lags, int) else [-lag for lag in lags]
@@ -214,7 +228,7 @@ class SkforecastEditor(ForecasterEditor):
         if self.terms.family == "SARIMAX":
             if trend := self.constant(change):
                 return Spelling.of("a constant or trend", trend=trend)
-            return spell_orders(self.terms, change)
+            return self.orders(change)
         if self.terms.family != "regression":
             return None
         if lags := self.more_lags(change):

@@ -57,7 +57,7 @@ class StatsforecastEditor(ForecasterEditor):
             return Spelling.of("a season", season_length=change.period)
         if is_a(fit, "AutoRegressive") and (lags := self.more_lags(change)):
             return Spelling.of("more lags", lags=lags)
-        options, differences = self._options(changed), terms.diff + terms.seasonal_diff
+        options, differences = self._options(changed), self.differences
         if change.kind == "constant" and not differences and "intercept" not in has:
             what, options["include_mean"] = "a constant", True
         elif change.kind in ("constant", "trend") and differences <= 1 and "drift" not in has:
@@ -85,7 +85,8 @@ class StatsforecastEditor(ForecasterEditor):
         p, q, seasonal_p, seasonal_q = orders = [max(each, default=0) for each in lags.values()]
         for (term, kept), order in zip(lags.items(), orders, strict=True):
             fixed |= {f"{term}{lag}": 0 for lag in range(1, order) if lag not in kept}
-        level = bool({"intercept", "drift"} & set(found["coef"]))
+        # A differenced model has a level of its own, which needs a mean once it is not.
+        level = bool({"intercept", "drift"} & set(found["coef"]) or self.differences)
         return {
             "order": (p, terms.diff, q),
             "seasonal_order": (seasonal_p, terms.seasonal_diff, seasonal_q),

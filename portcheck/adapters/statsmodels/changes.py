@@ -142,7 +142,7 @@ class AutoRegEditor(OlsEditor):
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean and its interval."""
         model, start = fit.model, self.rows
-        if model._index_generated and not model._index_none:  # labels that it cannot continue
+        if not model._index_dates:  # it would take such labels for positions
             fit = fit.apply(model.endog, model.exog)
         predicted = fit.get_prediction(start, start + steps - 1, exog_oos=exog)
         return forecast_frame(predicted.predicted_mean, predicted.conf_int(alpha=alpha))
@@ -225,7 +225,7 @@ class EtsEditor(LibraryEditor):
             errors = np.sqrt(fit.scale) * np.random.default_rng(0).standard_normal((steps, _PATHS))
             paths = fit.simulate(steps, anchor="end", repetitions=_PATHS, random_errors=errors)
             return forecast_frame(mean, np.quantile(paths, [alpha / 2, 1 - alpha / 2], axis=1).T)
-        spread = np.sqrt(fit.mse * fit._relative_forecast_variance(steps))
+        spread = np.sqrt(fit.mse * fit._relative_forecast_variance(np.arange(1, steps + 1)))
         reach = np.outer(spread, special.ndtri([alpha / 2, 1 - alpha / 2]))
         return forecast_frame(mean, np.asarray(mean)[:, None] + reach)
 

@@ -50,7 +50,10 @@ class RegressionAdapter(LibraryAdapter):
         startup = 0 if plain else len(y) - len(model._x)
         self.lag_columns = _find_lags(y, self.design, startup)
         self.estimated = not getattr(fit, "_summary_text", "")  # apply() leaves its remark there
-        residuals = np.asarray(fit.resid, dtype=float)
+        # AutoReg's own `resid` raises on a RangeIndex that does not start at 0.
+        residuals = (
+            np.asarray(fit.resid) if plain else y[startup:] - model._x @ np.array(fit.params)
+        )
         require_noise(residuals, model.endog)
         self.all_params = np.append(np.asarray(fit.params)[kept], np.mean(np.square(residuals)))
         self.free = np.ones(len(self.all_params), dtype=bool)

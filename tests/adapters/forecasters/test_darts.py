@@ -93,3 +93,10 @@ def test_suggestions_are_in_darts_arguments(model, arguments):
     suggestion = first(fit, "ar")
     assert suggestion.arguments == arguments
     assert not pc.diagnose(suggestion.apply(fit)).rejected
+
+
+def test_one_difference_fewer_keeps_the_level():
+    noise = TimeSeries.from_values(100 + np.random.default_rng(0).standard_normal(200))
+    fit = models.ARIMA(0, 1, 0, trend="n").fit(noise)
+    forecast = first(fit, "difference").apply(fit).predict(1)
+    assert forecast.values()[0, 0] == pytest.approx(100, abs=1)

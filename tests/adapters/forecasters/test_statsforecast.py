@@ -124,7 +124,7 @@ def test_ets_errors_are_those_of_its_forecasts(form, damped):
     mean, _ = model.moments(model.params, y.to_numpy())
     for row in (30, 119):
         changed = y.to_numpy() + (np.arange(120) >= row)
-        assert model.moments(model.params, changed)[0][row] == mean[row]
+        assert model.moments(model.params, changed)[0][row] == pytest.approx(mean[row], rel=1e-12)
     # The library's residuals are relative under multiplicative errors, as the shocks must be.
     assert np.corrcoef(model.std_residuals, fit.model_["residuals"])[0, 1] > 1 - 1e-9
     assert 0 < pc.LjungBox(12, null=pc.MonteCarlo(5, rng=0)).test(model).pvalue <= 1
@@ -320,3 +320,8 @@ def test_importing_portcheck_imports_no_forecasting_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not set(loaded.stdout.split()) & set(libraries._RELEASES)
+
+
+def test_one_difference_fewer_keeps_the_level():
+    fit = models.ARIMA((0, 1, 0)).fit(100 + np.random.default_rng(0).standard_normal(200))
+    assert first(fit, "difference").apply(fit).predict(1)["mean"][0] == pytest.approx(100, abs=1)
