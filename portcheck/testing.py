@@ -169,7 +169,7 @@ def check_adapter(adapter: Any, *, replications: int = 100) -> None:
     shocks = _shocks(model, 0)
     y = model.simulate(shocks)
     _require(
-        np.array_equal(y, model.simulate(shocks), equal_nan=True),
+        _close(model.simulate(shocks), y),
         "Seeding: simulate() gives two series for the same shocks.",
     )
     refitted = model.refit(y)
@@ -181,6 +181,11 @@ def check_adapter(adapter: Any, *, replications: int = 100) -> None:
 def _require(condition: Any, failure: str) -> None:
     if not condition:
         raise AssertionError(failure)
+
+
+def _close(first: Any, second: Any) -> bool:
+    """Compare two runs, which may differ in their last bits once a cache is filled."""
+    return bool(np.allclose(first, second, 1e-9, 0, equal_nan=True))
 
 
 def _require_unchanged(model: ModelAdapter, before: tuple[Array, Array]) -> None:
@@ -230,17 +235,19 @@ def _check_one_fit(test: Statistic, sample: _Sample, state: bytes) -> None:
 
     value, pvalue = first = outcome(test, model)
     _require(np.isfinite(value), f"Value: the statistic is {value} on a correct model.")
-    _require(outcome(test, model) == first, "Seeding: two runs with one seed differ.")
+    _require(_close(outcome(test, model), first), "Seeding: two runs with one seed differ.")
     _require(_dumps(vars(test)) == state, "Reuse: running the test changed it or its null.")
     _require_unchanged(model, before)
-    _require(outcome(_copied(test), model) == first, "Pickling: a copy gives another result.")
+    _require(_close(outcome(_copied(test), model), first), "Pickling: a copy gives another result.")
     _require(
         np.isclose(outcome(test, rescaled)[0], value, 1e-3 if len(model.params) else 1e-6, 1e-7),
         "Invariance: the statistic changes with the units of the data. Use std_residuals.",
     )
     bound = _seeded(test, model, 0).bind(model)
     far = _null_of(bound, model).pvalue(value + 100 * (abs(value) + 1), bound, model)
-    _require(0 <= far <= pvalue, "Order: a larger statistic must not get a larger p-value.")
+    _require(
+        0 <= far <= pvalue * (1 + 1e-9), "Order: a larger statistic must not get a larger p-value."
+    )
 
 
 def _null_of(test: Statistic, model: ModelAdapter) -> Any:

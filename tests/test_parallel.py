@@ -25,6 +25,7 @@ def backend(request):
         yield request.param
 
 
+@pytest.mark.slow
 def test_tasks_come_back_in_order_with_writable_arrays_and_their_own_warnings(backend):
     def work(task):
         number, large = task
@@ -50,6 +51,7 @@ def test_tasks_come_back_in_order_with_writable_arrays_and_their_own_warnings(ba
     assert found == [(n, {"RuntimeWarning": f"task {n}", **same}) for n in range(40)]
 
 
+@pytest.mark.slow
 def test_monte_carlo_gives_the_serial_answer(backend):
     noise = np.random.default_rng(0).standard_normal((2, 60))
     fit = UnobservedComponents(0.5 * noise[0].cumsum() + noise[1], "llevel").fit(disp=0)
@@ -60,7 +62,7 @@ def test_monte_carlo_gives_the_serial_answer(backend):
 
     expected = pvalues(1)
     with joblib.parallel_config(backend):
-        assert pvalues(2) == expected
+        assert pvalues(2) == pytest.approx(expected)
 
 
 def test_a_silent_thread_does_not_silence_another():

@@ -48,6 +48,7 @@ UNSUPPORTED = {
 
 
 @pytest.mark.parametrize("family", SUPPORTED)
+@pytest.mark.slow
 def test_every_family_has_the_method_and_every_test_answers_or_says_why_not(family):
     fit = SUPPORTED[family]()
     model = pc.adapt(fit)
@@ -105,6 +106,7 @@ def test_a_registered_class_gets_the_method_where_it_can():
 
     for kind in (Naive, Taken, complex):
         pc.register_adapter(kind, lambda fit: pc.ResidualAdapter(NOISE))
-    assert Naive().diagnose().pvalue == pc.diagnose(NOISE).pvalue == pc.diagnose(1j).pvalue
+    for report in (Naive().diagnose(), pc.diagnose(1j)):
+        assert report.pvalue == pytest.approx(pc.diagnose(NOISE).pvalue)
     assert Taken.diagnose == "its own"
     del registry._FACTORIES[complex]

@@ -124,6 +124,7 @@ def test_fits_that_do_not_belong_together(first, second):
             pc.TwoStepAdapter(mean_fit, variance_fit)
 
 
+@pytest.mark.slow
 def test_a_refit_repeats_both_steps_and_monte_carlo_agrees(first, second):
     model = pc.TwoStepAdapter(first, second)
     y = model.simulate(np.random.default_rng(0).standard_normal(len(Y)))

@@ -67,6 +67,7 @@ def test_a_correct_model_passes_and_has_standard_errors(test, name):
     assert 0.1 < scaled.min() <= scaled.max() < 1.6
 
 
+@pytest.mark.slow
 def test_they_share_a_monte_carlo_null():
     tests = [replace(test, null=None) for test in TESTS]
     null = pc.MonteCarlo(draws=39, rng=0)

@@ -13,6 +13,7 @@ from hypothesis.extra.numpy import arrays
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
+from tests.support.samples import assert_same_results
 
 Y = np.random.default_rng(0).standard_normal(200)
 CLASSES = [pc.BoxPierce, pc.LjungBox, pc.Monti, pc.WeightedBoxPierce, pc.WeightedLjungBox]
@@ -119,7 +120,7 @@ def test_statistics_are_immutable_picklable_and_reusable():
     first = test.test(Y)
     test.test(Y[:30])
     assert pickle.loads(pickle.dumps(test)) == test
-    assert test.test(Y) == first
+    assert_same_results([test.test(Y)], [first])
 
 
 @pytest.mark.parametrize("null", ANALYTIC)

@@ -13,6 +13,7 @@ from scipy import stats
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.papers.replication import arma_fits
+from tests.support.samples import assert_same_results
 
 Y = processes.arma(np.random.default_rng(0), 240, [0.5])
 
@@ -40,10 +41,10 @@ def test_an_adapters_own_attributes_change_nothing(name):
     model = Auto()
     setattr(model, name, "additive")
     report = pc.diagnose(model)
-    assert pvalues(report) == pvalues(pc.diagnose(Auto()))
+    assert_same_results(report, pc.diagnose(Auto()))
     assert "nonlinearity" in str(report.summary())
     test = pc.LjungBox(5, null=pc.MonteCarlo(3, rng=0))
-    assert test.test(model) == test.test(Auto())
+    assert_same_results([test.test(model)], [test.test(Auto())])
 
 
 def test_an_adapter_keeps_its_dates_and_their_season():
@@ -148,6 +149,7 @@ class Ranks(pc.Portmanteau):
 
 
 @pytest.mark.parametrize("kind", ["normal", "t(3)"])
+@pytest.mark.slow
 def test_ranks_hold_their_level_after_a_fit(kind):
     fits = arma_fits(processes.arma(np.random.default_rng(2), (300, 400), [0.5], kind=kind), 1, 0)
     found = np.array([Ranks(5, transform="rank").test(fit).pvalue for fit in fits])
@@ -224,4 +226,4 @@ def test_a_registered_class_gets_diagnose():
         pass
 
     pc.register_adapter(Fit, lambda fit: Auto())
-    assert pvalues(Fit().diagnose(5)) == pvalues(pc.diagnose(Auto(), 5))
+    assert_same_results(Fit().diagnose(5), pc.diagnose(Auto(), 5))

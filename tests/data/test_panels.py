@@ -45,7 +45,7 @@ def test_several_columns_may_tell_series_apart():
     for names in ({"id": ["shop", "size"]}, {"time": "day"}):
         result = table(frame, **names)
         assert result.index.tolist() == [("a", "S"), ("b", "S"), ("a", "L"), ("b", "L")]
-        assert result["pvalue"].tolist() == 2 * table(X)["pvalue"].tolist()
+        assert result["pvalue"].tolist() == pytest.approx(2 * table(X)["pvalue"].tolist())
 
 
 def test_further_numeric_columns_are_named():
@@ -74,7 +74,7 @@ def test_fit_gets_each_series_oldest_first():
 
     wide = pd.DataFrame(X, DAYS)[::-1]
     for data in (wide, dict(wide.items())):
-        assert table(data, fit=fit)["pvalue"].tolist() == table(X)["pvalue"].tolist()
+        assert table(data, fit=fit)["pvalue"].tolist() == pytest.approx(table(X)["pvalue"].tolist())
 
 
 def test_counts_are_series_whatever_their_names_and_a_row_counter_is_not():
@@ -85,5 +85,5 @@ def test_counts_are_series_whatever_their_names_and_a_row_counter_is_not():
 
 def test_a_wide_frame_with_a_column_of_words_stays_wide():
     result = table(pd.DataFrame(X, DAYS).assign(weekday=DAYS.day_name()))
-    assert result["pvalue"].tolist()[:2] == table(X)["pvalue"].tolist()
+    assert result["pvalue"].tolist()[:2] == pytest.approx(table(X)["pvalue"].tolist())
     assert "pass it as id=" in result["notes"].iloc[0]

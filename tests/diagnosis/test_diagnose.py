@@ -11,6 +11,7 @@ import portcheck as pc
 from portcheck.reporting.report import holm
 from portcheck.statistics.core.correlational import CorrelationStatistic
 from tests.support import reference
+from tests.support.samples import assert_same_results
 
 QUESTIONS = ["mean", "variance", "asymmetry", "nonlinearity"]
 
@@ -53,7 +54,7 @@ def test_the_default_report(fit):
 
 def test_all_tests_leave_the_verdict_with_the_questions(fit):
     default, full = fit.diagnose(), fit.diagnose(tests="all")
-    assert (full.pvalue, full.advice) == (default.pvalue, default.advice)
+    assert (full.pvalue, full.advice) == (pytest.approx(default.pvalue), default.advice)
     assert {"LjungBox", "ArchLM", "SignBias", "Nyblom", "GoodnessOfFit"} <= set(full.results)
     assert full.to_frame().loc["LjungBox", "verdict"] == "not counted"
     assert not any("Monte Carlo" in result.null for result in full)
@@ -63,7 +64,7 @@ def test_questions_ignore_the_mean_of_a_bare_series_and_named_tests_do_not():
     y = reference.series("gdp")
     report, moved = pc.diagnose(y, tests="all"), pc.diagnose(y + 100)
     assert moved["variance"].pvalue == pytest.approx(report["variance"].pvalue)
-    assert report["McLeodLi"] == pc.McLeodLi().test(y)
+    assert_same_results([report["McLeodLi"]], [pc.McLeodLi().test(y)])
 
 
 def test_lags_and_null_serve_only_the_tests_that_name_none(fit):
@@ -82,13 +83,13 @@ def test_weighted_holm_steps_down_by_pvalue_over_share():
 
 def test_a_classical_null_gives_the_portmanteau_tests(fit):
     null = pc.WeightedChiSquare()
-    assert list(fit.diagnose(null=null)) == list(fit.diagnose(null=null, tests="portmanteau"))
+    assert_same_results(fit.diagnose(null=null), fit.diagnose(null=null, tests="portmanteau"))
     assert not fit.diagnose(null=null)["mean"].looks
 
 
 def test_a_test_that_does_not_apply_is_a_row_and_is_not_counted(fit):
     report = fit.diagnose(tests=[Never(), pc.LjungBox()])
-    assert report.pvalue == report["LjungBox"].pvalue
+    assert report.pvalue == pytest.approx(report["LjungBox"].pvalue)
     assert report.to_frame().loc["Never", "verdict"] == "not applicable"
     assert "Never: It needs a moon." in str(report.summary())
 

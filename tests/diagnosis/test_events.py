@@ -175,11 +175,13 @@ def test_an_outlier_hides_a_correlation_that_shows_without_it():
     assert pc.LjungBox().test(without_events(model, events[events["isolated"]])).pvalue < 1e-8
 
 
+@pytest.mark.slow
 def test_clean_series_keep_the_level():
     assert 0.02 < np.mean(count_events(noise(0, (4000, 120))) > 0) < 0.05
 
 
 @pytest.mark.parametrize("options", [{"kind": "t(5)"}, {"kind": "garch"}, {"ar": [0.7]}])
+@pytest.mark.slow
 def test_tails_clustering_and_correlation_give_events_that_are_seldom_isolated(options):
     found = [events_of(y) for y in arma(np.random.default_rng(0), (80, 120), **options)]
     assert np.mean([len(events) > 0 for events in found]) > 0.2

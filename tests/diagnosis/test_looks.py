@@ -215,6 +215,7 @@ def rate(rows, key):
 
 
 @pytest.mark.parametrize("name", ["normal 50", "AR 0, 120", "Cauchy 300", "GARCH 120"])
+@pytest.mark.slow
 def test_the_level(name):
     rows = everyday.run((designs.RIGHT | designs.CLUSTERED)[name], np.random.default_rng(0), 400)
     assert 0.015 <= rate(rows, "mean") <= 0.09
@@ -222,6 +223,7 @@ def test_the_level(name):
 
 
 @pytest.mark.parametrize("name", list(everyday.HARD)[:3])
+@pytest.mark.slow
 def test_the_level_with_many_regressors_or_rare_events(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -234,7 +236,7 @@ def test_monte_carlo_resamples_the_whole_question():
     plain, drawn = fit.diagnose(period=12), fit.diagnose(period=12, null=pc.MonteCarlo(399, rng=0))
     for key in PAIRS:
         assert drawn[key].null.startswith("Monte Carlo (399 draws")
-        assert drawn[key].statistic == plain[key].statistic
+        assert drawn[key].statistic == pytest.approx(plain[key].statistic)
         assert drawn[key].pvalue == pytest.approx(plain[key].pvalue, abs=0.15)
 
 

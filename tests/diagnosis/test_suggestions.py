@@ -26,6 +26,7 @@ def everything(report):
 
 
 @pytest.mark.parametrize("design", advice.DESIGNS, ids=lambda design: design[2])
+@pytest.mark.slow
 def test_the_first_suggestion_names_the_planted_fault(design):
     kinds = advice.leading_kinds(design, "normal", 12)
     assert len(kinds) >= 3
@@ -206,3 +207,24 @@ def test_no_rejection_gives_no_advice_and_no_praise():
     report = pc.diagnose(np.random.default_rng(0).standard_normal(300))
     assert (report.advice, list(report.suggestions)) == ({}, [])
     assert "no evidence against the model" in str(report)
+
+
+@pytest.mark.parametrize(
+    ("size", "shape"),
+    [(12, np.arange(200) == 120), (6, np.arange(200) >= 120)],
+    ids=["outlier", "shift"],
+)
+def test_an_events_regressor_begins_on_its_row(size, shape):
+    y = processes.arma(np.random.default_rng(0), 200, ar=[0.3]) + size * shape
+    fit = ARIMA(y, order=(1, 0, 0)).fit()
+    new = next(each for each in fit.diagnose().suggestions if each.kind == "event").apply(fit)
+    np.testing.assert_allclose(new.model.exog[:, -1], shape)
+    assert new.params[1] == pytest.approx(size, rel=0.2)
+
+
+@pytest.mark.parametrize(("sign", "verb"), [(1, "raise"), (-1, "lower")])
+def test_the_advice_on_nonlinearity_has_the_sign_of_the_effect(sign, verb):
+    shocks = np.random.default_rng(0).standard_normal(1001)
+    report = ARIMA(shocks[1:] + sign * 0.5 * np.abs(shocks[:-1])).fit().diagnose()
+    assert sign * report["nonlinearity"].correlations["correlation"].iloc[0] > 0.2
+    assert re.findall("raise|lower", report.advice["nonlinearity"]) == [verb]

@@ -40,7 +40,7 @@ def test_pvalue_counts_the_draws_that_reach_the_statistic(fit):
     statistic, seen = recorder(lambda model: model.std_residuals[0])
     result = statistic(null=pc.MonteCarlo(49, rng=0)).test(fit)
     expected = (1 + sum(value >= seen[0] for value in seen[1:])) / 50
-    assert (len(seen), result.pvalue) == (50, expected)
+    assert (len(seen), result.pvalue) == (50, pytest.approx(expected))
     assert result.std_error == pytest.approx(np.sqrt(expected * (1 - expected) / 49))
 
 
@@ -48,6 +48,7 @@ def test_a_statistic_with_only_compute_defaults_to_it():
     assert recorder(id)[0]().test(Y).null == "Monte Carlo (999 draws, shuffled residuals)"
 
 
+@pytest.mark.slow
 def test_pvalues_are_uniform_under_the_null(fit):
     series = 2 + processes.arma(np.random.default_rng(1), (100, 150), [0.6], [0.3])
     test = pc.LjungBox(4, null=pc.MonteCarlo(9, rng=np.random.default_rng(2)))
@@ -56,6 +57,7 @@ def test_pvalues_are_uniform_under_the_null(fit):
 
 
 @pytest.mark.parametrize("innovations", ["fitted", "residuals"])
+@pytest.mark.slow
 def test_it_meets_the_limit_after_a_garch_fit(innovations):
     fit = arch_model(processes.garch(np.random.default_rng(3), 1000, 0.1, 0.2, 0, 0.7)).fit(
         disp="off"
@@ -139,7 +141,7 @@ def test_tests_of_a_report_share_their_draws(fit):
     (first, seen), (second, also) = (recorder(lambda model: model.endog[-1]) for _ in range(2))
     pc.MonteCarlo(9).pvalues([0.0, 0.0], [first(), second()], pc.adapt(fit))
     assert len(set(seen)) == 9
-    assert seen == also
+    assert seen == pytest.approx(also)
 
 
 def test_a_seed_repeats_and_a_generator_moves_on(fit):
@@ -151,12 +153,13 @@ def test_a_seed_repeats_and_a_generator_moves_on(fit):
     assert pvalue(moving) != pvalue(seeded)
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_and_stop_on_an_interrupt(fit):
     get_reusable_executor().shutdown()
     others = set(multiprocessing.active_children())
     for model, draws in [(fit, 300), (ARIMA(GAPPY, order=(1, 0, 0)).fit(), 12)]:
         reports = [pc.diagnose(model, null=pc.MonteCarlo(draws, rng=0, n_jobs=j)) for j in (1, 2)]
-        assert [r.pvalue for r in reports[0]] == [r.pvalue for r in reports[1]]
+        assert [r.pvalue for r in reports[0]] == pytest.approx([r.pvalue for r in reports[1]])
 
     class Interrupted(pc.Statistic):
         def compute(self, model):

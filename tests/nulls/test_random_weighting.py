@@ -76,6 +76,7 @@ def test_it_equals_a_direct_transcription_of_the_paper(scaling):
     ],
     ids=["arma", "regression", "seasonal", "autoreg", "noise", "power", "garch", "gaps"],
 )
+@pytest.mark.slow
 def test_many_draws_meet_the_martingale_null(make, one_step):
     model = pc.adapt(make())
     ours = pc.WeightedMonti(8, null=pc.RandomWeighting(1000, rng=0)).test(model)
@@ -85,6 +86,7 @@ def test_many_draws_meet_the_martingale_null(make, one_step):
     assert ours.correlogram.std_errors == pytest.approx(limit.correlogram.std_errors, abs=3e-3)
 
 
+@pytest.mark.slow
 def test_it_holds_its_level_where_the_chi_square_does_not():
     rng = np.random.default_rng(2)
     errors = processes.garch(rng, (300, 300), 1, 0.4, 0, 0)

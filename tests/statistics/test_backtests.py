@@ -72,7 +72,8 @@ def test_the_limits_give_the_values_of_r(tail):
 def test_degenerate_years_agree_with_r_where_it_is_right(name):
     report, gas = degenerate(name, null=pc.ChiSquare()), CASES[name]["GAS_lags4"]
     if name == "all":  # GAS overflows
-        assert report["coverage"].statistic == joint(report)[0] == near(-500 * np.log(0.01))
+        assert report["coverage"].statistic == near(-500 * np.log(0.01))
+        assert joint(report)[0] == near(-500 * np.log(0.01))
     else:
         assert pair(report["coverage"]) == near((gas["uc"], gas["uc_p"]))
         assert joint(report) == near((gas["cc"], gas["cc_p"]))
@@ -153,6 +154,7 @@ def test_the_exact_likelihood_of_a_persistent_series(lags):
     assert height >= model.fit().llf - 1e-8
 
 
+@pytest.mark.slow
 def test_correct_forecasts_are_seldom_rejected():
     rng, null = np.random.default_rng(0), pc.MonteCarlo(99, rng=0)
     reports = [

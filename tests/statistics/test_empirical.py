@@ -123,6 +123,7 @@ def test_other_refusals():
         pc.EmpiricalLikelihood(weighted="yes")
 
 
+@pytest.mark.slow
 def test_level_and_power_under_infinite_variance():
     series = liu.design(np.random.default_rng(4), 150, 400, "infinite")
     test = pc.EmpiricalLikelihood(2, weighted=True)

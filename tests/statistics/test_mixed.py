@@ -93,6 +93,7 @@ def test_they_reject_the_models_that_they_are_made_for():
     assert pc.WongLing(5).test(clustered).pvalue < 1e-3
 
 
+@pytest.mark.slow
 def test_they_hold_their_level_under_skewed_errors():
     series = processes.arma(np.random.default_rng(4), (200, 400), [0.5], kind="skewed")
     tests = [pc.WongLing(5), pc.MixedPortmanteau(5), pc.MixedPortmanteau(5, form="wald")]

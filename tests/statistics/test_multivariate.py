@@ -107,7 +107,7 @@ def test_a_later_fit_of_the_same_model_changes_nothing():
     fit = model.fit(2)
     before = fit.diagnose().pvalue
     model.fit(4, trend="ctt")
-    assert fit.diagnose().pvalue == before
+    assert fit.diagnose().pvalue == pytest.approx(before)
 
 
 def test_the_report(fit):
@@ -130,6 +130,7 @@ def test_a_lead_of_one_series_over_another_is_found_and_named():
     assert np.unravel_index(values.argmax(), values.shape) == (1, 2)
 
 
+@pytest.mark.slow
 def test_the_mean_question_holds_its_level_when_volatility_clusters():
     rng, rejected = np.random.default_rng(0), np.zeros(2)
     for _ in range(100):
@@ -147,7 +148,7 @@ def test_a_row_with_a_missing_value_is_a_gap():
     holed, whole_row = MACRO.copy(), MACRO.copy()
     holed[50, 1] = whole_row[50] = np.nan
     first, second = (pc.Hosking(4).test(values) for values in (holed, whole_row))
-    assert (first.nobs, first.pvalue) == (len(MACRO) - 1, second.pvalue)
+    assert (first.nobs, first.pvalue) == (len(MACRO) - 1, pytest.approx(second.pvalue))
 
 
 def test_too_many_correlations_are_refused_before_they_are_built():

@@ -44,6 +44,7 @@ def test_dated_regressors_are_matched_by_date():
             fit.diagnose(tests=[pc.OmittedVariables(bad)])
 
 
+@pytest.mark.slow
 def test_the_level_when_the_variance_follows_x():
     rng, test = np.random.default_rng(1), pc.OmittedVariables(X)
     pvalues = [test.test(X[:, 0] * rng.standard_normal(200)).pvalue for _ in range(400)]

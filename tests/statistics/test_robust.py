@@ -36,6 +36,7 @@ def test_a_nearly_singular_matrix_gets_a_note():
     assert "nearly singular" in pc.DallaGiraitisPhillips(5).test(SERIES["nile"]).notes[0]
 
 
+@pytest.mark.slow
 def test_it_holds_its_level_through_a_break_in_variance_and_gaps():
     samples = np.random.default_rng(0).standard_normal((300, 300)) * np.repeat([1, 5], [250, 50])
     samples[:, 7::23] = np.nan

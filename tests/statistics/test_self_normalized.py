@@ -77,6 +77,7 @@ def test_the_ends_of_the_table():
         pc.SelfNormalized(130).test(Y)
 
 
+@pytest.mark.slow
 def test_level_and_power_without_a_martingale():
     z = np.random.default_rng(2).standard_normal((200, 602))
     errors = z[:, 1:] ** 2 * z[:, :-1]

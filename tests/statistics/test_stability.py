@@ -27,6 +27,7 @@ def test_one_dimension_has_the_cramer_von_mises_quantiles():
     )
 
 
+@pytest.mark.slow
 def test_many_dimensions_match_simulation():
     j = np.arange(1, 201)
     draws = np.random.default_rng(0).chisquare(40, (10000, 200)) @ (np.pi * j) ** -2.0

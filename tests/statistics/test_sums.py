@@ -113,12 +113,14 @@ def test_the_exact_null_is_near_the_papers_on_white_noise(cls):
     assert exact == pytest.approx(cls(15).test(y).pvalue, abs=0.025)
 
 
+@pytest.mark.slow
 def test_ljung_box_holds_its_level_at_many_lags():
     series = np.random.default_rng(6).standard_normal((300, 150))
     test = pc.LjungBox(60, null=pc.WeightedChiSquare())
     assert 0.42 < np.mean([test.test(y).pvalue for y in series]) < 0.56
 
 
+@pytest.mark.slow
 def test_the_mean_question_holds_its_level_where_ljung_box_fails():
     series = processes.garch(np.random.default_rng(7), (400, 500))
     ours = np.mean([pc.diagnose(y)["mean"].pvalue < 0.05 for y in series])
@@ -126,6 +128,7 @@ def test_the_mean_question_holds_its_level_where_ljung_box_fails():
     assert np.mean([pc.LjungBox().test(y).pvalue < 0.05 for y in series]) > 0.14
 
 
+@pytest.mark.slow
 def test_the_martingale_null_is_not_conservative_in_short_heavy_tailed_samples():
     series = processes.shocks(np.random.default_rng(8), "t(4)", (1500, 100))
     test = pc.LjungBox(20, null=pc.WeightedChiSquare("martingale"))

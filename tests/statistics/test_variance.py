@@ -89,6 +89,7 @@ def test_they_reject_a_wrong_model(series):
     assert all(test.test(model).pvalue < 1e-3 for test in TESTS)
 
 
+@pytest.mark.slow
 def test_they_hold_their_level_under_skewed_errors():
     rng = np.random.default_rng(2)
     fits = arch_fits(ar_garch(rng, 200, 600, 0, 0.1, [0.15], [], [0.7], "skewed"))

@@ -197,4 +197,5 @@ def test_any_transforms_give_probabilities_or_reasons(pit, lags):
 
 def test_the_newest_day_may_come_first():
     turned = pc.backtest(Y[::-1], var=VAR.to_numpy()[::-1], pit=PIT, null=LIMIT)
-    assert turned.forecasts.equals(pc.backtest(Y, var=VAR, pit=PIT, null=LIMIT).forecasts)
+    expected = pc.backtest(Y, var=VAR, pit=PIT, null=LIMIT).forecasts
+    pd.testing.assert_frame_equal(turned.forecasts, expected)

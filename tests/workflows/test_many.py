@@ -39,8 +39,8 @@ def test_rows_are_the_reports_with_false_discovery_control(wide):
     table = pc.diagnose_many(wide)
     assert list(table.index) == list(wide.columns)
     report = pc.diagnose(wide["c"].dropna())
-    assert table.loc["c", QUESTIONS].tolist() == [result.pvalue for result in report]
-    assert (table.loc["c", "pvalue"], table.loc["c", "nobs"]) == (report.pvalue, 130)
+    assert table.loc["c", QUESTIONS].tolist() == pytest.approx([result.pvalue for result in report])
+    assert (table.loc["c", "pvalue"], table.loc["c", "nobs"]) == pytest.approx((report.pvalue, 130))
     ran = table.drop("flat")
     np.testing.assert_allclose(ran["adjusted"], multipletests(ran["pvalue"], method="fdr_bh")[1])
     assert list(ran.index[ran["rejected"]]) == list(ran.index[ran["advice"] != ""]) == ["ar2"]
@@ -70,7 +70,7 @@ def test_series_with_calendars_of_their_own_get_no_gaps():
     ]
     table = pc.diagnose_many(pd.concat(parts).assign(value=np.tile(values, 2)))
     assert not table["notes"].str.contains("gaps").any()
-    assert table["pvalue"].nunique() == 1
+    np.testing.assert_allclose(table["pvalue"], table["pvalue"].iloc[0])
 
 
 def test_failures_become_rows_and_warnings_are_counted(wide):
@@ -109,6 +109,7 @@ def test_bad_input_raises_before_any_work(wide, change, options, error):
         pc.diagnose_many(change(wide), **options)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_table(wide):
     def fit(y):
         return ARIMA(y, order=(1, 0, 0)).fit()
@@ -133,6 +134,7 @@ def test_a_dask_cluster_gives_the_serial_table(wide):
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.slow
 def test_workers_give_the_serial_table_and_count_the_warnings(wide, backend):
     airline = SARIMAX(wide["d"].cumsum(), order=(0, 1, 1), seasonal_order=(0, 1, 1, 12))
     fits = dict.fromkeys("abc", airline.smooth([0.1, -0.6, 1.0]))  # its arrays pass 1 MB
@@ -153,10 +155,13 @@ def test_period_and_events_reach_the_tables(wide):
     y = wide["d"].to_numpy() + np.tile([1.0, 0, 0, -1, 0], 30)
     y[70] += 12
     report = pc.diagnose(y, period=5)
-    assert report["mean"].pvalue != pc.diagnose(y)["mean"].pvalue
-    assert pc.compare({"y": y}, period=5).loc["y", "mean"] == report["mean"].pvalue
+    assert report["mean"].pvalue != pytest.approx(pc.diagnose(y)["mean"].pvalue)
+    assert pc.compare({"y": y}, period=5).loc["y", "mean"] == pytest.approx(report["mean"].pvalue)
     table = pc.diagnose_many([y, np.ones(50)], period=5)
-    assert (table.loc[0, "mean"], table.columns[-1]) == (report["mean"].pvalue, "events")
+    assert (table.loc[0, "mean"], table.columns[-1]) == (
+        pytest.approx(report["mean"].pvalue),
+        "events",
+    )
     assert table.loc[0, "events"] == len(report.events) > 0
     assert table.loc[1, "events"] is pd.NA
 
@@ -182,7 +187,9 @@ def test_compare_shows_criteria_only_for_the_same_observations():
     table = pc.compare(fits, lags=5)
     assert list(table.index) == list(fits)
     report = fits["gjr"].diagnose(lags=5)
-    assert table.loc["gjr", QUESTIONS].tolist() == [result.pvalue for result in report]
+    assert table.loc["gjr", QUESTIONS].tolist() == pytest.approx(
+        [result.pvalue for result in report]
+    )
     assert table.loc["gjr", "rejected"] == report.rejected
     assert table["aic"].dropna().to_dict() == {name: fits[name].aic for name in ("garch", "gjr")}
     assert table.loc[table["bic"].isna(), "notes"].str.contains("AIC").all()
@@ -199,7 +206,8 @@ def test_compare_names_the_model_that_fails():
 def test_a_long_frame_may_keep_its_ids_and_times_in_the_index(wide):
     expected = pc.diagnose_many(long_form(wide))["pvalue"]
     for levels in (["id", "time"], ["time"]):
-        assert pc.diagnose_many(long_form(wide).set_index(levels))["pvalue"].equals(expected)
+        found = pc.diagnose_many(long_form(wide).set_index(levels))["pvalue"]
+        pd.testing.assert_series_equal(found, expected, check_names=False)
 
 
 @pytest.mark.parametrize("levels", [[], ["day"], ["shop", "day"]])

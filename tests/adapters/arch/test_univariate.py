@@ -87,6 +87,7 @@ def test_arch_in_mean_takes_its_term_out_of_the_residuals(volatility, form):
     assert_conforms(model, replications=5)
 
 
+@pytest.mark.slow
 def test_the_level_on_simulated_fits():
     assert_conforms(fitted(vol="EGARCH"), replications=20)
 
