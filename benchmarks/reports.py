@@ -4,11 +4,10 @@ import numpy as np
 from scipy import stats
 
 from portcheck.diagnosis.questions import portmanteaus, pvalues_of
-from portcheck.diagnosis.seasons import choose_seasons
 from portcheck.diagnosis.verdict import shares_of
-from portcheck.model.samples import places_of, sample_of_refits
 from portcheck.numerics.correlations import ljung_box_factors
 from portcheck.reporting.report import holm
+from portcheck.statistics.samples import places_of, sample_of_refits, seasons_of
 
 STEP_VALUES = 1 << 14
 
@@ -21,7 +20,7 @@ def default_reports(models, period=None, lags=None):
     """
     models = [model for model in models if model is not None]
     first, rows = models[0], []
-    seasons, shares = choose_seasons(first, period).lengths, shares_of(first)
+    seasons, shares = seasons_of(first, period).lengths, shares_of(first)
     lags = lags or portmanteaus(first, None)["mean"].lags_for(first)
     size = max(STEP_VALUES // first.nobs, 1)
     for at in range(0, len(models), size):

@@ -17,7 +17,7 @@ from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.errors import OptionError, PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.batch import accelerated, refit_many
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.random_weighting import RandomWeighting
@@ -156,15 +156,16 @@ def check_adapter(adapter: Any, *, replications: int = 100) -> None:
     model = adapt(adapter)
     before = model.endog.copy(), model.params.copy()
     _check_shapes(model)
-    if model._dimension == 1:
+    if residuals_of(model).dimension == 1:
         _check_causality(model)
         _check_derivatives(model)
     _require(
-        model._estimation is None or distance_from_optimum(model._equations, model._at_bounds) < 1,
+        residuals_of(model).estimation is None
+        or distance_from_optimum(model._equations, model._at_bounds) < 1,
         "Optimum: the score does not sum to zero, so the parameters are not the estimates that "
         "the tests allow for.",
     )
-    own, copied = ([row.pvalue for row in diagnose(m)] for m in (model, _copied(model)._replace()))
+    own, copied = ([row.pvalue for row in diagnose(m)] for m in (model, moved(_copied(model))))
     _require(np.allclose(own, copied, 1e-6, 0), "Pickling: a copy gives other p-values.")
     shocks = _shocks(model, 0)
     y = model.simulate(shocks)
@@ -297,7 +298,7 @@ def _fitted(garch: bool, seeds: Iterable[int], scale: float) -> list[ModelAdapte
     template = _template(garch)
     units = np.where(np.isin(template.param_names, ["omega", "sigma2"]), scale**2, 1.0)
     series = [scale * _series(garch, seed) for seed in seeds]
-    return list(filter(None, refit_many(template._replace(params=template.params * units), series)))
+    return list(filter(None, refit_many(moved(template, params=template.params * units), series)))
 
 
 def _applicable(test: Statistic) -> Iterator[tuple[str, _Sample]]:
@@ -312,7 +313,11 @@ def _applicable(test: Statistic) -> Iterator[tuple[str, _Sample]]:
     for name, sample in samples.items():
         (model,) = sample([0], 1.0)
         # Code that was written for one series may fail on two in any of NumPy's ways.
-        refusals = (ValueError, TypeError, IndexError) if model._dimension > 1 else PortcheckError
+        refusals = (
+            (ValueError, TypeError, IndexError)
+            if residuals_of(model).dimension > 1
+            else PortcheckError
+        )
         try:
             _seeded(test, model, 0).test(model)
         except refusals as error:
@@ -326,7 +331,7 @@ def _applicable(test: Statistic) -> Iterator[tuple[str, _Sample]]:
 def _check_shapes(model: ModelAdapter) -> None:
     rows, count = model.nobs, len(model.params)
     expected: dict[str, tuple[int, ...]] = {"score": (rows, count), "hessian": (count, count)}
-    if model._dimension == 1:
+    if residuals_of(model).dimension == 1:
         expected |= dict.fromkeys(["residuals", "std_residuals", "variance"], (rows,))
         expected |= dict.fromkeys(["mean_derivatives", "variance_derivatives"], (rows, count))
     for name, shape in expected.items():
@@ -340,9 +345,9 @@ def _check_causality(model: ModelAdapter) -> None:
     place = 3 * model.nobs // 4
     deviation = np.sqrt(model.variance[place])
     y = model.endog.copy()
-    y[np.arange(len(y))[model._rows][place]] += deviation / 2
-    mean, variance = model._replace(endog=y)._tested_moments(model.params)
-    fitted = model.endog[model._rows] - model.residuals
+    y[np.arange(len(y))[residuals_of(model).rows][place]] += deviation / 2
+    mean, variance = moved(model, y)._tested_moments(model.params)
+    fitted = model.endog[residuals_of(model).rows] - model.residuals
     moves = (mean - fitted) / deviation, np.log(variance / model.variance)
     _require(
         all(abs(move[place] - move[place - 1]) < 1e-3 for move in moves),
@@ -354,7 +359,10 @@ def _check_derivatives(model: ModelAdapter) -> None:
     numerical = ModelAdapter.derivatives(model, model.params)
     units = np.sqrt(model.variance)[:, None], model.variance[:, None]
     truth = np.vstack(
-        [slopes[model._rows] / unit for slopes, unit in zip(numerical, units, strict=True)]
+        [
+            slopes[residuals_of(model).rows] / unit
+            for slopes, unit in zip(numerical, units, strict=True)
+        ]
     )
     own = np.vstack([model.mean_derivatives / units[0], model.variance_derivatives / units[1]])
     wrong = np.linalg.norm(own - truth, axis=0) > 2e-3 * np.linalg.norm(truth, axis=0) + 1e-9
@@ -364,7 +372,7 @@ def _check_derivatives(model: ModelAdapter) -> None:
 
 def _shocks(model: ModelAdapter, seed: int) -> Array:
     rng = np.random.default_rng([2, seed])
-    return model.traits.density.sample(rng, model.endog.size, model._shape).reshape(
+    return model.traits.density.sample(rng, model.endog.size, residuals_of(model).shape).reshape(
         model.endog.shape
     )
 

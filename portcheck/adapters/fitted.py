@@ -13,10 +13,9 @@ from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
+from portcheck.notes import Code, without
 from portcheck.numerics import Array
 
-# The words that mark an adapter's note on an estimate that is not at the maximum.
-OFF_MAXIMUM = "do not maximise"
 UNKNOWN_FIT = (
     "Only this model's one-step errors can be read, so the p-values allow for little or none of "
     "its estimation. They err toward large ones, and may miss a fault."
@@ -66,10 +65,10 @@ class FittedValues(ModelAdapter):
         startup = max(startup, int(known[0] - np.isnan(values).argmin()))
         self._slopes = np.empty((len(values), 0)) if slopes is None else np.nan_to_num(slopes)
         self._series, self._errors, self._response = values, errors, response
-        self.traits, self._warnings = traits, tuple(notes)
+        self.traits = traits
         super().__init__(y, np.zeros(self._slopes.shape[1] + 1), startup=startup, name=name)
-        self.fitdf, self._unknown_fitdf, self._moving = fitdf + min(moving, 1), fitdf, moving
-        self._classical = not moving
+        self.fitdf, self._moving = fitdf + min(moving, 1), moving
+        self._record(warnings=tuple(notes), unknown_fitdf=fitdf, classical=not moving)
         self.param_names[-1] = "sigma2"
         require_noise(errors[self._rows], values[self._rows])
         self.params[-1] = np.mean(np.square(errors[self._rows]))
@@ -84,7 +83,7 @@ class FittedValues(ModelAdapter):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit, which makes no claim to maximise a likelihood."""
-        return tuple(note for note in super()._notes if OFF_MAXIMUM not in note)
+        return without(super()._notes, Code.OFF_MAXIMUM)
 
     @cached_property
     def _exogenous(self) -> Array:

@@ -13,12 +13,14 @@ from portcheck.data.inputs import as_series, in_time_order, labelled, labels_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
+from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 from portcheck.options import whole_number
 
-OVERLAP_IGNORED = (
+_OVERLAP = Note(
     "Forecasts of several steps overlap, so even the best have correlated errors. This p-value "
-    "does not allow for that, and is far too small. The default report does."
+    "does not allow for that, and is far too small. The default report does.",
+    Code.OVERLAP,
 )
 
 
@@ -56,9 +58,6 @@ class ForecastErrors(ModelAdapter):
     'bias'
     """
 
-    # The same forecaster at its longest horizon, if these are its latest forecasts.
-    _longest: "ForecastErrors | None" = None
-
     def __init__(
         self,
         actual: ArrayLike,
@@ -83,23 +82,18 @@ class ForecastErrors(ModelAdapter):
         super().__init__(
             known if labelled else known.to_numpy(), (), name=f"{horizon}-step forecasts"
         )
-        # How many rows back the last value lies that each forecast could use.
-        self._leads = np.full(len(table), min(horizon, len(table)))
+        span = min(horizon, len(table))
+        self._record(horizons=np.full(len(table), span), span=span)
         require_noise((self.endog - self._forecast)[self._rows], self.endog[self._rows])
         if self._given is not None:
             self._given = np.broadcast_to(as_series(np.ravel(self._given), "variance"), len(table))
             if not (self._given[self._rows] > 0).all():
                 raise PortcheckError("variance must be positive wherever there is a forecast.")
 
-    @property
-    def _span(self) -> int:
-        """The distance from which two errors share no shocks."""
-        return int(self._leads[self._rows].max())
-
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the errors; the default report takes out the one on overlap."""
-        return (*super()._notes, *[OVERLAP_IGNORED] * (self._span > 1))
+        return (*super()._notes, *[_OVERLAP] * (self._origin.span > 1))
 
     def moments(self, params: Array, y: Array) -> tuple[ArrayLike, ArrayLike]:
         """Return the forecasts, and the given variance or else the mean squared error."""

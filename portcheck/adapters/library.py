@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,24 +29,29 @@ class LibraryAdapter(ModelAdapter):
     ----------
     library_model : object
         A private copy of the library's model.
-    all_params, free : ndarray
-        Every parameter of the model, and which of them were not fixed.
+    values, free : ndarray
+        Every parameter of the model as it was read, and which of them were not fixed.
     """
 
     library_model: Any
-    all_params: Array
+    values: Array
     free: Array
 
-    def describe(self, fit: Any, labels: Any) -> None:
-        """Record the fit's row labels and information criteria."""
+    @property
+    def all_params(self) -> Array:
+        """The free parameters, with the fixed ones among them."""
+        return self._complete(self.params)
+
+    def describe(self, fit: Any, labels: Any, *warnings: str) -> None:
+        """Record the fit's row labels, information criteria and warnings."""
         check_order(labels, "The fitted series")
-        self._state(labels=labels)
-        data = getattr(getattr(fit, "model", None), "data", None)
-        self._series_name = name_of(getattr(data, "orig_endog", None))
-        self._criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
+        self.traits = replace(self.traits, labels=labels)
+        criteria = {"aic": float(fit.aic), "bic": float(fit.bic)}
         for name in ("llf", "loglikelihood"):
             if self._dimension == 1 and hasattr(fit, name):
-                self._criteria["llf"] = float(getattr(fit, name))
+                criteria["llf"] = float(getattr(fit, name))
+        series = getattr(getattr(fit.model, "data", None), "orig_endog", None)
+        self._record(series=name_of(series), criteria=criteria, warnings=warnings)
 
     def keep_covariance(self, covariance: Any) -> None:
         """Record the covariance of the library's parameters, as estimated on another sample.
@@ -54,20 +60,42 @@ class LibraryAdapter(ModelAdapter):
         """
         padded = np.pad(np.asarray(covariance, float), (0, len(self.free) - len(covariance)))
         kept = padded[np.ix_(self.free, self.free)]
-        self._covariance = kept if np.isfinite(kept).all() else None
+        self._record(covariance=kept if np.isfinite(kept).all() else None)
+
+    def reproduces(self, residuals: Array) -> bool:
+        """Say whether the adapter reproduces the library's residuals on the tested rows."""
+        rounding = _ROUNDING * np.abs(self.endog[self._rows])
+        allowance = _SAME_RESIDUALS * np.sqrt(self.variance) + rounding
+        return bool((np.abs(self.residuals - residuals) <= allowance).all())
+
+    def verify(self, residuals: Array) -> None:
+        """Refuse a fit whose residuals are mere rounding error, or are not those of the adapter."""
+        require_noise(residuals, self.endog[self._rows])
+        require_reproduced(self.reproduces(residuals))
 
     def _complete(self, params: Array) -> Array:
         """Put the fixed parameters back among the free ones."""
-        complete = self.all_params.astype(params.dtype)
+        complete = self.values.astype(params.dtype)
         complete[self.free] = params
         return complete
 
-    def refitted(self, y: Array, all_params: Array, **attributes: Any) -> ModelAdapter:
+    def refitted(self, y: Array, all_params: Array) -> Self:
         """Return the adapter of a new fit of the same model."""
         if not np.isfinite(all_params).all():
             raise RefitError("The refit gave parameters that are not finite.")
-        attributes |= {"all_params": all_params, "params": all_params[self.free]}
-        return self._replace(endog=y, _warnings=(), _criteria=None, **attributes)
+        refit = self._refitted(y, all_params[self.free])
+        refit.values = all_params
+        return refit
+
+    @cached_property
+    def _volatile(self) -> bool:
+        """Whether the traits name a volatility process."""
+        return bool(self.traits.volatility)
+
+    @cached_property
+    def _heteroskedastic(self) -> bool:
+        """The same: known weights, and a Kalman filter's start, do not count."""
+        return self._volatile
 
     @cached_property
     def constraints(self) -> tuple[Array, Array]:
@@ -109,14 +137,6 @@ def row_labels(model: Any) -> Any:
     """Return the labels of a statsmodels model's rows: its `dates`, or else its data's index."""
     labels, dates = model.data.row_labels, getattr(model.data, "dates", None)
     return dates if dates is not None and as_dates(labels) is None else labels
-
-
-def same_residuals(model: ModelAdapter, residuals: Array) -> bool:
-    """Say whether the adapter reproduces the library's residuals on the tested rows."""
-    allowance = _SAME_RESIDUALS * np.sqrt(model.variance) + _ROUNDING * np.abs(
-        model.endog[model._rows]
-    )
-    return bool((np.abs(model.residuals - residuals) <= allowance).all())
 
 
 def require_reproduced(reproduced: bool) -> None:

@@ -1,6 +1,7 @@
 """A symmetric power GARCH model, as the ARMA model that it implies for a power of the series."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -12,7 +13,8 @@ from portcheck.data.dates import check_order
 from portcheck.data.inputs import as_series, in_time_order, labels_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
-from portcheck.model.arma_form import ArmaForm
+from portcheck.model.arma_form import ArmaForm, HasArmaForm
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 from portcheck.numerics.arma import (
@@ -30,7 +32,7 @@ _STARTS = ((0.1, 0.8), (0.03, 0.96), (0.2, 0.4), (0.1, 0.0))
 _MOST_PERSISTENCE = 0.999
 
 
-class PowerGARCHAdapter(ModelAdapter):
+class PowerGARCHAdapter(ModelAdapter, HasArmaForm):
     r"""The weak ARMA form of a symmetric power GARCH model, fitted by least squares (Zhu, 2016).
 
     Parameters
@@ -63,7 +65,7 @@ class PowerGARCHAdapter(ModelAdapter):
     'weighted chi-square (martingale errors)'
     """
 
-    _classical = True
+    _origin = Origin(classical=True)
 
     def __init__(
         self, series: Any, order: tuple[int, int] | None = None, power: float | None = None
@@ -100,9 +102,11 @@ class PowerGARCHAdapter(ModelAdapter):
             "sigma2",
         ]
         if (labels := labels_of(series)) is not None:
-            self._state(labels=labels[kept])
+            self.traits = replace(self.traits, labels=labels[kept])
         if not converged:
-            self._warnings = ("The least-squares search did not converge. Try a lower order.",)
+            self._record(
+                warnings=("The least-squares search did not converge. Try a lower order.",)
+            )
 
     @cached_property
     def _exogenous(self) -> Array:
@@ -150,7 +154,7 @@ class PowerGARCHAdapter(ModelAdapter):
         params, converged = self._fit(y)
         if not converged:
             raise RefitError("The least-squares search did not converge.")
-        return self._replace(endog=y, params=params, _warnings=())
+        return self._refitted(y, params)
 
     def _fit(self, sizes: Array) -> tuple[Array, bool]:
         """Search from several starts, as the AR and MA roots nearly cancel; keep the best."""

@@ -1,5 +1,6 @@
 """Residuals that come without their model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from portcheck.data.inputs import as_columns, in_time_order, labelled, labels_of, row_order
 from portcheck.data.startup import leading_run
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended, moved, residuals_of
 from portcheck.model.traits import Traits
 from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
@@ -51,7 +52,6 @@ class ResidualAdapter(ModelAdapter):
     'chi-square(8)'
     """
 
-    _classical = True
     # Whether the mean is taken out, as it is for the default questions.
     _demeaned = False
 
@@ -71,15 +71,16 @@ class ResidualAdapter(ModelAdapter):
         startup: int | None = None,
         period: int | None = None,
     ) -> None:
-        self._bare = all(option is None for option in (fitdf, variance, startup, period))
+        bare = all(option is None for option in (fitdf, variance, startup, period))
         self._startup_known = startup is not None
         fitdf, startup, period = (0 if each is None else each for each in (fitdf, startup, period))
-        order = self._given_rows = row_order(residuals, "The series")
+        order = row_order(residuals, "The series")
         residuals = labelled(residuals, "The series")
         if order is not None:
             residuals = residuals.iloc[order]
         super().__init__(residuals, (), fitdf=fitdf, startup=startup, name="residuals")
-        self._unknown_fitdf = self.fitdf
+        self._index = replace(self._index, order=order)
+        self._record(classical=True, unknown_fitdf=self.fitdf, unmodelled=True, bare=bare)
         self._given = None if variance is None else self._checked(variance, order)
         self.traits = Traits(
             "series", period=period, volatility="" if variance is None else "given"
@@ -105,8 +106,8 @@ class ResidualAdapter(ModelAdapter):
                 f"variance has {given.size} values and residuals has {self.endog.size}. Give one "
                 "variance for each residual, in the same shape."
             )
-        labels = labels_of(variance)
-        if not (labels is None or self._labels is None or labels.equals(self._labels)):
+        labels, own = labels_of(variance), self._time.labels
+        if not (labels is None or own is None or labels.equals(own)):
             raise PortcheckError("variance and residuals have different indexes. Align them.")
         if order is not None and labels is None:
             given = given[order]
@@ -120,31 +121,6 @@ class ResidualAdapter(ModelAdapter):
             return 0.0, self._given
         return 0.0, np.mean(np.square(y[self._rows]), axis=0)
 
-    def _without_startup(self) -> ModelAdapter:
-        """Leave out a leading run that is out of scale with the rest, and say so."""
-        if self._startup_known:
-            return self
-        values = self.endog[self._rows] if self._given is None else self.std_residuals
-        count = max(map(leading_run, values.reshape(self.nobs, -1).T))
-        if not count:
-            return self
-        rows = np.arange(len(self.endog))[self._rows]
-        startup = int(rows[count] - rows[0])
-        what = "value is" if count == 1 else f"{count} values are"
-        note = (
-            f"The first {what} out of scale with the rest, like a model's start-up values, and "
-            "left out. To choose, pass ResidualAdapter(residuals, startup=...); 0 keeps every row."
-        )
-        return self._replace(
-            startup=startup, _startup_known=True, _warnings=(*self._warnings, note)
-        )
-
-    def _centred(self) -> ModelAdapter:
-        """Subtract the mean, so that absolute values measure the size of a shock."""
-        if self._given is not None:
-            return self
-        return self._replace(endog=self.endog - self.endog[self._rows].mean(axis=0), _demeaned=True)
-
     def simulate(self, shocks: Array) -> Array:
         """Return the shocks in the units of the residuals, with the same gaps."""
         y = self.endog.copy()
@@ -153,8 +129,7 @@ class ResidualAdapter(ModelAdapter):
 
     def refit(self, y: Array) -> ModelAdapter:
         """Return other residuals, treated as these were."""
-        copied = self._replace(endog=y)
-        return copied._centred() if self._demeaned else copied
+        return centred(moved(self, y)) if self._demeaned else moved(self, y)
 
 
 class _ResidualMatrix(ResidualAdapter, VectorAdapter):
@@ -163,3 +138,30 @@ class _ResidualMatrix(ResidualAdapter, VectorAdapter):
     def simulate(self, shocks: Array) -> Array:
         """Return the shocks with the units and the correlations of the residuals."""
         return super().simulate(self.correlated(shocks))
+
+
+def without_startup(model: ModelAdapter) -> ModelAdapter:
+    """Leave out a leading run of residuals that is out of scale with the rest, with a note."""
+    if not isinstance(model, ResidualAdapter) or model._startup_known:
+        return model
+    rows = np.arange(len(model.endog))[residuals_of(model).rows]
+    values = model.endog[rows] if model._given is None else model.std_residuals
+    if not (count := max(map(leading_run, values.reshape(model.nobs, -1).T))):
+        return model
+    what = "value is" if count == 1 else f"{count} values are"
+    trimmed = amended(
+        model,
+        f"The first {what} out of scale with the rest, like a model's start-up values, and left "
+        "out. To choose, pass ResidualAdapter(residuals, startup=...); 0 keeps every row.",
+    )
+    trimmed.startup, trimmed._startup_known = int(rows[count] - rows[0]), True
+    return trimmed
+
+
+def centred(model: ModelAdapter) -> ModelAdapter:
+    """Subtract the mean of residuals, so that their absolute values measure their spread."""
+    if not isinstance(model, ResidualAdapter) or model._given is not None:
+        return model
+    other = moved(model, model.endog - model.residuals.mean(axis=0))
+    other._demeaned = True
+    return other

@@ -11,7 +11,7 @@ from scipy import special
 from portcheck.adapters.arch.univariate import ArchAdapter
 from portcheck.data.inputs import as_series, in_time_order, labels_of, row_order
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
+from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, moved, residuals_of
 from portcheck.numerics import Array
 
 # The distance from one of the nearest number that can be told from it.
@@ -48,7 +48,8 @@ class RiskForecasts(ModelAdapter):
     ) -> None:
         super().__init__(returns, (), name=source.name if source else "given forecasts")
         self.returns, self.level, self.var, self.pit = self.endog, level, var, pit
-        self.source, self._warnings = source, tuple(notes)
+        self.source = source
+        self._record(warnings=tuple(notes))
         self.uncertainty = None
         if covariance is not None:
             spread, axes = np.linalg.eigh(covariance)
@@ -60,7 +61,7 @@ class RiskForecasts(ModelAdapter):
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
-        return self._warnings
+        return self._origin.warnings
 
     @cached_property
     def hits(self) -> Array:
@@ -94,7 +95,7 @@ class RiskForecasts(ModelAdapter):
         """
         if self.source is None or self.uncertainty is None:
             return np.zeros((self.nobs, 0))
-        density, shape = self.source.traits.density, self.source._shape
+        density, shape = self.source.traits.density, residuals_of(self.source).shape
         quantiles = density.ppf(probabilities, shape)
         heights = weights * np.exp(density.logpdf(quantiles, shape))
         location, scale = (part[-self.nobs :] for part in self.source._sensitivities)
@@ -107,18 +108,19 @@ class RiskForecasts(ModelAdapter):
 
 def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
     """Return a fit's one-step forecasts: of the rows after its sample, if it has any."""
-    if model._dimension > 1 or model.traits.family == "series" or model.traits.errors != "iid":
+    fit = residuals_of(model)
+    if fit.dimension > 1 or fit.origin.unmodelled or model.traits.errors != "iid":
         raise PortcheckError(
             "A backtest needs forecasts of one series, and there is no forecast distribution "
             "here. Pass an arch fit, or the returns with var=, their forecast quantiles."
         )
-    source, days, units = model, model.nobs, 1.0
-    notes, covariance = list(model._warnings), model._covariance
-    if isinstance(model, ArchAdapter):
-        units = model.library_model.scale
-        if later := len(model.library_model._y) - model._sample.stop:
-            source, days, covariance = _continued(model, later), later, _sandwich(model)
-            notes = list(model._notes) if model.estimated else notes
+    source, days, units = model, model.nobs, fit.origin.units
+    notes, covariance = list(fit.origin.warnings), fit.origin.covariance
+    if isinstance(model, ArchAdapter) and (
+        later := len(model.library_model._y) - model.sample.stop
+    ):
+        source, days, covariance = _continued(model, later), later, _sandwich(model)
+        notes = list(model._notes) if model.estimated else notes
     if source.estimated and len(source.params):
         remedy = "Fit with last_obs" if isinstance(model, ArchAdapter) else "Pass later forecasts"
         notes.append(
@@ -127,8 +129,8 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
         )
     elif covariance is None and len(source.params):
         notes.append("The parameters are taken as known: the p-values do not allow for estimation.")
-    density, shape = source.traits.density, source._shape
-    returns, eta = source.endog[source._rows][-days:], source.std_residuals[-days:]
+    density, shape = source.traits.density, residuals_of(source).shape
+    returns, eta = source.endog[residuals_of(source).rows][-days:], source.std_residuals[-days:]
     margin = (density.ppf(np.array([level]), shape) - eta) * np.sqrt(source.variance[-days:])
     dated = pd.Series(returns / units, source.index[-days:])
     var, pit = (returns + margin) / units, np.clip(density.cdf(eta, shape), 0, 1)
@@ -142,15 +144,17 @@ def _continued(model: ArchAdapter, later: int) -> ModelAdapter:
             f"Only {later} rows follow last_obs, and a backtest needs at least "
             f"{FEWEST_OBSERVATIONS}. Fit with an earlier last_obs."
         )
-    fixed = copy.deepcopy(model.library_model).fix(model.params, first_obs=model._sample.start)
-    return ArchAdapter(fixed)._replace(backcast=model.backcast)
+    fixed = copy.deepcopy(model.library_model).fix(model.params, first_obs=model.sample.start)
+    continued = moved(ArchAdapter(fixed))
+    continued.backcast = model.backcast
+    return continued
 
 
 def _sandwich(model: ModelAdapter) -> Array | None:
     """Return the covariance of the estimates, whatever the distribution of the shocks."""
-    if model._estimation is None:
+    if residuals_of(model).estimation is None:
         return None
-    influence = model.score @ model._estimation.inverse.T / model.nobs
+    influence = model.score @ residuals_of(model).estimation.inverse.T / model.nobs
     return influence.T @ influence
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.fitted import OFF_MAXIMUM
 from portcheck.adapters.library import LibraryAdapter, require_noise, require_reproduced
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.traits import Traits
+from portcheck.notes import Code, without
 from portcheck.numerics import Array
 from portcheck.numerics.descent import Constraints, Local, minimise_batch
 
@@ -72,7 +72,7 @@ class SmoothingAdapter(LibraryAdapter):
         self.all_names = [*_ABSENT, *(f"season.{place}" for place in range(len(seasons))), "sigma2"]
         errors = (as_series(y, "The series") - fitted) / (fitted if form[0] == "M" else 1.0)
         weights = (_ABSENT | dict(values)).values()
-        self.all_params = np.array([*weights, *seasons, np.mean(np.square(errors))], dtype=float)
+        self.values = np.array([*weights, *seasons, np.mean(np.square(errors))], dtype=float)
         self.free = np.r_[
             [name in values and name not in fixed for name in _ABSENT],
             np.full(len(seasons), "seasons" not in fixed),
@@ -83,7 +83,7 @@ class SmoothingAdapter(LibraryAdapter):
         self.traits = Traits(family, period=len(seasons))
         name = f"{family}({form[0]},{form[1]}{'d' * self.damped},{form[2]})"
         name += f"[{len(seasons)}]" if len(seasons) else ""
-        super().__init__(y, self.all_params[self.free], fitdf=int(self.free[:4].sum()), name=name)
+        super().__init__(y, self.values[self.free], fitdf=int(self.free[:4].sum()), name=name)
         self.param_names = np.array(self.all_names)[self.free].tolist()
         require_noise(self.endog - fitted, self.endog)
         # Libraries may keep their fitted values in single precision.
@@ -91,7 +91,7 @@ class SmoothingAdapter(LibraryAdapter):
         require_reproduced(bool((np.abs(self.endog - fitted - self.residuals) <= allowance).all()))
 
     @cached_property
-    def _models_variance(self) -> bool:
+    def _heteroskedastic(self) -> bool:
         """Whether the errors are multiplicative, so that the variance follows the forecast."""
         return self.form[0] == "M"
 
@@ -99,7 +99,8 @@ class SmoothingAdapter(LibraryAdapter):
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit, with the library's own reason for missing the maximum."""
         notes = super()._notes
-        return tuple(self.stalled or note if OFF_MAXIMUM in note else note for note in notes)
+        others = without(notes, Code.OFF_MAXIMUM)
+        return (*others, self.stalled) if self.stalled and others != notes else notes
 
     @cached_property
     def _exogenous(self) -> Array:
@@ -115,7 +116,7 @@ class SmoothingAdapter(LibraryAdapter):
             [[row.get(name, 0.0) for name in self.all_names] for row, _ in self._bounds]
         )
         limits = np.array([limit for _, limit in self._bounds])
-        limits = limits - rows[:, ~self.free] @ self.all_params[~self.free]
+        limits = limits - rows[:, ~self.free] @ self.values[~self.free]
         used = rows[:, self.free].any(axis=1)
         return rows[np.ix_(used, self.free)], limits[used]
 
@@ -134,7 +135,7 @@ class SmoothingAdapter(LibraryAdapter):
                 expected = grow(level, damped)
                 forecast = join(expected, season)
                 if errors:
-                    value = forecast + value * (abs(forecast) if self._models_variance else 1.0)
+                    value = forecast + value * (abs(forecast) if self._heteroskedastic else 1.0)
                 path.append(value if errors else forecast)
                 moved = expected + alpha * (remove(value, season) - expected)
                 level, trend = moved, damped + beta * (slope(moved, level) - damped)
@@ -144,14 +145,14 @@ class SmoothingAdapter(LibraryAdapter):
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the one-step forecasts and their variances."""
         forecasts = self._run(self._complete(params), y)
-        return forecasts, params[-1] * (np.square(forecasts) if self._models_variance else 1.0)
+        return forecasts, params[-1] * (np.square(forecasts) if self._heteroskedastic else 1.0)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the forecasts and of their variances, in one pass."""
         steps = 1j * _COMPLEX_STEP * np.eye(len(self.free))[:, self.free]
         complete = self._complete(params)[:, None] + steps
         forecasts = self._run(complete, self.endog)
-        sizes = np.square(forecasts) if self._models_variance else np.ones(forecasts.shape)
+        sizes = np.square(forecasts) if self._heteroskedastic else np.ones(forecasts.shape)
         return forecasts.imag / _COMPLEX_STEP, (complete[-1] * sizes).imag / _COMPLEX_STEP
 
     def simulate(self, shocks: Array) -> Array:
@@ -165,7 +166,7 @@ class SmoothingAdapter(LibraryAdapter):
         """Maximise the Gaussian likelihood within the library's bounds."""
 
         def objective(params: Array, _: Array) -> Local:
-            model, size = self._replace(endog=y, params=params[0]), params.shape[1]
+            model, size = moved(self, y, params[0]), params.shape[1]
             if (height := model._log_likelihood()) == -np.inf:
                 return Local(np.array([np.inf]), np.zeros((1, size)), np.zeros((1, size, size)))
             curvature = model.nobs * model._equations.information

@@ -12,7 +12,7 @@ from portcheck.adapters.arch.batch import split_params
 from portcheck.adapters.arch.univariate import ArchAdapter
 from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError, RefitError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.batch import refit_many
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations
@@ -67,10 +67,10 @@ class TwoStepAdapter(ModelAdapter):
         ]
         # Some libraries give no residual at all for the rows that they hold back.
         usable = ~np.isnan(residuals)
-        start, self._factor = _locate(second.endog[second._rows], residuals[usable])
+        start, self._factor = _locate(second.endog[residuals_of(second).rows], residuals[usable])
         # The row of `endog` behind each tested row of the second fit, and which the first tests.
         self._times = observed[usable][start : start + second.nobs]
-        self._shared = np.isin(self._times, np.arange(len(first.endog))[first._rows])
+        self._shared = np.isin(self._times, np.arange(len(first.endog))[residuals_of(first).rows])
         # The first fit's own variance plays no part.
         self._kept = np.array([name != "sigma2" for name in first.param_names], dtype=bool)
         self._kept |= first._exogenous  # a regressor may have any name
@@ -87,8 +87,8 @@ class TwoStepAdapter(ModelAdapter):
             name=f"{first.name}, then {second.name}",
         )
         self.param_names = [*np.array(first.param_names)[self._kept].tolist(), *second.param_names]
-        self._state(labels=first._labels)
-        self._dated, self._series_name = first._dated, first._series_name
+        self._index = residuals_of(first).time
+        self._record(series=residuals_of(first).origin.series)
 
     @cached_property
     def _exogenous(self) -> Array:
@@ -99,11 +99,6 @@ class TwoStepAdapter(ModelAdapter):
     def _rows(self) -> Array | slice:
         """Index of the rows in `endog` that both fits describe."""
         return self._times[self._shared]
-
-    @cached_property
-    def _models_variance(self) -> bool:
-        """Whether the second fit's variance depends on the past."""
-        return self.second._models_variance
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
@@ -131,7 +126,7 @@ class TwoStepAdapter(ModelAdapter):
         complete[self._kept] = head
         same = np.array_equal(y, first.endog, equal_nan=True)
         if not (same and np.array_equal(complete, first.params)):
-            first = first._replace(endog=y, params=complete)
+            first = moved(first, y, complete)
         return first, tail
 
     def _second_series(self, first: ModelAdapter) -> Array:
@@ -144,7 +139,11 @@ class TwoStepAdapter(ModelAdapter):
     def _errors(self, first: ModelAdapter, tail: Array) -> tuple[Array, Array, Array]:
         """Return the second fit's errors, its constant if any, and its volatility parameters."""
         constant, volatility, _ = split_params(self.second.library_model, tail)
-        return self._second_series(first)[self.second._rows] - constant.sum(), constant, volatility
+        return (
+            self._second_series(first)[residuals_of(self.second).rows] - constant.sum(),
+            constant,
+            volatility,
+        )
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the first fit's mean and the second's variance, in the units of the series."""
@@ -202,10 +201,14 @@ class TwoStepAdapter(ModelAdapter):
         """Simulate the second fit's errors, and drive the first fit with them."""
         first, second = self.first, self.second
         driving = np.zeros(len(second.endog))
-        driving[second._rows] = np.where(self._shared, shocks[self._times], second.std_residuals)
+        driving[residuals_of(second).rows] = np.where(
+            self._shared, shocks[self._times], second.std_residuals
+        )
         errors = _on_all_rows(first, first.residuals)
-        errors[self._rows] = second.simulate(driving)[second._rows][self._shared] / self._factor
-        errors[first._rows] /= np.sqrt(first.variance)
+        errors[self._rows] = (
+            second.simulate(driving)[residuals_of(second).rows][self._shared] / self._factor
+        )
+        errors[residuals_of(first).rows] /= np.sqrt(first.variance)
         return first.simulate(errors)
 
     def refit(self, y: Array) -> ModelAdapter:
@@ -213,7 +216,9 @@ class TwoStepAdapter(ModelAdapter):
         first = _refit(self.first, y)
         second = _refit(self.second, self._second_series(first))
         params = np.append(first.params[self._kept], second.params)
-        return self._replace(endog=first.endog, params=params, first=first, second=second)
+        refit = moved(self, first.endog, params)
+        refit.first, refit.second = first, second
+        return refit
 
 
 def _refit(model: ModelAdapter, y: Array) -> ModelAdapter:
@@ -226,13 +231,14 @@ def _refit(model: ModelAdapter, y: Array) -> ModelAdapter:
 def _on_all_rows(model: ModelAdapter, values: Array) -> Array:
     """Spread values from the tested rows over all rows, with zeros elsewhere."""
     spread = np.zeros((len(model.endog), *values.shape[1:]))
-    spread[model._rows] = values
+    spread[residuals_of(model).rows] = values
     return spread
 
 
 def _checked(first: ModelAdapter, second: ModelAdapter) -> tuple[ModelAdapter, ArchAdapter]:
     """Refuse anything but a model of the mean and a model of the variance, in that order."""
-    if first._dimension > 1 or first._models_variance or first.traits.family == "series":
+    mean = residuals_of(first)
+    if mean.dimension > 1 or mean.heteroskedastic or mean.origin.unmodelled:
         raise PortcheckError(
             "mean_fit must be a fit of one series with a constant error variance, such as ARIMA, "
             f"not {first.name}. It comes first, and the arch fit second."

@@ -7,6 +7,7 @@ import numpy as np
 
 from portcheck.diagnosis.evidence import CLEAR, MOST, STRONG, Evidence, Season
 from portcheck.model import changes
+from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import LOW_ORDER, Change, Reconsider, editor_of
 
 _OVERDIFFERENCED = -0.4
@@ -157,7 +158,7 @@ def _drift(evidence: Evidence) -> Iterator[Finding]:
     options: list[Change] = [changes.Difference(), changes.DampTrend(), changes.AddAR(1)]
     if model.traits.diff:  # a second difference is seldom the best answer
         options = [changes.AddAR(1), changes.AddMA(1), changes.Difference()]
-    if model._dimension > 1 or evidence.trend > STRONG * model.nobs * size**2:
+    if residuals_of(model).dimension > 1 or evidence.trend > STRONG * model.nobs * size**2:
         words = f"The residuals have a trend ({share})"
         yield Finding(words, [changes.AddTrend(), *options], _size_remark(size))
     else:
@@ -178,7 +179,9 @@ def _cycle(evidence: Evidence) -> Iterator[Finding]:
 
 def _variance(evidence: Evidence) -> Iterator[Finding]:
     model, names = evidence.model, evidence.telling("variance")
-    spared = not model._bare and not {"mean", "nonlinearity"} & set(evidence.rejected)
+    spared = not residuals_of(model).origin.bare and not {"mean", "nonlinearity"} & set(
+        evidence.rejected
+    )
     remark = "The point forecasts are not in question, but their intervals are." * spared
     volatile = editor_of(model).has_volatility
     if not volatile and evidence.follows_level:

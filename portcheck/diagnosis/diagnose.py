@@ -9,15 +9,16 @@ import pandas as pd
 
 from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.registry import adapt
+from portcheck.adapters.residuals import centred, without_startup
+from portcheck.data.time_index import Period, Seasons, checked_period
 from portcheck.diagnosis.events import describe, find_events
 from portcheck.diagnosis.forecast_errors import ask_errors, suggest_for_errors
 from portcheck.diagnosis.plot_data import gather_plot_data
 from portcheck.diagnosis.questions import ask, portmanteaus
-from portcheck.diagnosis.seasons import Period, Seasons, checked_period, choose_seasons
 from portcheck.diagnosis.suggestions import Suggestion, advice_from, suggest
 from portcheck.diagnosis.verdict import remarks
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import quick_copy
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.monte_carlo import MonteCarlo
@@ -27,6 +28,7 @@ from portcheck.reporting.report import DiagnosticReport, rejections
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
 from portcheck.statistics.core.statistic import Statistic, check_null, run_tests
+from portcheck.statistics.samples import seasons_of
 
 Named = Literal["all", "portmanteau"]
 Tests = Iterable[Statistic] | Statistic | Named | None
@@ -108,14 +110,16 @@ def diagnose(
     asked, seasons = model, None
     if tests == "portmanteau" or not (null is None or isinstance(null, MonteCarlo)):
         counted = portmanteaus(model, lags)
-        answered = run_tests(list(counted.values()), model._centred(), null)
+        answered = run_tests(list(counted.values()), centred(model), null)
         answers = dict(zip(counted, answered, strict=True))
     else:
-        asked = quick_copy(model._without_startup())
-        counted, seasons = portmanteaus(asked, lags), choose_seasons(asked, period)
+        asked = quick_copy(without_startup(model))
+        counted, seasons = portmanteaus(asked, lags), seasons_of(asked, period)
         of_errors = isinstance(model, ForecastErrors)
         answers = (ask_errors if of_errors else ask)(asked, lags, period, null)  # type: ignore[arg-type]
-        if isinstance(model, ForecastErrors) and model._span > 1:  # no p-value by lag would hold
+        if (
+            isinstance(model, ForecastErrors) and residuals_of(model).origin.span > 1
+        ):  # no p-value by lag would hold
             counted = {}
     if tests != "all" and all(result.reason for result in answers.values()):
         raise PortcheckError(f"No question could be asked. {answers['mean'].reason}")
@@ -151,7 +155,7 @@ def diagnose(
 
 
 def _events(model: ModelAdapter, alpha: float) -> Deferred[pd.DataFrame]:
-    return Deferred(lambda: find_events(model._without_startup()._centred(), alpha))
+    return Deferred(lambda: find_events(centred(without_startup(model)), alpha))
 
 
 def _report(
@@ -167,13 +171,13 @@ def _report(
     fields.setdefault("event_finder", _events(model, alpha))
 
     def plot_data() -> Any:
-        shown, seasons = model._centred() if questions else model, fields.get("seasons", ())
+        shown, seasons = centred(model) if questions else model, fields.get("seasons", ())
         return gather_plot_data(shown, ran, seasons, fields["event_finder"](), alpha)
 
     return DiagnosticReport(
         results,
         alpha,
-        series=model._series_name,
+        series=residuals_of(model).origin.series,
         startup=model.startup,
         plot_data=Deferred(plot_data),
         **fields,
@@ -183,7 +187,7 @@ def _report(
 def _remarks(model: ModelAdapter, asked: ModelAdapter, seasons: Seasons | None) -> list[str]:
     if seasons is not None:
         return [*seasons.notes, *remarks(asked)]
-    if count := model._without_startup().startup - model.startup:
+    if count := without_startup(model).startup - model.startup:
         return [
             f"The first {count} of the values are out of scale with the rest, like a model's "
             f"start-up values, and can hide a fault. Pass ResidualAdapter(..., startup={count})."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from portcheck.adapters.arch.univariate import ArchAdapter
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import accelerated, refit_many, simulate_many
 from portcheck.model.linearised import Linearised, linearised, on_all_rows
 from portcheck.numerics import Array
@@ -34,7 +34,7 @@ def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
     normal shocks, a correct model has any event with a chance of about `alpha` or less.
     """
     # Errors of forecasts that overlap are correlated by design, which would pass for events.
-    if model._dimension > 1 or getattr(model, "_span", 1) > 1:
+    if residuals_of(model).dimension > 1 or residuals_of(model).origin.span > 1:
         return _frame(model, [])
     tested = on_all_rows(model, np.ones(model.nobs)) > 0
     search = _Search(model, alpha)
@@ -74,11 +74,14 @@ def count_events(residuals: Array, alpha: float = 0.05) -> Array:
 
 def event_rows(model: ModelAdapter, events: pd.DataFrame) -> Array:
     """Return the row of ``model.endog`` at which each event begins."""
-    if model._labels is None:
+    if residuals_of(model).time.labels is None:
         return events["time"].to_numpy(dtype=int)
     places = np.arange(len(model.endog))
     sizes = np.abs(on_all_rows(model, model.std_residuals)) if len(events) else places
-    matches = [np.atleast_1d(places[model._labels.get_loc(time)]) for time in events["time"]]
+    matches = [
+        np.atleast_1d(places[residuals_of(model).time.labels.get_loc(time)])
+        for time in events["time"]
+    ]
     # Where a label repeats, the event is at the largest shock that has it.
     return np.array([rows[sizes[rows].argmax()] for rows in matches], dtype=int)
 
@@ -98,7 +101,7 @@ def without_events(model: ModelAdapter, events: pd.DataFrame) -> ModelAdapter:
     if not in_mean.all():
         shocks = on_all_rows(model, model.std_residuals)
         shocks *= np.exp(-np.log(sizes[~in_mean]) @ regressors[~in_mean] / 2)
-        shocks /= np.sqrt(np.mean(np.square(shocks[model._rows])))
+        shocks /= np.sqrt(np.mean(np.square(shocks[residuals_of(model).rows])))
         model = _refitted(model, simulate_many(accelerated(model), [shocks])[0])
     return model
 
@@ -151,7 +154,7 @@ def _listed(found: Found, design: Design, alpha: float, sizes: Array) -> list[tu
 
 def _frame(model: ModelAdapter, events: list[tuple[Any, ...]]) -> pd.DataFrame:
     table = np.array(sorted(events, key=lambda event: event[3]), dtype=float).reshape(-1, 5).T
-    rows, labels = table[0].astype(int), model._labels
+    rows, labels = table[0].astype(int), residuals_of(model).time.labels
     columns = {
         "time": rows if labels is None else labels[rows].to_flat_index(),
         "kind": _KIND_NAMES.take(table[1].astype(int)),
@@ -211,7 +214,7 @@ class _Search:
     def _about(self, fit: Linearised, extra: Array, ceilings: Array | None) -> _Candidate:
         weights, observed = fit.weights * extra, ~np.isnan(self.model.endog)
         values = (fit.residuals * weights)[None]
-        if self.model.traits.family == "series":
+        if residuals_of(self.model).origin.unmodelled:
             even = np.ptp(weights[tested := weights > 0]) == 0
             design = scan.even_design(tested) if even else scan.plain_design(weights[None], tested)
             return _Candidate(fit, design, scan.forward(values, design, self.alpha))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.reporting.correlogram import Correlogram
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.sums import LjungBox
@@ -96,7 +96,7 @@ class Evidence:
         looks = self.looks("mean")
         seasonal = {name: look for name, look in looks.items() if name.startswith("seasonal")}
         if not seasonal:
-            return self._seasonal_peak() if self.model._dimension == 1 else None
+            return self._seasonal_peak() if residuals_of(self.model).dimension == 1 else None
         best = min(seasonal, key=lambda name: seasonal[name].pvalue)
         period, pvalue = int(seasonal[best].details["period"]), seasonal[best].pvalue
         leading = self.telling("mean")[0]
@@ -107,7 +107,7 @@ class Evidence:
         pattern = looks.get(f"seasonal_pattern{suffix}")
         repeats = pattern is not None and (pattern.pvalue <= TELLING or pattern is looks[leading])
         size = float(pattern.details["size"]) if pattern is not None and repeats else None
-        if self.model._dimension > 1:
+        if residuals_of(self.model).dimension > 1:
             return Season(period, period, np.nan, True, pvalue <= _PLAIN_SEASON, size)
         lag = lag if lag % period == 0 else period
         around = self._autocorrelations(lag + 1)[lag - 2 :]
@@ -117,12 +117,14 @@ class Evidence:
         return Season(period, lag, float(around[1]), True, pvalue <= _PLAIN_SEASON, size)
 
     def _autocorrelations(self, lags: int) -> np.ndarray:
-        return np.ravel(self.model._shocks.correlations([("level", "level")], lags))
+        return np.ravel(residuals_of(self.model).shocks.correlations([("level", "level")], lags))
 
     def _seasonal_peak(self) -> Season | None:
         """Find a correlation at a seasonal lag that rivals every other lag."""
         model = self.model
-        dated = model._calendar.periods if model._calendar else ()
+        dated = (
+            residuals_of(model).time.calendar.periods if residuals_of(model).time.calendar else ()
+        )
         known = model.traits.period if model.traits.period > 1 else next(iter(dated), 0)
         reach = min((2 * known or max(COMMON_PERIODS)) + 1, model.nobs // 3)
         sizes = np.abs(self._autocorrelations(reach))
@@ -157,23 +159,23 @@ class Evidence:
 
     def trend_beats(self, rows: np.ndarray) -> bool:
         """Say whether a straight line does as well as shifts at these rows, which were searched."""
-        times = np.arange(len(self.model.endog))[self.model._rows]
+        times = np.arange(len(self.model.endog))[residuals_of(self.model).rows]
         shifts = [*(times >= rows[:, None]), *(times == rows[:, None])]
         return self.trend + _MARGIN * len(rows) > self._explained(shifts)
 
     @cached_property
     def spread_trend(self) -> float:
         """The correlation of the size of the shocks with time."""
-        sizes = self.model._shocks.transformed("abs")[0]
+        sizes = residuals_of(self.model).shocks.transformed("abs")[0]
         return float(np.corrcoef(sizes, np.arange(len(sizes)))[0, 1])
 
     @cached_property
     def follows_level(self) -> bool:
         """Whether a spread that grows with the forecast fits better than the model's own."""
         model = self.model
-        values = model.endog[model._rows]
+        values = model.endog[residuals_of(model).rows]
         level = values - model.residuals
-        if model._logged or min(level.min(), values.min()) <= 0:
+        if residuals_of(model).origin.logged or min(level.min(), values.min()) <= 0:
             return False
         # The root is halfway to logs. One large shock cannot decide between Laplace likelihoods.
         sizes, level = np.abs(model.std_residuals), np.sqrt(level)

@@ -7,15 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from portcheck.adapters.forecast_errors import OVERLAP_IGNORED, ForecastErrors
+from portcheck.adapters.forecast_errors import ForecastErrors
+from portcheck.data.time_index import Period
 from portcheck.diagnosis.looks import PAIRS, Looks
 from portcheck.diagnosis.questions import COMBINED, Question, ask, with_looks
-from portcheck.diagnosis.seasons import Period, choose_seasons
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.diagnosis.verdict import shares_of
 from portcheck.errors import PortcheckError
+from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Reconsider
-from portcheck.model.samples import places_of, sample_of
+from portcheck.notes import Code, without
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
@@ -25,6 +26,7 @@ from portcheck.reporting.correlogram import Correlogram
 from portcheck.reporting.report import rejections
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.overlap import Known, Width
+from portcheck.statistics.samples import places_of, sample_of, seasons_of
 
 # The shares of a question that go to the looks at the forecast, and to the longest horizon.
 _FORECAST, _LONGEST = 0.25, 0.25
@@ -38,26 +40,28 @@ def ask_errors(
     model: ForecastErrors, lags: int | None, period: Period, null: MonteCarlo | None
 ) -> dict[str, TestResult]:
     """Ask about the mean of the errors and, if their variances were given, about those."""
-    seasons = choose_seasons(model, period).lengths
+    seasons = seasons_of(model, period).lengths
     keys = ["mean"] if model._given is None else ["mean", "variance"]
-    if model._span == 1:
+    if residuals_of(model).origin.span == 1:
         usual = ask(model, lags, period, null)
         results = {key: usual[key] for key in keys}
     elif null is not None:
         raise PortcheckError("MonteCarlo cannot draw errors that overlap. Leave null out.")
-    elif model.nobs < 2 * model._span:
+    elif model.nobs < 2 * residuals_of(model).origin.span:
         raise PortcheckError(
-            f"{model.nobs} errors of up to {model._span} steps overlap too much to be tested. It "
-            f"takes {2 * model._span}, and best {_FEW * model._span} or more."
+            f"{model.nobs} errors of up to {residuals_of(model).origin.span} steps overlap too much to be tested. It "
+            f"takes {2 * residuals_of(model).origin.span}, and best {_FEW * residuals_of(model).origin.span} or more."
         )
     else:
         results = {key: _overlapping(model, key, lags, seasons) for key in keys}
     mean = results["mean"]
     if looks := _at_the_forecast(model):
         mean = _joined(mean, _answer(model, "mean", looks, mean), _FORECAST)
-    if (longest := model._longest) is not None and longest.nobs >= 2 * longest._span:
+    if (
+        longest := residuals_of(model).origin.longest
+    ) is not None and longest.nobs >= 2 * residuals_of(longest).origin.span:
         far = ask_errors(longest, lags, period, None)["mean"]
-        details = {"horizon": longest._span, "leading": far.leading}
+        details = {"horizon": residuals_of(longest).origin.span, "leading": far.leading}
         look = replace(far, name="longest_horizon", details=details, notes=(), source=None)
         mean = _joined(mean, replace(far, looks={look.name: look}, leading=look.name), _LONGEST)
     return results | {"mean": mean}
@@ -90,8 +94,10 @@ def _earlier(model: ForecastErrors, values: Array, back: int = 0) -> Array:
     """Return for each tested row the last value known to its forecast, or one `back` from it."""
     rows = np.arange(len(model.endog))
     spread = np.full(len(rows) + 1, np.nan)
-    spread[rows[model._rows]] = values
-    return spread[np.maximum(rows - model._leads - back, -1)[model._rows]]
+    spread[rows[residuals_of(model).rows]] = values
+    return spread[
+        np.maximum(rows - residuals_of(model).origin.horizons - back, -1)[residuals_of(model).rows]
+    ]
 
 
 def _at_the_forecast(model: ForecastErrors) -> Looks:
@@ -100,11 +106,13 @@ def _at_the_forecast(model: ForecastErrors) -> Looks:
     The level is taken from its mean so far. The mean of the whole sample is not known to the
     forecast, and would reject the best forecasts of a persistent series.
     """
-    forecast, deviation = model._forecast[model._rows], np.sqrt(model.variance)
+    forecast, deviation = model._forecast[residuals_of(model).rows], np.sqrt(model.variance)
     level = forecast - forecast[0]
     regressors = {
         "forecast_level": level - np.cumsum(level) / np.arange(1, model.nobs + 1),
-        "forecast_change": np.nan_to_num(forecast - _earlier(model, model.endog[model._rows])),
+        "forecast_change": np.nan_to_num(
+            forecast - _earlier(model, model.endog[residuals_of(model).rows])
+        ),
     }
     looks: Looks = {}
     for name, values in regressors.items():
@@ -113,7 +121,12 @@ def _at_the_forecast(model: ForecastErrors) -> Looks:
             slope = (
                 values @ (model.residuals / model.variance) / (values @ (values / model.variance))
             )
-            looks[name] = Known((values / deviation)[None], model._span, {"slope": slope}), 1
+            looks[name] = (
+                Known(
+                    (values / deviation)[None], residuals_of(model).origin.span, {"slope": slope}
+                ),
+                1,
+            )
     return looks
 
 
@@ -121,8 +134,10 @@ def _overlapping(
     model: ForecastErrors, key: str, lags: int | None, seasons: Sequence[int]
 ) -> TestResult:
     """Answer a question with looks that use only what each forecast could know."""
-    span, pair = model._span, PAIRS[key]
-    values = model.std_residuals if key == "mean" else model._shocks.transformed("abs")[0]
+    span, pair = residuals_of(model).origin.span, PAIRS[key]
+    values = (
+        model.std_residuals if key == "mean" else residuals_of(model).shocks.transformed("abs")[0]
+    )
     count = min(lags or 10, max((model.nobs - span) // 4, 1))
     past = np.nan_to_num([_earlier(model, values, back) for back in range(count)])
     correlations = past @ values / (values @ values)
@@ -146,7 +161,7 @@ def _overlapping(
             ]
             name = "seasonal_pattern" + f"_{season}" * (len(seasons) > 1)
             looks[name] = known(waves, period=season), 1 / len(seasons)
-    notes = [note for note in model._notes if note != OVERLAP_IGNORED]
+    notes = list(without(model._notes, Code.OVERLAP))
     if model.nobs < _FEW * span:
         notes.append(
             f"These errors overlap, and are worth only about {model.nobs // span} independent "
@@ -164,7 +179,10 @@ def _overlapping(
 
 def _correlogram(model: ForecastErrors, key: str, lags: int) -> Correlogram:
     """Return the correlations, with Bartlett's standard errors on the lags beyond the overlap."""
-    values, span = model._shocks.correlations([PAIRS[key]], lags), model._span
+    values, span = (
+        residuals_of(model).shocks.correlations([PAIRS[key]], lags),
+        residuals_of(model).origin.span,
+    )
     errors = np.full(values.shape, np.nan)
     errors[:, span - 1 :] = math.sqrt((1 + 2 * np.sum(values[0, : span - 1] ** 2)) / model.nobs)
     name = str(PAIRS[key][0])
@@ -196,8 +214,8 @@ def _finding(model: ForecastErrors, key: str, result: TestResult) -> tuple[str, 
         name = "bias"
     look = result.looks[name]
     details = look.details
-    if name == "longest_horizon" and model._longest is not None:
-        found, remedy = _finding(model._longest, key, look)
+    if name == "longest_horizon" and residuals_of(model).origin.longest is not None:
+        found, remedy = _finding(residuals_of(model).origin.longest, key, look)
         return f"At {details['horizon']} steps, {found[0].lower()}{found[1:]}", remedy
     if name == "scale":
         size = details["size"]

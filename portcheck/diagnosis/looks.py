@@ -1,6 +1,6 @@
 """The looks that each default question takes, and their shares of it."""
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics.transforms import Pair
 from portcheck.statistics.looks import (
     Bias,
@@ -31,8 +31,7 @@ _CLIPPED_LAGS = 10
 
 def models_volatility(model: ModelAdapter) -> bool:
     """Say whether the model's variance follows past shocks, and not just its own forecast."""
-    traits = model.traits
-    return bool(traits.volatility) or (traits.family == "custom" and model._models_variance)
+    return residuals_of(model).volatile
 
 
 def looks_for(
@@ -58,7 +57,7 @@ def looks_for(
                 SeasonalPattern(season, shorter, **on),
                 0.5 / len(seasons),
             )
-        if model._dimension == 1 and (len(model.params) or model.traits.volatility):
+        if residuals_of(model).dimension == 1 and (len(model.params) or model.traits.volatility):
             looks["scale"] = Scale(), 1.5
     return looks
 
@@ -66,7 +65,7 @@ def looks_for(
 def _mean(model: ModelAdapter, lags: int, capped: bool, seasons: tuple[int, ...]) -> Looks:
     longest = max([12, *(2 * each for each in seasons if each <= _LONGEST_SHARED_SEASON)])
     reach = lags if capped else max(lags, min(longest, model.nobs // 4))
-    fitdf, traits = model._unknown_fitdf, model.traits
+    fitdf, traits = residuals_of(model).origin.unknown_fitdf, model.traits
     looks: Looks = {
         "next_term": (NextTerm(min(1 + fitdf, reach), reach), 3),
         "portmanteau": (LagSum(lags, reach, fitdf, weighted=True), 1.5),
@@ -81,7 +80,7 @@ def _mean(model: ModelAdapter, lags: int, capped: bool, seasons: tuple[int, ...]
         looks[f"seasonal_lag{suffix}"] = SeasonalLag(season, second), 1.5 / len(seasons)
         looks[f"seasonal_pattern{suffix}"] = SeasonalPattern(season, shorter), 1 / len(seasons)
     looks |= {"drift": (Drift(), 2), "cycle": (Cycle(), 1)}
-    if not model._bare:
+    if not residuals_of(model).origin.bare:
         looks["bias"] = Bias(), 1.5
     return looks
 

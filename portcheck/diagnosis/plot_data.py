@@ -8,13 +8,13 @@ from scipy import special
 
 from portcheck.data.dates import as_dates
 from portcheck.diagnosis.events import event_rows, written_time
-from portcheck.model.adapter import ModelAdapter
-from portcheck.model.samples import places_of
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
 from portcheck.reporting.correlogram import Correlogram
 from portcheck.reporting.figure import Histogram, Mark, PlotData, Quantiles, Season
 from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.core.statistic import Statistic
+from portcheck.statistics.samples import places_of
 
 _TAIL_POINTS = 500
 _MOST_LAGS, _MOST_PRODUCTS = 400, 2e7
@@ -32,8 +32,12 @@ def gather_plot_data(
 ) -> PlotData:
     """Return the residuals with their events, their distribution and their seasonal pattern."""
     eta = model.residuals / np.sqrt(model.variance)  # each of several series stays itself
-    rows = np.arange(len(model.endog))[model._rows]
-    labels = np.arange(len(model.endog)) if model._labels is None else model._labels
+    rows = np.arange(len(model.endog))[residuals_of(model).rows]
+    labels = (
+        np.arange(len(model.endog))
+        if residuals_of(model).time.labels is None
+        else residuals_of(model).time.labels
+    )
     dates = None if pd.api.types.is_numeric_dtype(labels) else as_dates(labels)
     path = np.full((len(model.endog), *eta.shape[1:]), np.nan)
     path[rows] = eta
@@ -47,7 +51,7 @@ def gather_plot_data(
             strict=True,
         )
     ]
-    patterned = seasons if model._dimension == 1 else ()
+    patterned = seasons if residuals_of(model).dimension == 1 else ()
     return PlotData(
         labels if dates is None else dates,
         path,
@@ -67,7 +71,7 @@ def _histogram(model: ModelAdapter, eta: Array) -> Histogram:
     width = max(2.7 / np.cbrt(len(eta)), 0.1)  # Freedman and Diaconis, for a normal sample
     edges = width * (np.arange(-(half := np.ceil(reach / width - 0.5)), half + 2) - 0.5)
     counts, points = np.histogram(eta, edges)[0], np.linspace(edges[0], edges[-1], 201)
-    curve = np.exp(model.traits.density.logpdf(points, model._shape))
+    curve = np.exp(model.traits.density.logpdf(points, residuals_of(model).shape))
     return Histogram(edges, counts / len(eta) / width, curve, len(eta) - int(counts.sum()))
 
 
@@ -79,7 +83,8 @@ def _quantiles(model: ModelAdapter, eta: Array, alpha: float) -> Quantiles:
     # The k-th of n uniform values follows a beta distribution.
     band = special.betaincinv(ranks + 1, nobs - ranks, [[alpha / 2], [1 - alpha / 2]])
     expected, lower, upper = (
-        model.traits.density.ppf(each, model._shape) for each in ((ranks + 0.5) / nobs, *band)
+        model.traits.density.ppf(each, residuals_of(model).shape)
+        for each in ((ranks + 0.5) / nobs, *band)
     )
     return Quantiles(expected, np.sort(eta, axis=0)[ranks], lower, upper)
 
@@ -98,7 +103,7 @@ def _season(model: ModelAdapter, period: int, dates: pd.Index | None) -> Season:
     order, names = np.arange(len(seen)), [str(place + 1) for place in seen]
     if dates is not None:
         times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        times = times[model._rows]
+        times = times[residuals_of(model).rows]
         days = (times[-1] - times[0]) / pd.Timedelta(days=1) / max(places[-1], 1) * period
         if (named := _calendar_names(times[first], days, period)) is not None:
             order = np.argsort(named[0], kind="stable")
@@ -125,7 +130,11 @@ def _longer_correlogram(
     model: ModelAdapter, test: Statistic | None, seasons: tuple[int, ...]
 ) -> Correlogram | None:
     """Return the correlogram of the mean out to the seasonal lags, unless `lags` was given."""
-    if not isinstance(test, Portmanteau) or test.lags is not None or model._dimension > 1:
+    if (
+        not isinstance(test, Portmanteau)
+        or test.lags is not None
+        or residuals_of(model).dimension > 1
+    ):
         return None
     most = min(model.nobs // 3, _MOST_LAGS, _MOST_PRODUCTS // model.nobs)
     wanted = [12, *(season + 1 for season in seasons)]

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from portcheck.adapters.residuals import centred as centre
+from portcheck.data.time_index import Period
 from portcheck.diagnosis.looks import PAIRS, Looks, looks_for
-from portcheck.diagnosis.seasons import Period, choose_seasons
 from portcheck.diagnosis.verdict import shares_of
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
-from portcheck.model.samples import places_of, sample_of, sample_of_refits
+from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.notes import Code, without
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.nulls.weighted import NOTHING_FREE
@@ -27,6 +28,7 @@ from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.core.statistic import Statistic, run_tests
 from portcheck.statistics.looks import Finding, sidak
 from portcheck.statistics.multivariate import WeightedHosking
+from portcheck.statistics.samples import places_of, sample_of, sample_of_refits, seasons_of
 from portcheck.statistics.sums import CrossPortmanteau
 
 COMBINED = "Cauchy combination of looks"
@@ -38,7 +40,7 @@ def portmanteaus(model: ModelAdapter, lags: int | None) -> dict[str, Portmanteau
     Several series are asked about the mean and the variance, by the matrix form of that test.
     A model that lets its errors depend on each other claims nothing but their mean.
     """
-    return dict(_portmanteaus(model._dimension > 1, model.traits.errors, lags))
+    return dict(_portmanteaus(residuals_of(model).dimension > 1, model.traits.errors, lags))
 
 
 @lru_cache(maxsize=64)
@@ -90,7 +92,7 @@ class Question(Statistic):
         return float(_evidence(self.pvalue(self.examine(sample_of(model, self.places)))))
 
     def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
-        if models[0]._dimension == 1:
+        if residuals_of(models[0]).dimension == 1:
             with suppress(NotApplicableError):  # then one at a time, and only the bad draws fail
                 sample = sample_of_refits(models, self.places)
                 return _evidence(self.pvalue(self.examine(sample)))
@@ -139,7 +141,7 @@ def ask(
     null: MonteCarlo | None = None,
 ) -> dict[str, TestResult]:
     """Answer the default questions. Each keeps the statistic of its portmanteau test."""
-    seasons, centred = choose_seasons(model, period).lengths, model._centred()
+    seasons, centred = seasons_of(model, period).lengths, centre(model)
     tests = portmanteaus(centred, lags)
     sample = sample_of(model, places_of(model, seasons), centred)
     combination = _Combination(model, sample, lags is not None, seasons)
@@ -231,7 +233,7 @@ def _resampled(
         shares = [sum(share for _, share in moving[key].looks.values())]
         shares += [looks[name][1] for name in kept]
         pvalues = [float(drawn), *(result.looks[name].pvalue for name in kept)]
-        notes = (note for note in result.notes if "from residuals alone" not in note)
+        notes = without(result.notes, Code.RESIDUALS_ALONE)
         resampled[key] = replace(
             result,
             pvalue=float(combine(np.array(pvalues), np.array(shares))),

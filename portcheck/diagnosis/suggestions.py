@@ -13,7 +13,7 @@ from portcheck.diagnosis.events import describe, event_rows, without_events, wri
 from portcheck.diagnosis.evidence import Evidence
 from portcheck.diagnosis.verdict import tails
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import AddEvent, Change, ChangeDistribution, Editor, Reconsider
 from portcheck.reporting.report import rejections
 from portcheck.reporting.result import TestResult
@@ -113,7 +113,7 @@ def suggest(
     """
     editor, evidence = editor_of(model), Evidence(model, results, list(rejected))
     order, gross = list(rejected), bool(rejected) and explains_the_rest(evidence)
-    if gross or ("mean" in order and model._dimension == 1 and evidence.season):
+    if gross or ("mean" in order and residuals_of(model).dimension == 1 and evidence.season):
         order = list(dict.fromkeys(["mean", *order]))
     events = None if events is None or not len(events) else _real(evidence, events)
     named, without = _without_events(evidence, events, ask_again, alpha)

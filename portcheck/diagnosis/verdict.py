@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from portcheck.diagnosis.looks import models_volatility
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot
 
@@ -36,11 +36,17 @@ def tails(model: ModelAdapter) -> Tails | None:
 
     The largest is left out, since one outlier is no tail.
     """
-    if model._dimension > 1 or model.traits.family == "series" or model.traits.errors != "iid":
+    if (
+        residuals_of(model).dimension > 1
+        or residuals_of(model).origin.unmodelled
+        or model.traits.errors != "iid"
+    ):
         return None
     scores, density = model.std_residuals, model.traits.density
     if density.name != "normal":
-        scores = special.ndtri(np.clip(density.cdf(scores, model._shape), 1e-15, 1 - 1e-15))
+        scores = special.ndtri(
+            np.clip(density.cdf(scores, residuals_of(model).shape), 1e-15, 1 - 1e-15)
+        )
     scores = np.delete(scores, np.abs(scores - scores.mean()).argmax())
     if not np.ptp(scores) > 0:
         return None
@@ -55,7 +61,7 @@ def tails(model: ModelAdapter) -> Tails | None:
 
 def remarks(model: ModelAdapter) -> list[str]:
     """Return notes on the distribution of the shocks, and on the mean of a bare series."""
-    if model._bare and far_from_zero(model.residuals.T).any():
+    if residuals_of(model).origin.bare and far_from_zero(model.residuals.T).any():
         means = ", ".join(f"{mean:.3g}" for mean in np.ravel(model.residuals.mean(axis=0)))
         return [mean_note(means)]
     if (found := tails(model)) is None:

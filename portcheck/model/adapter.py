@@ -1,9 +1,9 @@
 """The view of a fitted model that every test works on."""
 
 import copy
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from portcheck.data.dates import check_order
 from portcheck.data.inputs import as_series, labelled, labels_of, name_of
-from portcheck.data.seasons import Calendar, read_calendar
+from portcheck.data.time_index import TimeIndex
 from portcheck.errors import PortcheckError, RefitError
+from portcheck.model.residuals import Origin, Residuals
 from portcheck.model.traits import Traits
+from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import Grid
 from portcheck.numerics.differences import jacobian
@@ -25,6 +27,13 @@ from portcheck.options import whole_number
 FEWEST_OBSERVATIONS = 10
 _MOST_STEPS = 200
 _MOST_HALVINGS = 30
+# A variance that rises on more than this fraction of the rows has a process of its own.
+_RISING = 0.05
+_OFF_MAXIMUM = Note(
+    "The parameters do not maximise the likelihood, as the p-values assume. Refit by maximum "
+    "likelihood, with rescaled data or more iterations.",
+    Code.OFF_MAXIMUM,
+)
 _Adapter = TypeVar("_Adapter", bound="ModelAdapter")
 
 
@@ -88,29 +97,9 @@ class ModelAdapter(ABC):
     estimated: bool = True
     traits: Traits = Traits()
 
-    # Names with an underscore are shared inside the package, and are no part of the contract.
-    # The number of series that the model describes.
+    # Names with an underscore are hooks of the built-in adapters, and no part of the contract.
     _dimension: int = 1
-    # Whether level correlations lose `fitdf` degrees of freedom, as after an ARMA fit.
-    _classical: bool = False
-    # ARMA coefficients that were estimated, but whose effect cannot be worked out.
-    _unknown_fitdf: int = 0
-    # What the library reported against this fit.
-    _warnings: tuple[str, ...] = ()
-    # "aic" and "bic" where the library gives them, and perhaps the "llf" that they rest on.
-    _criteria: dict[str, float] | None = None
-    # Whether this is a series with no model, which is tested about its own mean.
-    _bare: bool = False
-    # For a fit on new data, the covariance of `params` from the sample that estimated them.
-    _covariance: Array | None = None
-    # Whether `improve` has taken logs of the user's series.
-    _logged: bool = False
-    # What the user calls the series.
-    _series_name: str = ""
-    # If the rows were put in time order, the place that each had in the user's data.
-    _given_rows: Array | None = None
-    # The labels that were last read as dates, and their calendar. Copies share it.
-    _dated: tuple[Any, Calendar | None] = (None, None)
+    _origin: Origin = Origin()
 
     def __init__(
         self,
@@ -123,7 +112,8 @@ class ModelAdapter(ABC):
     ) -> None:
         endog = labelled(endog, "The series")
         self.endog = as_series(endog, "The series")
-        self._endog_labels, self._series_name = labels_of(endog), name_of(endog)
+        self._index = TimeIndex(len(self.endog), labels_of(endog))
+        self._record(series=name_of(endog))
         check_order(self.traits.labels, "The series")
         if isinstance(params, Mapping):
             raise PortcheckError("params must be a list, in the order that moments() reads them.")
@@ -168,7 +158,7 @@ class ModelAdapter(ABC):
         y, driving = self.endog.copy(), shocks[self._rows]
         for _ in range(self.nobs + 1):
             with np.errstate(all="ignore"):
-                mean, variance = self._replace(endog=y)._tested_moments(self.params)
+                mean, variance = moved(self, y)._tested_moments(self.params)
                 path = mean + np.sqrt(variance) * driving
                 if (np.abs(path - y[self._rows]) <= 1e-9 * np.sqrt(variance)).all():
                     return y
@@ -181,7 +171,7 @@ class ModelAdapter(ABC):
     def refit(self, y: Array) -> "ModelAdapter":
         """Fit the same model to a series from `simulate`; raise RefitError if that fails."""
         # Fisher scoring, from the fitted parameters.
-        current = self._replace(endog=y, _warnings=(), _criteria=None)
+        current = self._refitted(y, self.params)
         height = current._log_likelihood()
         if height == -np.inf:
             raise RefitError("The likelihood of the simulated series is not finite.")
@@ -193,7 +183,7 @@ class ModelAdapter(ABC):
             if gradient @ step < 1e-6:
                 return current
             for halving in range(_MOST_HALVINGS):
-                trial = current._replace(params=current.params + step / 2**halving)
+                trial = moved(current, params=current.params + step / 2**halving)
                 if (reached := trial._log_likelihood()) > height:
                     break
             else:
@@ -240,29 +230,20 @@ class ModelAdapter(ABC):
         return Grid(self.nobs, np.bincount(rows - rows[0]) > 0)
 
     @property
-    def _labels(self) -> Any:
-        """One label for each row of `endog`, if the traits or the series gave any."""
-        return self._endog_labels if self.traits.labels is None else self.traits.labels
+    def _time(self) -> TimeIndex:
+        """The times of the rows of `endog`. Labels in the traits replace those of the series."""
+        if (labels := self.traits.labels) is not None and labels is not self._index.labels:
+            self._index = TimeIndex(len(self.endog), labels)
+        return self._index
 
-    @property
-    def _calendar(self) -> Calendar | None:
-        """The seasons that the dates imply, and each row's place in them; None without dates."""
-        if self._dated[0] is not (labels := self._labels):
-            self._dated = labels, read_calendar(labels)
-        return self._dated[1]
-
-    @property
-    def _date_notes(self) -> tuple[str, ...]:
-        return calendar.notes if (calendar := self._calendar) else ()
-
-    def _state(self, **traits: Any) -> None:
-        """Change some of the traits."""
-        self.traits = dataclasses.replace(self.traits, **traits)
+    def _record(self, **fields: Any) -> None:
+        """Set some fields of the fit's `Origin`."""
+        self._origin = replace(self._origin, **fields)
 
     @property
     def index(self) -> Any:
         """The labels of the tested rows, or their positions."""
-        return (np.arange(len(self.endog)) if self._labels is None else self._labels)[self._rows]
+        return self._time.index[self._rows]
 
     def _tested_moments(self, params: Array) -> tuple[Array, Array]:
         """Return `moments` on the tested rows, with NaN for a variance that is not positive."""
@@ -332,10 +313,10 @@ class ModelAdapter(ABC):
         """Second derivatives of the summed log-likelihood, as observed."""
 
         def summed_score(params: Array) -> Array:
-            moved = self._replace(params=params)
-            if moved._log_likelihood() == -np.inf:
+            other = moved(self, params=params)
+            if other._log_likelihood() == -np.inf:
                 return np.full(len(params), np.nan)
-            return moved.score.sum(axis=0)
+            return other.score.sum(axis=0)
 
         spread = np.sqrt(np.mean(np.square(self.score), axis=0))
         units = self.nobs * np.where(spread > 0, spread, np.inf)
@@ -361,7 +342,7 @@ class ModelAdapter(ABC):
             return np.zeros(len(self.params), dtype=bool)
         y = self.endog.copy()
         y[self._rows] += 0.1 * np.sqrt(self.variance) * np.sin(np.arange(self.nobs) ** 2.0)
-        change = self._replace(endog=y).mean_derivatives - slopes
+        change = moved(self, y).mean_derivatives - slopes
         return np.linalg.norm(change, axis=0) < 1e-4 * np.linalg.norm(slopes, axis=0)
 
     @cached_property
@@ -388,22 +369,27 @@ class ModelAdapter(ABC):
         return Shocks(self.std_residuals, self._grid)
 
     @cached_property
-    def _models_variance(self) -> bool:
-        """Whether the variance depends on the past, as in a GARCH model."""
-        if self.traits.volatility or self.traits.family != "custom":
-            return bool(self.traits.volatility)
-        return bool(np.ptp(self.variance) > 1e-8 * self.variance.max())
+    def _heteroskedastic(self) -> bool:
+        """Whether the conditional variance moves."""
+        variance = self.variance
+        return bool(self.traits.volatility or (np.ptp(variance, 0) > 1e-8 * variance.max(0)).any())
+
+    @cached_property
+    def _volatile(self) -> bool:
+        """Whether it follows past shocks. A Kalman filter's moves, but rises only after a gap."""
+        rises = self.variance[1:] > self.variance[:-1] * (1 + 1e-6)
+        return bool(self.traits.volatility or rises.mean() > _RISING)
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit, which every result repeats."""
-        notes = [*self._date_notes, *self._warnings]
+        notes = [*self._time.notes, *self._origin.warnings]
         if self._grid.observed is not None:
             notes.append(
                 f"The series has gaps ({len(self._grid.observed) - self.nobs} missing). Each lag "
                 "uses the pairs of values that it has."
             )
-        if not self.estimated and self._covariance is not None:
+        if not self.estimated and self._origin.covariance is not None:
             notes.append(
                 "The parameters were not estimated on this sample. The default report allows for "
                 "the error in them; named tests make no allowance."
@@ -414,33 +400,39 @@ class ModelAdapter(ABC):
                 "allowance for estimation."
             )
         elif len(self.params) and distance_from_optimum(self._equations, self._at_bounds) > 1:
-            notes.append(
-                "The parameters do not maximise the likelihood, as the p-values assume. Refit by "
-                "maximum likelihood, with rescaled data or more iterations."
-            )
+            notes.append(_OFF_MAXIMUM)
         return tuple(notes)
 
-    def _without_startup(self) -> "ModelAdapter":
-        """Return the model that the default report tests: itself, if it knows its start-up."""
-        return self
+    def _refitted(self, y: Array, params: Array) -> Self:
+        """Return the same model at other estimates, without the warnings and AIC of this fit."""
+        refit = moved(self, y, params)
+        refit._record(warnings=(), criteria=None)
+        return refit
 
-    def _centred(self) -> "ModelAdapter":
-        """Return the model that the default questions test: itself, unless it has no mean."""
-        return self
 
-    def _replace(self, **attributes: Any) -> Self:
-        """Return a copy with other attributes, such as `endog` or `params`, and nothing cached."""
-        return self._fill(copy.copy(self), attributes)
+def residuals_of(model: ModelAdapter) -> Residuals:
+    """Return what the tests read of a fit."""
+    variance, origin = (model._heteroskedastic, model._volatile), model._origin
+    layout = model._rows, model._time, model._dimension, model._shape
+    return Residuals(model._shocks, *layout, *variance, origin, lambda: model._estimation)
 
-    def _fill(self, other: _Adapter, attributes: Mapping[str, Any]) -> _Adapter:
-        """Give `other` this adapter's state, less what is cached, and then `attributes`."""
-        state, kind = vars(other), type(other)
-        state.update(vars(self))
-        for name in list(state):
-            if isinstance(getattr(kind, name, None), cached_property):
-                del state[name]
-        state.update(attributes)
-        return other
+
+def moved(model: _Adapter, endog: Array | None = None, params: Array | None = None) -> _Adapter:
+    """Return a copy on another series or at other parameters, with nothing cached."""
+    other = copy.copy(model)
+    for name in vars(model):
+        if isinstance(getattr(type(model), name, None), cached_property):
+            delattr(other, name)
+    other.endog = model.endog if endog is None else endog
+    other.params = model.params if params is None else params
+    return other
+
+
+def amended(model: _Adapter, *warnings: str, **fields: Any) -> _Adapter:
+    """Return a copy with further warnings, and with other fields in its `Origin`."""
+    other = moved(model)
+    other._record(warnings=(*model._origin.warnings, *warnings), **fields)
+    return other
 
 
 def _read_only(array: Array) -> Array:

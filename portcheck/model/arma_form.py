@@ -1,12 +1,12 @@
 """A fit as a regression with ARMA errors, which can be refitted by linear filters."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.linalg import orth
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, multiply
 
@@ -41,26 +41,22 @@ class ArmaForm:
         return multiply(self.difference[None], series)[:, len(self.difference) - 1 :]
 
 
-@runtime_checkable
-class HasArmaForm(Protocol):
+class HasArmaForm(ABC):
     """An adapter whose model may be a regression with ARMA errors."""
 
+    @abstractmethod
     def arma_form(self) -> ArmaForm | None:
         """Return that form, if this model has one."""
 
 
-@runtime_checkable
-class HasDesign(Protocol):
-    """An adapter of a least-squares fit."""
-
-    def design_for(self, y: Array) -> Array:
-        """Return the regressors of each row of `y`."""
+class LeastSquaresFit:
+    """An adapter of a linear regression."""
 
 
 def arma_form(model: ModelAdapter) -> ArmaForm | None:
     """Return the ARMA form of a fit without gaps, if it has a stationary and invertible one."""
     form = model.arma_form() if isinstance(model, HasArmaForm) else None
-    if form is None or model._grid.observed is not None:
+    if form is None or residuals_of(model).grid.observed is not None:
         return None
     params = form.params[None]
     return form if form.lags.stationary(params)[0] and form.lags.invertible(params)[0] else None
@@ -71,7 +67,7 @@ def regression_form(model: ModelAdapter) -> ArmaForm | None:
 
     Lags of the series count as regressors, and an orthonormal basis stands in for them all.
     """
-    if not isinstance(model, HasDesign) or model._grid.observed is not None:
+    if not isinstance(model, LeastSquaresFit) or residuals_of(model).grid.observed is not None:
         return None
     design = model.mean_derivatives
     basis = orth(design / np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)).T

@@ -1,13 +1,15 @@
 """Simulate and refit many series: by linear filters where they match the library, else by it."""
 
+import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from portcheck.errors import NotApplicableError, PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.arma_form import HasArmaForm
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations, constrained_inverse
@@ -20,23 +22,12 @@ _AGREEMENT = 0.01
 _REGULAR = 1e-8
 
 
-@runtime_checkable
-class BatchRefitter(Protocol):
-    """An adapter that simulates and refits many series at once."""
-
-    def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
-        """Return `simulate` of each array of shocks."""
-
-    def refit_batch(self, series: Sequence[Array]) -> list[ModelAdapter | None]:
-        """Maximise the likelihood of each series; None where the search did not converge."""
-
-
-@runtime_checkable
-class HasBatchRefitter(Protocol):
+class HasBatchRefitter(ABC):
     """An adapter that can stand a `BatchRefitter` in for itself."""
 
-    def batch_refitter(self) -> ModelAdapter | None:
-        """Return a copy that is a `BatchRefitter`, if there is one for this model."""
+    @abstractmethod
+    def batch_refitter(self) -> "BatchRefitter | None":
+        """Return one, if there is any for this model."""
 
 
 class Refits(list[ModelAdapter]):
@@ -47,8 +38,23 @@ class Refits(list[ModelAdapter]):
         self.known: dict[str, Any] = {}
 
 
-class SolvedAdapter(ModelAdapter):
-    """An adapter whose refits keep what their search worked out, and so cost little to test."""
+class BatchRefitter(ModelAdapter):
+    """A fit that simulates and refits many series at once. Its refits keep their derivatives."""
+
+    def __init__(self, fit: ModelAdapter) -> None:
+        vars(self).update(vars(moved(fit)))
+
+    @abstractmethod
+    def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
+        """Return `simulate` of each array of shocks."""
+
+    @abstractmethod
+    def refit_batch(self, series: Sequence[Array]) -> list[ModelAdapter | None]:
+        """Maximise the likelihood of each series; None where the search did not converge."""
+
+    def simulate(self, shocks: Array) -> Array:
+        """Return the series with these shocks, from the observed start-up rows."""
+        return self.simulate_batch([shocks])[0]
 
     @cached_property
     def _solved(self) -> Callable[[], tuple[Array, Array]] | None:
@@ -67,24 +73,28 @@ class SolvedAdapter(ModelAdapter):
         return location * np.sqrt(variance), 2 * variance * scale
 
     @cached_property
-    def _common(self) -> dict[str, Any]:
+    def _template(self) -> Self:
         """The state that every refit starts from."""
-        shared = {name: getattr(self, name) for name in ("_rows", "nobs", "_grid")}
-        return vars(self._replace(_warnings=(), _criteria=None, **shared))
+        template = self._refitted(self.endog, self.params)
+        template._rows, template.nobs, template._grid = (
+            self._rows,
+            self.nobs,
+            self._grid,
+        )
+        return template
 
-    def _refit_with(
-        self, resid: Array, variance: Array, inside: bool, **attributes: Any
-    ) -> ModelAdapter:
-        """Return a refit with these residuals and variances on the tested rows.
+    def _solution(
+        self, y: Array, params: Array, fitted: tuple[Array, Array], interior: bool, solved: Any
+    ) -> Self:
+        """Return a refit, given its residuals and variances, and what gives its derivatives.
 
-        `inside` says that it is so far from every bound that none need be looked for.
+        `interior` says that it is so far from every bound that none need be looked for.
         """
-        if inside:
-            attributes["_at_bounds"] = np.empty((0, len(self.params)))
-        refit, eta = object.__new__(type(self)), resid / np.sqrt(variance)
-        for array in (resid, variance, eta):
-            array.flags.writeable = False
-        vars(refit).update(self._common, _fitted=(resid, variance), std_residuals=eta, **attributes)
+        refit = copy.copy(self._template)
+        refit.endog, refit.params, refit._fitted, refit._solved = y, params, fitted, solved
+        fitted[0].flags.writeable = fitted[1].flags.writeable = False
+        if interior:
+            vars(refit)["_at_bounds"] = np.empty((0, len(params)))
         return refit
 
 
@@ -111,7 +121,9 @@ def quick_copy(model: ModelAdapter) -> ModelAdapter:
     """
     if not isinstance(model, HasArmaForm) or (batch := accelerated(model)) is model:
         return model
-    return model._replace(_fitted=model._fitted, _derivatives=batch._derivatives)
+    quick = moved(model)
+    quick._fitted, quick._derivatives = model._fitted, batch._derivatives
+    return quick
 
 
 def simulate_many(model: ModelAdapter, shocks: Sequence[Array]) -> list[Array | None]:
@@ -121,7 +133,8 @@ def simulate_many(model: ModelAdapter, shocks: Sequence[Array]) -> list[Array | 
             series: list[Array | None] = list(model.simulate_batch(shocks))
         else:
             series = [_attempt(model.simulate, row) for row in shocks]
-    return [y if y is not None and np.isfinite(y[model._rows]).all() else None for y in series]
+    rows = residuals_of(model).rows
+    return [y if y is not None and np.isfinite(y[rows]).all() else None for y in series]
 
 
 def refit_many(template: ModelAdapter, series: Sequence[Array]) -> list[ModelAdapter | None]:
@@ -148,7 +161,7 @@ def stacked_estimation(models: Sequence[ModelAdapter]) -> Estimation | None:
     if not (first.estimated and len(first.params)):
         return None
     location, scale = map(_stack, zip(*(model._sensitivities for model in models), strict=True))
-    if not (isinstance(first, SolvedAdapter) and first.traits.density.name == "normal"):
+    if not (isinstance(first, BatchRefitter) and first.traits.density.name == "normal"):
         parts = [model._equations for model in models]
         equations = Equations(
             _stack([part.functions for part in parts]),

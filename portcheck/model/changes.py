@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 from portcheck.numerics.events import KINDS, shapes
@@ -294,14 +294,14 @@ class Editor:
 
     def garch_words(self, options: str = "") -> str:
         """Say how to give this model GARCH errors, with further `options` for arch_model."""
-        if self.model._dimension > 1:
+        if residuals_of(self.model).dimension > 1:
             return "GARCH errors for each series"
         return f"GARCH errors, as in arch_model(y{options})"
 
     def _plain_words(self, change: Change) -> str | None:
         terms, changed = self.terms, change.on(self.terms)
         match change:
-            case AddAR() if self.model._dimension > 1:
+            case AddAR() if residuals_of(self.model).dimension > 1:
                 return "a VAR, or more lags in it"
             case AddAR() if terms.ar or terms.ma or not self.model.fitdf:
                 return f"an AR term at lag {max(set(changed.ar) - set(terms.ar))}"
@@ -359,7 +359,7 @@ def editor(model: ModelAdapter) -> Editor:
 
 def editor_of(model: ModelAdapter) -> Editor:
     """Return the adapter's editor: the class that it names as `_editor`, or the registered one."""
-    return getattr(model, "_editor", editor)(model)
+    return (model._origin.backend or getattr(model, "_editor", editor))(model)
 
 
 def spell_orders(terms: Traits, change: Change) -> Spelling | None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.arma_form import ArmaForm, arma_form
 from portcheck.model.batch import refit_many
 from portcheck.numerics import Array
@@ -24,7 +24,7 @@ _MOST_ALTERNATIONS = 3
 def on_all_rows(model: ModelAdapter, values: Array) -> Array:
     """Spread values, along their last axis, from the tested rows over all; zeros go elsewhere."""
     spread = np.zeros((*values.shape[:-1], len(model.endog)))
-    spread[..., model._rows] = values
+    spread[..., residuals_of(model).rows] = values
     return spread
 
 
@@ -101,19 +101,19 @@ class _General(Linearised):
 
     def filter(self, changes: Array) -> Array:
         fit, step = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
-        moved = np.empty((len(changes), fit.nobs))
+        effects = np.empty((len(changes), fit.nobs))
         for row, change in enumerate(changes):
-            moved[row] = (_residuals(fit, fit.endog + step * change) - fit.residuals) / step
-        return on_all_rows(fit, np.nan_to_num(moved))
+            effects[row] = (_residuals(fit, fit.endog + step * change) - fit.residuals) / step
+        return on_all_rows(fit, np.nan_to_num(effects))
 
     def _without_gaps(self) -> Linearised:
         fit = self.fit
-        if fit._grid.observed is None:
+        if residuals_of(fit).grid.observed is None:
             return self
         observed = np.flatnonzero(~np.isnan(fit.endog))
         y, inner = fit.endog.copy(), np.arange(observed[0], observed[-1])
         y[inner] = np.interp(inner, observed, y[observed])
-        filled = fit._replace(endog=y)
+        filled = moved(fit, y)
         if not all(np.isfinite(part).all() for part in filled._tested_moments(fit.params)):
             return self
         return _General(filled, filled, filled.residuals, slopes=False)
@@ -127,7 +127,7 @@ class _General(Linearised):
                 break
             # In a model that is not linear in its series, this keeps the regression linear.
             effects = _General(model, fit, fit.residuals, slopes=False).filter(regressors)
-            found = _General(model, fit, fit.residuals + (sizes @ effects)[fit._rows])
+            found = _General(model, fit, fit.residuals + (sizes @ effects)[residuals_of(fit).rows])
             design = (np.vstack([effects, found.slopes]) * found.weights).T
             norms = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
             left = on_all_rows(fit, fit.residuals) * found.weights
@@ -141,7 +141,7 @@ class _General(Linearised):
 def _residuals(fit: ModelAdapter, y: Array) -> Array:
     """Return the residuals of another series at the same parameters."""
     mean = np.broadcast_to(np.asarray(fit.moments(fit.params, y)[0], dtype=float), y.shape)
-    return (y - mean)[fit._rows]
+    return (y - mean)[residuals_of(fit).rows]
 
 
 class _Arma(Linearised):
@@ -189,5 +189,5 @@ class _Arma(Linearised):
             constraints=lags.edges(len(free), stationary=True),
             free=free,
         )[0][0]
-        moved = _Arma(self.model, form, found[len(sizes) :], found[: len(sizes)] @ added)
-        return moved if np.isfinite(moved.residuals).all() else None
+        refit = _Arma(self.model, form, found[len(sizes) :], found[: len(sizes)] @ added)
+        return refit if np.isfinite(refit.residuals).all() else None

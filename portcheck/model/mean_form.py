@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.arma_form import ArmaForm, arma_form
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, conditional_derivatives, multiply, regression_errors
@@ -52,7 +52,9 @@ def mean_form(model: ModelAdapter) -> MeanForm:
     form = arma_form(model)
     if form is None:
         return _general(model)
-    return _recursive(form, multiply(form.difference[None], model.endog[None])[0, model._rows])
+    return _recursive(
+        form, multiply(form.difference[None], model.endog[None])[0, residuals_of(model).rows]
+    )
 
 
 def _bare(model: ModelAdapter) -> MeanForm:
@@ -99,12 +101,12 @@ def _general(model: ModelAdapter) -> MeanForm:
         for row, complete in enumerate(_complete(params, model.params, free)):
             mean, variance = model._tested_moments(complete)
             if np.isfinite(mean).all() and np.isfinite(variance).all():
-                values[row] = model.endog[model._rows] - mean
-                slopes[row] = -model.derivatives(complete)[0][model._rows][:, free].T
+                values[row] = model.endog[residuals_of(model).rows] - mean
+                slopes[row] = -model.derivatives(complete)[0][residuals_of(model).rows][:, free].T
         return values, slopes
 
     # The level of an integrated series says nothing of the size of its shocks.
-    series = model.endog[model._rows]
+    series = model.endog[residuals_of(model).rows]
     if model.traits.diff or model.traits.seasonal_diff:
         series = model.residuals
     return MeanForm(model.params[free], residuals, series - np.median(series), accuracy=1e-8)

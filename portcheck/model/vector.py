@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from portcheck.data.inputs import as_columns, labelled, labels_of
+from portcheck.data.time_index import TimeIndex
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.numerics import Array
@@ -38,7 +39,7 @@ class VectorAdapter(ModelAdapter):
         names = getattr(endog, "columns", range(1, self._dimension + 1))
         self.series_names = [str(name) for name in names]
         super().__init__(np.where(np.isnan(matrix).any(axis=1), np.nan, 0.0), params, **options)
-        self.endog, self._endog_labels = matrix, labels_of(endog)
+        self.endog, self._index = matrix, TimeIndex(len(matrix), labels_of(endog))
 
     def _tested_moments(self, params: Array) -> tuple[Array, Array]:
         """Return `moments` on the tested rows."""

@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self, TypeAlias, TypeVar
 import numpy as np
 
 from portcheck.errors import OptionError, PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
 from portcheck.numerics.influence import Influence
 from portcheck.numerics.transforms import Pair
@@ -173,9 +173,9 @@ def or_reason(step: Callable[..., _T], *arguments: Any) -> _T | PortcheckError:
 
 def volatility_clusters(model: ModelAdapter) -> bool:
     """Say whether the first autocorrelations of the size of the shocks are clearly positive."""
-    if model._dimension > 1:
+    if residuals_of(model).dimension > 1:
         return False
-    sizes = np.abs(model._shocks.transformed("level")[0])
+    sizes = np.abs(residuals_of(model).shocks.transformed("level")[0])
     sizes -= sizes.mean()
-    total = model._grid.lag_means(sizes, sizes, _CLUSTER_LAGS).sum() * model.nobs
+    total = residuals_of(model).grid.lag_means(sizes, sizes, _CLUSTER_LAGS).sum() * model.nobs
     return bool(total > _CLUSTER_SCORE * math.sqrt(_CLUSTER_LAGS / model.nobs) * (sizes @ sizes))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import BatchRefitter, Refits, accelerated, refit_many, simulate_many
 from portcheck.nulls.base import Outcome, PValue, StatisticLike, or_reason, volatility_clusters
 from portcheck.nulls.draws import (
@@ -86,7 +86,7 @@ class MonteCarlo(ResamplingNull):
 
     def _source(self, model: ModelAdapter) -> str:
         """Name where the shocks come from."""
-        if _is_bare(model) and self.innovations != "fitted":
+        if residuals_of(model).origin.unmodelled and self.innovations != "fitted":
             return "shuffled"
         return "resampled" if self.innovations == "residuals" else "fitted"
 
@@ -95,7 +95,7 @@ class MonteCarlo(ResamplingNull):
         source, seed, template = self._source(model), root_seed(self.rng), accelerated(model)
         most = (
             _FAST_BATCH
-            if isinstance(template, BatchRefitter) or _is_bare(model)
+            if isinstance(template, BatchRefitter) or residuals_of(model).origin.unmodelled
             else _LIBRARY_BATCH
         )
         size = min(max(_BATCH_VALUES // model.endog.size, 1), most)
@@ -144,17 +144,13 @@ class MonteCarlo(ResamplingNull):
         return PValue(pvalue, null_name, notes, math.sqrt(pvalue * (1 - pvalue) / len(values)))
 
 
-def _is_bare(model: ModelAdapter) -> bool:
-    return model.traits.family == "series"
-
-
 def _caveats(statistic: StatisticLike, model: ModelAdapter, source: str) -> list[str]:
     """Return the ways in which the simulated series differ from the real one."""
     notes = []
-    if _is_bare(model):
+    if residuals_of(model).origin.unmodelled:
         how = "resampled by shuffling" if source == "shuffled" else "replaced by normal draws"
         notes.append(f"There is no model to refit, so the values were {how}.")
-        if model._unknown_fitdf or model._models_variance:
+        if residuals_of(model).origin.unknown_fitdf or residuals_of(model).heteroskedastic:
             notes.append(
                 "Without a refit the p-value ignores estimation and errs on the large side. Pass "
                 "the fit itself if you can."
@@ -185,10 +181,10 @@ def _shocks(model: ModelAdapter, source: str, rng: np.random.Generator) -> Array
     """Draw one standardised shock for each row of the series."""
     shocks, eta = np.zeros(model.endog.shape), model.std_residuals
     if source == "fitted":
-        drawn = model.traits.density.sample(rng, shocks.size, model._shape)
+        drawn = model.traits.density.sample(rng, shocks.size, residuals_of(model).shape)
         return np.reshape(drawn, shocks.shape)
     if source == "shuffled":
-        shocks[model._rows] = rng.permutation(eta)
+        shocks[residuals_of(model).rows] = rng.permutation(eta)
         return shocks
     return ((eta - eta.mean(axis=0)) / eta.std(axis=0))[rng.integers(len(eta), size=len(shocks))]
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from portcheck.errors import OptionError, PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.arma_form import ArmaForm, arma_form, regression_form
 from portcheck.nulls.base import (
     AsymptoticNull,
@@ -126,12 +126,16 @@ class RandomWeighting(ResamplingNull, AsymptoticNull):
                 f"{self.draws:,} draws of {kept:,} correlations are too many to hold. Use at most "
                 f"{_MOST_KEPT // kept:,} draws."
             )
-        arma = None if model._estimation is None else arma_form(model) or regression_form(model)
+        arma = (
+            None
+            if residuals_of(model).estimation is None
+            else arma_form(model) or regression_form(model)
+        )
         refitted = {
             place for place in forms if arma is not None and statistics[place]._pairs == (LEVELS,)
         }
         for place, draws in self._draw(forms, refitted, arma, model, block).items():
-            one_step = place not in refitted and model._estimation is not None
+            one_step = place not in refitted and residuals_of(model).estimation is not None
             outcomes[place] = or_reason(
                 self._tail, observed[place], forms[place], draws, model, one_step
             )

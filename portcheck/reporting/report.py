@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from portcheck.errors import PortcheckError
+from portcheck.notes import Code, without
 from portcheck.reporting.figure import PlotData, draw_report
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
@@ -241,7 +242,9 @@ class DiagnosticReport:
             if not any(text.partition(":")[0] in each for each in advice)
         ]
         # Repeated dates can void the verdict, so that note stands beside it.
-        urgent = [note for note in self.notes if note.startswith("DATES REPEAT")]
+        urgent = [
+            note for note in self.notes if note not in without(self.notes, Code.REPEATED_DATES)
+        ]
         notes = [note for note in self.notes if note not in urgent] + self._nulls()
         findings = [self._conclusion(), *urgent, *advice, *events]
         return Summary(self._title, facts, tables, findings, notes, appendix)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics.transforms import LEVELS, Pair
@@ -69,7 +69,7 @@ class EscancianoLobato(CorrelationStatistic):
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Say which way the limit errs."""
-        if model.fitdf or (model.estimated and not model._classical):
+        if model.fitdf or (model.estimated and not residuals_of(model).origin.classical):
             return (
                 "This null ignores the fitted terms of the mean, which absorb lag 1, so the "
                 "p-value errs on the large side. Use null=MonteCarlo().",
@@ -83,10 +83,10 @@ class EscancianoLobato(CorrelationStatistic):
 
     def _choose(self, model: ModelAdapter) -> tuple[int, float]:
         nobs, lags = model.nobs, np.arange(1, self.lags_for(model) + 1)
-        squares = np.square(model._shocks.transformed("level")[0])
+        squares = np.square(residuals_of(model).shocks.transformed("level")[0])
         # Across gaps r(k) is scaled once, so the mean of its squared products is scaled twice.
-        products = model._grid.lag_means(squares, squares, len(lags))
-        spreads = products * model._grid.lag_scale(len(lags)) * nobs / (nobs - lags)
+        products = residuals_of(model).grid.lag_means(squares, squares, len(lags))
+        spreads = products * residuals_of(model).grid.lag_scale(len(lags)) * nobs / (nobs - lags)
         terms = nobs * np.square(self.correlations(model)[0])
         terms = np.divide(terms, spreads, out=np.zeros(len(lags)), where=spreads > 1e-12)
         penalty = math.log(nobs) if terms.max() <= _SWITCH * math.log(nobs) else 2.0

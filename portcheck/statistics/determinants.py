@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
@@ -27,12 +27,10 @@ class Determinant(Portmanteau):
 
     def log_determinant(self, model: ModelAdapter) -> float:
         """Return log |R| for the Toeplitz matrix R of the autocorrelations at lags 0..m."""
-        if model._dimension > 1:
-            limit = f"the matrix of {model._dimension} series can have {MOST_CORRELATIONS} rows"
-            require_lags(
-                self.lags_for(model), MOST_CORRELATIONS // model._dimension, limit, "Hosking"
-            )
-            return _block_log_determinant(self.correlations(model), model._dimension)
+        if (count := residuals_of(model).dimension) > 1:
+            limit = f"the matrix of {count} series can have {MOST_CORRELATIONS} rows"
+            require_lags(self.lags_for(model), MOST_CORRELATIONS // count, limit, "Hosking")
+            return _block_log_determinant(self.correlations(model), count)
         partial = self._partial_correlations(model)[0]
         return float(np.arange(len(partial), 0, -1) @ np.log1p(-np.square(partial)))
 
@@ -119,7 +117,7 @@ class MahdiMcLeod(Determinant, MatrixPortmanteau):
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn when the block matrix is so large for the sample that its determinant is biased."""
-        count, lags = model._dimension, self.lags_for(model)
+        count, lags = residuals_of(model).dimension, self.lags_for(model)
         # Each partial correlation at lag j is too large by (k - 1) j / n; the mean j is m / 3.
         bias = (count - 1) * lags / (3 * model.nobs) * count * math.sqrt(3 * lags / 8)
         if bias < NOTABLE_BIAS:
@@ -134,4 +132,4 @@ class MahdiMcLeod(Determinant, MatrixPortmanteau):
         """Return the degrees of freedom of Mahdi and McLeod (2012), and a scale of one."""
         df = float(self.lag_weights(model).sum()) - self.lost_degrees(model)
         self.require_degrees(model, df)
-        return model._dimension**2 * df, 1.0
+        return residuals_of(model).dimension ** 2 * df, 1.0

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
@@ -71,7 +71,7 @@ class GoodnessOfFit(Statistic):
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the model assumes a distribution, and that the bins can be filled."""
         require_univariate(self.name, model)
-        if model.traits.family == "series" or model.traits.errors != "iid":
+        if residuals_of(model).origin.unmodelled or model.traits.errors != "iid":
             raise NotApplicableError(
                 "GoodnessOfFit tests the distribution that a fitted model assumes for its errors, "
                 "and there is none here. Pass an ARIMA or arch fit."
@@ -115,7 +115,7 @@ class GoodnessOfFit(Statistic):
         indicators = np.sqrt(count) * (self._places(model) == np.arange(count)[:, None])
         indicators -= indicators.mean(axis=1, keepdims=True)
         effect = equations = None
-        if (estimation := model._estimation) is not None:
+        if (estimation := residuals_of(model).estimation) is not None:
             moves = np.pad(self._edge_slopes(model), [(1, 1), (0, 0)])
             effect = np.sqrt(count) * np.diff(moves, axis=0) @ estimation.inverse
             equations = estimation.equations
@@ -128,7 +128,7 @@ class GoodnessOfFit(Statistic):
 
     def _edges(self, model: ModelAdapter) -> Array:
         count = self._count(model)
-        return model.traits.density.ppf(np.arange(1, count) / count, model._shape)
+        return model.traits.density.ppf(np.arange(1, count) / count, residuals_of(model).shape)
 
     def _places(self, model: ModelAdapter) -> Array:
         return np.searchsorted(self._edges(model), model.std_residuals, side="right")
@@ -141,7 +141,7 @@ class GoodnessOfFit(Statistic):
 
         It is f(q) (mean A + q mean B), less the derivative of F(q) by any shape parameter.
         """
-        density, shape, edges = model.traits.density, model._shape, self._edges(model)
+        density, shape, edges = model.traits.density, residuals_of(model).shape, self._edges(model)
         location, scale = (part.mean(axis=0) for part in model._sensitivities)
         slopes = np.exp(density.logpdf(edges, shape))[:, None] * (location + np.outer(edges, scale))
         for place, shift in enumerate(np.diag(_STEP * np.maximum(np.abs(shape), 1))):

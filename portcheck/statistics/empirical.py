@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.mean_form import MeanForm, mean_form
 from portcheck.nulls.base import NullDistribution, volatility_clusters
 from portcheck.nulls.classical import ChiSquare
@@ -55,8 +55,8 @@ class _Conditions:
     """The rows Z(t): the least-squares equations, then e(t) e(t-k) for k = 1..m."""
 
     def __init__(self, form: MeanForm, model: ModelAdapter, lags: int, weighted: bool) -> None:
-        self.form, self.grid, self.lags = form, model._grid, lags
-        observed = model._grid.observed
+        self.form, self.grid, self.lags = form, residuals_of(model).grid, lags
+        observed = residuals_of(model).grid.observed
         times = np.arange(model.nobs) if observed is None else np.flatnonzero(observed)
         self.first = int(np.searchsorted(times, max(lags, form.startup)))
         self.windows = (
@@ -142,14 +142,14 @@ class EmpiricalLikelihood(CorrelationStatistic):
         return type(self).__name__ + (f"({options})" if options else "")
 
     def _profile(self, model: ModelAdapter) -> _Profile:
-        known = _PROFILES.setdefault(model._shocks, {})
+        known = _PROFILES.setdefault(residuals_of(model).shocks, {})
         key = (self.lags_for(model), self.weighted, self.adjusted)
         if key not in known:
             known[key] = self._search(model)
         return known[key]
 
     def _search(self, model: ModelAdapter) -> _Profile:
-        if model._unknown_fitdf:
+        if residuals_of(model).origin.unknown_fitdf:
             raise NotApplicableError(
                 "Empirical likelihood re-estimates the model, so residuals alone are not enough. "
                 "Pass the fit itself, or use LjungBox."
@@ -217,7 +217,9 @@ class EmpiricalLikelihood(CorrelationStatistic):
                 "The series is short for these lags and its tails, so this p-value is probably "
                 "too small. Use fewer lags, or null=MonteCarlo(innovations='residuals')."
             )
-        if not self.weighted and (model._models_variance or volatility_clusters(model)):
+        if not self.weighted and (
+            residuals_of(model).heteroskedastic or volatility_clusters(model)
+        ):
             notes.append(
                 "Volatility clusters. If the errors lack a fourth moment this p-value is too "
                 "small. Use weighted=True."

@@ -11,7 +11,6 @@ from scipy import special
 
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.samples import places_of, sample_of
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, triangular_weights
@@ -21,6 +20,7 @@ from portcheck.numerics.looks.scale import scale_pvalue
 from portcheck.numerics.looks.sums import Sums, pick
 from portcheck.numerics.transforms import LEVELS, Pair
 from portcheck.statistics.core.statistic import Statistic, check_null
+from portcheck.statistics.samples import places_of, sample_of
 
 _OVERSAMPLING = 4
 

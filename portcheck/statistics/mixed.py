@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from portcheck.errors import NotApplicableError, OptionError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
 from portcheck.numerics.transforms import LEVELS, Pair, Transform
@@ -18,10 +18,10 @@ _CROSS: dict[tuple[int, int], Pair] = {(1, 2): ("level", "square"), (2, 1): ("sq
 
 def printed_block(pair: Pair, lags: int, model: ModelAdapter) -> Array:
     """Return one diagonal block of Mahdi's matrix (3.7), which assumes Gaussian errors."""
-    if model._estimation is None:
+    if (estimation := residuals_of(model).estimation) is None:
         return np.eye(lags)
-    location, scale = model._sensitivities
-    eta, means = model.std_residuals, model._grid.lag_means
+    location, scale = estimation.location, estimation.scale
+    eta, means = model.std_residuals, residuals_of(model).grid.lag_means
     excess = (np.square(eta) - 1) / np.sqrt(2)
     if pair == _CROSS[2, 1]:  # (3.11) lags the derivative, and not the residual
         slopes = np.column_stack([means(excess, column, lags) for column in location.T])

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import QuadraticForm
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
@@ -25,27 +25,29 @@ class MatrixPortmanteau(Portmanteau):
 
     def correlations(self, model: ModelAdapter) -> Array:
         """Return r(k), one row for each two series."""
-        count = model._dimension**2
-        limit = f"{model._dimension} series have {count} correlations at each lag"
+        count = residuals_of(model).dimension ** 2
+        limit = f"{residuals_of(model).dimension} series have {count} correlations at each lag"
         otherwise = "diagnose_many to test each series by itself"
         require_lags(self.lags_for(model), _MOST_VALUES // count, limit, otherwise)
         return super().correlations(model)
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a weighted sum of squared correlations."""
-        form, count = super().quadratic_form(model), model._dimension**2
+        form, count = super().quadratic_form(model), residuals_of(model).dimension ** 2
         weights = np.tile(form.weights, count)
         return replace(form, weights=weights, unknown_fitdf=count * form.unknown_fitdf)
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
         """Return k squared times the mean and variance for one series."""
         mean, variance = super().null_moments(model)
-        return model._dimension**2 * mean, model._dimension**2 * variance
+        return residuals_of(model).dimension ** 2 * mean, residuals_of(
+            model
+        ).dimension ** 2 * variance
 
     def correlogram(self, model: ModelAdapter, covariance: Array | None) -> Correlogram:
         """Return the correlations, each row named after its two series."""
         correlogram = super().correlogram(model, covariance)
-        if model._dimension == 1:
+        if residuals_of(model).dimension == 1:
             return correlogram
         (now, past), series = correlogram.pairs[0], model.series_names  # type: ignore[attr-defined]
         pairs = tuple((f"{now} {i}", f"{past} {j}") for i, j in product(series, repeat=2))
@@ -124,5 +126,5 @@ class LiMcLeod(Hosking):
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
         lags, n = self.lags_for(model), model.nobs
-        shift = model._dimension**2 * lags * (lags + 1) / (2 * n)
+        shift = residuals_of(model).dimension ** 2 * lags * (lags + 1) / (2 * n)
         return float(n * np.sum(np.square(self.correlations(model))) + shift)

@@ -8,14 +8,14 @@ import pandas as pd
 
 from portcheck.data.inputs import as_columns, labels_of
 from portcheck.errors import OptionError
-from portcheck.model.adapter import ModelAdapter
-from portcheck.model.samples import places_of, sample_of
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import QuadraticForm, volatility_clusters
 from portcheck.numerics import Array
 from portcheck.numerics.influence import check_size
 from portcheck.numerics.looks.sample import Sample
 from portcheck.statistics.core.lagged import require_univariate
 from portcheck.statistics.looks import Finding, Look
+from portcheck.statistics.samples import places_of, sample_of
 
 # A series wanders if n (1 - r) is below this, for r its first autocorrelation.
 _WANDERING = 25.0
@@ -117,7 +117,7 @@ class OmittedVariables(Look):
 
     def _regressors(self, model: ModelAdapter) -> Array:
         """Return x over the standard deviation on the tested rows, one regressor a row."""
-        x, labels = self.x, model._labels
+        x, labels = self.x, residuals_of(model).time.labels
         if isinstance(x, pd.DataFrame) and labels is not None and not x.index.equals(labels):
             if not x.index.is_unique or x.index.isin(model.index).sum() < model.nobs / 2:
                 raise OptionError(
@@ -125,15 +125,19 @@ class OmittedVariables(Look):
                     "or pass an array."
                 )
             x = x.reindex(model.index)
-        elif model._given_rows is not None and isinstance(x, np.ndarray) and len(x) == len(labels):
-            x = x[model._given_rows]  # as the series was put in time order
+        elif (
+            residuals_of(model).time.order is not None
+            and isinstance(x, np.ndarray)
+            and len(x) == len(labels)
+        ):
+            x = x[residuals_of(model).time.order]  # as the series was put in time order
         if len(x) not in (len(model.endog), model.nobs):
             raise OptionError(
                 f"x has {len(x)} rows. Give one for each of the {len(model.endog)} rows of the "
                 "series, with NaN where it is unknown."
             )
         values = np.asarray(x).reshape(len(x), -1)
-        values = (values if len(x) == model.nobs else values[model._rows]).T
+        values = (values if len(x) == model.nobs else values[residuals_of(model).rows]).T
         known = ~np.isnan(values)
         means = np.nansum(values, axis=1) / np.maximum(known.sum(axis=1), 1)
         return np.where(known, values, means[:, None]) / np.sqrt(model.variance)

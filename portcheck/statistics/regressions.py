@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.classical import ChiSquare
 from portcheck.nulls.weighted import WeightedChiSquare
@@ -34,14 +34,16 @@ _TERMS = ("sign", "negative size", "positive size")
 
 def _complete_windows(model: ModelAdapter, length: int) -> Array:
     """Return the times at which `length` rows in a row start, with no gap among them."""
-    seen = np.append(0, np.cumsum(model._grid.spread(np.ones(model.nobs))))
+    seen = np.append(0, np.cumsum(residuals_of(model).grid.spread(np.ones(model.nobs))))
     return np.flatnonzero(seen[length:] - seen[:-length] == length)
 
 
 def _rough_notes(model: ModelAdapter) -> tuple[str, ...]:
     """Warn where simulation shows a test on squares missing its level after a variance model."""
-    short = model._models_variance and model.nobs < _SHORT
-    if not (short and np.mean(model._shocks.transformed("level")[0] ** 4) > _HEAVY_KURTOSIS):
+    short = residuals_of(model).heteroskedastic and model.nobs < _SHORT
+    if not (
+        short and np.mean(residuals_of(model).shocks.transformed("level")[0] ** 4) > _HEAVY_KURTOSIS
+    ):
         return ()
     return (
         f"After a variance model, with heavy tails and under {_SHORT} observations, an analytic "
@@ -88,7 +90,9 @@ class ArchLM(OnSquares):
                 f"With {lags} lags the regression has {lags + 1} coefficients and only "
                 f"{len(starts)} complete rows. Use fewer lags, or McLeodLi."
             )
-        squares = model._grid.spread(model._shocks.transformed("square")[0])
+        squares = residuals_of(model).grid.spread(
+            residuals_of(model).shocks.transformed("square")[0]
+        )
         windows = sliding_window_view(squares, lags + 1)
         products, sums = np.zeros((lags + 1, lags + 1)), np.zeros(lags + 1)
         for first in range(0, len(starts), _CHUNK_ROWS):
@@ -190,7 +194,9 @@ class SignBias(Statistic):
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn when the chi-square distribution is invalid for the model."""
-        if model.traits.errors == "iid" and not (model._models_variance and model.estimated):
+        if model.traits.errors == "iid" and not (
+            residuals_of(model).heteroskedastic and model.estimated
+        ):
             return ()
         return (
             "This null does not hold here, because it allows neither for a fitted variance nor "
@@ -206,8 +212,8 @@ class _SignRegression:
 
     def __init__(self, model: ModelAdapter) -> None:
         self.model = model
-        model._shocks.transformed("square")  # it refuses constant squares
-        rows = np.cumsum(model._grid.spread(np.ones(model.nobs))).astype(int) - 1
+        residuals_of(model).shocks.transformed("square")  # it refuses constant squares
+        rows = np.cumsum(residuals_of(model).grid.spread(np.ones(model.nobs))).astype(int) - 1
         self.before = rows[_complete_windows(model, 2)]
         past = model.residuals[self.before]
         falls = past < 0
@@ -234,12 +240,14 @@ class _SignRegression:
         columns = np.zeros((len(_TERMS), model.nobs))
         columns[:, self.before] = self.basis.T
         pairs = [("square", _fixed(column)) for column in columns]
-        influence = Shocks(model.std_residuals, model._grid).influence(pairs, 1, model._estimation)
+        influence = Shocks(model.std_residuals, residuals_of(model).grid).influence(
+            pairs, 1, residuals_of(model).estimation
+        )
         notes = []
-        if model._models_variance and model.traits.family == "series":
+        if residuals_of(model).heteroskedastic and residuals_of(model).origin.unmodelled:
             notes.append("Without the fit of the variance, the p-value errs on the large side.")
         # Gaps scale each lag up to a full count of pairs; the columns already have that norm.
-        weights = np.ones(len(_TERMS)) / model._grid.lag_scale(1) ** 2
+        weights = np.ones(len(_TERMS)) / residuals_of(model).grid.lag_scale(1) ** 2
         return QuadraticForm(influence, weights, notes=tuple(notes))
 
 

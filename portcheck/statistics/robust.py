@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from portcheck.errors import NotApplicableError, OptionError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
@@ -97,7 +97,7 @@ class DallaGiraitisPhillips(CorrelationStatistic):
 
     def correlogram(self, model: ModelAdapter, covariance: Array | None) -> Correlogram:
         """Return the autocorrelations with the paper's standard errors."""
-        scale = model._grid.lag_scale(self.lags_for(model))
+        scale = residuals_of(model).grid.lag_scale(self.lags_for(model))
         variances = np.sum(np.square(self._products(model) * scale), axis=0) / model.nobs
         return super().correlogram(model, np.diag(variances))
 
@@ -107,7 +107,7 @@ class DallaGiraitisPhillips(CorrelationStatistic):
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Say that the limit ignores a fitted mean."""
-        if not (model.fitdf or (model.estimated and not model._classical)):
+        if not (model.fitdf or (model.estimated and not residuals_of(model).origin.classical)):
             return ()
         return (
             "This null ignores the fitted terms of the mean, so the p-value errs on the large "
@@ -116,7 +116,7 @@ class DallaGiraitisPhillips(CorrelationStatistic):
 
     def _products(self, model: ModelAdapter) -> Array:
         """Return x(t) x(t - k), a column a lag, with zero where either is missing."""
-        x = model._grid.spread(model._shocks.transformed("level")[0])
+        x = residuals_of(model).grid.spread(residuals_of(model).shocks.transformed("level")[0])
         products = np.zeros((len(x), self.lags_for(model)))
         for lag in range(1, products.shape[1] + 1):
             products[lag:, lag - 1] = x[lag:] * x[:-lag]

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution, volatility_clusters
 from portcheck.nulls.bridge import Bridge, bridge_sf
 from portcheck.numerics import Array
@@ -106,7 +106,7 @@ def _uneven(columns: Array) -> Array:
 
 def _null_notes(model: ModelAdapter) -> tuple[str, ...]:
     notes = []
-    if model._models_variance and model.nobs < _SHORT:
+    if residuals_of(model).heteroskedastic and model.nobs < _SHORT:
         notes.append(
             f"After a variance model and with under {_SHORT} observations, this p-value errs on "
             "the large side. Use null=MonteCarlo()."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.classical import ChiSquare, Gamma
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
@@ -57,7 +57,7 @@ class _Squares(SumOrWald):
         """Return why the classical nulls fail, unless the skipped lags absorb the fit."""
         skip = self.skip_for(model)
         absorbed = 0 < arch_order(model) <= skip or (skip and model.traits.volatility == "given")
-        if absorbed and model.traits.errors == "iid" and model._grid.observed is None:
+        if absorbed and model.traits.errors == "iid" and residuals_of(model).grid.observed is None:
             return None
         return super().classical_flaw(model)
 

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.registry import adapt
+from portcheck.data.calendar import read_calendar
 from portcheck.data.panels import Part
-from portcheck.data.seasons import read_calendar
 from portcheck.data.startup import leading_runs
+from portcheck.data.time_index import Period
 from portcheck.diagnosis.events import count_events
 from portcheck.diagnosis.questions import portmanteaus, pvalues_of
-from portcheck.diagnosis.seasons import Period, choose_seasons
 from portcheck.diagnosis.verdict import far_from_zero, mean_note, shares_of
 from portcheck.errors import PortcheckError
-from portcheck.model.samples import places_of, sample_of_series
 from portcheck.numerics import Array
 from portcheck.reporting.report import holm
+from portcheck.statistics.samples import places_of, sample_of_series, seasons_of
 from portcheck.workflows.tables import Row
 
 # The values tested in one step; its arrays then stay in the processor's cache.
@@ -78,7 +78,7 @@ def _rows(
     if not len(kept):
         return
     values, model = values[kept], adapt(members[kept[0]][1].series())
-    seasons = choose_seasons(model, period)
+    seasons = seasons_of(model, period)
     sample = sample_of_series(values, places_of(model, seasons.lengths))
     pvalues = pvalues_of(sample, model, lags, seasons.lengths)
     table, shares = np.column_stack([*pvalues.values()]), shares_of(model)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.registry import adapt
+from portcheck.data.time_index import Period, checked_period
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
-from portcheck.diagnosis.seasons import Period, checked_period
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution
 from portcheck.reporting.backtest import BacktestReport
 from portcheck.reporting.report import DiagnosticReport
@@ -123,9 +123,9 @@ def _surplus(model: ModelAdapter) -> float:
 
     A diffuse start adds terms for the start-up rows, which differ with the kind of start.
     """
-    if not model._criteria or "llf" not in model._criteria:
+    if not residuals_of(model).origin.criteria or "llf" not in residuals_of(model).origin.criteria:
         return 0.0
-    return model._criteria["llf"] - model._log_likelihood()
+    return residuals_of(model).origin.criteria["llf"] - model._log_likelihood()
 
 
 def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
@@ -134,17 +134,33 @@ def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
     kinds = (np.abs(surpluses[:, None] - surpluses) < _SAME_LIKELIHOOD).argmax(axis=1)
     # OLS leaves the variance out of its count of parameters, and the others do not.
     samples = [
-        (model.traits.family in ("OLS", "WLS"), kind, model.endog[model._rows].tobytes())
+        (
+            model.traits.family in ("OLS", "WLS"),
+            kind,
+            model.endog[residuals_of(model).rows].tobytes(),
+        )
         for model, kind in zip(models, kinds, strict=True)
     ]
-    groups = Counter(key for key, model in zip(samples, models, strict=True) if model._criteria)
+    groups = Counter(
+        key
+        for key, model in zip(samples, models, strict=True)
+        if residuals_of(model).origin.criteria
+    )
     shared = max(samples, key=groups.__getitem__)
     outcomes = []
     for sample, model in zip(samples, models, strict=True):
-        if not model._criteria:
+        if not residuals_of(model).origin.criteria:
             outcomes.append(([np.nan] * 2, "This model has no AIC or BIC."))
         elif sample == shared and (groups[shared] > 1 or len(groups) == 1):
-            outcomes.append(([model._criteria["aic"], model._criteria["bic"]], ""))
+            outcomes.append(
+                (
+                    [
+                        residuals_of(model).origin.criteria["aic"],
+                        residuals_of(model).origin.criteria["bic"],
+                    ],
+                    "",
+                )
+            )
         else:
             reason = (
                 "AIC and BIC are left out, as the likelihoods cover different rows, scales or "

@@ -10,12 +10,11 @@ import pandas as pd
 from portcheck.adapters.changes import editor_of
 from portcheck.adapters.editing import LibraryEditor
 from portcheck.adapters.registry import adapt, register_adapter
-from portcheck.data.future import future_labels
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.events import find_events
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 from portcheck.model.changes import AddEvent, AddRegressors, Change, TakeLogs
 from portcheck.numerics import Array
 from portcheck.options import one_of, significance_level, whole_number
@@ -102,7 +101,7 @@ class Improvement:
                 frame["variance"] = (
                     np.expm1(logs["variance"]) * frame["variance"] * frame["mean"] ** 2
                 )
-        return frame.set_axis(future_labels(model._labels, editor.rows, steps))
+        return frame.set_axis(residuals_of(model).time.following(steps, editor.rows))
 
     def summary(self) -> Summary:
         """Return the steps, and what is still wrong, as a table.
@@ -228,7 +227,7 @@ def improve(
 def _searched(fit: Any, changes: Sequence[Change]) -> ModelAdapter:
     """Return the adapter of a fit, with a note that a search chose it."""
     model = adapt(fit)
-    return model._replace(_warnings=(*model._warnings, _SEARCHED), _logged=_logged(changes))
+    return amended(model, _SEARCHED, logged=_logged(changes))
 
 
 def _next(
@@ -252,10 +251,10 @@ def _logged(changes: Sequence[Change]) -> bool:
 
 def _densities(model: ModelAdapter, changes: Sequence[Change]) -> tuple[Array, int]:
     """Return each row's predictive log density in the user's units, and the count of parameters."""
-    values = model.traits.density.logpdf(model.std_residuals, model._shape)
+    values = model.traits.density.logpdf(model.std_residuals, residuals_of(model).shape)
     densities = np.full(len(model.endog), np.nan)
     editor: Any = editor_of(model)
-    densities[model._rows] = values - np.log(model.variance / editor.scale**2) / 2
+    densities[residuals_of(model).rows] = values - np.log(model.variance / editor.scale**2) / 2
     if _logged(changes):
         densities -= model.endog / editor.scale
     return densities, len(model.params)

@@ -13,8 +13,8 @@ import pandas as pd
 from portcheck.adapters.forecasters.panels import split_forecasts
 from portcheck.data.inputs import in_time_order
 from portcheck.data.panels import Panel, Part, read_panel
+from portcheck.data.time_index import Period, checked_period
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
-from portcheck.diagnosis.seasons import Period, checked_period
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
 from portcheck.options import check_jobs

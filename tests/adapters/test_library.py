@@ -9,6 +9,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.api import ARIMA, SARIMAX, SVAR, AutoReg, ETSModel, UnobservedComponents
 
 import portcheck as pc
+from portcheck.model.adapter import residuals_of
 from tests.support.samples import (
     ARMA,
     LEVEL,
@@ -40,13 +41,15 @@ def test_startup_rows_follow_the_initial_state():
 
 def test_a_fit_on_new_data_keeps_the_covariance_of_its_parameters():
     fit = ARIMA(ARMA[:150], order=(1, 0, 0)).fit()
-    assert pc.adapt(fit)._covariance is None
+    assert residuals_of(pc.adapt(fit)).origin.covariance is None
     for new in (fit.extend(ARMA[150:]), fit.apply(ARMA[150:]), fit.append(ARMA[150:])):
-        assert_allclose(pc.adapt(new)._covariance, fit.cov_params())
+        assert_allclose(residuals_of(pc.adapt(new)).origin.covariance, fit.cov_params())
         assert "default report allows" in notes(new)
     assert "make no allowance for estimation" in notes(fit.model.filter(fit.params))
     fit = AutoReg(ARMA[:150], 1).fit()
-    assert_allclose(pc.adapt(fit.apply(ARMA[150:]))._covariance[:2, :2], fit.cov_params())
+    assert_allclose(
+        residuals_of(pc.adapt(fit.apply(ARMA[150:]))).origin.covariance[:2, :2], fit.cov_params()
+    )
 
 
 @pytest.mark.parametrize("name", [0, "var.1", "sigma2", "ar.L2", "beta", "nu", "delta"])

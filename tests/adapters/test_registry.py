@@ -13,6 +13,7 @@ from statsmodels.tsa import api as tsa
 
 import portcheck as pc
 from portcheck.adapters import registry
+from portcheck.model.adapter import residuals_of
 from tests.support.samples import ARMA, LEVEL, NOISE, RETURNS, X, assert_same_answer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
@@ -54,7 +55,10 @@ def test_every_family_has_the_method_and_every_test_answers_or_says_why_not(fami
     model = pc.adapt(fit)
     assert model.traits.family == family
     assert model.estimated
-    assert family in ("Holt-Winters", "VECM") or set(model._criteria) >= {"aic", "bic"}
+    assert family in ("Holt-Winters", "VECM") or set(residuals_of(model).origin.criteria) >= {
+        "aic",
+        "bic",
+    }
     assert "diagnose" in dir(fit)
     assert pickle.loads(pickle.dumps(fit)).diagnose().pvalue == pytest.approx(
         pc.diagnose(model).pvalue

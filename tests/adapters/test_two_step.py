@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.api import ARIMA, AutoReg, ETSModel
 
 import portcheck as pc
+from portcheck.model.adapter import residuals_of
 from tests.support.samples import RETURNS, assert_conforms, assert_same_answer, notes, with_gaps
 
 Y = lfilter([1], [1, -0.5], RETURNS)
@@ -64,7 +65,7 @@ def test_one_observation_moves_the_estimates_as_the_equations_say():
     y = lfilter([1], [1, -0.5], RETURNS)
     first = AutoReg(y, 1).fit()
     model = pc.TwoStepAdapter(first, garch(first.resid, o=1))
-    influence = model.score @ model._estimation.inverse.T
+    influence = model.score @ residuals_of(model).estimation.inverse.T
     design = np.c_[np.ones(len(y) - 1), y[:-1]]
     least_squares = design * first.resid[:, None] @ np.linalg.inv(design.T @ design / len(design))
     assert_allclose(influence[:, :2], least_squares, atol=1e-8)

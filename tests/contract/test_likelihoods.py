@@ -12,6 +12,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.model.adapter import moved
 
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((1500, 2))
@@ -113,7 +114,7 @@ def test_a_subclass_simulates_and_refits():
     model = least_squares(ARMA)
     shocks = np.random.default_rng(1).standard_normal(200)
     y = model.simulate(shocks)
-    np.testing.assert_allclose(model._replace(endog=y).std_residuals, shocks[1:], atol=1e-7)
+    np.testing.assert_allclose(moved(model, y).std_residuals, shocks[1:], atol=1e-7)
     np.testing.assert_allclose(model.refit(y).params, least_squares(y).params, atol=1e-4)
 
 

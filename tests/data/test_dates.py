@@ -10,8 +10,9 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.api import VAR, AutoReg
 
 import portcheck as pc
+from portcheck.data.calendar import read_calendar
 from portcheck.data.dates import as_dates
-from portcheck.data.seasons import read_calendar
+from portcheck.model.adapter import residuals_of
 from tests.support.samples import NOISE, N, X, notes, with_gaps
 
 MONTHS = pd.date_range("1955", periods=N, freq="MS")
@@ -93,7 +94,7 @@ def test_other_working_weeks_and_clocks_that_jitter():
 def test_other_spellings_are_put_in_order(labels, period):
     model = pc.adapt(pd.Series(NOISE, labels).iloc[::-1])
     assert_allclose(model.endog, NOISE)
-    assert (model._calendar.periods[0], model._notes) == (period, ())
+    assert (residuals_of(model).time.calendar.periods[0], model._notes) == (period, ())
     assert model.index.equals(labels)
 
 
@@ -131,7 +132,10 @@ def test_notes_count_absent_repeated_and_irregular_dates():
     ragged = DAYS[0] + pd.to_timedelta(np.cumsum(NOISE**2), unit="D")
     assert "irregular" in notes(pd.Series(NOISE, ragged))
     dropped = pc.adapt(OLS(pd.Series(with_gaps(NOISE, 9, 10), MONTHS), X, missing="drop").fit())
-    assert (dropped._calendar.positions.tolist(), dropped._calendar.notes) == (list(range(N)), ())
+    assert (
+        residuals_of(dropped).time.calendar.positions.tolist(),
+        residuals_of(dropped).time.calendar.notes,
+    ) == (list(range(N)), ())
 
 
 def test_the_hour_that_a_local_clock_repeats_is_not_reordered():
@@ -170,6 +174,6 @@ def test_a_users_adapter_keeps_its_dates_and_is_refused_backwards():
 
     frame = pl.DataFrame({"month": list(MONTHS.astype(str)), "y": NOISE})
     model = Constant(frame, [0.0, 1.0])
-    assert (model._calendar.periods, model.index[0]) == ((12,), "1955-01-01")
+    assert (residuals_of(model).time.calendar.periods, model.index[0]) == ((12,), "1955-01-01")
     with pytest.raises(pc.PortcheckError, match="not sorted"):
         Constant(frame.reverse(), [0.0, 1.0])

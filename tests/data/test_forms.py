@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import AutoReg
 
 import portcheck as pc
+from portcheck.model.adapter import residuals_of
 from tests.support.samples import ARMA, X
 
 N = 100
@@ -111,8 +112,10 @@ def test_a_series_in_any_form_gives_the_clean_report(written, order, container):
     clean = pc.adapt(pd.Series(ARMA[:N], CALENDARS[written[0]]))
     model = pc.adapt(SERIES[container](frame_of(*written, order, y=ARMA[:N])))
     assert_allclose(model.endog, clean.endog)
-    assert model._calendar.periods == clean._calendar.periods
-    assert (model._calendar.positions == clean._calendar.positions).all()
+    assert residuals_of(model).time.calendar.periods == residuals_of(clean).time.calendar.periods
+    assert (
+        residuals_of(model).time.calendar.positions == residuals_of(clean).time.calendar.positions
+    ).all()
     assert model._notes == ()
     assert_allclose(model.std_residuals, clean.std_residuals)
 
@@ -124,7 +127,10 @@ def test_a_fit_in_any_form_keeps_its_dates_or_is_refused(written, order, contain
     fit = AutoReg(SERIES[container](frame_of(*written, order, y=ARMA[:N])), 1).fit()
     if order == "oldest first":
         clean = pc.adapt(pd.Series(ARMA[:N], CALENDARS[written[0]]))
-        assert pc.adapt(fit)._calendar.periods == clean._calendar.periods
+        assert (
+            residuals_of(pc.adapt(fit)).time.calendar.periods
+            == residuals_of(clean).time.calendar.periods
+        )
     else:
         with pytest.raises(pc.PortcheckError, match="not sorted"):
             pc.adapt(fit)

@@ -6,7 +6,9 @@ from statsmodels.tsa.api import SARIMAX
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.adapters.residuals import without_startup
 from portcheck.data.startup import leading_run, leading_runs
+from portcheck.model.adapter import residuals_of
 from tests.support.samples import NOISE, X, assert_same_answer
 
 
@@ -14,10 +16,10 @@ from tests.support.samples import NOISE, X, assert_same_answer
 def test_the_run_is_the_fits_own_startup(diff, seasonal):
     model = SARIMAX(500 + NOISE, order=(0, diff, 0), seasonal_order=(0, seasonal, 0, 12))
     residuals = model.filter([1.0]).resid
-    tested = pc.adapt(residuals)._without_startup()
+    tested = without_startup(pc.adapt(residuals))
     assert tested.startup == diff + 12 * seasonal
     assert any("start-up" in note for note in tested._notes) == bool(tested.startup)
-    assert pc.ResidualAdapter(residuals, startup=0)._without_startup().startup == 0
+    assert without_startup(pc.ResidualAdapter(residuals, startup=0)).startup == 0
 
 
 @pytest.mark.parametrize("factor", [0, 0.01])
@@ -25,7 +27,7 @@ def test_leading_zeros_are_left_out_of_one_series_or_several(factor):
     for values in (NOISE.copy(), X.copy()):
         values[:13] *= factor
         assert_same_answer(
-            pc.ResidualAdapter(values, 2)._without_startup(), pc.ResidualAdapter(values[13:], 2)
+            without_startup(pc.ResidualAdapter(values, 2)), pc.ResidualAdapter(values[13:], 2)
         )
 
 
@@ -51,7 +53,7 @@ def test_many_series_at_once_get_the_runs_of_each(length):
 def test_options_of_residual_adapter():
     model = pc.ResidualAdapter(NOISE, startup=13, period=12)
     assert (model.nobs, pc.LjungBox().test(model).lags) == (len(NOISE) - 13, 24)
-    assert pc.adapt(NOISE)._bare
-    assert not pc.ResidualAdapter(NOISE, 0)._bare
+    assert residuals_of(pc.adapt(NOISE)).origin.bare
+    assert not residuals_of(pc.ResidualAdapter(NOISE, 0)).origin.bare
     with pytest.raises(pc.PortcheckError, match="startup"):
         pc.ResidualAdapter(NOISE, startup=-1)

@@ -11,6 +11,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import portcheck as pc
 from benchmarks.processes import arma, garch
+from portcheck.adapters.residuals import centred
 from portcheck.diagnosis.events import (
     count_events,
     describe,
@@ -25,7 +26,7 @@ TIME = np.arange(200)
 
 
 def events_of(fit):
-    return find_events(pc.adapt(fit)._centred())
+    return find_events(centred(pc.adapt(fit)))
 
 
 def listed(events):
@@ -79,7 +80,7 @@ FITS = {
 def test_every_model_finds_the_fall_of_the_nile(name):
     """R's tsoutliers 0.6-10 gives -247.8 for this shift alone."""
     flow = nile.load().data["volume"].set_axis(pd.period_range("1871", periods=100, freq="Y"))
-    model = pc.adapt(FITS[name](flow))._centred()
+    model = centred(pc.adapt(FITS[name](flow)))
     events = find_events(model)
     assert listed(events) == {("level_shift", pd.Period("1899", "Y"))}
     assert events["size"].item() == pytest.approx(-247.8, rel=0.06)
@@ -143,7 +144,7 @@ def test_a_trend_gives_no_isolated_shift():
 
 
 def test_a_wild_stretch_is_one_variance_break_and_no_outliers():
-    model = pc.adapt(noise(5) * np.where(TIME >= 160, 5, 1))._centred()
+    model = centred(pc.adapt(noise(5) * np.where(TIME >= 160, 5, 1)))
     events = find_events(model)
     ((time, kind, size, _, isolated),) = events.to_numpy()
     assert (kind, isolated) == ("variance_break", True)
@@ -234,7 +235,7 @@ def test_several_series_have_no_events():
     ],
 )
 def test_times_are_the_users_labels(index):
-    model = pc.adapt(pd.Series(noise() + 9 * (TIME == 77), index))._centred()
+    model = centred(pc.adapt(pd.Series(noise() + 9 * (TIME == 77), index)))
     events = find_events(model)
     assert events["time"].tolist() == [index[77]]
     assert event_rows(model, events).tolist() == [77]

@@ -6,6 +6,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import portcheck as pc
 from portcheck.adapters.statsmodels import batch
+from portcheck.model.adapter import moved, residuals_of
 from portcheck.model.batch import (
     BatchRefitter,
     accelerated,
@@ -74,7 +75,9 @@ def test_simulated_series_has_the_given_shocks(model):
     copied, shocks = accelerated(model), shocks_for(model)
     y = copied.simulate(shocks)
     assert y[: model.startup] == pytest.approx(model.endog[: model.startup])
-    assert copied._replace(endog=y).std_residuals == pytest.approx(shocks[model._rows], abs=1e-8)
+    assert moved(copied, y).std_residuals == pytest.approx(
+        shocks[residuals_of(model).rows], abs=1e-8
+    )
 
 
 def test_fast_refit_is_the_librarys(model):
@@ -89,7 +92,7 @@ def test_fast_refit_is_the_librarys(model):
 def test_each_refit_of_a_batch_keeps_its_own_residuals_and_derivatives(model):
     shocks = np.random.default_rng(2).standard_normal((3, len(model.endog)))
     for refit in refit_many(model, simulate_many(accelerated(model), list(shocks))):
-        afresh = refit._replace()
+        afresh = moved(refit)
         for name in ("residuals", "variance", "mean_derivatives", "variance_derivatives", "score"):
             assert getattr(refit, name) == pytest.approx(getattr(afresh, name), abs=1e-5), name
 
@@ -101,7 +104,7 @@ def test_stacked_estimation_is_that_of_each_refit_on_or_off_a_bound(model):
     stacked = stacked_estimation(refits)
     assert (stacked is None) == (not model.estimated)
     for row, refit in enumerate(refits if stacked else ()):
-        own = refit._replace()._estimation
+        own = moved(refit)._estimation
         influence = stacked.equations.score()[row] @ stacked.inverse[row].T
         assert influence == pytest.approx(own.equations.score() @ own.inverse.T, rel=1e-3, abs=1e-3)
 

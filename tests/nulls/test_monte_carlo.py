@@ -11,6 +11,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from portcheck.errors import RefitError
+from portcheck.model.adapter import moved
 from portcheck.model.batch import refit_many
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -181,16 +182,18 @@ class Flaky(pc.ModelAdapter):
     def refit(self, y):
         if stats.norm.cdf(y[0]) < self.share:
             raise RefitError("No fit.")
-        return self._replace(endog=y)
+        return moved(self, endog=y)
 
 
 def test_failed_refits_are_counted_until_they_are_too_many():
     test, model = pc.LjungBox(5, null=pc.MonteCarlo(200, rng=0)), Flaky(Y, [])
-    result = test.test(model._replace(share=0.04))
+    model.share = 0.04
+    result = test.test(model)
     (note,) = (note for note in result.notes if "draws failed" in note)
     assert f"({200 - int(note.split()[0])} draws" in result.null
+    model.share = 0.3
     with pytest.raises(pc.PortcheckError, match="of 200 draws failed, which is too many"):
-        test.test(model._replace(share=0.3))
+        test.test(model)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import pytest
 from statsmodels.tsa.stattools import acf, pacf
 
 import portcheck as pc
+from portcheck.model.adapter import residuals_of
 from portcheck.numerics.correlations import lag_sums, partial_correlations
 from portcheck.numerics.differences import jacobian
 from portcheck.numerics.equations import constrained_inverse
@@ -13,7 +14,7 @@ Y = np.random.default_rng(0).standard_normal(700)
 
 @pytest.mark.parametrize("lags", [5, 300])
 def test_correlations_match_statsmodels(lags):
-    found = pc.adapt(Y)._shocks.correlations([LEVELS], lags)[0]
+    found = residuals_of(pc.adapt(Y)).shocks.correlations([LEVELS], lags)[0]
     np.testing.assert_allclose(found, acf(Y, nlags=lags)[1:], atol=1e-14)
     np.testing.assert_allclose(partial_correlations(found), pacf(Y, lags, "ywm")[1:], atol=1e-12)
 

@@ -10,13 +10,18 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.model.adapter import moved, residuals_of
 from portcheck.numerics.transforms import LEVELS
 
 LAGS = 6
 
 
 def covariance(model, pair, errors="iid"):
-    return model._shocks.influence([pair], LAGS, model._estimation).covariance(errors)
+    return (
+        residuals_of(model)
+        .shocks.influence([pair], LAGS, residuals_of(model).estimation)
+        .covariance(errors)
+    )
 
 
 def lagged(values):
@@ -87,12 +92,12 @@ def test_drift_is_the_derivative_of_the_correlations(skewed_gjr, pair):
     model = skewed_gjr
     columns = []
     for shift in 1e-3 * np.eye(len(model.params)):
-        up, down = (model._replace(params=model.params + side * shift) for side in (1, -1))
+        up, down = (moved(model, params=model.params + side * shift) for side in (1, -1))
         columns.append(
             (up._shocks.correlations([pair], 3) - down._shocks.correlations([pair], 3))[0]
         )
     numerical = np.column_stack(columns) / 2e-3
-    drift = model._shocks.drift(pair, 3, model._estimation)
+    drift = residuals_of(model).shocks.drift(pair, 3, residuals_of(model).estimation)
     np.testing.assert_allclose(drift, numerical, atol=0.06 + 0.1 * np.abs(numerical).max())
 
 
@@ -111,7 +116,9 @@ def test_martingale_covariance_by_direct_transcription(skewed_gjr):
     np.testing.assert_allclose(found, psi.T @ psi / n, atol=1e-10)
     weights = np.linspace(1, 0.1, LAGS)
     share = np.sum((psi**2 @ weights) ** 2) / np.sum(np.linalg.eigvals(psi.T @ psi * weights) ** 2)
-    influence = model._shocks.influence([("abs", "level")], LAGS, model._estimation)
+    influence = residuals_of(model).shocks.influence(
+        [("abs", "level")], LAGS, residuals_of(model).estimation
+    )
     assert influence.concentration(weights) == pytest.approx(share.real)
 
 
@@ -123,8 +130,11 @@ def test_both_estimates_agree_on_independent_errors(long_garch, pair):
 
 def test_fewer_lags_reuse_the_same_numbers(skewed_gjr):
     pairs = [LEVELS, ("square", "abs")]
-    first, second = skewed_gjr._replace(), skewed_gjr._replace()
-    first._shocks.influence(pairs, 9, first._estimation).covariance("iid")
+    first, second = (
+        moved(skewed_gjr),
+        moved(skewed_gjr),
+    )
+    residuals_of(first).shocks.influence(pairs, 9, residuals_of(first).estimation).covariance("iid")
     reused, fresh = (m._shocks.influence(pairs, 4, m._estimation) for m in (first, second))
     for errors in ("iid", "martingale"):
         np.testing.assert_allclose(reused.covariance(errors), fresh.covariance(errors), atol=1e-12)

@@ -9,6 +9,7 @@ import portcheck as pc
 from benchmarks import processes
 from benchmarks.papers import liu
 from benchmarks.papers.replication import arma_fits
+from portcheck.model.adapter import moved
 from portcheck.numerics import descent
 from portcheck.numerics.empirical import likelihood_ratio
 
@@ -59,8 +60,9 @@ def test_level_units_and_differencing_do_not_matter(weighted):
     test = pc.EmpiricalLikelihood(3, weighted=weighted)
     plain = ARIMA(Y, order=(1, 0, 1)).fit()
     model = pc.adapt(ARIMA(1e4 * (Y + 50), order=(1, 0, 1)).filter(plain.params))
-    moved = (plain.params + np.array([50, 0, 0, 0])) * [1e4, 1, 1, 1e8]
-    scaled = model._replace(params=moved, all_params=moved, estimated=True)
+    params = (plain.params + np.array([50, 0, 0, 0])) * [1e4, 1, 1, 1e8]
+    scaled = moved(model, params=params)
+    scaled.estimated = True
     summed = ARIMA(np.append(0, Y).cumsum(), order=(1, 1, 1), trend="t").fit()
     for other in (scaled, summed):
         assert test.test(other).statistic == pytest.approx(test.test(plain).statistic, abs=2e-3)

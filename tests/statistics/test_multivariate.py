@@ -8,6 +8,7 @@ from statsmodels.tsa.api import VAR, AutoReg
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.model.adapter import moved, residuals_of
 from portcheck.numerics.transforms import LEVELS
 from tests.support import reference
 
@@ -64,11 +65,11 @@ def test_the_effect_of_estimation_against_finite_differences(transform):
     rows = (model.residuals[:, 0] > 0) & (y[:-1, 1] > 0)
     step = model.score[rows].mean(axis=0) @ np.linalg.inv(-model.hessian / model.nobs)
     ahead, behind = (
-        model._replace(params=model.params + size * step)._shocks.correlations(pairs, 2).ravel()
+        moved(model, params=model.params + size * step)._shocks.correlations(pairs, 2).ravel()
         for size in (0.01, -0.01)
     )
-    influence = model._shocks.influence(pairs, 2, model._estimation)
-    plain = model._shocks.influence(pairs, 2, None)
+    influence = residuals_of(model).shocks.influence(pairs, 2, residuals_of(model).estimation)
+    plain = residuals_of(model).shocks.influence(pairs, 2, None)
     predicted = (np.vstack([*influence.terms()]) - np.vstack([*plain.terms()]))[rows].mean(axis=0)
     assert np.abs(predicted).max() > 0.08
     assert_allclose(predicted, (ahead - behind) / 0.02, atol=0.025)  # three standard errors
@@ -78,14 +79,20 @@ def test_the_two_covariances_agree_for_independent_skewed_errors():
     y = processes.arma(np.random.default_rng(1), (2, 50000), [0.6], kind="skewed").T
     model = pc.adapt(VAR(y @ np.array([[1, 0.5], [0, 2]])).fit(1))
     for pair in (LEVELS, ("abs", "abs")):
-        influence = model._shocks.influence([pair], 3, model._estimation).head(2)
+        influence = (
+            residuals_of(model).shocks.influence([pair], 3, residuals_of(model).estimation).head(2)
+        )
         assert_allclose(influence.covariance("iid"), influence.covariance("martingale"), atol=0.15)
 
 
 def test_the_covariance_loses_k_squared_degrees_a_lag_of_the_var():
     y = processes.arma(np.random.default_rng(0), (2, 5000), [0.3]).T
     model = pc.adapt(VAR(y).fit(1))
-    covariance = model._shocks.influence([LEVELS], 6, model._estimation).covariance("iid")
+    covariance = (
+        residuals_of(model)
+        .shocks.influence([LEVELS], 6, residuals_of(model).estimation)
+        .covariance("iid")
+    )
     assert_allclose(np.linalg.eigvalsh(covariance), [0] * 4 + [1] * 20, atol=0.15)
 
 
@@ -99,7 +106,7 @@ def test_conformance_and_refits(options, exog):
     assert_allclose(y, MACRO, atol=1e-9)
     y = model.simulate(np.random.default_rng(0).standard_normal(MACRO.shape))
     assert_allclose(model.refit(y).residuals, VAR(y, exog).fit(**options).resid, atol=1e-8)
-    assert model._classical == (exog is None or not options["maxlags"])
+    assert residuals_of(model).origin.classical == (exog is None or not options["maxlags"])
 
 
 def test_a_later_fit_of_the_same_model_changes_nothing():

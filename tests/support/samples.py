@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.model.adapter import moved, residuals_of
 
 N = 240
 _rng = np.random.default_rng(7)
@@ -44,7 +45,7 @@ def assert_conforms(fit, replications=0):
     shocks = np.random.default_rng(0).standard_normal(model.endog.shape)
     y = model.simulate(shocks)
     assert np.array_equal(np.isnan(y), np.isnan(model.endog))
-    assert_allclose(model._replace(endog=y).std_residuals, shocks[model._rows], atol=1e-6)
+    assert_allclose(moved(model, y).std_residuals, shocks[residuals_of(model).rows], atol=1e-6)
 
 
 def assert_same_results(first, second):

@@ -14,6 +14,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from portcheck.adapters.risk import fitted_forecasts
+from portcheck.model.adapter import moved
 from tests.support.reference import DATA, series
 
 SP500 = series("sp500")
@@ -88,11 +89,11 @@ def test_the_drift_is_the_slope_of_the_true_rate():
     fit = arch_model(Y, dist="skewt").fit(last_obs=700, disp="off")
     forecasts = fitted_forecasts(pc.adapt(fit), 0.05)
     truth, step = forecasts.source, 1e-4 * forecasts.uncertainty[:, -1]
-    var = fitted_forecasts(truth._replace(params=truth.params + step), 0.05).var
+    var = fitted_forecasts(moved(truth, params=truth.params + step), 0.05).var
     eta = (var - truth.endog + truth.residuals) / np.sqrt(truth.variance)
-    moved = (truth.traits.density.cdf(eta, truth._shape)[-300:] - 0.05) / 1e-4
+    slope = (truth.traits.density.cdf(eta, truth._shape)[-300:] - 0.05) / 1e-4
     drift = forecasts.drift(np.array([0.05]), np.ones(1))[:, -1]
-    np.testing.assert_allclose(drift, moved, atol=0.01 * np.abs(moved).max())
+    np.testing.assert_allclose(drift, slope, atol=0.01 * np.abs(slope).max())
 
 
 def test_estimation_doubles_the_variance_of_the_scores_if_the_samples_are_equally_long():

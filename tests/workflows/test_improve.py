@@ -10,7 +10,7 @@ from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, VAR, AutoReg, ETSModel
 import portcheck as pc
 from benchmarks import processes
 from portcheck.adapters.statsmodels.changes import AutoRegEditor
-from portcheck.data.future import future_labels
+from portcheck.data.time_index import TimeIndex
 from tests.support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -166,7 +166,7 @@ def test_bad_input_is_refused():
     ],
 )
 def test_labels_are_continued(whole):
-    assert list(future_labels(whole[:-4], 26, 4)) == list(whole[-4:])
+    assert list(TimeIndex(26, whole[:-4]).following(4, 26)) == list(whole[-4:])
 
 
 def test_logs_are_taken_once():

@@ -8,7 +8,7 @@ import numpy as np
 
 from portcheck.adapters.library import LibraryAdapter
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.batch import SolvedAdapter
+from portcheck.model.batch import BatchRefitter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import continue_series
 from portcheck.numerics.descent import Constraints
@@ -16,16 +16,19 @@ from portcheck.numerics.garch import Order, garch_variance
 from portcheck.numerics.garch_fit import Moments, Sample, fit_garch, garch_errors
 
 
-class GarchBatch(SolvedAdapter, LibraryAdapter):
+class GarchBatch(BatchRefitter, LibraryAdapter):
     """The methods that give an arch adapter its GARCH or GJR likelihood by linear filters."""
 
     order: Order
     backcast: Any
-    # The constant and the exogenous regressors, with zeros in the columns of the lags of y.
-    fixed_design: Array
-    # The constraints as rows @ params >= limits; only omega's bounds depend on the series.
-    normals: Array
-    limits: Array
+
+    def __init__(self, fit: LibraryAdapter, fixed_design: Array) -> None:
+        """`fixed_design` has the constant and the regressors, with zeros for the lags of y."""
+        super().__init__(fit)
+        # Of the constraints, normals @ params >= limits, only omega's depend on the series.
+        normals, limits = fit.constraints
+        finite = np.isfinite(limits)
+        self.fixed_design, self.normals, self.limits = fixed_design, normals[finite], limits[finite]
 
     @cached_property
     def constraints(self) -> tuple[Array, Array]:
@@ -41,10 +44,6 @@ class GarchBatch(SolvedAdapter, LibraryAdapter):
         resid = (y - moments[0])[self._rows]
         moments[1, self._rows] = garch_variance(volatility, resid, self.order, backcast)
         return moments[0], moments[1]
-
-    def simulate(self, shocks: Array) -> Array:
-        """Return the series with these shocks, from the observed start-up rows and backcast."""
-        return self.simulate_batch([shocks])[0]
 
     def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
         """Return `simulate` of each array of shocks."""
@@ -71,16 +70,11 @@ class GarchBatch(SolvedAdapter, LibraryAdapter):
         )
         models: list[ModelAdapter | None] = [None] * len(series)
         for row in np.flatnonzero(converged).tolist():
-            models[row] = self._refit_with(
-                moments[row].resid,
-                moments[row].variance,
-                self._inside(found[row], limits[row], moments[row].by_scale),
-                endog=series[row],
-                params=found[row],
-                backcast=sample.backcast[row],
-                limits=limits[row],
-                _solved=partial(_sensitivities, moments[row], sample.design[row], len(self.params)),
-            )
+            fitted = moments[row].resid, moments[row].variance
+            interior = self._inside(found[row], limits[row], moments[row].by_scale)
+            solved = partial(_sensitivities, moments[row], sample.design[row], len(self.params))
+            models[row] = refit = self._solution(series[row], found[row], fitted, interior, solved)
+            refit.backcast, refit.limits = sample.backcast[row], limits[row]
         return models
 
     def _inside(self, params: Array, limits: Array, by_scale: Array) -> bool:

@@ -10,6 +10,7 @@ from arch import univariate
 from portcheck.adapters.arch.univariate import ArchAdapter
 from portcheck.adapters.editing import LibraryEditor, changed_data
 from portcheck.model import changes
+from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import LOW_ORDER, Change, Spelling, editor
 from portcheck.numerics import Array
 
@@ -94,7 +95,7 @@ class ArchEditor(LibraryEditor):
 
     def regressors(self) -> Array | None:
         """Return `x` on the rows of the fit."""
-        return self.model._regressors()
+        return self.model.regressors()
 
     def exog_of(self, fit: Any) -> pd.DataFrame | None:
         """Return `x`, under its names."""
@@ -111,11 +112,11 @@ class ArchEditor(LibraryEditor):
     @property
     def rows(self) -> int:
         """The position of the first row to forecast."""
-        return int(self.model._sample.stop)
+        return int(self.model.sample.stop)
 
     def rebuilt(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
         """Fit a new model to the same rows."""
-        model, sample = fit.model, self.model._sample
+        model, sample = fit.model, self.model.sample
         y = model._y_original
         y, x = changed_data(change, y, self.exog_of(fit), len(y) - sample.stop)
         lags = options.get("lags", (list(self.terms.ar) or None) if self._is_ar else model.lags)
@@ -165,7 +166,7 @@ class ArchEditor(LibraryEditor):
 
         The interval scales the quantiles of the fitted distribution, which is exact one step ahead.
         """
-        model, last = self.model, self.model._sample.stop - 1
+        model, last = self.model, self.model.sample.stop - 1
         options: dict[str, Any] = {}
         if exog is not None:
             values = np.asarray(exog, dtype=float).T[:, None]
@@ -175,12 +176,14 @@ class ArchEditor(LibraryEditor):
             options |= {
                 "method": "simulation",
                 "simulations": _PATHS,
-                "rng": lambda size: density.sample(rng, size, model._shape),
+                "rng": lambda size: density.sample(rng, size, residuals_of(model).shape),
             }
         predicted = fit.forecast(horizon=steps, start=last, reindex=False, **options)
         scale = self.scale
         mean, spread = predicted.mean.iloc[0] / scale, np.sqrt(predicted.variance.iloc[0]) / scale
-        lower, upper = self.terms.density.ppf(np.array([alpha / 2, 1 - alpha / 2]), model._shape)
+        lower, upper = self.terms.density.ppf(
+            np.array([alpha / 2, 1 - alpha / 2]), residuals_of(model).shape
+        )
         columns = {"mean": mean, "lower": mean + lower * spread, "upper": mean + upper * spread}
         return pd.DataFrame(columns | {"variance": spread**2})
 

@@ -17,6 +17,7 @@ from portcheck.adapters.library import (
 from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import HasBatchRefitter
 from portcheck.model.density import ArchDensity, Density
 from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
@@ -32,7 +33,7 @@ _PLAIN_MEANS = (univariate.ZeroMean, univariate.ConstantMean)
 MEANS = (*_PLAIN_MEANS, univariate.LS, univariate.ARX, univariate.HARX, univariate.ARCHInMean)
 
 
-class ArchAdapter(LibraryAdapter):
+class ArchAdapter(LibraryAdapter, HasBatchRefitter):
     """A fit of arch. GARCH and GJR have exact derivatives; other processes have numerical ones.
 
     `endog` is the estimation sample, in the fit's scaled units, after the rows held back for lags.
@@ -41,6 +42,8 @@ class ArchAdapter(LibraryAdapter):
     ----------
     library_model : ARCHModel
         A private copy of the model.
+    sample : slice
+        The rows of the user's series that `endog` holds.
     backcast, variance_bounds
         The start of the variance recursion and its safeguards, held fixed as arch holds them.
     """
@@ -49,12 +52,12 @@ class ArchAdapter(LibraryAdapter):
         model = self.library_model = _copied(fit.model)
         start, stop = model._fit_indices
         held_back = min(start, model._hold_back or 0)
-        self._sample = slice(start - held_back, stop)
+        self.sample = slice(start - held_back, stop)
         self.estimated = isinstance(fit, univariate.base.ARCHModelResult)
         params = fit.params
         self.traits = _traits(model, params)
         super().__init__(
-            model._y[self._sample],
+            model._y[self.sample],
             params,
             fitdf=self.estimated * model._lags.shape[1],
             startup=held_back,
@@ -62,20 +65,18 @@ class ArchAdapter(LibraryAdapter):
         )
         self.order: Order = self.traits.arch, self.traits.asymmetric, self.traits.garch
         self.param_names = [str(name) for name in params.index]
-        labels = model._y_series.index[self._sample]
-        self.describe(fit, labels if model._is_pandas or self._sample.start else None)
-        self._series_name = name_of(model._y_original)
+        labels = model._y_series.index[self.sample]
+        self.describe(fit, labels if model._is_pandas or self.sample.start else None)
         averaged = (np.diff(model._lags, axis=0) > 1).any()
-        self._classical = not (
-            averaged or self.traits.in_mean or (self.fitdf and self._regressors() is not None)
-        )
+        other = averaged or self.traits.in_mean or (self.fitdf and self.regressors() is not None)
+        self._record(series=name_of(model._y_original), classical=not other, units=model.scale)
         self._first_residuals = np.asarray(model.resids(model.starting_values()))
         require_noise(self._first_residuals, self.endog)
         self.variance_bounds = model.volatility.variance_bounds(self._first_residuals)
         self._keep_backcast(fit)
         self._verify(fit)
         if getattr(fit, "convergence_flag", 0):
-            self._warnings = ("The optimiser did not converge. Rescale the data and refit.",)
+            self._record(warnings=("The optimiser did not converge. Rescale the data and refit.",))
 
     def _keep_backcast(self, fit: Any) -> None:
         """Find the fit's backcast. If it is the user's own, make every refit start from it."""
@@ -263,7 +264,7 @@ class ArchAdapter(LibraryAdapter):
                     return ArchAdapter(fit)
         raise RefitError("arch's optimiser did not converge.")
 
-    def batch_refitter(self) -> ModelAdapter | None:
+    def batch_refitter(self) -> "_BatchAdapter | None":
         """Return a copy that works without arch's model, if the fit is GARCH or GJR."""
         if not self.is_garch:
             return None
@@ -272,23 +273,20 @@ class ArchAdapter(LibraryAdapter):
             if not np.array_equal(design[:, column], self.endog[self.startup - lag : -lag]):
                 return None  # an average of lags
             design[:, column] = 0.0
-        normals, limits = self.constraints
-        finite = np.isfinite(limits)
-        extras = {"fixed_design": design, "normals": normals[finite], "limits": limits[finite]}
-        return self._fill(object.__new__(_BatchAdapter), extras)
+        return _BatchAdapter(self, design)
 
     def _design(self, y: Array) -> Array:
         """Return the regressors of a linear mean on the tested rows of `y`."""
         model = self._model_for(y)
         return model._fit_regressors[:, : model.num_params]
 
-    def _regressors(self) -> Array | None:
+    def regressors(self) -> Array | None:
         """Return the exogenous regressors on the rows of `endog`."""
         x = self.library_model._x
-        return None if x is None else np.asarray(x, dtype=float)[self._sample]
+        return None if x is None else np.asarray(x, dtype=float)[self.sample]
 
     def _model_for(self, y: Array) -> Any:
-        if np.array_equal(y, self.library_model._y[self._sample]):
+        if np.array_equal(y, self.library_model._y[self.sample]):
             return self.library_model
         model = self._model_on(y)
         model._adjust_sample(None, None)
@@ -299,7 +297,7 @@ class ArchAdapter(LibraryAdapter):
         model = self.library_model
         options: dict[str, Any] = {"hold_back": self.startup, "rescale": False}
         if type(model) not in _PLAIN_MEANS:
-            options |= {"x": self._regressors(), "constant": model.constant}
+            options |= {"x": self.regressors(), "constant": model.constant}
         if isinstance(model, univariate.ARX):
             options["lags"] = list(self.traits.ar) or None
         if type(model) is univariate.HARX:
@@ -308,7 +306,7 @@ class ArchAdapter(LibraryAdapter):
             options["form"] = model.form
         volatility = copy.deepcopy(model.volatility)
         if isinstance(volatility, univariate.FixedVariance):
-            given = np.asarray(volatility._variance)[self._sample]
+            given = np.asarray(volatility._variance)[self.sample]
             volatility = univariate.FixedVariance(given, unit_scale=not volatility.num_params)
         return type(model)(
             y, volatility=volatility, distribution=copy.deepcopy(model.distribution), **options

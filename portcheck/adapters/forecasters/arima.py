@@ -13,7 +13,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from portcheck.adapters.fitted import UNKNOWN_FIT, FittedValues, season
 from portcheck.adapters.library import require_reproduced
 from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 from portcheck.model.changes import as_order, seasonal_order
 from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
@@ -68,10 +68,9 @@ def read_arima(fit: Mapping[str, Any], *, conditional: bool) -> ModelAdapter:
     model = StateSpaceAdapter(result)
     if not conditional:
         require_reproduced(_agrees(model, theirs))
-    model.name, model._criteria = _name(traits), None
-    if not conditional:
-        model._criteria = {"aic": float(fit["aic"]), "bic": float(fit["bic"])}
-    return model
+    model.name = _name(traits)
+    criteria = None if conditional else {"aic": float(fit["aic"]), "bic": float(fit["bic"])}
+    return amended(model, criteria=criteria)
 
 
 def _regressors(fit: Mapping[str, Any], rows: int) -> pd.DataFrame:
@@ -105,7 +104,11 @@ def _agrees(model: ModelAdapter, theirs: Array) -> bool:
     """
     deviation = np.sqrt(model.params[-1])
     allowance = 0.01 * deviation + 1e-4 * np.nanmax(np.abs(model.endog)) * bool(model.startup)
-    return bool((np.abs(deviation * model.std_residuals - theirs[model._rows]) <= allowance).all())
+    return bool(
+        (
+            np.abs(deviation * model.std_residuals - theirs[residuals_of(model).rows]) <= allowance
+        ).all()
+    )
 
 
 def _name(terms: Traits) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from portcheck.adapters.editing import LibraryEditor
 from portcheck.adapters.forecasters.libraries import is_a
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 from portcheck.model.changes import (
     AddAR,
     AddSeason,
@@ -24,9 +24,11 @@ _LEVEL = ("constant", "trend")
 
 def edited(model: ModelAdapter, editor: type[Editor], fit: Any) -> ModelAdapter:
     """Give an adapter its library's editor, and the library's model for it to read."""
-    if getattr(model, "_editor", None) is ProphetEditor:  # its wrappers pass its arguments on
+    if residuals_of(model).origin.backend is ProphetEditor:  # its wrappers pass its arguments on
         return model
-    return model._replace(_editor=editor, _fit=fit)
+    model = amended(model, backend=editor)
+    model._fit = fit
+    return model
 
 
 class ForecasterEditor(LibraryEditor):

@@ -19,7 +19,7 @@ import pandas as pd
 from portcheck.data.dates import check_order
 from portcheck.data.inputs import as_columns, labels_of, name_of
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 
 # The first release whose private attributes are known. Later ones are read up to the next major.
 _RELEASES = {
@@ -119,16 +119,12 @@ def dated(model: ModelAdapter, y: Any) -> ModelAdapter:
     if (labels := labels_of(y)) is None:
         return model
     if len(labels) != len(model.endog):
-        if model._labels is None:
+        if residuals_of(model).time.labels is None:
             raise PortcheckError(
                 f"The fit has {len(model.endog)} rows and its series {len(labels)}. Fit it again."
             )
         return model
     check_order(labels, "The fitted series")
-    traits = replace(model.traits, labels=labels)
-    return model._replace(traits=traits, _series_name=name_of(y))
-
-
-def noted(model: ModelAdapter, note: str) -> ModelAdapter:
-    """Return the adapter with one more warning."""
-    return model._replace(_warnings=(*model._warnings, note))
+    other = amended(model, series=name_of(y))
+    other.traits = replace(model.traits, labels=labels)
+    return other

@@ -10,14 +10,14 @@ import pandas as pd
 
 from portcheck.adapters.fitted import FittedValues
 from portcheck.adapters.forecast_errors import ForecastErrors
-from portcheck.adapters.forecasters.libraries import is_a, library_of, noted, reader
+from portcheck.adapters.forecasters.libraries import is_a, library_of, reader
 from portcheck.adapters.registry import Pending
 from portcheck.data.dates import as_dates
 from portcheck.data.frames import as_frame
 from portcheck.data.panels import Names, flattened, resolve, split
 from portcheck.data.startup import leading_run
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
+from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, amended, residuals_of
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
@@ -176,16 +176,20 @@ def _cross_validated(latest: pd.DataFrame, earliest: pd.DataFrame, name: Hashabl
             "step_size=1."
         )
     model = _errors(latest, name)
-    if earliest["lead"].max() > model._span:
-        model._longest = _errors(earliest, name)
-        return noted(
-            model,
-            f"The latest forecast of each time is tested in full, and those made up to "
-            f"{model._longest._span} steps ahead in one look.",
-        )
-    return model
+    if earliest["lead"].max() <= residuals_of(model).origin.span:
+        return model
+    longest = _errors(earliest, name)
+    note = (
+        "The latest forecast of each time is tested in full, and those made up to "
+        f"{residuals_of(longest).origin.span} steps ahead in one look."
+    )
+    return amended(model, note, longest=longest)
 
 
 def _errors(table: pd.DataFrame, name: Hashable) -> ForecastErrors:
-    model = ForecastErrors(table["actual"].rename(None), table["forecast"])
-    return model._replace(_leads=table["lead"].to_numpy(), name=str(name))
+    model, horizons = (
+        ForecastErrors(table["actual"].rename(None), table["forecast"]),
+        table["lead"].to_numpy(),
+    )
+    model.name = str(name)
+    return amended(model, horizons=horizons, span=int(horizons[residuals_of(model).rows].max()))

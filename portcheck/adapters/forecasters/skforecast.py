@@ -5,6 +5,7 @@ are a random sample.
 """
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from portcheck.adapters.forecasters.libraries import (
     another_series,
     dated,
     is_a,
-    noted,
     training_series,
     unfitted,
     unreadable,
@@ -24,7 +24,7 @@ from portcheck.adapters.forecasters.libraries import (
 from portcheck.adapters.forecasters.regressors import read_regression
 from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended
 
 _EACH = "diagnose_many(series, fit=lambda y: pc.adapt(forecaster, y=y))"
 
@@ -56,7 +56,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
     else:
         raise unreadable(fit, "portcheck cannot rebuild its one-step errors")
     if getattr(fit, "transformer_y", None) or getattr(fit, "transformer_series", None):
-        model = noted(model, "The errors are tested on the transformed scale of the fit.")
+        model = amended(model, "The errors are tested on the transformed scale of the fit.")
     return edited(model, SkforecastEditor, fit)
 
 
@@ -117,5 +117,6 @@ def _regression(fit: Any, y: pd.Series, exog: Any) -> ModelAdapter:
         series.iloc[head - lag] = features[f"lag_{lag}"].to_numpy()[: len(head)]
     model = read_regression(series, rows, features, predictions, estimator, lags)
     order = fit.differentiation
-    model._state(diff=(order.get(y.name) if isinstance(order, dict) else order) or 0)
+    order = order.get(y.name) if isinstance(order, dict) else order
+    model.traits = replace(model.traits, diff=order or 0)
     return model

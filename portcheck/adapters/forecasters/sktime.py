@@ -16,7 +16,6 @@ from portcheck.adapters.forecasters.editors import SktimeEditor, edited
 from portcheck.adapters.forecasters.libraries import (
     dated,
     is_a,
-    noted,
     training_series,
     unfitted,
     unreadable,
@@ -24,7 +23,7 @@ from portcheck.adapters.forecasters.libraries import (
 from portcheck.adapters.forecasters.regressors import read_regression
 from portcheck.adapters.registry import Pending, adapt
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended
 
 # The classes that wrap one other fit, and where they keep it.
 _INSIDE = {
@@ -57,7 +56,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
         for _, step in fit.transformers_pre_ if y is not None else ():
             y = step.transform(y)
         model = adapt(fit.forecaster_, y=y)
-        return noted(model, _TRANSFORMED) if fit.transformers_pre_ else model
+        return amended(model, _TRANSFORMED) if fit.transformers_pre_ else model
     if is_a(fit, "ForecastingPipeline", "MultiplexForecaster"):
         return adapt(fit.forecaster_, y=y)
     if hasattr(fit, "best_forecaster_"):

@@ -24,7 +24,6 @@ from portcheck.adapters.forecasters.libraries import (
     another_series,
     dated,
     is_a,
-    noted,
     training_series,
     unfitted,
     unreadable,
@@ -35,7 +34,7 @@ from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.smoothing import SmoothingAdapter, between
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
@@ -67,7 +66,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
         raise unreadable(fit, "portcheck does not know what its fitted values hold")
     model = build(fit, y)
     if y is None and LABELS in getattr(fit, "model_", ()):
-        model._state(labels=fit.model_[LABELS])
+        model.traits = replace(model.traits, labels=fit.model_[LABELS])
     return edited(model, StatsforecastEditor, fit)
 
 
@@ -213,9 +212,10 @@ def _mstl(fit: Any, y: Any) -> ModelAdapter:
     """Test the model of the seasonally adjusted series, not the smoother's remainder."""
     y = training_series(fit, y, fit.model_["data"].to_numpy())
     adjusted = fit.model_[["trend", "remainder"]].sum(axis=1).to_numpy()
-    inner = adapt(fit.trend_forecaster, y=adjusted)
-    traits = replace(inner.traits, period=season(fit.season_length))
-    return noted(dated(inner._replace(name=f"MSTL, {inner.name}", traits=traits), y), _WHOLE_SAMPLE)
+    model = amended(adapt(fit.trend_forecaster, y=adjusted), _WHOLE_SAMPLE)
+    model.name = f"MSTL, {model.name}"
+    model.traits = replace(model.traits, period=season(fit.season_length))
+    return dated(model, y)
 
 
 def _garch(fit: Any, y: Any) -> ModelAdapter:
@@ -230,8 +230,9 @@ def _garch(fit: Any, y: Any) -> ModelAdapter:
     memory = max(float(np.sum(found["coeff"][p + 1 :])), 0.01)
     startup = max(p, q) + min(int(np.log(0.05) / np.log(min(memory, 0.99))), len(values) // 4)
     model = ResidualAdapter(values, variance=variance, startup=startup)
-    traits = replace(model.traits, volatility="GARCH", arch=p, garch=q)
-    return noted(dated(model._replace(name=f"GARCH({p},{q})", traits=traits), y), UNKNOWN_FIT)
+    model.name = f"GARCH({p},{q})"
+    model.traits = replace(model.traits, volatility="GARCH", arch=p, garch=q)
+    return amended(dated(model, y), UNKNOWN_FIT)
 
 
 _READERS: dict[str, Callable[[Any, Any], ModelAdapter]] = {

@@ -9,6 +9,7 @@ from portcheck.adapters.editing import LibraryEditor, changed_data, forecast_fra
 from portcheck.adapters.forecasters.editors import ForecasterEditor
 from portcheck.adapters.forecasters.libraries import is_a
 from portcheck.model import changes
+from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Change, Spelling, as_order, spell_orders
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
@@ -122,8 +123,8 @@ class StatsforecastEditor(ForecasterEditor):
     def rebuilt(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
         """Fit a new model, and leave the dates with its results, as the library keeps none."""
         new = self._fitted(change, options)
-        if new is not None and self.model._labels is not None:
-            new.model_[LABELS] = self.model._labels
+        if new is not None and residuals_of(self.model).time.labels is not None:
+            new.model_[LABELS] = residuals_of(self.model).time.labels
         return new
 
     def _fitted(self, change: Change, arguments: dict[str, Any]) -> Any:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from statsmodels.tsa.arima.model import ARIMA
 
 from portcheck.adapters.library import LibraryAdapter
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.arma_form import ArmaForm, with_intercept
-from portcheck.model.batch import SolvedAdapter
+from portcheck.model.batch import BatchRefitter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, continue_series, multiply
 from portcheck.numerics.arma_exact import (
@@ -23,10 +24,12 @@ _CLEAR = 0.004
 _BATCH_VALUES = 1 << 18
 
 
-class ArimaBatch(SolvedAdapter, LibraryAdapter):
+class ArimaBatch(BatchRefitter, LibraryAdapter):
     """The methods that give a state-space adapter its own exact likelihood by linear filters."""
 
-    form: ArmaForm
+    def __init__(self, fit: LibraryAdapter, form: ArmaForm) -> None:
+        super().__init__(fit)
+        self.form = form
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the one-step forecasts and their variances."""
@@ -47,10 +50,6 @@ class ArimaBatch(SolvedAdapter, LibraryAdapter):
         slopes[0, self.startup :] = location * np.sqrt(variance)[:, None]
         slopes[1, self.startup :] = scale * (2 * variance)[:, None]
         return slopes[0], slopes[1]
-
-    def simulate(self, shocks: Array) -> Array:
-        """Return the series with these standardised forecast errors, from the observed start."""
-        return self.simulate_batch([shocks])[0]
 
     def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
         """Return `simulate` of each array of shocks."""
@@ -86,14 +85,13 @@ class ArimaBatch(SolvedAdapter, LibraryAdapter):
         inside = form.lags.invertible(found, margin=max(2 / self.nobs, _CLEAR))
         models: list[ModelAdapter | None] = [None] * len(series)
         for row in np.flatnonzero(converged).tolist():
-            models[row] = self._refit_with(
-                resid[row],
-                variances[row],
+            solved = partial(slopes.of, row, variances[row], scale[row, 0])
+            models[row] = self._solution(
+                series[row],
+                complete[row, self.free],
+                (resid[row], variances[row]),
                 inside[row],
-                endog=series[row],
-                params=complete[row, self.free],
-                all_params=complete[row],
-                _solved=partial(slopes.of, row, variances[row], scale[row, 0]),
+                solved,
             )
         return models
 
@@ -143,8 +141,8 @@ def arima_form(model: LibraryAdapter) -> ArmaForm | None:
     for span in [1] * library.order[1] + [terms.period] * library.seasonal_order[1]:
         difference = np.convolve(difference, np.r_[1.0, np.zeros(span - 1), -1.0])
     regressors = np.empty((0, len(model.endog))) if library.exog is None else library.exog.T
-    regressors = multiply(difference[None], regressors)[:, model._rows]
-    intercept = terms.family == "SARIMAX" and library.trend == "c"
+    regressors = multiply(difference[None], regressors)[:, residuals_of(model).rows]
+    intercept = not isinstance(library, ARIMA) and library.trend == "c"
     if intercept:
         regressors = np.vstack([np.ones(model.nobs), regressors])
     params, free = model.all_params[:-1], model.free[:-1] & model.estimated

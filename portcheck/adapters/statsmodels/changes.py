@@ -17,6 +17,7 @@ from portcheck.adapters.statsmodels.ets import EtsAdapter
 from portcheck.adapters.statsmodels.regression import RegressionAdapter
 from portcheck.adapters.statsmodels.var import VarAdapter
 from portcheck.model import changes
+from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Change, Editor, Spelling, as_order, editor
 from portcheck.numerics import Array
 
@@ -60,7 +61,7 @@ class OlsEditor(LibraryEditor):
         return super().spell(change)
 
     def _has_trend(self) -> bool:
-        design = self.model.design[self.model._rows]
+        design = self.model.design[residuals_of(self.model).rows]
         straight = np.isclose(np.diff(design, 2, axis=0), 0).all(axis=0)
         return bool((straight & (np.ptp(design, axis=0) > 0)).any())
 
@@ -190,7 +191,7 @@ class EtsEditor(LibraryEditor):
 
     def garch_words(self, options: str = "") -> str:
         """Fit arch to the residuals. `TwoStepAdapter` does not take relative ones."""
-        if self.model._models_variance:
+        if residuals_of(self.model).heteroskedastic:
             return f'GARCH errors, arch_model(fit.resid, mean="Zero", rescale=True{options})'
         return TWO_STEPS.format("fit.resid", options)
 

@@ -14,10 +14,8 @@ from portcheck.adapters.library import (
     convergence_warnings,
     refitting,
     require_data,
-    require_noise,
     require_reproduced,
     row_labels,
-    same_residuals,
 )
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.errors import PortcheckError, RefitError
@@ -47,7 +45,7 @@ class EtsAdapter(LibraryAdapter):
             )
         self.library_model = _rebuild(model, y, {})
         self.library_model.set_bounds(_bounds_of_fit(fit, self._bounds()))
-        self.all_params = np.append(fit.params, np.mean(np.square(fit.resid)))
+        self.values = np.append(fit.params, np.mean(np.square(fit.resid)))
         self.all_names = [*model.param_names, "sigma2"]
         # One seasonal state is pinned, since the level can stand in for it.
         pinned = [name for name, (low, high) in self._bounds().items() if low == high]
@@ -58,22 +56,20 @@ class EtsAdapter(LibraryAdapter):
         self.traits = Traits("ETS", period=int(period))
         super().__init__(
             y,
-            self.all_params[self.free],
+            self.values[self.free],
             fitdf=self.estimated * sum(name.startswith(("smoothing", "damping")) for name in names),
             name=_name(model),
         )
         self.param_names = names
-        self.describe(fit, row_labels(model))
-        residuals = y - np.asarray(fit.fittedvalues)
-        require_noise(residuals, y)
-        require_reproduced(same_residuals(self, residuals) and self._same_errors(fit.resid))
-        self._warnings = (*convergence_warnings(fit), *closed_gap_warnings(model))
-
-    def _same_errors(self, errors: Array) -> bool:
-        return bool(np.allclose(self.std_residuals, errors / np.sqrt(self.all_params[-1]), 0, 1e-4))
+        self.describe(
+            fit, row_labels(model), *convergence_warnings(fit), *closed_gap_warnings(model)
+        )
+        self.verify(y - np.asarray(fit.fittedvalues))
+        shocks = fit.resid / np.sqrt(self.values[-1])
+        require_reproduced(np.allclose(self.std_residuals, shocks, 0, 1e-4))
 
     @cached_property
-    def _models_variance(self) -> bool:
+    def _heteroskedastic(self) -> bool:
         """Whether the errors are multiplicative, so that the variance follows the forecast."""
         return bool(self.library_model.error == "mul")
 
@@ -105,7 +101,7 @@ class EtsAdapter(LibraryAdapter):
                     rows.append(sign * (units[name] - bound * slope))
                     limits.append(sign * bound * constant)
         matrix = np.reshape(rows, (len(limits), len(self.free)))
-        fixed = matrix[:, ~self.free] @ self.all_params[~self.free]
+        fixed = matrix[:, ~self.free] @ self.values[~self.free]
         return matrix[:, self.free], np.array(limits) - fixed
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
@@ -114,7 +110,7 @@ class EtsAdapter(LibraryAdapter):
         model.endog = np.array(y)
         complete = self._complete(params)
         forecasts = model.smooth(complete[:-1], return_raw=True)[0]
-        return forecasts, complete[-1] * (np.square(forecasts) if self._models_variance else 1.0)
+        return forecasts, complete[-1] * (np.square(forecasts) if self._heteroskedastic else 1.0)
 
     def simulate(self, shocks: Array) -> Array:
         """Run statsmodels' smoothing equations forward from the fitted initial states."""
@@ -129,7 +125,7 @@ class EtsAdapter(LibraryAdapter):
                 season, damped = waiting.pop(), damp(trend, phi)
                 expected = grow(level, damped)
                 forecast = join(expected, season)
-                y[time] = forecast + error * (abs(forecast) if self._models_variance else 1.0)
+                y[time] = forecast + error * (abs(forecast) if self._heteroskedastic else 1.0)
                 moved = expected + alpha * (remove(y[time], season) - expected)
                 trend = damped + beta / alpha * (slope(moved, level) - damped)
                 level = moved
@@ -151,7 +147,7 @@ class EtsAdapter(LibraryAdapter):
                 )
                 params = model.fit(params, disp=False, return_params=True)
             forecasts = model.smooth(params, return_raw=True)[0]
-            errors = (y - forecasts) / (forecasts if self._models_variance else 1.0)
+            errors = (y - forecasts) / (forecasts if self._heteroskedastic else 1.0)
         return self.refitted(y, np.append(params, np.mean(np.square(errors))))
 
 

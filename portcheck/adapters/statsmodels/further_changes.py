@@ -24,7 +24,7 @@ class HoltWintersEditor(LibraryEditor):
     def spell(self, change: Change) -> Spelling | None:
         """Spell each component."""
         _, trend, season = self.model.form
-        positive = self.model.endog.min() > 0 and not self.model.box_cox
+        positive = self.model.endog.min() > 0 and not self.model._origin.logged
         match change:
             case changes.AddAR():
                 return Spelling("an ARIMA model, which can take AR terms")

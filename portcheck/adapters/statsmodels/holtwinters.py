@@ -9,7 +9,7 @@ from portcheck.adapters.library import require_data, row_labels
 from portcheck.adapters.smoothing import Bound, SmoothingAdapter, between
 from portcheck.adapters.statsmodels.further_changes import HoltWintersEditor
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended
 
 _NAMES = {
     "smoothing_level": "alpha",
@@ -49,11 +49,11 @@ def holt_winters(fit: Any) -> ModelAdapter:
         bounds=_bounds(model),
         family="Holt-Winters",
     )
-    adapter.describe(fit, row_labels(model))
-    adapter._criteria = None  # its AIC lacks the likelihood's constant, so compares with no other
     if not getattr(fit.mle_retvals, "success", True):
         notes += ("The optimiser did not converge. Refit with another method.",)
-    return adapter._replace(_warnings=notes, _editor=HoltWintersEditor, box_cox=power is not None)
+    adapter.describe(fit, row_labels(model), *notes)
+    # Its AIC lacks the likelihood's constant, so it compares with no other.
+    return amended(adapter, criteria=None, logged=power is not None, backend=HoltWintersEditor)
 
 
 def _estimated(fit: Any) -> set[str]:

@@ -14,11 +14,11 @@ from portcheck.adapters.library import (
     require_noise,
     require_reproduced,
     row_labels,
-    same_residuals,
 )
-from portcheck.data.seasons import read_calendar
+from portcheck.data.time_index import TimeIndex
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.arma_form import LeastSquaresFit
 from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
 from portcheck.numerics.arma import with_changed_errors
@@ -27,7 +27,7 @@ from portcheck.numerics.arma import with_changed_errors
 _HIGHEST_LEVEL = 1e5
 
 
-class RegressionAdapter(LibraryAdapter):
+class RegressionAdapter(LibraryAdapter, LeastSquaresFit):
     """A linear regression, whose parameters are its coefficients and then its error variance.
 
     Attributes
@@ -55,24 +55,22 @@ class RegressionAdapter(LibraryAdapter):
             np.asarray(fit.resid) if plain else y[startup:] - model._x @ np.array(fit.params)
         )
         require_noise(residuals, model.endog)
-        self.all_params = np.append(np.asarray(fit.params)[kept], np.mean(np.square(residuals)))
-        self.free = np.ones(len(self.all_params), dtype=bool)
+        self.values = np.append(np.asarray(fit.params)[kept], np.mean(np.square(residuals)))
+        self.free = np.ones(len(self.values), dtype=bool)
         self.traits, name = _describe(model, tuple(sorted(self.lag_columns.values())))
         fitdf = self.estimated * len(self.lag_columns)
-        super().__init__(y, self.all_params, fitdf=fitdf, startup=startup, name=name)
+        super().__init__(y, self.values, fitdf=fitdf, startup=startup, name=name)
         self.param_names = [*map(str, compress(model.exog_names or (), kept)), "sigma2"]
-        self.describe(fit, labels)
+        warnings = level_warnings(y) if self.lag_columns else ()
+        warnings += () if plain else closed_gap_warnings(model)
+        if selected:
+            warnings += ("The p-values do not allow for the choice of regressors.",)
+        self.describe(fit, labels, *warnings)
+        self._index = TimeIndex(len(y), labels, inserted=np.isnan(y))
         if not self.estimated:
             self.keep_covariance(fit.cov_params())
-        self._classical = self._is_autoregression(model)
-        require_reproduced(same_residuals(self, residuals) and self._is_least_squares())
-        self._warnings = level_warnings(y) if self.lag_columns else ()
-        self._warnings += () if plain else closed_gap_warnings(model)
-        if selected:
-            self._warnings += ("The p-values do not allow for the choice of regressors.",)
-        if labels is not None and (gaps := np.isnan(y)).any():  # the gaps' own dates are lost
-            calendar = read_calendar(labels[~gaps])
-            self._dated = labels, calendar and calendar.with_gaps(gaps)
+        self._record(classical=self._is_autoregression(model))
+        require_reproduced(self.reproduces(residuals) and self._is_least_squares())
 
     @cached_property
     def _exogenous(self) -> Array:

@@ -15,15 +15,15 @@ from portcheck.adapters.library import (
     require_noise,
     require_reproduced,
     row_labels,
-    same_residuals,
 )
 from portcheck.adapters.statsmodels import kalman
 from portcheck.adapters.statsmodels.batch import ArimaBatch, arima_form
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.adapters.statsmodels.roots import Polynomial, cancel
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
-from portcheck.model.arma_form import ArmaForm, arma_form
+from portcheck.model.adapter import ModelAdapter, moved
+from portcheck.model.arma_form import ArmaForm, HasArmaForm, arma_form
+from portcheck.model.batch import HasBatchRefitter
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
@@ -39,7 +39,7 @@ _TINY, _UNUSABLE = 1e-8, 1e-12
 _DIFFUSE_ERROR = 0.25
 
 
-class StateSpaceAdapter(LibraryAdapter):
+class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
     """A state-space fit, differentiated through the Kalman filter by complex steps.
 
     Attributes
@@ -61,32 +61,32 @@ class StateSpaceAdapter(LibraryAdapter):
         scale = fit.scale if model.ssm.filter_concentrated else 1.0
         self.library_model = kalman.rebuild(model, model.endog[:, 0], scale)
         self.all_names = list(self.library_model.param_names)
-        self.all_params = _parameters(fit, self.all_names)
+        self.values = _parameters(fit, self.all_names)
         places = {name: place for place, name in enumerate(model.param_names)}
         fixed = [places[name] for name in fit.fixed_params]
-        self.free = ~np.isin(np.arange(len(self.all_params)), fixed)
+        self.free = ~np.isin(np.arange(len(self.values)), fixed)
         names = self._free_names
         self.estimated = bool(names) and any(
             hasattr(fit, record) for record in ("mle_retvals", "fit_details")
         )
         self.traits, name = _describe(model)
-        self._classical = isinstance(model, SARIMAX) and not (
-            model.measurement_error or model.time_varying_regression
-        )
+        if isinstance(model, SARIMAX):
+            self._record(classical=not (model.measurement_error or model.time_varying_regression))
         super().__init__(
             model.endog[:, 0],
-            self.all_params[self.free],
+            self.values[self.free],
             fitdf=self.estimated * _count_dynamics(names),
             startup=self._find_startup(),
             name=name,
         )
         given = [*map(str, model.param_names), "sigma2"]  # which a concentrated model lacks
         self.param_names = [given[place] for place in np.flatnonzero(self.free)]
-        self.describe(fit, row_labels(model))
         self._verify(fit)
         if not self.estimated and "different dataset" in fit.cov_kwds.get("description", ""):
             self.keep_covariance(fit.cov_params_default)
-        self._warnings = (
+        self.describe(
+            fit,
+            row_labels(model),
             *convergence_warnings(fit),
             *closed_gap_warnings(model),
             *self._estimator_warnings(fit),
@@ -94,7 +94,8 @@ class StateSpaceAdapter(LibraryAdapter):
         )
 
     def __copy__(self) -> Self:
-        copied = object.__new__(type(self))
+        """Share the library's model, which `__setstate__` would build again."""
+        copied = type(self).__new__(type(self))
         vars(copied).update(vars(self))
         return copied
 
@@ -114,7 +115,7 @@ class StateSpaceAdapter(LibraryAdapter):
         regular = not (missing[first : first + burn].any() or _has_state_regression(model))
         if regular and not kinds["diffuse"] and burn >= kinds["approximate_diffuse"]:
             return burn
-        unknown = kalman.diffuse_rows(model, self.all_params)
+        unknown = kalman.diffuse_rows(model, self.values)
         startup = max(burn, int((unknown | missing)[first:].argmin()))
         if unknown[first + startup :].any():
             self._unknown = unknown
@@ -123,7 +124,7 @@ class StateSpaceAdapter(LibraryAdapter):
     def _known_startup(self, first: int) -> int:
         """Count the start-up rows after a given state, which may be a diffuse one in disguise."""
         model = self.library_model
-        variance = kalman.run_filter(model, self.all_params).forecasts_error_cov[0, 0, first:]
+        variance = kalman.run_filter(model, self.values).forecasts_error_cov[0, 0, first:]
         vague = int(np.argmin(variance > _VAGUE * np.median(variance)))
         copied_diffuse = any(
             block.approximate_diffuse_variance in np.diag(block.stationary_cov)
@@ -159,10 +160,11 @@ class StateSpaceAdapter(LibraryAdapter):
                 f"The error variance is {self.variance.min():.2g}, too small for statsmodels' "
                 "Kalman filter. Multiply the series by a constant, and fit it again."
             )
-        if not same_residuals(self, theirs):
-            settling = kalman.rebuild(self.library_model, self.endog)
-            settling.ssm.tolerance = fit.model.ssm.tolerance
-            require_reproduced(same_residuals(self._replace(library_model=settling), theirs))
+        if not self.reproduces(theirs):
+            settling = moved(self)
+            settling.library_model = kalman.rebuild(self.library_model, self.endog)
+            settling.library_model.ssm.tolerance = fit.model.ssm.tolerance
+            require_reproduced(settling.reproduces(theirs))
 
     def _estimator_warnings(self, fit: Any) -> tuple[str, ...]:
         """Warn of an estimator that is less precise than maximum likelihood, even in the limit."""
@@ -252,14 +254,14 @@ class StateSpaceAdapter(LibraryAdapter):
         # From a known state, the first rows are tested though they cannot be differenced.
         return form if form and self.startup >= len(form.difference) - 1 else None
 
-    def batch_refitter(self) -> ModelAdapter | None:
+    def batch_refitter(self) -> "_BatchAdapter | None":
         """Return a copy that works by linear filters, if they cover this model."""
         form = arma_form(self)
         if form is None or not self.free[-1] or not isinstance(self._rows, slice):
             return None
         if self.startup != len(form.difference) - 1:
             return None
-        return self._fill(object.__new__(_BatchAdapter), {"form": form})
+        return _BatchAdapter(self, form)
 
     def _model_for(self, y: Array) -> Any:
         own = np.array_equal(y, self.library_model.endog[:, 0], equal_nan=True)
@@ -280,9 +282,9 @@ class StateSpaceAdapter(LibraryAdapter):
                 slopes[1, self._rows, column] = self.variance / params[column]
                 continue
             size = max(params[column], least) if name.startswith(_VARIANCES) else 1.0
-            moved = params.astype(complex)
-            moved[column] += 1j * _COMPLEX_STEP * size
-            slopes[:, :, column] = np.imag(self.moments(moved, self.endog)) / moved[column].imag
+            shifted = params.astype(complex)
+            shifted[column] += 1j * _COMPLEX_STEP * size
+            slopes[:, :, column] = np.imag(self.moments(shifted, self.endog)) / shifted[column].imag
         return slopes[0], slopes[1]
 
     def _has_plain_scale(self) -> bool:
@@ -335,7 +337,9 @@ class StateSpaceAdapter(LibraryAdapter):
             start = None if len(self._at_bounds) else self.params
             with refitting(), model.fix_params(dict(fixed)):
                 params = np.array(model.fit(start, return_params=True, **quiet))
-        return self.refitted(y, params, library_model=model)
+        refit = self.refitted(y, params)
+        refit.library_model = model
+        return refit
 
 
 class _BatchAdapter(ArimaBatch, StateSpaceAdapter):

@@ -14,6 +14,7 @@ from portcheck.adapters.statsmodels.changes import TWO_STEPS, calendar_options, 
 from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model import changes
+from portcheck.model.adapter import moved
 from portcheck.model.changes import Change, Spelling, editor, spell_orders
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
@@ -184,9 +185,9 @@ def _rough_estimate(model: Any) -> Array | None:
             template = StateSpaceAdapter(model.filter(model.start_params, cov_type="none"))
     except PortcheckError:  # these values are no model, so statsmodels must search from them
         return None
-    batch: Any = template._replace(estimated=True).batch_refitter()
-    found = batch and batch.refit_batch([batch.endog])[0]
-    if not found:
+    template.estimated = True
+    batch = moved(template).batch_refitter()
+    if batch is None or (found := batch.refit_batch([batch.endog])[0]) is None:
         return None
     # From the unit circle, the optimiser's transformed parameters would be infinite.
     lags = [re.fullmatch(r"(ar|ma)(\.S)?\.L(\d+)", name) for name in model.param_names]

@@ -8,10 +8,8 @@ import pandas as pd
 
 from portcheck.adapters.library import (
     LibraryAdapter,
-    require_noise,
     require_reproduced,
     row_labels,
-    same_residuals,
 )
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings, least_squares
 from portcheck.errors import PortcheckError
@@ -37,19 +35,16 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
         # The trend and the exogenous regressors come before the lags.
         self._fixed = lagged[:, : lagged.shape[1] - order * fit.neqs]
         self.traits = Traits("VAR", tuple(range(1, order + 1)))
-        self._classical = fit.exog is None or not order
+        self._record(classical=fit.exog is None or not order)
         params = np.asarray(fit.params).T
         super().__init__(y, params, fitdf=order, startup=order, name=f"VAR({order})")
         self.param_names = [f"{row}: {term}" for row in fit.names for term in fit.exog_names]
-        residuals = np.asarray(fit.resid)
-        require_noise(residuals, self.endog)
-        require_reproduced(
-            np.array_equal(self._design(self.endog), lagged) and same_residuals(self, residuals)
-        )
+        self.verify(np.asarray(fit.resid))
+        require_reproduced(np.array_equal(self._design(self.endog), lagged))
         self.std_residuals  # noqa: B018 (statsmodels' criteria fail on dependent series)
         labels = row_labels(fit.model)
-        self.describe(fit, None if labels is None else labels[-len(y) :])
-        self._warnings = closed_gap_warnings(fit.model)
+        labels = None if labels is None else labels[-len(y) :]
+        self.describe(fit, labels, *closed_gap_warnings(fit.model))
 
     @cached_property
     def _exogenous(self) -> Array:
@@ -82,7 +77,7 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the fit. Least squares is always at its optimum."""
-        return (*self._date_notes, *self._warnings)
+        return (*self._time.notes, *self._origin.warnings)
 
     def simulate(self, shocks: Array) -> Array:
         """Run the VAR forward from the observed start-up rows."""
@@ -97,4 +92,4 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
     def refit(self, y: Array) -> ModelAdapter:
         """Fit by least squares."""
         params = least_squares(self._design(y), y[self._rows]).T.ravel()
-        return self._replace(endog=y, params=params, _warnings=(), _criteria=None)
+        return self._refitted(y, params)

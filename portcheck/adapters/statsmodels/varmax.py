@@ -13,10 +13,7 @@ from portcheck.adapters.library import (
     convergence_warnings,
     refitting,
     require_data,
-    require_noise,
-    require_reproduced,
     row_labels,
-    same_residuals,
 )
 from portcheck.adapters.statsmodels import kalman
 from portcheck.adapters.statsmodels.further_changes import VarmaxEditor
@@ -51,7 +48,7 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
         self._options = model._get_init_kwds() | {"exog": model.exog}
         self._options.pop("initialization", None)  # an object that models cannot share
         self._start = kalman._copied(model.ssm.initialization)
-        self.all_params, names = np.array(fit.params, dtype=float), np.array(model.param_names)
+        self.values, names = np.array(fit.params, dtype=float), np.array(model.param_names)
         self._given = np.isin(names, list(fit.fixed_params))
         self.free = ~self._given
         self.free[model._params_state_cov] = False
@@ -63,20 +60,17 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
         fixed = np.hstack([trend[:, model.polynomial_trend > 0], *given], dtype=float)
         self._fixed = fixed[model.loglikelihood_burn :]
         self.traits = Traits("VARMAX", ar, ma)
-        self._classical = model.exog is None and not self._given.any()
+        self._record(classical=model.exog is None and not self._given.any())
         super().__init__(
             pd.DataFrame(np.array(model.endog), columns=model.endog_names),
-            self.all_params[self.free],
+            self.values[self.free],
             fitdf=self.estimated * (ar + ma),
             startup=model.loglikelihood_burn,
             name=f"VARMAX({ar},{ma})",
         )
         self.param_names = names[self.free].tolist()
-        self.describe(fit, row_labels(model))
-        residuals = np.asarray(fit.resid)[self._rows]
-        require_noise(residuals, self.endog)
-        require_reproduced(same_residuals(self, residuals))
-        self._warnings = convergence_warnings(fit)
+        self.describe(fit, row_labels(model), *convergence_warnings(fit))
+        self.verify(np.asarray(fit.resid)[self._rows])
 
     def _model(self, y: Array) -> Any:
         """Return a new model: a fit's own is silently wrong once it has been pickled."""

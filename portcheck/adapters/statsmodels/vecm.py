@@ -9,14 +9,11 @@ from statsmodels.tsa.vector_ar.vecm import VECM
 
 from portcheck.adapters.library import (
     refitting,
-    require_noise,
-    require_reproduced,
     row_labels,
-    same_residuals,
 )
 from portcheck.adapters.statsmodels.further_changes import VecmEditor
 from portcheck.adapters.statsmodels.var import VarAdapter
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.traits import Traits
 from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
@@ -46,8 +43,7 @@ class VecmAdapter(VarAdapter):
         self.traits = Traits("VECM", tuple(range(1, order)), period=fit.seasons, labels=labels)
         name = f"VECM({order - 1}), rank {fit.coint_rank}"
         VectorAdapter.__init__(self, y, params, fitdf=order - 1, startup=order, name=name)
-        require_noise(fit.resid, self.endog)
-        require_reproduced(same_residuals(self, fit.resid))
+        self.verify(fit.resid)
 
     @cached_property
     def _exogenous(self) -> Array:
@@ -83,7 +79,9 @@ class VecmAdapter(VarAdapter):
         """Fit by statsmodels' reduced-rank regression."""
         with refitting():
             vectors, params = _estimates(VECM(y, **self._options).fit())
-        return self._replace(endog=y, params=params, _vectors=vectors)
+        refit = moved(self, y, params)
+        refit._vectors = vectors
+        return refit
 
 
 def _estimates(fit: Any) -> tuple[Array, Array]:

@@ -10,7 +10,6 @@ from portcheck.adapters.library import (
     require_noise,
     require_reproduced,
     row_labels,
-    same_residuals,
 )
 from portcheck.adapters.statsmodels.further_changes import WeightedEditor
 from portcheck.adapters.statsmodels.regression import (
@@ -53,9 +52,9 @@ class LinearAdapter(RegressionAdapter):
         errors = (values - design @ coefficients)[self._rows]
         require_noise(errors, values[self._rows])
         self.params[-1] = np.mean(self.weights[self._rows] * np.square(errors))
-        self.all_params, self.free = self.params, np.ones(len(params), dtype=bool)
-        self._classical = weights is None and design.shape[1] <= fitdf + 1
-        self._warnings = level_warnings(values) if fitdf else ()
+        self.values, self.free = self.params, np.ones(len(params), dtype=bool)
+        classical = weights is None and design.shape[1] <= fitdf + 1
+        self._record(classical=classical, warnings=level_warnings(values) if fitdf else ())
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the fitted values and the variance of each row."""
@@ -86,8 +85,8 @@ def weighted_least_squares(fit: Any) -> ModelAdapter:
     y[weights == 0], weights[weights == 0] = np.nan, 1.0
     adapter = LinearAdapter(y, design, np.asarray(fit.params), "WLS", weights=weights, family="WLS")
     adapter.param_names = [*map(str, model.exog_names), "sigma2"]
-    adapter.describe(fit, labels)
-    require_reproduced(same_residuals(adapter, theirs[adapter._rows]))
+    adapter.describe(fit, labels, *level_warnings(y) if adapter.fitdf else ())
+    adapter.verify(theirs[~np.isnan(y)])
     return adapter
 
 
@@ -105,24 +104,24 @@ class GlsarAdapter(LibraryAdapter):
         y, self.design = np.array(model.endog, float), np.array(model.exog, float)
         tried = getattr(fit, "history", {"rho": [model.rho]})["rho"]
         order, iterated = model.order, len(tried) > 1
-        self.all_params = np.r_[fit.params, tried[-1], 1.0]
+        self.values = np.r_[fit.params, tried[-1], 1.0]
         self.free = np.r_[np.ones(len(fit.params)), np.full(order, iterated), 1].astype(bool)
-        errors = (y - self.moments(self.all_params[self.free], y)[0])[order:]
+        errors = (y - self.moments(self.values[self.free], y)[0])[order:]
         require_noise(errors, y)
-        self.all_params[-1] = np.mean(np.square(errors))
+        self.values[-1] = np.mean(np.square(errors))
         lags = range(1, order + 1) if np.any(tried[-1]) else ()
         self.traits = Traits("GLSAR", tuple(lags))
-        params, name = self.all_params[self.free], f"GLSAR({order})"
+        params, name = self.values[self.free], f"GLSAR({order})"
         super().__init__(y, params, fitdf=order * iterated, startup=order, name=name)
         names = [*map(str, model.exog_names), *(f"rho.{lag + 1}" for lag in range(order)), "sigma2"]
         self.param_names = np.array(names)[self.free].tolist()
-        self.describe(fit, row_labels(model))
-        self._classical = True
+        warnings = closed_gap_warnings(model)
+        if not np.any(tried[-1]):
+            warnings += ("fit() leaves rho at zero. To estimate it, call iterative_fit().",)
+        self.describe(fit, row_labels(model), *warnings)
+        self._record(classical=True)
         # A later iterative_fit changes the model's rho, and so spoils a fit that has no history.
         require_reproduced(iterated or self._solves_for_rho())
-        self._warnings = closed_gap_warnings(model)
-        if not np.any(tried[-1]):
-            self._warnings += ("fit() leaves rho at zero. To estimate it, call iterative_fit().",)
 
     def _solves_for_rho(self) -> bool:
         best = self.refit(self.endog)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.linalg import orth
 
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import volatility_clusters
 from portcheck.numerics import Array
 from portcheck.numerics.transforms import Pair, Transform, transform_kind, transform_name
@@ -22,9 +22,11 @@ def rare_value_notes(transforms: Iterable[Transform], model: ModelAdapter) -> tu
 
     With K the kurtosis of the transformed residuals, n r^2 has the variance 2 + (K^2 - 3) / n.
     """
-    shocks = model._shocks
+    shocks = residuals_of(model).shocks
     rows = [
-        shocks.whitened(each)[0] if model._dimension > 1 else shocks.transformed(each)[0]  # type: ignore[attr-defined]
+        shocks.whitened(each)[0]
+        if residuals_of(model).dimension > 1
+        else shocks.transformed(each)[0]  # type: ignore[attr-defined]
         for each in set(transforms)
     ]
     if np.square(np.square(rows)).mean(axis=-1).max() ** 2 < 2 * model.nobs:
@@ -42,17 +44,21 @@ def regressor_notes(weights: Array, model: ModelAdapter) -> tuple[str, ...]:
     (n - 2p + c) / (n - p)^2 where the nulls take 1 / n. c counts the dimensions of the regressors
     that their own lag spans: p for seasons and trends, and near zero for noise.
     """
-    n, series = model.nobs, model._dimension
-    if len(model.params) - model.fitdf <= _FEW_REGRESSORS or model._estimation is None:
+    n, series = model.nobs, residuals_of(model).dimension
+    if len(model.params) - model.fitdf <= _FEW_REGRESSORS or residuals_of(model).estimation is None:
         return ()
-    if (location := model._estimation.location).ndim > 2:  # the equations share no design
+    if (
+        location := residuals_of(model).estimation.location
+    ).ndim > 2:  # the equations share no design
         return ()
     lengths = np.linalg.norm(location, axis=0)
     basis = orth(location / np.where(lengths > 0, lengths, 1.0))
     if not _FEW_REGRESSORS <= (count := basis.shape[1] - series * model.fitdf) < n:
         return ()
-    traces = n * sum(model._grid.lag_means(column, column, len(weights)) for column in basis.T)
-    spread = model._grid.spread(basis)
+    traces = n * sum(
+        residuals_of(model).grid.lag_means(column, column, len(weights)) for column in basis.T
+    )
+    spread = residuals_of(model).grid.spread(basis)
     spanned = np.sum(np.square(spread[1:].T @ spread[:-1]))
     inflation = n * (n - 2 * count + min(spanned, count)) / (n - count) ** 2 - 1
     shift = weights @ (n * np.square(traces / (n - count)) + series * inflation)

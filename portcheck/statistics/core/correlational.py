@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.notes import Code, Note
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import partial_correlations
@@ -16,6 +17,12 @@ from portcheck.numerics.transforms import LEVELS, Pair, transform_name
 from portcheck.reporting.correlogram import Correlogram
 from portcheck.statistics.core import cautions
 from portcheck.statistics.core.lagged import LagStatistic, require_lags, require_variance_claim
+
+_RESIDUALS_ALONE = Note(
+    "The effect of estimation cannot be worked out from residuals alone, so the p-value errs on "
+    "the large side. Pass the fit itself if you can.",
+    Code.RESIDUALS_ALONE,
+)
 
 
 @dataclass(frozen=True)
@@ -35,20 +42,22 @@ class CorrelationStatistic(LagStatistic):
 
     def correlations(self, model: ModelAdapter) -> Array:
         """Return r(k), one row a pair."""
-        return model._shocks.correlations(self._pairs, self.lags_for(model))
+        return residuals_of(model).shocks.correlations(self._pairs, self.lags_for(model))
 
     def influence(self, model: ModelAdapter) -> Influence:
         """Return the influence terms of the stacked correlations."""
         self._require_covariance(model)
-        return model._shocks.influence(self._pairs, self.lags_for(model), model._estimation)
+        return residuals_of(model).shocks.influence(
+            self._pairs, self.lags_for(model), residuals_of(model).estimation
+        )
 
     def _require_covariance(self, model: ModelAdapter) -> None:
         """Refuse a covariance matrix too large to build, before anything is allocated."""
-        count = len(self._pairs) * model._dimension**2
+        count = len(self._pairs) * residuals_of(model).dimension ** 2
         limit = f"the covariance can hold {MOST_CORRELATIONS} correlations"
         otherwise = self._without_covariance(model)
-        if model._dimension > 1:
-            limit += f", and {model._dimension} series have {count} at each lag"
+        if residuals_of(model).dimension > 1:
+            limit += f", and {residuals_of(model).dimension} series have {count} at each lag"
             otherwise += "; to test each series by itself, use diagnose_many"
         require_lags(self.lags_for(model), MOST_CORRELATIONS // count, limit, otherwise)
 
@@ -82,12 +91,10 @@ class CorrelationStatistic(LagStatistic):
         notes = list(self.symmetry_notes(model))
         unknown_variance = model.traits.volatility == "given"
         if any(
-            model._unknown_fitdf if pair == LEVELS else unknown_variance for pair in self._pairs
+            residuals_of(model).origin.unknown_fitdf if pair == LEVELS else unknown_variance
+            for pair in self._pairs
         ):
-            notes.append(
-                "The effect of estimation cannot be worked out from residuals alone, so the "
-                "p-value errs on the large side. Pass the fit itself if you can."
-            )
+            notes.append(_RESIDUALS_ALONE)
         return tuple(notes)
 
     def robust_null(self, model: ModelAdapter) -> WeightedChiSquare:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from portcheck.adapters.registry import adapt
 from portcheck.errors import NotApplicableError, OptionError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.options import whole_number
 from portcheck.statistics.core.statistic import Statistic, run_tests
 
@@ -30,9 +30,9 @@ def default_lags(model: ModelAdapter) -> int:
 
 def require_univariate(name: str, model: ModelAdapter) -> None:
     """Refuse a model of several series."""
-    if model._dimension > 1:
+    if (count := residuals_of(model).dimension) > 1:
         raise NotApplicableError(
-            f"{name} tests one series, and this model has {model._dimension}. Use Hosking, "
+            f"{name} tests one series, and this model has {count}. Use Hosking, "
             "LiMcLeod or MahdiMcLeod."
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from portcheck.errors import NotApplicableError, OptionError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution, QuadraticForm, volatility_clusters
 from portcheck.nulls.classical import ChiSquare
 from portcheck.numerics import Array
@@ -149,7 +149,7 @@ class Portmanteau(CorrelationStatistic):
         weights = self.multipliers(model)
         if self.ljung_box:  # n / (n - k) offsets the missing products, as in the covariance
             weights = weights * model.nobs / (model.nobs + 2)
-        unknown = model._unknown_fitdf if LEVELS in self._pairs else 0
+        unknown = residuals_of(model).origin.unknown_fitdf if LEVELS in self._pairs else 0
         stacked = np.tile(weights, len(self._pairs))
         return QuadraticForm(self.influence(model), stacked, unknown, self.influence_notes(model))
 
@@ -179,15 +179,15 @@ class Portmanteau(CorrelationStatistic):
         """Return why the chi-square and gamma nulls do not hold for this model, if they do not."""
         if model.traits.errors != "iid":
             return "this model's errors are not independent"
-        if model._grid.observed is not None:
+        if residuals_of(model).grid.observed is not None:
             return "the series has gaps"
         if not model.estimated:
             return None
-        if model._models_variance and self._pairs != (LEVELS,):
+        if residuals_of(model).heteroskedastic and self._pairs != (LEVELS,):
             return "fitting a variance model changes these correlations"
         if model.fitdf and transform_kind(self._pairs[0][0], model.std_residuals) == "rank":
             return "fitting the mean changes the correlations of ranks"
-        if not model._classical:
+        if not residuals_of(model).origin.classical:
             return "it does not allow for how this kind of model was estimated"
         return None
 

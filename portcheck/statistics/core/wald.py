@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from portcheck.errors import NotApplicableError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution, QuadraticForm
 from portcheck.nulls.classical import ChiSquare
 from portcheck.nulls.weighted import NOTHING_FREE
@@ -58,7 +58,9 @@ class SumOrWald(Portmanteau):
 
     def wald_degrees(self, model: ModelAdapter) -> int:
         """Return the degrees of freedom of the inverted form."""
-        return len(self.whitened(model)) - model._unknown_fitdf * (LEVELS in self._pairs)
+        return len(self.whitened(model)) - residuals_of(model).origin.unknown_fitdf * (
+            LEVELS in self._pairs
+        )
 
     def tail_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn when a few shocks are so large that the correlations are far from normal."""

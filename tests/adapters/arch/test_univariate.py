@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.model.adapter import residuals_of
 from tests.support import reference
 from tests.support.samples import RETURNS, assert_conforms, assert_same_answer, notes, pvalues
 
@@ -121,7 +122,7 @@ def test_rescaling_changes_nothing(fit):
 
 def test_fixed_parameters_get_no_correction():
     fixed = arch_model(RETURNS, mean="AR", lags=1).fix([0, 0, 0.1, 0.15, 0.7])
-    assert pc.adapt(fixed)._estimation is None
+    assert residuals_of(pc.adapt(fixed)).estimation is None
     assert pc.LjungBox(10).test(fixed).null == "chi-square(10)"
     assert "not estimated" in notes(fixed)
 
@@ -169,5 +170,5 @@ def test_structure():
     assert (terms.volatility, terms.asymmetric, terms.garch, terms.power) == ("GARCH", 1, 1, 1.0)
     assert pc.adapt(MODELS["APARCH, fixed delta"]()).traits.power == 1.5
     assert pc.adapt(MODELS["MIDAS"]()).traits.asymmetric == 1
-    assert not pc.adapt(MODELS["constant variance"]())._models_variance
+    assert not residuals_of(pc.adapt(MODELS["constant variance"]())).heteroskedastic
     assert pc.LjungBox(10).test(MODELS["HAR"]()).null.startswith("weighted")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import portcheck as pc
+from portcheck.model.adapter import residuals_of
 from tests.support.forecasters import DATES, SEASON, assert_errors, first, library, series
 
 Prophet = library("prophet").Prophet
@@ -23,7 +24,7 @@ def test_residuals_keep_their_dates_through_gaps_and_shuffled_rows(mode):
     model = pc.adapt(fit)
     assert np.array_equal(state, np.random.get_state()[1])  # noqa: NPY002
     assert_errors(model, (y - fit.predict(frame(y))["yhat"].to_numpy()).dropna())
-    assert (model.fitdf, model.startup, len(model._grid.observed)) == (0, 0, 120)
+    assert (model.fitdf, model.startup, len(residuals_of(model).grid.observed)) == (0, 0, 120)
     report = pc.diagnose(fit)
     assert report.seasons == (12,)
     assert not report.rejected

@@ -10,7 +10,7 @@ from statsmodels.tsa import api as tsa
 from statsmodels.tsa.forecasting.theta import ThetaModel
 
 import portcheck as pc
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from tests.support.forecasters import (
     AR2,
     DATES,
@@ -127,9 +127,11 @@ def test_vecm_has_the_degrees_of_freedom_of_its_own_test():
 def test_a_simulated_series_has_the_shocks_that_drove_it(fit):
     model = pc.adapt(fit())
     shocks = np.random.default_rng(0).standard_normal(model.endog.shape)
-    errors = model._replace(endog=model.simulate(shocks)).residuals
+    errors = moved(model, endog=model.simulate(shocks)).residuals
     expected = shocks if shocks.ndim == 1 else model.correlated(shocks)
-    np.testing.assert_allclose(errors / np.sqrt(model.variance), expected[model._rows], atol=1e-6)
+    np.testing.assert_allclose(
+        errors / np.sqrt(model.variance), expected[residuals_of(model).rows], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

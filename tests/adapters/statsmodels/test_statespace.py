@@ -11,6 +11,7 @@ from statsmodels.tsa.api import ARIMA, SARIMAX, UnobservedComponents
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.model.adapter import residuals_of
 from tests.support.samples import (
     ARMA,
     LEVEL,
@@ -72,7 +73,9 @@ def test_conformance_and_the_librarys_own_errors(name):
     fit = MODELS[name]()
     model = pc.adapt(fit)
     assert_allclose(
-        model.std_residuals, fit.standardized_forecasts_error[0][model._rows], atol=1e-5
+        model.std_residuals,
+        fit.standardized_forecasts_error[0][residuals_of(model).rows],
+        atol=1e-5,
     )
     assert_conforms(model)
 
@@ -143,7 +146,7 @@ def test_a_model_changed_after_the_fit_is_refused():
 )
 def test_parameters_from_elsewhere_get_no_correction(fit, use):
     used = use(fit)
-    assert pc.adapt(used)._estimation is None
+    assert residuals_of(pc.adapt(used)).estimation is None
     assert pc.LjungBox(10).test(used).null == "chi-square(10)"
     assert "not estimated on this sample" in notes(used)
 
@@ -281,5 +284,9 @@ def test_labels_criteria_and_level():
         fit = sarimax(y, order=(0, 1, 1), simple_differencing=simple)
         model = pc.adapt(fit)
         assert model.index.equals(y.index[1:])
-        assert model._criteria == {"aic": fit.aic, "bic": fit.bic, "llf": fit.llf}
+        assert residuals_of(model).origin.criteria == {
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "llf": fit.llf,
+        }
     assert_conforms(model, replications=20)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.data.dates import read_dates
+from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 
 _SECOND = 10**9
@@ -68,12 +69,13 @@ class Calendar:
         """Warnings about rows that are not one step apart."""
         notes, count = [self.warning] if self.warning else [], len(self.positions)
         if self.repeated:
-            notes.append(
+            text = (
                 f"DATES REPEAT: {self.repeated} of the {count} rows have the date of the row "
                 "before, so a lag is not a step in time. If the rows stack several series, these "
                 "p-values mean nothing: use diagnose_many. Otherwise keep one row for each date, "
                 "or give local times their time zone."
             )
+            notes.append(Note(text, Code.REPEATED_DATES))
         if self.absent:
             notes.append(
                 f"The dates skip {self.absent} of {self.positions[-1] + 1} periods, and lags reach "

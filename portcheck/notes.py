@@ -1,0 +1,24 @@
+"""Warnings that carry a code, so that no branch has to read their text."""
+
+from collections.abc import Iterable
+from enum import Enum
+from typing import Self
+
+Code = Enum("Code", "REPEATED_DATES OFF_MAXIMUM OVERLAP RESIDUALS_ALONE TAILS")
+
+
+class Note(str):
+    """The text of a warning, with its code. Warnings that no branch needs are plain strings."""
+
+    code: Code | None
+
+    def __new__(cls, text: str, code: Code | None = None) -> Self:
+        """Attach the code to the text."""
+        self = super().__new__(cls, text)
+        self.code = code
+        return self
+
+
+def without(notes: Iterable[str], code: Code) -> tuple[str, ...]:
+    """Return the notes that do not have this code."""
+    return tuple(note for note in notes if not (isinstance(note, Note) and note.code is code))
