@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import stats
 
-from portcheck.diagnosis.questions import portmanteaus, pvalues_of
-from portcheck.diagnosis.verdict import shares_of
+from portcheck.diagnosis.questions import questions_for
+from portcheck.looks.samples import sample_of_batch
+from portcheck.model.adapter import residuals_of
 from portcheck.numerics.correlations import ljung_box_factors
 from portcheck.reporting.report import holm
-from portcheck.statistics.samples import places_of, sample_of_refits, seasons_of
 
 STEP_VALUES = 1 << 14
 
@@ -20,13 +20,17 @@ def default_reports(models, period=None, lags=None):
     """
     models = [model for model in models if model is not None]
     first, rows = models[0], []
-    seasons, shares = seasons_of(first, period).lengths, shares_of(first)
-    lags = lags or portmanteaus(first, None)["mean"].lags_for(first)
+    seasons = residuals_of(first).time.seasons(
+        period, first.traits.period, first.nobs + first.startup
+    )
+    questions = questions_for(first, None, seasons.lengths)
+    lags = lags or questions["mean"].portmanteau.lags_for(first)
     size = max(STEP_VALUES // first.nobs, 1)
     for at in range(0, len(models), size):
-        sample = sample_of_refits(models[at : at + size], places_of(first, seasons))
-        found = pvalues_of(sample, first, None, seasons)
-        adjusted = holm(np.column_stack([*found.values()]), [shares[key] for key in found])
+        sample = sample_of_batch(models[at : at + size], seasons.lengths)
+        found = {key: each.pvalue(each.examine(sample)) for key, each in questions.items()}
+        weights = [each.weight for each in questions.values()]
+        adjusted = holm(np.column_stack([*found.values()]), weights)
         found["verdict"] = adjusted.min(axis=1)
         for name, transform, lost in (("LB", "level", first.fitdf), ("LB squares", "square", 0)):
             squares = np.square(sample.shocks.correlations([(transform, transform)], lags)[0])

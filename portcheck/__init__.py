@@ -12,6 +12,8 @@ from portcheck.adapters.two_step import TwoStepAdapter
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.looks.look import Look
+from portcheck.looks.omitted import OmittedVariables
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
 from portcheck.nulls.base import NullDistribution
@@ -30,7 +32,6 @@ from portcheck.statistics.distribution import GoodnessOfFit
 from portcheck.statistics.empirical import EmpiricalLikelihood
 from portcheck.statistics.mixed import MixedPortmanteau, WongLing
 from portcheck.statistics.multivariate import Hosking, LiMcLeod
-from portcheck.statistics.omitted import OmittedVariables
 from portcheck.statistics.regressions import ArchLM, SignBias
 from portcheck.statistics.robust import DallaGiraitisPhillips
 from portcheck.statistics.self_normalized import SelfNormalized
@@ -73,6 +74,7 @@ __all__ = [
     "LiMak",
     "LiMcLeod",
     "LjungBox",
+    "Look",
     "MahdiMcLeod",
     "McLeodLi",
     "MixedPortmanteau",

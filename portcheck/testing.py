@@ -17,6 +17,7 @@ from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.errors import OptionError, PortcheckError
+from portcheck.looks.look import Look
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.batch import accelerated, refit_many
 from portcheck.nulls.base import NullDistribution
@@ -48,7 +49,8 @@ def check_statistic(statistic: Statistic | type[Statistic], *, replications: int
     white noise in two columns. It must not depend on the units of the data, change itself or the
     model, or vary between runs with one seed; it must survive pickling; a transform must act on
     each residual alone, or give ranks; and its p-value must hold the 5% level. After the first
-    model, a result that carries a note is left out of the level.
+    model, a result that carries a note is left out of the level. A `Look` must also use earlier
+    rows alone, and join the default report.
 
     Parameters
     ----------
@@ -244,11 +246,35 @@ def _check_one_fit(test: Statistic, sample: _Sample, state: bytes) -> None:
         np.isclose(outcome(test, rescaled)[0], value, 1e-3 if len(model.params) else 1e-6, 1e-7),
         "Invariance: the statistic changes with the units of the data. Use std_residuals.",
     )
+    if isinstance(test, Look):
+        return _check_look(test, model)
     bound = _seeded(test, model, 0).bind(model)
     far = _null_of(bound, model).pvalue(value + 100 * (abs(value) + 1), bound, model)
     _require(
         0 <= far <= pvalue * (1 + 1e-9), "Order: a larger statistic must not get a larger p-value."
     )
+
+
+def _check_look(look: Look, model: ModelAdapter) -> None:
+    """Move one value, which only later regressors may follow; then join the default report."""
+    y, row = model.endog.copy(), 3 * model.nobs // 4
+    y[row] += 3 * y.std()
+    first = row - (len(y) - model.nobs)  # its index among the tested rows
+    before, after = (
+        np.reshape(np.asarray(look.regressors(each), float), (model.nobs, -1))[
+            first - 1 : first + 1
+        ]
+        for each in (model, moved(model, y))
+    )
+    # A mean or a scale taken from the whole sample moves every row a little.
+    earlier, same = np.nan_to_num(np.abs(after - before)).max(axis=1)
+    _require(
+        same <= 10 * earlier + 0.1 * np.nanstd(np.asarray(look.regressors(model), float)),
+        "Timing: a row of the regressors depends on that row's own value. Lag it.",
+    )
+    result = diagnose(model, looks=[look])[look.question].looks.get(look.key)
+    if result is not None:
+        _require(isinstance(look.suggest(model, result), str), "Advice: suggest must return text.")
 
 
 def _null_of(test: Statistic, model: ModelAdapter) -> Any:

@@ -14,7 +14,9 @@ EXPORTS = [getattr(pc, name) for name in pc.__all__]
 BUILT_IN = [
     item
     for item in EXPORTS
-    if isinstance(item, type) and issubclass(item, pc.Statistic) and item is not pc.Statistic
+    if isinstance(item, type)
+    and issubclass(item, pc.Statistic)
+    and item not in (pc.Statistic, pc.Look)
 ]
 Y = processes.arma(np.random.default_rng(0), 300, [0.6])
 

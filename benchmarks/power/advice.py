@@ -145,6 +145,27 @@ def named(quick):
         yield row
 
 
+def refit_rise(fit, suggestion):
+    """Return the rise in the library's log-likelihood, its rows, and the counts of parameters."""
+    new = suggestion.apply(fit)
+    counts = len(fit.params), len(new.params)
+    if not hasattr(fit, "llf_obs"):
+        return new.loglikelihood - fit.loglikelihood, fit.nobs, counts
+    jacobian = new.model.endog[:, 0] if suggestion.kind == "log" else 0.0
+    start = max(fit.loglikelihood_burn, new.loglikelihood_burn)
+    rises = np.asarray(new.llf_obs - jacobian - fit.llf_obs)[start:]
+    return rises.sum(), len(rises), counts
+
+
+def refit_gain(fit, suggestion):
+    """Return the gain of making a change, as `Suggestion.gain` defines it."""
+    return gain_of(*refit_rise(fit, suggestion))
+
+
+def gain_of(rise, nobs, counts):
+    return 1 - np.exp(-(rise - counts[1] + counts[0]) / nobs)
+
+
 def with_outlier(size, count):
     """Draw AR(1) series of 120, each with one outlier in its middle half."""
     rng = seeded(f"outlier of {size}")

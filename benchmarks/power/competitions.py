@@ -18,6 +18,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks.harness import PROGRESS, Timing
+from benchmarks.power.advice import gain_of, refit_rise
 
 SAVED = PROGRESS / "competitions"
 # The competition, the frequency, and the step between the series taken. The peers run on these.
@@ -77,6 +78,19 @@ def first_advice(series):
     report = ARIMA(dated(series), order=(0, 1, 1)).fit().diagnose()
     leads = report.rejected and report.suggestions[0].kind == "seasonal"
     return {"rejected": report.rejected, "leads": leads}
+
+
+def first_gain(series):
+    """Make the first suggestion that can be applied, and set its gain beside the refit's."""
+    fit = ARIMA(dated(series), order=(0, 1, 1)).fit()
+    if (
+        first := next((each for each in fit.diagnose().suggestions if each.arguments), None)
+    ) is None:
+        return {}
+    rise, nobs, counts = refit_rise(fit, first)
+    before, after = (2 * count * nobs / (nobs - count - 1) for count in counts)
+    found = {"kind": first.kind, "predicted": first.gain, "refit": gain_of(rise, nobs, counts)}
+    return found | {"lower": bool(2 * rise + before - after > 0)}
 
 
 def outcomes(method, competition, chosen, saving=True):
@@ -146,6 +160,21 @@ def season_left(quick):
     }
 
 
+def gains(quick):
+    found = outcomes(first_gain, "M3", load("M3", "monthly")[:: 700 if quick else 1], not quick)
+    found = found.dropna(subset="kind")
+    groups = [(kind, rows) for kind, rows in found.groupby("kind") if len(rows) >= 20]
+    for kind, rows in [("all", found), *sorted(groups, key=lambda pair: -len(pair[1]))]:
+        yield {
+            "first suggestion": kind,
+            "series": len(rows),
+            "median gain, predicted": f"{100 * rows['predicted'].median():.1f}",
+            "refitted": f"{100 * rows['refit'].median():.1f}",
+            "rank correlation": f"{rows['predicted'].corr(rows['refit'], 'spearman'):.2f}",
+            "lowers the AICc": f"{100 * rows['lower'].mean():.1f}",
+        }
+
+
 class Competition(Timing):
     """A table that needs the series, and resumes unless told to start again."""
 
@@ -158,4 +187,8 @@ class Competition(Timing):
         super().execute(quick)
 
 
-STUDIES = [Competition("competitions", accuracy), Competition("season_left", season_left)]
+STUDIES = [
+    Competition("competitions", accuracy),
+    Competition("season_left", season_left),
+    Competition("gains", gains),
+]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from portcheck.adapters.backend import Backend
 from portcheck.adapters.forecasters.libraries import as_pandas
 from portcheck.adapters.library import require_noise
 from portcheck.data.inputs import as_series, in_time_order, labelled, labels_of
@@ -22,6 +23,19 @@ _OVERLAP = Note(
     "does not allow for that, and is far too small. The default report does.",
     Code.OVERLAP,
 )
+
+
+class ErrorsBackend(Backend):
+    """Words for forecasts whose model is not at hand."""
+
+    elsewhere = {
+        **dict.fromkeys(("ar", "ma"), "a model with more AR or MA terms"),
+        **dict.fromkeys(("seasonal", "harmonics"), "a model with that season"),
+        "constant": "a drift or trend in the model, or adding that mean error to them",
+        "trend": "fitting the model again more often, or to recent rows",
+        "garch_order": "intervals that follow recent errors",
+        "event": "finding its cause, and giving the model {words} if that may recur",
+    }
 
 
 class ForecastErrors(ModelAdapter):
@@ -83,7 +97,7 @@ class ForecastErrors(ModelAdapter):
             known if labelled else known.to_numpy(), (), name=f"{horizon}-step forecasts"
         )
         span = min(horizon, len(table))
-        self._record(horizons=np.full(len(table), span), span=span)
+        self._record(horizons=np.full(len(table), span), span=span, backend=ErrorsBackend)
         require_noise((self.endog - self._forecast)[self._rows], self.endog[self._rows])
         if self._given is not None:
             self._given = np.broadcast_to(as_series(np.ravel(self._given), "variance"), len(table))

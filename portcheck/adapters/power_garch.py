@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from arch.univariate.base import ARCHModelFixedResult
 
+from portcheck.adapters.backend import Backend, Remedy
 from portcheck.data.dates import check_order
 from portcheck.data.inputs import as_series, in_time_order, labels_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter
 from portcheck.model.arma_form import ArmaForm, HasArmaForm
+from portcheck.model.changes import Change
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
@@ -30,6 +32,16 @@ from portcheck.options import whole_number
 # The sum of the alphas and the sum of the betas at which each search starts.
 _STARTS = ((0.1, 0.8), (0.03, 0.96), (0.2, 0.4), (0.1, 0.0))
 _MOST_PERSISTENCE = 0.999
+
+
+class PowerGarchBackend(Backend):
+    """The mean of this model is the size of the series, so correlation calls for a higher order."""
+
+    def remedy(self, change: Change) -> Remedy | None:
+        """Raise the order."""
+        if change.kind in ("ar", "seasonal"):
+            return Remedy(f"a higher order, order={self.spec.arch + 1, self.spec.garch}", {}, True)
+        return super().remedy(change) if change.kind == "other" else None
 
 
 class PowerGARCHAdapter(ModelAdapter, HasArmaForm):
@@ -65,7 +77,7 @@ class PowerGARCHAdapter(ModelAdapter, HasArmaForm):
     'weighted chi-square (martingale errors)'
     """
 
-    _origin = Origin(classical=True)
+    _origin = Origin(classical=True, backend=PowerGarchBackend)
 
     def __init__(
         self, series: Any, order: tuple[int, int] | None = None, power: float | None = None

@@ -152,9 +152,9 @@ def _continued(model: ArchAdapter, later: int) -> ModelAdapter:
 
 def _sandwich(model: ModelAdapter) -> Array | None:
     """Return the covariance of the estimates, whatever the distribution of the shocks."""
-    if residuals_of(model).estimation is None:
+    if (estimation := residuals_of(model).estimation) is None:
         return None
-    influence = model.score @ residuals_of(model).estimation.inverse.T / model.nobs
+    influence = model.score @ estimation.inverse.T / model.nobs
     return influence.T @ influence
 
 

@@ -3,15 +3,19 @@
 import operator
 from collections import deque
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from portcheck.adapters.backend import Backend
 from portcheck.adapters.library import LibraryAdapter, require_noise, require_reproduced
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter, moved
+from portcheck.model.changes import Specification
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.notes import Code, without
 from portcheck.numerics import Array
@@ -26,6 +30,69 @@ _COMPLEX_STEP = 1e-30
 
 # Coefficients by parameter, and the least value of their sum of products.
 Bound = tuple[Mapping[str, float], float]
+
+
+def smooth(form: str, params: Any, inputs: Array, errors: bool, new_level: bool = False) -> Array:
+    """Return the forecasts of the series `inputs` or, if those are its `errors`, the series.
+
+    `params` are alpha, beta, gamma, phi and the initial states; each may be a row of values, which
+    gives as many columns. statsmodels' ETSModel updates the season from the `new_level`.
+    """
+    alpha, beta, gamma, phi, level, trend, *seasons = params
+    grow, slope, damp = _MULTIPLICATIVE if form[1] == "M" else _ADDITIVE
+    join, remove, _ = _MULTIPLICATIVE if form[2] == "M" else _ADDITIVE
+    waiting, path = deque(seasons or [0.0]), []
+    with np.errstate(all="ignore"):
+        for value in inputs:
+            season, damped = waiting.popleft(), damp(trend, phi)
+            expected = grow(level, damped)
+            forecast = join(expected, season)
+            if errors:
+                value = forecast + value * (abs(forecast) if form[0] == "M" else 1.0)
+            path.append(value if errors else forecast)
+            updated = expected + alpha * (remove(value, season) - expected)
+            level, trend = updated, damped + beta * (slope(updated, level) - damped)
+            waiting.append(
+                season + gamma * (remove(value, level if new_level else expected) - season)
+            )
+    if errors and not np.isfinite(path).all():
+        raise RefitError("The simulated series left the range of a multiplicative model.")
+    return np.array(path)
+
+
+def smoothing_name(family: str, form: str, damped: bool, period: int) -> str:
+    """Return a name such as ETS(A,Ad,M)[12]."""
+    name = f"{family}({form[0]},{form[1]}{'d' if damped else ''},{form[2]})"
+    return f"{name}[{period}]" if period else name
+
+
+class SmoothingBackend(Backend):
+    """Exponential smoothing, which has components and takes no regressors."""
+
+    garch = 'arch_model(pc.adapt(fit).std_residuals, mean="Zero"{})'
+    names = {"constant": "a trend"}
+    elsewhere = dict.fromkeys(("ar", "ma"), "an ARIMA model, which can take AR and MA terms")
+    elsewhere |= dict.fromkeys(("event", "harmonics"), "an ARIMA model with {words}")
+
+    def specification(self, model: Any) -> Specification:
+        """Count the moving level as a difference."""
+        spec, trend = super().specification(model), frozenset([1] if model.form[1] != "N" else [])
+        return replace(spec, diff=1, trend=trend, season=spec.period, damped=model.damped)
+
+    def form(self, spec: Specification) -> str:
+        """Return the error, trend and season of a specification, each "N", "A" or "M"."""
+        error, trend, season = self.model.form
+        trend = "A" if trend == "N" and (spec.trend or spec.damped) else trend
+        season = error if season == "N" and spec.season else season
+        return (
+            f"M{trend}{season.replace('A', 'M')}" if spec.multiplicative else error + trend + season
+        )
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the components, as statsmodels names them."""
+        kinds = ({"N": None, "A": "add", "M": "mul"}[letter] for letter in self.form(spec))
+        components = dict(zip(("error", "trend", "seasonal"), kinds, strict=True))
+        return components | {"damped_trend": spec.damped, "seasonal_periods": spec.season or None}
 
 
 class SmoothingAdapter(LibraryAdapter):
@@ -50,6 +117,7 @@ class SmoothingAdapter(LibraryAdapter):
 
     # What to say, in place of the usual note, if the estimate is not at the maximum.
     stalled = ""
+    _origin = Origin(backend=SmoothingBackend)
 
     def __init__(
         self,
@@ -81,8 +149,7 @@ class SmoothingAdapter(LibraryAdapter):
         if len(seasons) and "level" not in fixed:
             self.free[-2] = False  # the level can stand in for one seasonal state
         self.traits = Traits(family, period=len(seasons))
-        name = f"{family}({form[0]},{form[1]}{'d' * self.damped},{form[2]})"
-        name += f"[{len(seasons)}]" if len(seasons) else ""
+        name = smoothing_name(family, form, self.damped, len(seasons))
         super().__init__(y, self.values[self.free], fitdf=int(self.free[:4].sum()), name=name)
         self.param_names = np.array(self.all_names)[self.free].tolist()
         require_noise(self.endog - fitted, self.endog)
@@ -120,47 +187,24 @@ class SmoothingAdapter(LibraryAdapter):
         used = rows[:, self.free].any(axis=1)
         return rows[np.ix_(used, self.free)], limits[used]
 
-    def _run(self, complete: Array, inputs: Array, *, errors: bool = False) -> Array:
-        """Return the forecasts of the series `inputs`, or the series that has these `errors`.
-
-        Each parameter may be a row of values, which gives as many columns.
-        """
-        alpha, beta, gamma, phi, level, trend, *seasons = complete[:-1]
-        grow, slope, damp = _MULTIPLICATIVE if self.form[1] == "M" else _ADDITIVE
-        join, remove, _ = _MULTIPLICATIVE if self.form[2] == "M" else _ADDITIVE
-        waiting, path = deque(seasons or [0.0]), []
-        with np.errstate(all="ignore"):
-            for value in inputs:
-                season, damped = waiting.popleft(), damp(trend, phi)
-                expected = grow(level, damped)
-                forecast = join(expected, season)
-                if errors:
-                    value = forecast + value * (abs(forecast) if self._heteroskedastic else 1.0)
-                path.append(value if errors else forecast)
-                moved = expected + alpha * (remove(value, season) - expected)
-                level, trend = moved, damped + beta * (slope(moved, level) - damped)
-                waiting.append(season + gamma * (remove(value, expected) - season))
-        return np.array(path)
-
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the one-step forecasts and their variances."""
-        forecasts = self._run(self._complete(params), y)
+        forecasts = smooth(self.form, self._complete(params)[:-1], y, errors=False)
         return forecasts, params[-1] * (np.square(forecasts) if self._heteroskedastic else 1.0)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the forecasts and of their variances, in one pass."""
         steps = 1j * _COMPLEX_STEP * np.eye(len(self.free))[:, self.free]
         complete = self._complete(params)[:, None] + steps
-        forecasts = self._run(complete, self.endog)
+        forecasts = smooth(self.form, complete[:-1], self.endog, errors=False)
         sizes = np.square(forecasts) if self._heteroskedastic else np.ones(forecasts.shape)
         return forecasts.imag / _COMPLEX_STEP, (complete[-1] * sizes).imag / _COMPLEX_STEP
 
     def simulate(self, shocks: Array) -> Array:
         """Run the equations forward from the fitted initial states."""
-        y = self._run(self._complete(self.params), np.sqrt(self.params[-1]) * shocks, errors=True)
-        if not np.isfinite(y).all():
-            raise RefitError("The simulated series left the range of a multiplicative model.")
-        return y
+        return smooth(
+            self.form, self.all_params[:-1], np.sqrt(self.params[-1]) * shocks, errors=True
+        )
 
     def refit(self, y: Array) -> ModelAdapter:
         """Maximise the Gaussian likelihood within the library's bounds."""

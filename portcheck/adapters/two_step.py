@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,16 +10,28 @@ from scipy.linalg import block_diag
 
 from portcheck.adapters.arch.batch import split_params
 from portcheck.adapters.arch.univariate import ArchAdapter
+from portcheck.adapters.backend import Backend, Remedy, backend_of
 from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.batch import refit_many
+from portcheck.model.changes import Change
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations
 
 _PROBE = 10
 _SAME = 1e-3
 _LEAST_COVERED = 0.9
+
+
+class TwoStepBackend(Backend):
+    """Words alone, from the step that a change concerns: the adapter holds neither fit."""
+
+    def remedy(self, change: Change) -> Remedy | None:
+        """Ask the backend of the mean or of the variance."""
+        of_variance = change.kind in ("garch", "garch_order", "asymmetry", "distribution")
+        remedy = backend_of(self.model.second if of_variance else self.model.first).remedy(change)
+        return remedy and remedy._replace(arguments={})
 
 
 class TwoStepAdapter(ModelAdapter):
@@ -88,7 +100,7 @@ class TwoStepAdapter(ModelAdapter):
         )
         self.param_names = [*np.array(first.param_names)[self._kept].tolist(), *second.param_names]
         self._index = residuals_of(first).time
-        self._record(series=residuals_of(first).origin.series)
+        self._record(series=residuals_of(first).origin.series, backend=TwoStepBackend)
 
     @cached_property
     def _exogenous(self) -> Array:
@@ -217,7 +229,7 @@ class TwoStepAdapter(ModelAdapter):
         second = _refit(self.second, self._second_series(first))
         params = np.append(first.params[self._kept], second.params)
         refit = moved(self, first.endog, params)
-        refit.first, refit.second = first, second
+        refit.first, refit.second = first, cast(ArchAdapter, second)
         return refit
 
 

@@ -5,56 +5,51 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from portcheck.adapters.changes import editor_of
+from portcheck.adapters.backend import backend_of
 from portcheck.adapters.risk import RiskForecasts
-from portcheck.diagnosis.suggestions import Suggestion
-from portcheck.model.changes import (
-    AddAR,
-    AddAsymmetry,
-    AddGarch,
-    Change,
-    ChangeDistribution,
-    Editor,
-    Reconsider,
-)
-from portcheck.reporting.report import rejections
+from portcheck.diagnosis.selection import Cause, options_for
+from portcheck.diagnosis.suggestions import advise, lowered
+from portcheck.looks.look import Finding
+from portcheck.model import changes
+from portcheck.model.changes import AddAsymmetry, AddGarch, Change, ChangeDistribution, Reconsider
+from portcheck.reporting.report import Advice, rejections
 from portcheck.reporting.result import TestResult
 
 Results = Mapping[str, TestResult]
-# The words for what was found, and the changes that may answer it, best first.
-Finding = tuple[str, tuple[Change, ...]]
-
 # A sign is taken for real if its normal score exceeds this.
 _CLEAR = 2.0
-_NARROWER = (Reconsider("a fit to more recent days, as the forecasts are too cautious"),)
+_NARROWER = Reconsider("a fit to more recent days, as the forecasts are too cautious")
+_SLOWER = Reconsider("a volatility that reacts less to one loss")
 _HEAVIER = Reconsider("a distribution with a heavier lower tail")
 _FASTER = Reconsider("a volatility that rises faster after a loss")
 
 
-def suggest_after_backtest(
-    model: RiskForecasts, results: Results, alpha: float
-) -> list[Suggestion]:
-    """Return a suggestion for each rejected test. Those that ask for one change share a text."""
-    editor = Editor(model) if model.source is None else editor_of(model.source)
-    answers = {}
-    for key in rejections(results, alpha):
-        words, changes = _finding(key, model, results, alpha)
+def advise_on_backtest(model: RiskForecasts, results: Results, alpha: float) -> Advice:
+    """Name a cause for each rejected test. Those that ask for one change share it."""
+    backend, rejected = backend_of(model.source or model), rejections(results, alpha)
+    causes: dict[Change, Cause] = {}
+    for key in rejected:
+        finding = _finding(key, model, results, alpha)
         # Without a fit there are no terms to change, and only words apply.
-        usable = (each for each in changes if model.source or isinstance(each, Reconsider))
-        spelt = ((each, spelling) for each in usable if (spelling := editor.spell(each)))
-        answers[key] = (words, *next(spelt))
-    suggestions = []
+        usable = {
+            each: None for each in finding.repairs if model.source or isinstance(each, Reconsider)
+        }
+        option = options_for(finding._replace(repairs=usable), backend)[0]
+        cause = causes.get(option.change, Cause(finding, [option]))
+        if lowered(finding.words) not in lowered(words := cause.finding.words):
+            finding = finding._replace(words=f"{words}, and {lowered(finding.words)}")
+        else:
+            finding = cause.finding
+        causes[option.change] = Cause(finding, [option], (*cause.questions, key))
     # A variance that is wrongly constant also makes the tails look heavy, so it comes first.
-    for key in sorted(answers, key=lambda key: not isinstance(answers[key][1], AddGarch)):
-        _, change, spelling = answers[key]
-        *others, last = dict.fromkeys(w for w, other, _ in answers.values() if other == change)
-        found = f"{', '.join(others)}, and {last}" if others else last
-        text = f"{found[0].upper()}{found[1:]}: try {spelling.words}."
-        arguments = dict(spelling.arguments)
-        suggestions.append(
-            Suggestion(text, change.kind, arguments, key, change=change, advice=text)
-        )
-    return suggestions
+    return advise(
+        [causes[each] for each in sorted(causes, key=lambda each: each != AddGarch())], rejected
+    )
+
+
+def _found(words: str, *answers: Change) -> Finding:
+    """Return a finding with no gain: a backtest has no likelihood."""
+    return Finding("", words, dict.fromkeys(answers))
 
 
 def _finding(key: str, model: RiskForecasts, results: Results, alpha: float) -> Finding:
@@ -63,34 +58,33 @@ def _finding(key: str, model: RiskForecasts, results: Results, alpha: float) -> 
     if key == "coverage":
         return _count(model)
     if key == "shortfall":
-        if results[key].details["score"] < 0:
-            return "losses in the tail are smaller than forecast", _NARROWER
-        return _depth(model)
+        shallow = results[key].details["score"] < 0
+        return (
+            _found("Losses in the tail are smaller than forecast", _NARROWER)
+            if shallow
+            else _depth(model)
+        )
     pairs = results["independence"].details
     repeats, expected = pairs["repeats"], pairs["expected_repeats"]
-    faster = (*_volatility(model), _FASTER)
     if key == "independence" and repeats < expected:
-        return "exceptions follow each other too seldom", (
-            Reconsider("a volatility that reacts less to one loss"),
-        )
+        return _found("Exceptions follow each other too seldom", _SLOWER)
     if key == "dynamic_quantile" and results["independence"].pvalue > alpha:
         if results["coverage"].pvalue <= alpha:  # its constant tests the count too
             return _count(model)
-        return "exceptions can be predicted from the days before", faster
-    if repeats <= expected:
-        return "deep losses cluster", faster
-    return (
-        f"exceptions cluster ({repeats} on the day after another, {expected:.2g} expected)",
-        faster,
-    )
+        words = "Exceptions can be predicted from the days before"
+    elif repeats <= expected:
+        words = "Deep losses cluster"
+    else:
+        words = f"Exceptions cluster ({repeats} on the day after another, {expected:.2g} expected)"
+    return _found(words, *_volatility(model), _FASTER)
 
 
 def _count(model: RiskForecasts) -> Finding:
     expected = model.nobs * model.level
     tally = f"({model.count} seen, {round(expected, 2):g} expected)"
     if model.count < expected:
-        return f"there are too few exceptions {tally}", _NARROWER
-    return f"there are too many exceptions {tally}", _wider(model)
+        return _found(f"There are too few exceptions {tally}", _NARROWER)
+    return _found(f"There are too many exceptions {tally}", *_wider(model))
 
 
 def _depth(model: RiskForecasts) -> Finding:
@@ -100,7 +94,7 @@ def _depth(model: RiskForecasts) -> Finding:
         return _count(model)
     far, expected = np.count_nonzero(depths > 0.9), model.nobs * model.level / 10
     tally = f" ({far} below the {10 * model.level:g}% quantile, {round(expected, 2):g} expected)"
-    return f"losses are too deep{tally if far > expected else ''}", _wider(model)
+    return _found(f"Losses are too deep{tally if far > expected else ''}", *_wider(model))
 
 
 def _volatility(model: RiskForecasts) -> tuple[Change, ...]:
@@ -130,11 +124,11 @@ def _density(model: RiskForecasts, result: TestResult) -> Finding:
     mean, rho = float(model.scores.mean()), details[f"rho_{lag}"]
     largest = max(abs(mean), abs(rho), np.sqrt(2) * abs(np.log(spread)))
     if largest == abs(rho):
-        words = f"returns are correlated at lag {lag} (r = {rho:.2f})"
-        return words, (AddAR(lag), Reconsider("a model of the mean with that lag"))
+        words = f"Returns are correlated at lag {lag} (r = {rho:.2f})"
+        return _found(words, changes.AddLag(lag), Reconsider("a model of the mean with that lag"))
     if largest == abs(mean):
         side = "above" if mean > 0 else "below"
-        words = f"returns lie {abs(mean):.2f} standard deviations {side} their forecasts"
-        return words, (Reconsider("another mean, or a fit to more recent days"),)
-    words = f"returns spread {spread:.2f} times as widely as forecast"
-    return words, _wider(model) if spread > 1 else (AddGarch(), *_NARROWER)
+        words = f"Returns lie {abs(mean):.2f} standard deviations {side} their forecasts"
+        return _found(words, Reconsider("another mean, or a fit to more recent days"))
+    words = f"Returns spread {spread:.2f} times as widely as forecast"
+    return _found(words, *(_wider(model) if spread > 1 else (AddGarch(), _NARROWER)))

@@ -10,25 +10,28 @@ import pandas as pd
 from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import centred, without_startup
-from portcheck.data.time_index import Period, Seasons, checked_period
+from portcheck.data.time_index import Period, checked_period
+from portcheck.diagnosis import tuning
 from portcheck.diagnosis.events import describe, find_events
-from portcheck.diagnosis.forecast_errors import ask_errors, suggest_for_errors
+from portcheck.diagnosis.forecast_errors import questions_for_errors
 from portcheck.diagnosis.plot_data import gather_plot_data
-from portcheck.diagnosis.questions import ask, portmanteaus
-from portcheck.diagnosis.suggestions import Suggestion, advice_from, suggest
-from portcheck.diagnosis.verdict import remarks
-from portcheck.errors import PortcheckError
+from portcheck.diagnosis.questions import Question, ask, portmanteaus, questions_for
+from portcheck.diagnosis.selection import select_causes
+from portcheck.diagnosis.suggestions import advise
+from portcheck.errors import OptionError, PortcheckError
+from portcheck.looks.look import Look, check_look
+from portcheck.looks.samples import sample_of
+from portcheck.looks.unasked import distribution_notes
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import quick_copy
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.options import significance_level, whole_number
 from portcheck.reporting.deferred import Deferred
-from portcheck.reporting.report import DiagnosticReport, rejections
+from portcheck.reporting.report import Advice, DiagnosticReport, rejections
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
 from portcheck.statistics.core.statistic import Statistic, check_null, run_tests
-from portcheck.statistics.samples import seasons_of
 
 Named = Literal["all", "portmanteau"]
 Tests = Iterable[Statistic] | Statistic | Named | None
@@ -42,6 +45,7 @@ def diagnose(
     null: NullDistribution | None = None,
     tests: Tests = None,
     period: Period = None,
+    looks: Iterable[Look] | Look = (),
 ) -> DiagnosticReport:
     """Ask whether a fitted model left anything in its residuals, and what.
 
@@ -62,10 +66,12 @@ def diagnose(
         The tests to run in place of the default questions. Their keys are their names; a repeated
         name gets "#2", "#3" and so on. "all" adds every test that needs no resampling, and leaves
         the verdict with the default questions. "portmanteau" answers each question by its weighted
-        Ljung-Box test alone, with equal shares, as any `null` but `MonteCarlo` does.
+        Ljung-Box test alone, with equal weights, as any `null` but `MonteCarlo` does.
     period : int or tuple of int, optional
         The length of the season in rows, or of several; 1 for none. By default the model's, and
         else that of the dates.
+    looks : list of Look, optional
+        Further looks, which join the default questions and get advice as the built-in ones do.
 
     Returns
     -------
@@ -102,56 +108,101 @@ def diagnose(
     >>> fit.diagnose(tests=[pc.LjungBox(), pc.McLeodLi(5)])["LjungBox"].null
     'chi-square(8)'
     """
-    lags, alpha, tests = checked_options(lags, alpha, null, tests)
-    period, model = checked_period(period), adapt(fit)
+    options = checked_options(lags, alpha, null, tests, period, looks)
+    lags, alpha, tests, looks = (options[name] for name in ("lags", "alpha", "tests", "looks"))
+    model = adapt(fit)
+    unused = (
+        ["period= plays no part in these p-values: only the default looks use a season."]
+        if period and not _takes_looks(tests, null)
+        else []
+    )
     if isinstance(tests, list):
         results = _keyed({}, run_tests(tests, model, null))
-        return _report(results, alpha, model, dict(zip(results, tests, strict=True)))
-    asked, seasons = model, None
-    if tests == "portmanteau" or not (null is None or isinstance(null, MonteCarlo)):
-        counted = portmanteaus(model, lags)
-        answered = run_tests(list(counted.values()), centred(model), null)
-        answers = dict(zip(counted, answered, strict=True))
+        counted = dict(zip(results, tests, strict=True))
+        return _report(results, alpha, model, counted, remarks=partial(list, unused))
+    asked = quick_copy(without_startup(model)) if _takes_looks(tests, null) else model
+    fitted = residuals_of(asked)
+    seasons = fitted.time.seasons(
+        options["period"], asked.traits.period, asked.nobs + asked.startup
+    )
+    choose = questions_for_errors if isinstance(asked, ForecastErrors) else questions_for
+    counted = portmanteaus(asked, lags)
+    if _takes_looks(tests, null):
+        if null is not None and fitted.origin.span > 1:
+            raise PortcheckError("MonteCarlo cannot draw errors that overlap. Leave null out.")
+        questions = choose(asked, lags, seasons.lengths, looks)
+        answers = ask(questions, sample_of(asked, seasons.lengths, fitted.origin.span), null)  # type: ignore[arg-type]
+        counted = {key: counted[key] for key in answers if fitted.origin.span == 1}
+        unused += [
+            f"The look {each.key} was left out, as this model has no {each.question} question."
+            for each in looks
+            if each.question not in answers
+        ]
+        shown = {"seasons": seasons.lengths, "season_text": seasons.text}
+        remarks = Deferred(lambda: [*seasons.notes, *unused, *distribution_notes(asked)])
     else:
-        asked = quick_copy(without_startup(model))
-        counted, seasons = portmanteaus(asked, lags), seasons_of(asked, period)
-        of_errors = isinstance(model, ForecastErrors)
-        answers = (ask_errors if of_errors else ask)(asked, lags, period, null)  # type: ignore[arg-type]
-        if (
-            isinstance(model, ForecastErrors) and residuals_of(model).origin.span > 1
-        ):  # no p-value by lag would hold
-            counted = {}
+        answers = dict(
+            zip(counted, run_tests([*counted.values()], centred(model), null), strict=True)
+        )
+        shown, remarks = (
+            {},
+            Deferred(lambda: [*unused, *(_startup_notes(model) or distribution_notes(model))]),
+        )
     if tests != "all" and all(result.reason for result in answers.values()):
         raise PortcheckError(f"No question could be asked. {answers['mean'].reason}")
-    further = run_tests(all_tests(lags), model, null) if tests == "all" else []
     events = _events(asked, alpha)
-
-    def suggestions() -> list[Suggestion]:
-        if seasons is None:
-            return suggest(asked, answers, rejections(answers, alpha), None, None, alpha)
-        if isinstance(asked, ForecastErrors):
-            return suggest_for_errors(asked, answers, alpha)
-        again = partial(ask, lags=lags, period=seasons.lengths)
-        return suggest(asked, answers, rejections(answers, alpha), events(), again, alpha)
-
-    suggester, results = Deferred(suggestions), dict(answers)
+    make = partial(choose, asked, lags, seasons.lengths, looks)
+    advisor = Deferred(lambda: _advice(asked, make(), answers, events() if shown else None, alpha))
+    results = dict(answers)
     if asked is not model and len(model.params):  # correlograms keep the library's own derivatives
         for key, test in counted.items():
             results[key] = replace(answers[key], source=partial(test.correlogram, model, None))
-    return _report(
-        _keyed(results, further),
-        alpha,
-        asked,
-        {key: test for key, test in counted.items() if key in answers},
-        questions=tuple(answers),
-        event_finder=events,
-        event_texts=Deferred(lambda: describe(events()) if seasons else []),
-        suggester=suggester,
-        seasons=() if seasons is None else seasons.lengths,
-        season_text="" if seasons is None else seasons.text,
-        remarks=Deferred(partial(_remarks, model, asked, seasons)),
-        advisor=Deferred(lambda: advice_from(suggester())),
+    results = _keyed(results, run_tests(all_tests(lags), model, null) if tests == "all" else [])
+    texts = Deferred(lambda: describe(events(), advisor().named) if shown else [])
+    deferred = {
+        "advisor": advisor,
+        "remarks": remarks,
+        "event_finder": events,
+        "event_texts": texts,
+    }
+    return _report(results, alpha, asked, counted, questions=tuple(answers), **shown, **deferred)
+
+
+def _takes_looks(tests: object, null: NullDistribution | None) -> bool:
+    """Say whether the questions are answered by their looks, and not by portmanteau tests."""
+    return tests in (None, "all") and (null is None or isinstance(null, MonteCarlo))
+
+
+def _advice(
+    model: ModelAdapter,
+    questions: Mapping[str, Question],
+    answers: Mapping[str, TestResult],
+    events: pd.DataFrame | None,
+    alpha: float,
+) -> Advice:
+    """Select the causes, and put them into words."""
+    origin, rejected, remarks = residuals_of(model).origin, rejections(answers, alpha), {}
+    questions = {key: each for key, each in questions.items() if answers[key].reason is None}
+    sample = sample_of(
+        model, next(iter(questions.values())).seasons if questions else (), origin.span
     )
+    causes, explained = select_causes(
+        questions, sample, [key for key in rejected if key in questions], events, alpha
+    )
+    material = any(cause.of_forecasts and cause.rise > tuning.TINY for cause in causes)
+    doubted = material or {"mean", "nonlinearity"} & set(rejected)
+    if not (origin.bare or model.traits.volatility or doubted):
+        remarks["variance"] = "The point forecasts are not in question, but their intervals are."
+    first = answers["mean"].looks.get("next_term")
+    if (
+        origin.horizons is not None
+        and origin.span == 1
+        and first
+        and first.pvalue <= alpha
+        and first.details["correlation"] > 0
+    ):
+        remarks["mean"] = "If they are forecasts of several steps, pass horizon=."
+    return advise(causes, rejected, explained, remarks)
 
 
 def _events(model: ModelAdapter, alpha: float) -> Deferred[pd.DataFrame]:
@@ -165,61 +216,63 @@ def _report(
     counted: Mapping[str, Statistic],
     **fields: Any,
 ) -> DiagnosticReport:
-    """Return the report, with all that is worked out only when someone asks for it."""
-    questions = "questions" in fields
+    """Return the report, whose figure and events are worked out only when someone asks."""
     ran = {key: test for key, test in counted.items() if results[key].reason is None}
-    fields.setdefault("event_finder", _events(model, alpha))
+    events = fields.setdefault("event_finder", _events(model, alpha))
 
     def plot_data() -> Any:
-        shown, seasons = centred(model) if questions else model, fields.get("seasons", ())
-        return gather_plot_data(shown, ran, seasons, fields["event_finder"](), alpha)
+        shown = centred(model) if "questions" in fields else model
+        return gather_plot_data(shown, ran, fields.get("seasons", ()), events(), alpha)
 
-    return DiagnosticReport(
-        results,
-        alpha,
-        series=residuals_of(model).origin.series,
-        startup=model.startup,
-        plot_data=Deferred(plot_data),
-        **fields,
-    )
+    facts: dict[str, Any] = {"series": residuals_of(model).origin.series, "startup": model.startup}
+    return DiagnosticReport(results, alpha, plot_data=Deferred(plot_data), **facts, **fields)
 
 
-def _remarks(model: ModelAdapter, asked: ModelAdapter, seasons: Seasons | None) -> list[str]:
-    if seasons is not None:
-        return [*seasons.notes, *remarks(asked)]
-    if count := without_startup(model).startup - model.startup:
-        return [
-            f"The first {count} of the values are out of scale with the rest, like a model's "
-            f"start-up values, and can hide a fault. Pass ResidualAdapter(..., startup={count})."
-        ]
-    return remarks(model)
+def _startup_notes(model: ModelAdapter) -> list[str]:
+    if not (count := without_startup(model).startup - model.startup):
+        return []
+    return [
+        f"The first {count} of the values are out of scale with the rest, like a model's start-up "
+        f"values, and can hide a fault. Pass ResidualAdapter(..., startup={count})."
+    ]
 
 
 def checked_options(
-    lags: int | None, alpha: float, null: NullDistribution | None, tests: Tests
-) -> tuple[int | None, float, list[Statistic] | Named | None]:
-    """Check the options of `diagnose`, and give `lags` to each listed test that names none."""
+    lags: int | None,
+    alpha: float,
+    null: NullDistribution | None,
+    tests: Tests,
+    period: Period,
+    looks: Iterable[Look] | Look,
+) -> dict[str, Any]:
+    """Return the checked options of `diagnose`, giving `lags` to each test that names none."""
     lags = None if lags is None else whole_number("lags", lags, 1)
-    alpha = significance_level(alpha)
     check_null(null)
-    if tests is None or isinstance(tests, str):
-        if tests not in (None, "all", "portmanteau"):
+    if isinstance(tests, str) and tests not in ("all", "portmanteau"):
+        raise PortcheckError(
+            f'tests must be "all", "portmanteau" or a list such as [pc.LjungBox()], not {tests!r}.'
+        )
+    if not (tests is None or isinstance(tests, str)):
+        if not (listed := list(tests) if isinstance(tests, Iterable) else [tests]):
             raise PortcheckError(
-                f'tests must be "all", "portmanteau" or a list such as [pc.LjungBox()], not '
-                f"{tests!r}."
+                "tests is empty. Name a test, or leave it out for the default ones."
             )
-        return lags, alpha, tests
-    listed = list(tests) if isinstance(tests, Iterable) else [tests]
-    if not listed:
-        raise PortcheckError("tests is empty. Name a test, or leave it out for the default ones.")
-    for place, test in enumerate(listed):
-        if not isinstance(test, Statistic):
+        if others := [test for test in listed if not isinstance(test, Statistic)]:
             raise TypeError(
-                f"tests must hold statistics such as pc.LjungBox(), with brackets, not {test!r}."
+                "tests must hold statistics such as pc.LjungBox(), with brackets, "
+                f"not {others[0]!r}."
             )
-        if lags is not None:
-            listed[place] = test._given_lags(lags)
-    return lags, alpha, listed
+        tests = listed if lags is None else [test._given_lags(lags) for test in listed]
+    looks = [] if looks is None else list(looks) if isinstance(looks, Iterable) else [looks]
+    for look in looks:
+        check_look(look)
+    if looks and not _takes_looks(tests, null):
+        raise OptionError(
+            "looks join the default questions, which these tests or this null replace. List them "
+            "in tests instead."
+        )
+    checked = {"lags": lags, "alpha": significance_level(alpha), "period": checked_period(period)}
+    return checked | {"null": null, "tests": tests, "looks": looks}
 
 
 def _keyed(keyed: dict[str, TestResult], results: Sequence[TestResult]) -> dict[str, TestResult]:

@@ -1,17 +1,21 @@
 """When a model went wrong: its outliers, level shifts, temporary changes and variance breaks."""
 
+import math
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from portcheck.adapters.arch.univariate import ArchAdapter
-from portcheck.errors import PortcheckError
+from portcheck.diagnosis import tuning
+from portcheck.looks.look import Finding, Stage
 from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.batch import accelerated, refit_many, simulate_many
+from portcheck.model.changes import AddEvent, Change, Reconsider
 from portcheck.model.linearised import Linearised, linearised, on_all_rows
+from portcheck.model.working import Step, WorkingModel
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import orthonormal
 from portcheck.numerics.events import scan
 from portcheck.numerics.events.breaks import breaks_stand, variance_breaks
 from portcheck.numerics.events.isolation import isolated
@@ -21,7 +25,6 @@ _BATCH_VALUES = 60_000
 _MOST_REFITS = 3
 # A refit is made for events that explain this part of the variance, or less if one is a shift.
 _MATERIAL, _MATERIAL_SHIFT = 0.15, 0.02
-_MOST_DESCRIBED = 3
 _KIND_NAMES = pd.Index(KINDS)
 # What gives events of each kind that are not isolated.
 _CAUSES = ("heavy tails", "a trend or autocorrelation", "heavy tails", "volatility clustering")
@@ -49,7 +52,10 @@ def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
             in_variance = _listed(breaks, scan.even_design(tested, (BREAK,)), alpha, ratios)
     if len(model.params) and model.traits.volatility and SHIFT in found.kinds[found.kept]:
         in_variance = []  # the shift has inflated the fitted variance on one side
-    return _frame(model, _listed(found, design, alpha, found.sizes / _units(model)) + in_variance)
+    return _frame(
+        model,
+        _listed(found, design, alpha, found.sizes / residuals_of(model).origin.units) + in_variance,
+    )
 
 
 def count_events(residuals: Array, alpha: float = 0.05) -> Array:
@@ -86,42 +92,56 @@ def event_rows(model: ModelAdapter, events: pd.DataFrame) -> Array:
     return np.array([rows[sizes[rows].argmax()] for rows in matches], dtype=int)
 
 
-def without_events(model: ModelAdapter, events: pd.DataFrame) -> ModelAdapter:
-    """Return the same model, fitted again to its series less the effects of these events.
+def event_findings(
+    model: ModelAdapter, events: pd.DataFrame, rejected: bool, alpha: float
+) -> Iterator[Finding]:
+    """Yield the strongest isolated events or, to explain a rejection, a lone one."""
+    lone = rejected and len(events) == 1 and events["kind"].iloc[0] != "variance_break"
+    events = (events if lone else events[events["isolated"]]).iloc[: tuning.MOST_EVENTS]
+    length, least = len(model.endog), scan.charge(model.nobs, alpha) / 2 - 1
+    for event, row in zip(events.itertuples(), event_rows(model, events), strict=True):
+        kind, when = KINDS.index(event.kind), written_time(event.time)
+        shape = scan.shapes(np.array([kind]), np.array([row]), length)[0]
+        change: Change = AddEvent(event.kind, event.time, when, length - 1 - int(row))
+        step: Step = partial(
+            WorkingModel.with_event, effect=residuals_of(model).origin.units * event.size * shape
+        )
+        if kind == BREAK:
+            change = Reconsider(f"a fit to the rows from {when}, or a variance for each part")
+            step = partial(WorkingModel.with_variance, columns=shape)
+        cause, words = (
+            f"the {event.kind.replace('_', ' ')} at {when}",
+            _sentence(event.time, event.kind, event.size),
+        )
+        yield Finding(
+            cause,
+            words,
+            {change: step},
+            Stage.VARIANCE if kind == BREAK else Stage.MEAN,
+            # Steps at neighbouring dates are nearly the same, so about log n of them are distinct.
+            searched=math.log(model.nobs) if kind in (SHIFT, BREAK) else model.nobs,
+            least=least,
+            conditional=False,
+            doubtful=not event.isolated,
+            precedence=tuning.STEP_PRECEDENCE if kind == SHIFT and event.isolated else 1.0,
+        )
 
-    It raises `PortcheckError` if what is left cannot be fitted.
-    """
-    if events.empty:
-        return model
-    kinds = np.array([KINDS.index(kind) for kind in events["kind"]])
-    regressors = scan.shapes(kinds, event_rows(model, events), len(model.endog))
-    sizes, in_mean = events["size"].to_numpy(), kinds != BREAK
-    if in_mean.any():
-        model = _refitted(model, model.endog - _units(model) * sizes[in_mean] @ regressors[in_mean])
-    if not in_mean.all():
-        shocks = on_all_rows(model, model.std_residuals)
-        shocks *= np.exp(-np.log(sizes[~in_mean]) @ regressors[~in_mean] / 2)
-        shocks /= np.sqrt(np.mean(np.square(shocks[residuals_of(model).rows])))
-        model = _refitted(model, simulate_many(accelerated(model), [shocks])[0])
-    return model
 
-
-def describe(events: pd.DataFrame) -> list[str]:
-    """Return sentences on the strongest isolated events, and then on how many others there are."""
-    if events.empty:
-        return []
-    rows = list(zip(*(events[name] for name in ("time", "kind", "size", "isolated")), strict=True))
-    named = [row for row in rows if row[3]][:_MOST_DESCRIBED]
-    sentences = [_sentence(*row[:3]) for row in named]
-    if not (rest := [row for row in rows if row not in named]):
+def describe(events: pd.DataFrame, named: Collection[str] = ()) -> list[str]:
+    """Describe the strongest isolated events that are not `named`, and count the rest."""
+    rows = {_sentence(row.time, row.kind, row.size): row for row in events.itertuples()}
+    told = [words for words, row in rows.items() if row.isolated][: tuning.MOST_EVENTS]
+    sentences = [f"{words}." for words in told if words not in named]
+    if not (rest := [row for words, row in rows.items() if words not in (*told, *named)]):
         return sentences
-    (time, kind, *_), several = rest[0], len(rest) > 1
-    first = f"{'an' if kind == 'outlier' else 'a'} {kind.replace('_', ' ')} at {written_time(time)}"
-    count = f"{len(rest)}{' more' * bool(named)} events, led by " if several else ""
-    last = f"report.events {'also ' * (bool(named) and not several)}lists {count}{first}."
-    if not any(row[3] for row in rest):
-        causes = " or ".join(dict.fromkeys(_CAUSES[KINDS.index(row[1])] for row in rest))
-        last += f" {causes.capitalize()} could explain {'them' if several else 'it'}."
+    article, whole = "an" if rest[0].kind == "outlier" else "a", len(rest) == len(rows)
+    first = f"{article} {rest[0].kind.replace('_', ' ')} at {written_time(rest[0].time)}"
+    last = f"report.events {'lists' if whole else 'also lists'} {first}."
+    if len(rest) > 1:
+        last = f"report.events lists {len(rest)} {'' if whole else 'more '}events, led by {first}."
+    if not any(row.isolated for row in rest):
+        causes = " or ".join(dict.fromkeys(_CAUSES[KINDS.index(row.kind)] for row in rest))
+        last += f" {causes.capitalize()} could explain {'them' if len(rest) > 1 else 'it'}."
     return [*sentences, last]
 
 
@@ -135,13 +155,15 @@ def written_time(time: Any) -> str:
 def _sentence(time: Any, kind: str, size: float) -> str:
     when, amount = written_time(time), f"{float(f'{abs(size):.3g}'):g}"
     if kind == "outlier":
-        return f"The value at {when} is an outlier, {amount} too {'high' if size > 0 else 'low'}."
+        return f"The value at {when} is an outlier, {amount} too {'high' if size > 0 else 'low'}"
     if kind == "variance_break":
-        return f"A variance break at {when}: the variance becomes {amount} times what it was."
-    moves = f"the level {'rises' if size > 0 else 'falls'} by {amount}"
-    if kind == "level_shift":
-        return f"A level shift at {when}: {moves}."
-    return f"A temporary change at {when}: {moves}, then drifts back."
+        return f"A variance break at {when} multiplies the variance by {amount}"
+    moves = f"at {when} {'raises' if size > 0 else 'lowers'} the level by {amount}"
+    return (
+        f"A level shift {moves}"
+        if kind == "level_shift"
+        else f"A temporary change {moves}, which then fades"
+    )
 
 
 def _listed(found: Found, design: Design, alpha: float, sizes: Array) -> list[tuple[Any, ...]]:
@@ -163,18 +185,6 @@ def _frame(model: ModelAdapter, events: list[tuple[Any, ...]]) -> pd.DataFrame:
         "isolated": table[4] > 0,
     }
     return pd.DataFrame(columns, copy=False)
-
-
-def _units(model: ModelAdapter) -> float:
-    """Return the factor by which arch rescaled the user's series, or 1."""
-    return float(model.library_model.scale) if isinstance(model, ArchAdapter) else 1.0
-
-
-def _refitted(model: ModelAdapter, y: Array | None) -> ModelAdapter:
-    fit = None if y is None or not np.nanstd(y) else refit_many(model, [y])[0]
-    if fit is None:
-        raise PortcheckError(f"{model.name} could not be fitted to the series without its events.")
-    return fit
 
 
 class _Candidate(NamedTuple):
@@ -218,11 +228,11 @@ class _Search:
             even = np.ptp(weights[tested := weights > 0]) == 0
             design = scan.even_design(tested) if even else scan.plain_design(weights[None], tested)
             return _Candidate(fit, design, scan.forward(values, design, self.alpha))
-        basis = scan.orthonormal(fit.slopes * weights)
+        basis = orthonormal(fit.slopes * weights)
         # A wrong level throughout is a bias, which has no date.
         level = fit.filter(np.ones((1, len(weights))))[0] * weights
         if np.sum(np.square(level - basis @ level @ basis)) > 0.1 * max(level @ level, 1e-3):
-            basis = scan.orthonormal(np.vstack([basis, level]))
+            basis = orthonormal(np.vstack([basis, level]))
         exact = None if self.model.traits.volatility else fit.filter
         design = Design(fit.response, weights[None], basis[None], observed, exact=exact)
         return _Candidate(fit, design, scan.forward(values, design, self.alpha, ceilings))

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from portcheck.data.dates import as_dates
 from portcheck.diagnosis.events import event_rows, written_time
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
@@ -14,7 +13,6 @@ from portcheck.reporting.correlogram import Correlogram
 from portcheck.reporting.figure import Histogram, Mark, PlotData, Quantiles, Season
 from portcheck.statistics.core.portmanteau import Portmanteau
 from portcheck.statistics.core.statistic import Statistic
-from portcheck.statistics.samples import places_of
 
 _TAIL_POINTS = 500
 _MOST_LAGS, _MOST_PRODUCTS = 400, 2e7
@@ -31,29 +29,16 @@ def gather_plot_data(
     alpha: float,
 ) -> PlotData:
     """Return the residuals with their events, their distribution and their seasonal pattern."""
-    eta = model.residuals / np.sqrt(model.variance)  # each of several series stays itself
-    rows = np.arange(len(model.endog))[residuals_of(model).rows]
-    labels = (
-        np.arange(len(model.endog))
-        if residuals_of(model).time.labels is None
-        else residuals_of(model).time.labels
-    )
-    dates = None if pd.api.types.is_numeric_dtype(labels) else as_dates(labels)
+    eta, fit = model.residuals / np.sqrt(model.variance), residuals_of(model)  # not whitened
     path = np.full((len(model.endog), *eta.shape[1:]), np.nan)
-    path[rows] = eta
+    path[fit.rows] = eta
     marks = [
-        Mark(int(row), kind, written_time(time), bool(isolated))
-        for row, time, kind, isolated in zip(
-            event_rows(model, events),
-            events["time"],
-            events["kind"],
-            events["isolated"],
-            strict=True,
-        )
+        Mark(int(row), event.kind, written_time(event.time), bool(event.isolated))
+        for row, event in zip(event_rows(model, events), events.itertuples(), strict=True)
     ]
-    patterned = seasons if residuals_of(model).dimension == 1 else ()
+    patterned = seasons if fit.dimension == 1 else ()
     return PlotData(
-        labels if dates is None else dates,
+        fit.time.index if fit.time.dates is None else fit.time.dates,
         path,
         tuple(getattr(model, "series_names", ())),
         tuple(marks),
@@ -61,7 +46,7 @@ def gather_plot_data(
         _histogram(model, eta.ravel()),
         _quantiles(model, eta, alpha),
         seasons,
-        tuple(_season(model, period, dates) for period in patterned if period <= model.nobs // 2),
+        tuple(_season(model, period) for period in patterned if period <= model.nobs // 2),
         _longer_correlogram(model, tests.get("mean"), patterned),
     )
 
@@ -89,11 +74,12 @@ def _quantiles(model: ModelAdapter, eta: Array, alpha: float) -> Quantiles:
     return Quantiles(expected, np.sort(eta, axis=0)[ranks], lower, upper)
 
 
-def _season(model: ModelAdapter, period: int, dates: pd.Index | None) -> Season:
+def _season(model: ModelAdapter, period: int) -> Season:
     """Average the shocks and their sizes at each place in a season, in the calendar's order."""
-    places, eta = places_of(model, (period,)), model.std_residuals
+    fit, eta = residuals_of(model), model.std_residuals
+    positions, dates = fit.time.positions(fit.rows, (period,)), fit.time.dates
     seen, first, members, counts = np.unique(
-        places % period, return_index=True, return_inverse=True, return_counts=True
+        positions % period, return_index=True, return_inverse=True, return_counts=True
     )
     sizes = np.abs(eta)
     values = np.array(
@@ -103,9 +89,7 @@ def _season(model: ModelAdapter, period: int, dates: pd.Index | None) -> Season:
     order, names = np.arange(len(seen)), [str(place + 1) for place in seen]
     if dates is not None:
         times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        times = times[residuals_of(model).rows]
-        days = (times[-1] - times[0]) / pd.Timedelta(days=1) / max(places[-1], 1) * period
-        if (named := _calendar_names(times[first], days, period)) is not None:
+        if named := _calendar_names(times[fit.rows][first], fit.time.days_in(period), period):
             order = np.argsort(named[0], kind="stable")
             names = [named[1][place] for place in order]
     return Season(period, tuple(names), means[0, order], means[1, order], counts[order])

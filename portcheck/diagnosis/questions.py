@@ -1,244 +1,302 @@
-"""The questions that the default report asks, each answered from its looks."""
+"""The questions of the default report. Each runs its looks, and combines their p-values."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.residuals import centred as centre
-from portcheck.data.time_index import Period
-from portcheck.diagnosis.looks import PAIRS, Looks, looks_for
-from portcheck.diagnosis.verdict import shares_of
-from portcheck.errors import NotApplicableError
+from portcheck.diagnosis import tuning
+from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.looks import lags, level, seasons
+from portcheck.looks.look import PAIRS, DefaultLook, Look, Score, Setting, sidak
+from portcheck.looks.samples import FitSample, sample_of, sample_of_batch
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.notes import Code, without
-from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
+from portcheck.nulls.base import PValue, or_reason
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.nulls.weighted import NOTHING_FREE
 from portcheck.numerics import Array
-from portcheck.numerics.looks.sample import Sample
 from portcheck.numerics.looks.sums import combine
 from portcheck.numerics.transforms import Pair
-from portcheck.reporting.result import TestResult
+from portcheck.reporting.result import LookRow, TestResult
 from portcheck.statistics.core.portmanteau import Portmanteau
-from portcheck.statistics.core.statistic import Statistic, run_tests
-from portcheck.statistics.looks import Finding, sidak
+from portcheck.statistics.core.statistic import Statistic, refusal, result_of
 from portcheck.statistics.multivariate import WeightedHosking
-from portcheck.statistics.samples import places_of, sample_of, sample_of_refits, seasons_of
 from portcheck.statistics.sums import CrossPortmanteau
 
 COMBINED = "Cauchy combination of looks"
+# The built-in looks of each question, as functions that choose them for a model.
+LOOKS: dict[str, Sequence[Callable[[Setting], Iterable[Look]]]] = {
+    "mean": (lags.looks, seasons.looks, level.drift, level.cycle, level.bias),
+    "variance": (lags.looks, level.drift, seasons.looks, level.scale),
+    "asymmetry": (lags.looks,),
+    "nonlinearity": (lags.looks,),
+}
+Scores = Mapping[str, Score]
 
 
-def portmanteaus(model: ModelAdapter, lags: int | None) -> dict[str, Portmanteau]:
+@lru_cache(maxsize=64)
+def _portmanteaus(several: bool, errors: str, count: int | None) -> dict[str, Portmanteau]:
+    if several:
+        return {
+            key: WeightedHosking(count, transform=PAIRS[key][0]) for key in ("mean", "variance")
+        }
+    keys = PAIRS if errors == "iid" else ["mean"]
+    return {key: CrossPortmanteau(count, transforms=PAIRS[key], weighted=True) for key in keys}
+
+
+def portmanteaus(model: ModelAdapter, count: int | None) -> dict[str, Portmanteau]:
     """Return each question's weighted Ljung-Box test, whose null is adjusted for estimation.
 
     Several series are asked about the mean and the variance, by the matrix form of that test.
     A model that lets its errors depend on each other claims nothing but their mean.
     """
-    return dict(_portmanteaus(residuals_of(model).dimension > 1, model.traits.errors, lags))
-
-
-@lru_cache(maxsize=64)
-def _portmanteaus(several: bool, errors: str, lags: int | None) -> dict[str, Portmanteau]:
-    if several:
-        return {
-            key: WeightedHosking(lags, transform=now)
-            for key, (now, past) in PAIRS.items()
-            if now == past
-        }
-    return {
-        key: CrossPortmanteau(lags, transforms=pair, weighted=True)
-        for key, pair in PAIRS.items()
-        if key == "mean" or errors == "iid"
-    }
+    return dict(_portmanteaus(residuals_of(model).dimension > 1, model.traits.errors, count))
 
 
 @dataclass(frozen=True, eq=False)
 class Question(Statistic):
-    """Looks with their shares. Its statistic is minus the log of their combined p-value."""
+    """A question with its looks. As a statistic, it is minus the log of their combined p-value.
 
-    pair: Pair
-    looks: Looks
-    places: Array
+    Attributes
+    ----------
+    key, weight
+        Its key in a report, and its weight in Holm's rule.
+    portmanteau : Portmanteau
+        The test that gives its result a statistic and correlations.
+    looks : mapping
+        Each look under its key.
+    seasons : tuple of int
+        The seasons that place the rows in time.
+    further : tuple of mapping
+        Further groups of looks. Each in turn takes a fixed part of the question's weight.
+    """
+
+    key: str
+    weight: float
+    portmanteau: Portmanteau
+    looks: Mapping[str, Look]
+    seasons: tuple[int, ...]
+    further: tuple[Mapping[str, Look], ...] = ()
 
     @property
-    def _pairs(self) -> tuple[Pair, ...]:
-        return (self.pair,)
+    def every_look(self) -> dict[str, Look]:
+        """The looks of all groups."""
+        return {key: look for group in (self.looks, *self.further) for key, look in group.items()}
 
-    def examine(self, sample: Sample) -> dict[str, Finding]:
-        """Return what each look finds; among the series of one model, in the clearest."""
-        findings = {key: look.examine(sample) for key, (look, _) in self.looks.items()}
-        if sample.joint is None:
-            return findings
-        return {
-            key: _clearest(found) if found.pvalue.ndim else found for key, found in findings.items()
-        }
+    def examine(self, sample: FitSample) -> dict[str, Score]:
+        """Run the looks; among the series of one model, keep the clearest."""
+        scores = {}
+        for key, look in self.every_look.items():
+            score = (
+                look.examine(sample)
+                if isinstance(look, DefaultLook)
+                else or_reason(look.examine, sample)
+            )
+            if isinstance(score, PortcheckError):
+                score = Score(np.array(np.nan), np.array(np.nan), {"reason": str(score)})
+            scores[key] = (
+                _clearest(score) if sample.joint is not None and score.pvalue.ndim else score
+            )
+        return scores
 
-    def pvalue(self, findings: Mapping[str, Finding]) -> Array:
-        """Combine the findings of these looks."""
-        pvalues = np.stack([findings[key].pvalue for key in self.looks], axis=-1)
-        shares = np.empty(pvalues.shape)
-        for place, (key, (_, share)) in enumerate(self.looks.items()):
-            shares[..., place] = share * findings[key].weight
-        return combine(pvalues, shares)
+    def pvalue(self, scores: Scores, first: Array | None = None) -> Array:
+        """Combine the looks by Cauchy's rule. `first` stands in for the first group."""
+        pvalue = _combined(self.looks, scores) if first is None else first
+        for group in self.further:
+            both = np.stack([pvalue, _combined(group, scores)], axis=-1)
+            pvalue = combine(both, np.array([1 - tuning.FURTHER, tuning.FURTHER]))
+        return pvalue
+
+    def results(self, scores: Scores, model: ModelAdapter) -> dict[str, TestResult]:
+        """Return the looks' results, omitting those whose regressors the model already spans."""
+        results, weights = {}, sum(look.weight for look in self.looks.values())
+        for group in (self.looks, *self.further):
+            total = sum(look.weight for look in group.values())
+            unit = (
+                1.0
+                if group is self.looks
+                else weights / total * tuning.FURTHER / (1 - tuning.FURTHER)
+            )
+            for key, look in group.items():
+                if not math.isnan(scores[key].pvalue):
+                    results[key] = _look_result(key, look, scores[key], model, unit)
+        return results
+
+    def answer(self, model: ModelAdapter, sample: FitSample, scores: Scores) -> TestResult:
+        """Return the combined p-value, with the statistic of the portmanteau test and the looks."""
+        if math.isnan(pvalue := float(self.pvalue(scores))):
+            raise NotApplicableError(NOTHING_FREE)
+        result, looks = self.blank(model, pvalue), self.results(scores, model)
+        if "portmanteau" in looks:
+            own = looks["portmanteau"]
+            statistic = own.statistic if math.isnan(result.statistic) else result.statistic
+            result = replace(result, statistic=statistic)
+            looks["portmanteau"] = replace(own, statistic=statistic, source=result.source)
+        dropped = (
+            f"The look {key} was left out. {each.details['reason']}"
+            for key, each in scores.items()
+            if "reason" in each.details
+        )
+        return replace(
+            result,
+            notes=(*result.notes, *dropped),
+            looks=looks,
+            leading=leading(looks),
+            weight=self.weight,
+        )
+
+    def blank(self, model: ModelAdapter, pvalue: float) -> TestResult:
+        """Return the result of the portmanteau test, with this p-value in place of its own."""
+        bound = self.portmanteau.bind(model)
+        combined = PValue(pvalue, COMBINED, bound.influence_notes(model))
+        return result_of(self.portmanteau, bound, bound.compute(model), combined, model)
 
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic."""
-        return float(_evidence(self.pvalue(self.examine(sample_of(model, self.places)))))
+        return float(self._statistic(self.examine(sample_of(model, self.seasons))))
 
     def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
-        if residuals_of(models[0]).dimension == 1:
+        batched = all(isinstance(look, DefaultLook) for look in self.looks.values())
+        if batched and residuals_of(models[0]).dimension == 1:
             with suppress(NotApplicableError):  # then one at a time, and only the bad draws fail
-                sample = sample_of_refits(models, self.places)
-                return _evidence(self.pvalue(self.examine(sample)))
+                return self._statistic(self.examine(sample_of_batch(models, self.seasons)))
         return super()._compute_many(models)
 
+    def _statistic(self, scores: Scores) -> Array:
+        return -np.log(np.maximum(self.pvalue(scores), 1e-308))
 
-def _evidence(pvalue: Array) -> Array:
-    return -np.log(np.maximum(pvalue, 1e-308))
-
-
-def _clearest(found: Finding) -> Finding:
-    ran = ~np.isnan(found.pvalue)
-    place = np.where(ran, found.pvalue, 2).argmin()
-    pvalue = sidak(found.pvalue[place], max(int(ran.sum()), 1))
-    details = {name: each[place] if np.ndim(each) else each for name, each in found.details.items()}
-    return Finding(found.statistic[place], pvalue, details | {"series": place})
+    @property
+    def _pairs(self) -> tuple[Pair, ...]:
+        return (PAIRS[self.key],)
 
 
-@dataclass(eq=False)
-class _Combination(NullDistribution):
-    """The null of a question's portmanteau test that takes all its looks, and keeps them."""
+def questions_for(
+    model: ModelAdapter, count: int | None, periods: tuple[int, ...], added: Sequence[Look] = ()
+) -> dict[str, Question]:
+    """Return the questions that suit a model, with the built-in looks and the `added` ones."""
+    questions = {}
+    for key, test in portmanteaus(model, count).items():
+        setting = Setting(key, model, test.lags_for(model), count is not None, periods)
+        looks = [look for choose in LOOKS[key] for look in choose(setting)]
+        looks += [look for look in added if look.question == key]
+        weight = 0.25 if residuals_of(model).volatile else tuning.QUESTIONS[key]
+        questions[key] = Question(key, weight, test, keyed(looks), periods)
+    return questions
 
-    model: ModelAdapter
-    sample: Sample
-    capped: bool
-    seasons: tuple[int, ...]
-    taken: dict[Pair, tuple[Question, dict[str, Finding]]] = field(default_factory=dict)
 
-    def pvalue(self, observed: float, statistic: StatisticLike, model: ModelAdapter) -> float:
-        assert isinstance(statistic, Portmanteau)
-        (pair,), lags = statistic._pairs, statistic.lags_for(model)
-        looks = looks_for(pair, self.model, lags, self.capped, self.seasons)
-        question = Question(pair, looks, self.sample.places)
-        findings = question.examine(self.sample)
-        findings["portmanteau"] = findings["portmanteau"]._replace(statistic=np.asarray(observed))
-        if math.isnan(pvalue := float(question.pvalue(findings))):
-            raise NotApplicableError(NOTHING_FREE)
-        self.taken[pair] = question, findings
-        return PValue(pvalue, COMBINED, statistic.influence_notes(model))
+def keyed(looks: Iterable[Look]) -> dict[str, Look]:
+    """Put looks under their keys, numbering those that repeat."""
+    found: dict[str, Look] = {}
+    for look in looks:
+        keys = (look.key if number == 1 else f"{look.key}_{number}" for number in count(1))
+        found[next(key for key in keys if key not in found)] = look
+    return found
+
+
+def leading(looks: Mapping[str, TestResult]) -> str:
+    """Return the key of the look that contributes most to a combined p-value."""
+    return min(
+        looks, key=lambda key: (looks[key].pvalue / looks[key].weight, -looks[key].statistic)
+    )
 
 
 def ask(
-    model: ModelAdapter,
-    lags: int | None = None,
-    period: Period = None,
-    null: MonteCarlo | None = None,
+    questions: Mapping[str, Question], sample: FitSample, null: MonteCarlo | None = None
 ) -> dict[str, TestResult]:
-    """Answer the default questions. Each keeps the statistic of its portmanteau test."""
-    seasons, centred = seasons_of(model, period).lengths, centre(model)
-    tests = portmanteaus(centred, lags)
-    sample = sample_of(model, places_of(model, seasons), centred)
-    combination = _Combination(model, sample, lags is not None, seasons)
-    results = dict(zip(tests, run_tests(list(tests.values()), centred, combination), strict=True))
-    taken = {key: combination.taken[PAIRS[key]] for key in tests if results[key].reason is None}
-    shares = shares_of(model)
-    for key, (question, findings) in taken.items():
-        results[key] = with_looks(results[key], question, findings, model, shares[key])
-    return results if null is None else results | _resampled(results, taken, model, null)
+    """Answer each question. One that cannot be asked gets a result that holds the reason."""
+    model, results, scores = sample.centred, {}, {}
+    model.std_residuals  # noqa: B018 (a broken model is an error, not a row)
+    for key, question in questions.items():
+        try:
+            scores[key] = question.examine(sample)
+            results[key] = question.answer(model, sample, scores[key])
+        except NotApplicableError as error:
+            results[key] = refusal(question.portmanteau, model, str(error))
+    ran = {key: each for key, each in questions.items() if results[key].reason is None}
+    return (
+        results if null is None else results | _resampled(ran, scores, results, sample.model, null)
+    )
 
 
-def pvalues_of(
-    sample: Sample, model: ModelAdapter, lags: int | None, seasons: tuple[int, ...]
-) -> dict[str, Array]:
-    """Return each question's p-values for many series that differ from `model` only in value."""
-    pvalues = {}
-    for key, test in portmanteaus(model, lags).items():
-        looks = looks_for(PAIRS[key], model, test.lags_for(model), lags is not None, seasons)
-        question = Question(PAIRS[key], looks, sample.places)
-        pvalues[key] = question.pvalue(question.examine(sample))
-    return pvalues
+def _combined(looks: Mapping[str, Look], scores: Scores) -> Array:
+    pvalues = np.stack([scores[key].pvalue for key in looks], axis=-1)
+    weights = np.empty(pvalues.shape)
+    for index, (key, look) in enumerate(looks.items()):
+        weights[..., index] = look.weight * scores[key].factor
+    return combine(pvalues, weights)
 
 
-def with_looks(
-    result: TestResult,
-    question: Question,
-    findings: Mapping[str, Finding],
-    model: ModelAdapter,
-    share: float = 1.0,
-) -> TestResult:
-    """Give a question's result those of its looks that the model has not absorbed."""
-    looks, heights = {}, {}
-    for key, (look, part) in question.looks.items():
-        statistic, _, found, weight = findings[key]
-        part = float(part * weight)
-        if math.isnan(pvalue := float(findings[key].pvalue)):
-            continue
-        details: dict[str, Any] = {
-            name: each.item() if hasattr(each, "item") else each for name, each in found.items()
-        }
-        if key == "bias":
-            details["size"] = float(
-                np.ravel(model.residuals.mean(axis=0))[details.get("series", 0)]
-            )
-        if "series" in details:
-            details["series"] = model.series_names[details["series"]]  # type: ignore[attr-defined]
-        looks[key] = TestResult(
-            key,
-            float(statistic),
-            pvalue,
-            getattr(look, "lags", None),
-            result.nobs,
-            look.null_name,
-            model=result.model,
-            details=details,
-            source=result.source if key == "portmanteau" else None,
-            share=part,
-        )
-        heights[key] = pvalue / part, -float(statistic)
-    return replace(result, looks=looks, leading=min(heights, key=heights.__getitem__), share=share)
+def _clearest(score: Score) -> Score:
+    """Keep the series with the smallest p-value, with Sidak's correction."""
+    ran = ~np.isnan(score.pvalue)
+    index = np.where(ran, score.pvalue, 2).argmin()
+    details = {name: each[index] if np.ndim(each) else each for name, each in score.details.items()}
+    pvalue = sidak(score.pvalue[index], max(int(ran.sum()), 1))
+    return Score(score.statistic[index], pvalue, details | {"series": index})
+
+
+def _look_result(key: str, look: Look, score: Score, model: Any, unit: float) -> TestResult:
+    details = {
+        name: each.item() if hasattr(each, "item") else each for name, each in score.details.items()
+    }
+    label, size = look.describe(details)
+    if "series" in details:
+        details["series"] = model.series_names[details["series"]]
+        label += f" in {details['series']}"
+    numbers = float(score.statistic), float(score.pvalue), getattr(look, "lags", None), model.nobs
+    row, weight = (
+        LookRow(label, size, not isinstance(look, DefaultLook)),
+        float(unit * look.weight * score.factor),
+    )
+    return TestResult(
+        key, *numbers, look.null_name, model=model.name, details=details, weight=weight, row=row
+    )
 
 
 def _resampled(
+    questions: Mapping[str, Question],
+    scores: Mapping[str, Scores],
     results: Mapping[str, TestResult],
-    taken: Mapping[str, tuple[Question, dict[str, Finding]]],
     model: ModelAdapter,
     null: MonteCarlo,
 ) -> dict[str, TestResult]:
     """Rank each question among its draws. Shuffling cannot test bias or scale, which stay as is."""
-    shuffled = null._source(model) == "shuffled"
-    moving, observed = {}, []
-    for key, (question, findings) in taken.items():
-        looks = {
-            name: (look, share)
-            for name, (look, share) in question.looks.items()
-            if not (shuffled and (look.ignores_order or name not in results[key].looks))
+    shuffled, drawn, resampled = null._source(model) == "shuffled", {}, {}
+    for key, question in questions.items():
+        fixed = [
+            name
+            for name, look in question.looks.items()
+            if isinstance(look, DefaultLook) and look.ignores_order
+        ]
+        moving = {
+            name: look
+            for name, look in question.looks.items()
+            if not shuffled or (name in results[key].looks and name not in fixed)
         }
-        moving[key] = replace(question, looks=looks)
-        observed.append(float(_evidence(moving[key].pvalue(findings))))
-    resampled = {}
-    for key, drawn in zip(
-        moving, null.pvalues(observed, list(moving.values()), model), strict=True
-    ):
-        result, looks = results[key], taken[key][0].looks
-        if not isinstance(drawn, PValue):
-            resampled[key] = result.refused(str(drawn))
+        drawn[key] = replace(question, looks=moving, further=())
+    observed = [float(each._statistic(scores[key])) for key, each in drawn.items()]
+    for key, pvalue in zip(drawn, null.pvalues(observed, [*drawn.values()], model), strict=True):
+        result, looks = results[key], questions[key].looks
+        if not isinstance(pvalue, PValue):
+            resampled[key] = result.refused(str(pvalue))
             continue
-        kept = [name for name in result.looks if name not in moving[key].looks]
-        shares = [sum(share for _, share in moving[key].looks.values())]
-        shares += [looks[name][1] for name in kept]
-        pvalues = [float(drawn), *(result.looks[name].pvalue for name in kept)]
-        notes = without(result.notes, Code.RESIDUALS_ALONE)
+        kept = [name for name in looks if name in result.looks and name not in drawn[key].looks]
+        weights = [
+            sum(look.weight for look in drawn[key].looks.values()),
+            *(looks[name].weight for name in kept),
+        ]
+        first = combine(
+            np.array([pvalue, *(result.looks[name].pvalue for name in kept)]), np.array(weights)
+        )
+        notes = tuple(dict.fromkeys((*pvalue.notes, *without(result.notes, Code.RESIDUALS_ALONE))))
+        combined = float(questions[key].pvalue(scores[key], first))
         resampled[key] = replace(
-            result,
-            pvalue=float(combine(np.array(pvalues), np.array(shares))),
-            null=drawn.null_name,
-            notes=tuple(dict.fromkeys((*drawn.notes, *notes))),
-            std_error=drawn.std_error,
+            result, pvalue=combined, null=pvalue.null_name, notes=notes, std_error=pvalue.std_error
         )
     return resampled

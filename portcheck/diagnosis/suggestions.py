@@ -1,35 +1,24 @@
-"""What to change in a model, best first, as values that can be applied."""
+"""Put the causes of a rejection into words, and into suggestions that can be applied."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-import pandas as pd
-
-from portcheck.adapters.changes import editor_of
+from portcheck.adapters.backend import backend_of
 from portcheck.adapters.registry import adapt
-from portcheck.diagnosis.advice import Finding, explains_the_rest, findings
-from portcheck.diagnosis.events import describe, event_rows, without_events, written_time
-from portcheck.diagnosis.evidence import Evidence
-from portcheck.diagnosis.verdict import tails
-from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.changes import AddEvent, Change, ChangeDistribution, Editor, Reconsider
-from portcheck.reporting.report import rejections
-from portcheck.reporting.result import TestResult
-from portcheck.reporting.summary import pvalue_clause
-
-Results = Mapping[str, TestResult]
-
-_MOST_EVENTS, _MOST_OPTIONS = 3, 2
-# Events explain a rejection if, without them, its p-value is this many times larger and passes.
-_RELIEF = 5.0
-_LATER = "That correlation can fail the other questions too: ask again once it is fixed."
+from portcheck.diagnosis import tuning
+from portcheck.diagnosis.selection import Cause, Explained, Option
+from portcheck.looks.look import Stage
+from portcheck.model.changes import Change
+from portcheck.reporting.report import Advice
+from portcheck.reporting.summary import percent, pvalue_clause
 
 
 @dataclass(frozen=True)
 class Suggestion:
-    """One change to a model, with the evidence for it. It holds no model.
+    r"""One change to a model, with the evidence for it. It holds no model.
 
     Attributes
     ----------
@@ -38,13 +27,19 @@ class Suggestion:
     kind : str
         "ar", "ma", "seasonal", "harmonics", "difference", "constant" (after differencing, a drift),
         "trend", "damping", "event", "log", "multiplicative", "garch", "garch_order", "asymmetry",
-        "distribution", "threshold", "in_mean" or "other".
+        "distribution", "threshold", "in_mean", "regressor" (a user's `Look`) or "other".
     arguments : mapping
         The arguments of the model's library that change, such as ``{"order": (2, 0, 0)}``. For
         logs and regressors they describe the change to the data. They are empty if the library
         cannot make the change.
     question : str or None
         The key of the question that it answers, if any.
+    gain : float
+        :math:`1 - \exp(-r / n)`, where r is the predicted rise in the log-likelihood of the n
+        rows, less one for each new parameter, once the causes before it are repaired. For a change
+        to the mean, that is the relative fall in the root mean squared one-step error. An
+        alternative has the gain that it would have in place of the first answer to its cause. It
+        is NaN where it cannot be predicted.
 
     Examples
     --------
@@ -55,6 +50,8 @@ class Suggestion:
     >>> first = pc.diagnose(fit).suggestions[0]
     >>> first.question, first.kind, first.arguments
     ('mean', 'ar', {'lags': 2})
+    >>> round(first.gain, 2)
+    0.27
     >>> first.apply(fit).model.ar_lags
     [1, 2]
     """
@@ -63,9 +60,8 @@ class Suggestion:
     kind: str
     arguments: Mapping[str, Any] = field(hash=False)
     question: str | None
+    gain: float = field(default=math.nan, compare=False, kw_only=True)
     change: Change = field(repr=False, kw_only=True)
-    # What the report says of the question if this suggestion is its first.
-    advice: str = field(repr=False, kw_only=True)
 
     def __str__(self) -> str:
         return self.text
@@ -88,225 +84,79 @@ class Suggestion:
         PortcheckError
             If the suggestion is text only, with the reason.
         """
-        return editor_of(adapt(fit)).apply(fit, self.change)
+        return backend_of(adapt(fit)).apply(fit, self.change)
 
 
-def suggest(
-    model: ModelAdapter,
-    results: Results,
+def advise(
+    causes: Sequence[Cause],
     rejected: Sequence[str],
-    events: pd.DataFrame | None,
-    ask_again: Callable[[ModelAdapter], Results] | None,
-    alpha: float = 0.05,
-) -> list[Suggestion]:
-    """Return the changes that the evidence asks for, best first.
+    explained: Mapping[str, Explained] | None = None,
+    remarks: Mapping[str, str] | None = None,
+) -> Advice:
+    """Write a suggestion for each option, a line for each cause, and advice for each question.
 
-    Parameters
-    ----------
-    model, results, rejected
-        The tested model, the results of its questions, and the rejected keys, strongest first.
-    events, ask_again
-        Its events, and a function that gives `results` for another adapter. With None for either,
-        the advice rests on the questions alone.
-    alpha : float
-        The level of the verdict.
+    `remarks` are further sentences, by question, for its first cause.
     """
-    editor, evidence = editor_of(model), Evidence(model, results, list(rejected))
-    order, gross = list(rejected), bool(rejected) and explains_the_rest(evidence)
-    if gross or ("mean" in order and residuals_of(model).dimension == 1 and evidence.season):
-        order = list(dict.fromkeys(["mean", *order]))
-    events = None if events is None or not len(events) else _real(evidence, events)
-    named, without = _without_events(evidence, events, ask_again, alpha)
-    explained = [key for key in rejected if without and _explained(key, evidence, without, alpha)]
-    if "mean" in order and "mean" not in explained and (gross or evidence.season):
-        order = list(dict.fromkeys(["mean", *explained, *order]))
-    else:
-        order, gross = list(dict.fromkeys([*explained, *order])), False
-
-    hidden = _hidden(editor, named, evidence, without) if without else {}
-    found: list[Suggestion] = []
-    for key in dict.fromkeys([*order, *hidden]):
-        found += hidden.get(key, [])
-        if key == "mean" and key in order and key not in explained and without:
-            found += _spelled(editor, key, _shifts(named, evidence, without))
-        if without and key in explained:
-            after = pvalue_clause(without.results[key].pvalue)
-            remark = f"Without {_these(named)}, the {key} question passes ({after})."
-            answers = _spelled(editor, key, [each._replace(remark=remark) for each in named])
-            said = any(each.change == answer.change for each in found for answer in answers)
-            found += [replace(each, advice=remark) if said else each for each in answers]
-        # A shift in level and a persistent mean are hard to tell apart, so the mean gets both.
-        if key in order and (key not in explained or key == "mean"):
-            found += _spelled(editor, key, findings(evidence, key), gross and key != "mean")
-    found += _spelled(editor, None, _distribution(without.model if without else model))
-    if events is not None and events["isolated"].any():
-        found += _spelled(editor, None, _events(model, events[events["isolated"]]))
-    return _distinct(found)
-
-
-def advice_from(suggestions: Iterable[Suggestion]) -> dict[str, str]:
-    """Return a sentence or two for each question that has suggestions, in their order."""
-    advice: dict[str, str] = {}
-    for each in suggestions:
-        if each.question is not None:
-            advice.setdefault(each.question, each.advice)
-    return advice
+    remarks, suggestions, lines = dict(remarks or {}), [], []
+    answers, named = dict[str, list[str]](), set()
+    for number, cause in enumerate(causes, 1):
+        question = next(iter(cause.questions), None)
+        text = partial(_text, cause, remarks.pop(question or "", ""))
+        for each in cause.options:
+            fields = text([each]), each.change.kind, dict(each.remedy.arguments), question
+            suggestions.append(Suggestion(*fields, gain=_gain(each.rise), change=each.change))
+        for key in cause.questions:
+            answers.setdefault(key, []).append(text(cause.options[:2]))
+        if number <= tuning.MOST_CAUSES or cause.finding.least == -math.inf:
+            gain = f"Gain {percent(_gain(cause.rise))}. " if cause.rise > 0 else ""
+            lines.append(f"{len(lines) + 1}. {gain}{text(cause.options[:2])}")
+            named.add(cause.finding.words)
+    if (more := len(causes) - len(lines)) > 0:
+        lines.append(f"report.suggestions has {more} more cause{'s' if more > 1 else ''}.")
+    by_question = {key: " ".join(texts[:2]) for key, texts in answers.items()}
+    passing = dict[str, list[str]]()
+    for key in (key for key in rejected if key not in answers):
+        if found := (explained or {}).get(key):
+            passes = f"the {key} question passes ({pvalue_clause(found.pvalue)})"
+            by_question[key] = f"{_without(found.causes)}, {passes}."
+            passing.setdefault(_without(found.causes), []).append(key)
+        else:
+            lines.append(f"No one change answers the {key} question; ask again after any other.")
+            by_question[key] = lines[-1]
+    for without, keys in passing.items():
+        lines.append(f"{without}, {_listed(keys)} {'pass' if keys[1:] else 'passes'}.")
+    total = sum(cause.rise for cause in causes if cause.of_forecasts and cause.rise > 0)
+    panel = causes[0].finding.panel if causes else "residuals"
+    tails = any(cause.finding.stage is Stage.DISTRIBUTION for cause in causes[: tuning.MOST_CAUSES])
+    shown = tuple(lines), panel, frozenset(named), tails
+    return Advice(tuple(suggestions), by_question, _gain(total), *shown)
 
 
-def _spelled(
-    editor: Editor, key: str | None, found: Iterable[Finding], later: bool = False
-) -> list[Suggestion]:
-    """Turn findings into a suggestion for each change that suits the model."""
-    suggestions: list[Suggestion] = []
-    for finding in found:
-        if finding.last_resort and suggestions:
-            break
-        spellings = [(each, spelt) for each in finding.changes if (spelt := editor.spell(each))]
-        # Words alone make one suggestion of each kind.
-        kinds = [each.kind for each, _ in spellings]
-        spellings = [
-            (each, spelt)
-            for place, (each, spelt) in enumerate(spellings)
-            if spelt.arguments or each.kind == "other" or each.kind not in kinds[:place]
-        ]
-        options = [spelt.words for _, spelt in spellings[:_MOST_OPTIONS]]
-        name = "".join(options[:1]).partition(", ")[0] + ", "
-        options[1:] = [each.removeprefix(name) for each in options[1:]]
-        advice = f"{finding.words}: try {', or '.join(options)}. {finding.remark}".strip()
-        for change, spelt in spellings:
-            remark = "Ask again once the mean is fixed." if later else finding.remark
-            text = f"{finding.words}: try {spelt.words}. {remark}".strip()
-            said, arguments = _LATER if later else advice, dict(spelt.arguments)
-            suggestions.append(
-                Suggestion(text, change.kind, arguments, key, change=change, advice=said)
-            )
-    return suggestions
+def _text(cause: Cause, remark: str, options: Sequence[Option]) -> str:
+    """Return the finding, what to try, and any further sentences."""
+    words = cause.finding.words
+    words = f"{_without(cause.given)}, {lowered(words)}" if cause.given else words
+    tried = "; or ".join(each.remedy.words for each in options)
+    sentences = [f"{words}: try {tried}.", cause.finding.remark, remark]
+    if 0 <= _gain(cause.options[0].rise) < tuning.TINY:
+        sentences.append("The effect is too small to matter for most uses.")
+    return " ".join(filter(None, sentences))
 
 
-def _distinct(suggestions: Iterable[Suggestion]) -> list[Suggestion]:
-    """Drop each change that came before, unless it is the first answer to its question."""
-    kept: list[Suggestion] = []
-    for each in suggestions:
-        repeats = any(
-            each.change == other.change or (each.arguments and each.arguments == other.arguments)
-            for other in kept
-        )
-        if not repeats or each.question not in {None, *(other.question for other in kept)}:
-            kept.append(each)
-    return kept
+def _without(causes: Sequence[str]) -> str:
+    few = len(set(causes)) <= tuning.MOST_GIVEN
+    return f"Without {_listed(causes)}" if few else "With other causes out"
 
 
-def _real(evidence: Evidence, events: pd.DataFrame) -> pd.DataFrame:
-    """Leave out shifts that stand in for a trend or an AR term, and breaks that do for logs."""
-    kinds, model = events["kind"].to_numpy(), evidence.model
-    shifts, breaks = kinds == "level_shift", kinds == "variance_break"
-    if shifts.any() and not model.traits.diff and "mean" in evidence.rejected:
-        term = evidence.looks("mean").get("next_term")
-        weaker = term is not None and term.pvalue < events["pvalue"][shifts].min()
-        shifts &= weaker or evidence.trend_beats(event_rows(model, events[shifts]))
-    else:
-        shifts[:] = False
-    dropped = shifts | (breaks & (breaks.any() and evidence.follows_level))
-    return events[~dropped] if dropped.any() else events
+def lowered(sentence: str) -> str:
+    """Return a sentence as the second clause of another."""
+    return sentence[:1].lower() + sentence[1:]
 
 
-def _without_events(
-    evidence: Evidence,
-    events: pd.DataFrame | None,
-    ask_again: Callable[[ModelAdapter], Results] | None,
-    alpha: float,
-) -> tuple[list[Finding], Evidence | None]:
-    """Ask again without the isolated events or, to explain a rejection, without a lone one."""
-    if events is None or ask_again is None or not len(events):
-        return [], None
-    lone = len(events) == 1 and evidence.rejected and events["kind"].iloc[0] != "variance_break"
-    if not (lone or events["isolated"].any()):
-        return [], None
-    chosen = events if lone else events[events["isolated"]]
-    try:
-        model = without_events(evidence.model, chosen)
-        results = ask_again(model)
-    except PortcheckError:  # nothing can be fitted without them, so they explain nothing
-        return [], None
-    rejected = rejections(results, alpha)
-    # An event that may be chance is not said to hide anything, nor a break anything but the mean.
-    hides = ["mean"] if (chosen["kind"] == "variance_break").any() else list(results)
-    known = [*evidence.rejected, *(hides if chosen["isolated"].all() else ())]
-    rejected = [key for key in rejected if key in known]
-    return list(_events(evidence.model, chosen)), Evidence(model, results, rejected)
+def _gain(rise: float) -> float:
+    return 0.0 - math.expm1(-rise)
 
 
-def _explained(key: str, evidence: Evidence, without: Evidence, alpha: float) -> bool:
-    before, after = evidence.results[key].pvalue, without.results[key].pvalue
-    return key not in without.rejected and after > min(_RELIEF * before, alpha)
-
-
-def _shifts(named: Sequence[Finding], evidence: Evidence, without: Evidence) -> list[Finding]:
-    """Return the level shifts that inflate a correlation in the mean, though some of it is real."""
-    shifts = [
-        each._replace(remark="It makes the series seem more persistent than it is.")
-        for each in named
-        if isinstance(change := each.changes[0], AddEvent) and change.event == "level_shift"
-    ]
-    if not shifts or evidence.model.traits.diff or evidence.season or without.wanders:
-        return []
-    return shifts if without.results["mean"].statistic < evidence.results["mean"].statistic else []
-
-
-def _hidden(
-    editor: Editor, named: Sequence[Finding], evidence: Evidence, without: Evidence
-) -> dict[str, list[Suggestion]]:
-    """Answer each fault that shows clearly only without the events: first them, then the fault."""
-    keys = [
-        key
-        for key in without.rejected
-        if _RELIEF * without.results[key].pvalue < evidence.results[key].pvalue
-        and (key not in evidence.rejected or evidence.results[key].leading == "clipped")
-    ]
-    if keys and explains_the_rest(without):
-        keys = [key for key in keys if key == "mean"]
-    answers = {}
-    for key in keys:
-        faults = (
-            each._replace(words=f"Then {each.words[0].lower()}{each.words[1:]}")
-            for each in findings(without, key)
-        )
-        then = _spelled(editor, key, faults)
-        remark = (
-            f"A fault in the {key} question is hidden by {_these(named)} "
-            f"({pvalue_clause(without.results[key].pvalue)}). {then[0].advice if then else ''}"
-        )
-        answers[key] = (
-            _spelled(editor, key, [each._replace(remark=remark) for each in named]) + then
-        )
-    return answers
-
-
-def _these(named: Sequence[Finding]) -> str:
-    return "that event" if len(named) == 1 else "the isolated events"
-
-
-def _events(model: ModelAdapter, events: pd.DataFrame) -> Iterator[Finding]:
-    """Yield the strongest events, each with its regressor."""
-    events = events.iloc[:_MOST_EVENTS].assign(isolated=True)
-    rows = event_rows(model, events)
-    for words, kind, time, row in zip(
-        describe(events), events["kind"], events["time"], rows, strict=True
-    ):
-        when = written_time(time)
-        change: Change = AddEvent(str(kind), time, when, len(model.endog) - 1 - int(row))
-        if kind == "variance_break":
-            change = Reconsider(f"a fit to the rows from {when}, or a variance for each part")
-        yield Finding(words.rstrip(".").replace(": ", ", where "), [change])
-
-
-def _distribution(model: ModelAdapter) -> Iterator[Finding]:
-    """Yield a finding if the shocks are far from the distribution that the model assumes."""
-    if (shape := tails(model)) is None:
-        return
-    faults = [f"have heavy tails (kurtosis {shape.kurtosis:.1f})"] * bool(shape.heavy)
-    faults += [f"are skewed (skewness {shape.skewness:.2f})"] * bool(shape.skewed)
-    if faults:
-        words = f"For a {model.traits.density.name} distribution, the shocks {' and '.join(faults)}"
-        options = [ChangeDistribution(bool(shape.skewed)), ChangeDistribution(not shape.skewed)]
-        yield Finding(words, options[: 1 + bool(shape.skewed and shape.heavy)])
+def _listed(names: Sequence[str]) -> str:
+    *others, last = dict.fromkeys(names)
+    return f"{', '.join(others)} and {last}" if others else last

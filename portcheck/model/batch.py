@@ -76,11 +76,7 @@ class BatchRefitter(ModelAdapter):
     def _template(self) -> Self:
         """The state that every refit starts from."""
         template = self._refitted(self.endog, self.params)
-        template._rows, template.nobs, template._grid = (
-            self._rows,
-            self.nobs,
-            self._grid,
-        )
+        template._rows, template.nobs, template._grid = (self._rows, self.nobs, self._grid)
         return template
 
     def _solution(

@@ -1,64 +1,103 @@
-"""The changes that can be made to a model, and how its library spells and applies them.
+"""The specification of a model, in no library's terms, and the changes that advice can name."""
 
-A rule of the advice names a `Change`. The model's `Editor` puts it in the library's own arguments,
-and refits. To give an adapter its own, subclass `Editor` and call
-``editor.register(MyAdapter, MyEditor)``.
-"""
-
-import copy
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import singledispatch
-from itertools import count
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, count
 from typing import Any, ClassVar
 
 import numpy as np
 
-from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 from portcheck.numerics.events import KINDS, shapes
 
 # A term up to this lag comes with all the earlier ones.
 LOW_ORDER = 3
-# A variance that rises on more than this share of the rows has a process of its own.
-_MOVING = 0.05
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The terms of a model. Those that `Traits` has mean the same as there."""
+
+    ar: tuple[int, ...]
+    ma: tuple[int, ...]
+    seasonal_ar: tuple[int, ...]
+    seasonal_ma: tuple[int, ...]
+    diff: int
+    seasonal_diff: int
+    period: int
+    volatility: str
+    arch: int
+    asymmetric: int
+    garch: int
+    distribution: str
+    # Whether the series is positive, and whether it is the logs of the user's.
+    positive: bool
+    logged: bool
+    # The powers of time in the trend of the series, and the period of a seasonal component.
+    trend: frozenset[int] = frozenset()
+    season: int = 0
+    damped: bool = False
+    multiplicative: bool = False
+    # A change that none of the terms above can hold.
+    further: "Change | None" = None
+
+    @property
+    def differences(self) -> int:
+        """The number of ordinary and seasonal differences."""
+        return self.diff + self.seasonal_diff
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """The ordinary and seasonal AR lags, for a model that does not multiply them."""
+        return tuple(sorted({*self.ar, *(self.period * lag for lag in self.seasonal_ar)}))
 
 
 @dataclass(frozen=True)
 class Change:
-    """One change to a model, in no library's terms."""
+    """A map from one specification to another; to the same one if the change does not apply."""
 
-    kind: ClassVar[str]
+    kind = ""
+    # Whether it is worth naming to a user whose library has no argument for it.
+    general: ClassVar[bool] = True
 
-    def on(self, terms: Traits) -> Traits:
-        """Return the terms of the changed model, so far as traits show them."""
-        return terms
+    def on(self, spec: Specification) -> Specification:
+        """Return the specification with this change."""
+        return replace(spec, further=self)
+
+    def words(self, spec: Specification) -> str:
+        """Name the change, in words that can follow "try"."""
+        raise NotImplementedError
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What a suggestion's `arguments` say of a change to the data."""
+        return {}
 
 
 @dataclass(frozen=True)
-class AddAR(Change):
-    """An AR term at `lag`, or at the first free lag if the model has that one."""
+class AddLag(Change):
+    """An "ar" or "ma" term at `lag` or, if the model has that, at the first lag that it lacks."""
 
     lag: int
-    kind = "ar"
+    kind: str = "ar"
 
-    def on(self, terms: Traits) -> Traits:
-        """Add the lag."""
-        return _with(terms, ar=_extended(terms.ar, self.lag, terms.seasonal_ar, terms.period))
+    def added(self, spec: Specification) -> list[int]:
+        """Return the new lags."""
+        own, seasonal = (
+            (spec.ar, spec.seasonal_ar) if self.kind == "ar" else (spec.ma, spec.seasonal_ma)
+        )
+        taken = {*own, *(spec.period * each for each in seasonal)}
+        lag = next(free for free in chain([self.lag], count(1)) if free not in taken)
+        return sorted(set(range(1 if lag <= LOW_ORDER else lag, lag + 1)) - taken)
 
+    def on(self, spec: Specification) -> Specification:
+        """Add those lags."""
+        lags: Any = tuple(sorted((*getattr(spec, self.kind), *self.added(spec))))
+        return replace(spec, **{self.kind: lags})
 
-@dataclass(frozen=True)
-class AddMA(Change):
-    """An MA term at `lag`, or at the first free lag if the model has that one."""
-
-    lag: int
-    kind = "ma"
-
-    def on(self, terms: Traits) -> Traits:
-        """Add the lag."""
-        return _with(terms, ma=_extended(terms.ma, self.lag, terms.seasonal_ma, terms.period))
+    def words(self, spec: Specification) -> str:
+        """Name the term and its lag."""
+        return f"an {self.kind.upper()} term at lag {self.added(spec)[-1]}"
 
 
 @dataclass(frozen=True)
@@ -68,14 +107,21 @@ class Difference(Change):
     by: int = 1
     kind = "difference"
 
-    def on(self, terms: Traits) -> Traits:
-        """Change the order of differencing."""
-        return _with(terms, diff=max(terms.diff + self.by, 0))
+    def on(self, spec: Specification) -> Specification:
+        """Change the order. Without its last difference, the level needs a constant."""
+        if spec.diff + self.by < 0:
+            return spec
+        trend = spec.trend if spec.differences + self.by else spec.trend | {0}
+        return replace(spec, diff=spec.diff + self.by, trend=trend)
+
+    def words(self, spec: Specification) -> str:
+        """Name the direction."""
+        return "differencing" if self.by > 0 else "one difference fewer"
 
 
 @dataclass(frozen=True)
-class AddSeason(Change):
-    """One more seasonal AR term, difference or MA term. A difference stands for a fixed pattern."""
+class AddSeasonalTerms(Change):
+    """Any of a seasonal AR term, a seasonal difference and a seasonal MA term."""
 
     period: int
     ar: bool = False
@@ -83,44 +129,78 @@ class AddSeason(Change):
     ma: bool = False
     kind = "seasonal"
 
-    def on(self, terms: Traits) -> Traits:
-        """Add the terms, each at a lag that no ordinary term has."""
+    def on(self, spec: Specification) -> Specification:
+        """Add the terms, at lags that no ordinary term has. A second season gets an AR lag."""
+        if spec.period != self.period and (
+            spec.seasonal_ar or spec.seasonal_ma or spec.seasonal_diff
+        ):
+            return spec if self.diff or self.ma else AddLag(self.period).on(spec)
+        if self.diff and (spec.seasonal_diff or spec.season):
+            return spec
 
         def longer(seasonal: tuple[int, ...], ordinary: tuple[int, ...]) -> tuple[int, ...]:
             free = (n for n in count(1) if n not in seasonal and n * self.period not in ordinary)
             return tuple(sorted({*seasonal, next(free)}))
 
-        return _with(
-            terms,
-            period=self.period,
-            seasonal_ar=longer(terms.seasonal_ar, terms.ar) if self.ar else terms.seasonal_ar,
-            seasonal_ma=longer(terms.seasonal_ma, terms.ma) if self.ma else terms.seasonal_ma,
-            seasonal_diff=terms.seasonal_diff + self.diff,
-        )
+        ar = longer(spec.seasonal_ar, spec.ar) if self.ar else spec.seasonal_ar
+        ma = longer(spec.seasonal_ma, spec.ma) if self.ma else spec.seasonal_ma
+        diff = spec.seasonal_diff + self.diff
+        return replace(spec, period=self.period, seasonal_ar=ar, seasonal_ma=ma, seasonal_diff=diff)
+
+    def words(self, spec: Specification) -> str:
+        """List the terms."""
+        terms = {"difference": self.diff, "AR term": self.ar, "MA term": self.ma}
+        return f"a seasonal {' and '.join(name for name, added in terms.items() if added)}"
 
 
 @dataclass(frozen=True)
-class AddConstant(Change):
-    """A constant, which after differencing is a drift."""
+class AddSeason(Change):
+    """A seasonal component: dummies in a regression, or states in a smoothing model."""
 
-    kind = "constant"
+    period: int
+    kind = "seasonal"
+
+    def on(self, spec: Specification) -> Specification:
+        """Add it, unless the model has one."""
+        return replace(spec, season=spec.season or self.period)
+
+    def words(self, spec: Specification) -> str:
+        """Name the period."""
+        return f"a seasonal component of period {self.period}"
 
 
 @dataclass(frozen=True)
 class AddTrend(Change):
-    """A trend in the level."""
+    """A linear "trend", or a "constant", which after differencing is a drift."""
 
-    kind = "trend"
+    kind: str = "trend"
+
+    def on(self, spec: Specification) -> Specification:
+        """Add the lowest powers that survive differencing. A quadratic trend forecasts badly."""
+        powers = range(spec.differences, 2 if self.kind == "trend" or spec.differences else 1)
+        return (
+            spec if set(powers[-1:]) <= spec.trend else replace(spec, trend=spec.trend | {*powers})
+        )
+
+    def words(self, spec: Specification) -> str:
+        """Name the term."""
+        return "a drift" if spec.differences else f"a {self.kind}"
 
 
-@dataclass(frozen=True)
 class DampTrend(Change):
-    """A trend that fades."""
+    """A smoothed trend that fades."""
 
-    kind = "damping"
+    kind, general = "damping", False
+
+    def on(self, spec: Specification) -> Specification:
+        """Damp the trend, adding one if need be."""
+        return replace(spec, damped=True)
+
+    def words(self, spec: Specification) -> str:
+        """Name it."""
+        return "a damped trend"
 
 
-@dataclass(frozen=True)
 class AddRegressors(Change):
     """Regressors that depend on time alone, so that a forecast can continue them."""
 
@@ -141,11 +221,19 @@ class AddEvent(AddRegressors):
 
     def columns(self, times: Array) -> dict[str, Array]:
         """Return a pulse, a step or a fading pulse."""
-        since = times + self.age
-        path = shapes(
-            np.array([KINDS.index(self.event)]), np.zeros(1, int), max(since.max(), 0) + 1
-        )
+        since, kinds = times + self.age, np.array([KINDS.index(self.event)])
+        path = shapes(kinds, np.zeros(1, int), max(since.max(), 0) + 1)
         return {f"{self.event} {self.when}": np.where(since >= 0, path[0, since.clip(0)], 0.0)}
+
+    def words(self, spec: Specification) -> str:
+        """Name the shape of the regressor."""
+        shape = ("a pulse at", "a step from", "a fading pulse from")[KINDS.index(self.event)]
+        return f"{shape} {self.when} as a regressor"
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The kind of event and its time."""
+        return {"event": self.event, "time": self.time}
 
 
 @dataclass(frozen=True)
@@ -165,34 +253,78 @@ class AddHarmonics(AddRegressors):
             if wave is np.cos or 2 * j < self.period
         }
 
+    def words(self, spec: Specification) -> str:
+        """Count the waves."""
+        waves = f"{self.pairs} sines and cosines" if self.pairs > 1 else "a sine and a cosine"
+        return f"{waves} of period {self.period:g} as regressors"
 
-@dataclass(frozen=True)
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The period and the number of pairs."""
+        return {"period": self.period, "pairs": self.pairs}
+
+
 class TakeLogs(Change):
     """The same model of the logs of the series."""
 
-    kind = "log"
+    kind, arguments = "log", {"transform": "log"}
+
+    def on(self, spec: Specification) -> Specification:
+        """Take logs of a positive series, once."""
+        return replace(spec, logged=spec.logged or spec.positive)
+
+    def words(self, spec: Specification) -> str:
+        """Name it."""
+        return "logs of the series"
 
 
-@dataclass(frozen=True)
 class Multiply(Change):
     """Errors, and any season, in proportion to the level."""
 
-    kind = "multiplicative"
+    kind, general = "multiplicative", False
+
+    def on(self, spec: Specification) -> Specification:
+        """Apply to a positive series on its own scale."""
+        return replace(spec, multiplicative=spec.positive and not spec.logged)
+
+    def words(self, spec: Specification) -> str:
+        """Name it."""
+        return "a multiplicative model"
 
 
-@dataclass(frozen=True)
 class AddGarch(Change):
     """GARCH errors in place of a constant variance."""
 
     kind = "garch"
+
+    def on(self, spec: Specification) -> Specification:
+        """Add the process, unless there is one."""
+        return replace(spec, volatility=spec.volatility or "GARCH")
+
+    def words(self, spec: Specification) -> str:
+        """Name it."""
+        return "GARCH errors"
 
 
 @dataclass(frozen=True)
 class ExtendGarch(Change):
     """One more term in the volatility process: for the shock at `lag`, or else a variance."""
 
-    lag: int | None = None
+    lag: int = 0
     kind = "garch_order"
+
+    def on(self, spec: Specification) -> Specification:
+        """Raise an order. A process with no lagged variance gets that first."""
+        if not spec.volatility:
+            return spec
+        if not (self.lag and spec.garch):
+            return replace(spec, garch=spec.garch + 1)
+        return replace(spec, arch=max(spec.arch + 1, self.lag if self.lag <= LOW_ORDER else 0))
+
+    def words(self, spec: Specification) -> str:
+        """Name it."""
+        term = "shock" if self.lag and spec.garch else "variance"
+        return f"a further lag of the {term} in the volatility"
 
 
 @dataclass(frozen=True)
@@ -202,6 +334,20 @@ class AddAsymmetry(Change):
     exponential: bool = False
     kind = "asymmetry"
 
+    def on(self, spec: Specification) -> Specification:
+        """Add the term; GARCH and APARCH can turn into EGARCH."""
+        if not self.exponential:
+            return replace(spec, asymmetric=spec.asymmetric + 1)
+        if spec.volatility not in ("GARCH", "APARCH"):
+            return spec
+        return replace(spec, volatility="EGARCH", asymmetric=max(spec.asymmetric, 1))
+
+    def words(self, spec: Specification) -> str:
+        """Name the process, or the term."""
+        if self.exponential or not spec.volatility:
+            return "EGARCH" if self.exponential else "asymmetric GARCH errors (GJR)"
+        return f"{'a further' if spec.asymmetric else 'a'} term for the sign of the shock"
+
 
 @dataclass(frozen=True)
 class ChangeDistribution(Change):
@@ -210,175 +356,27 @@ class ChangeDistribution(Change):
     skewed: bool = False
     kind = "distribution"
 
+    def on(self, spec: Specification) -> Specification:
+        """Take the t or the skewed t, unless the model's own is as general."""
+        return replace(
+            spec, distribution="skew-t" if self.skewed or spec.distribution == "skew-t" else "t"
+        )
 
-@dataclass(frozen=True)
-class AddThreshold(Change):
-    """An AR coefficient that depends on the value at `lag`."""
-
-    lag: int
-    kind = "threshold"
-
-
-@dataclass(frozen=True)
-class AddInMean(Change):
-    """The volatility as a term of the mean."""
-
-    kind = "in_mean"
+    def words(self, spec: Specification) -> str:
+        """Name the distribution."""
+        return "a skewed t distribution" if self.skewed else "a t distribution"
 
 
 @dataclass(frozen=True)
 class Reconsider(Change):
-    """Something that no library has an argument for, in `words` that follow "try"."""
+    """Something that no library has an argument for, in `text` that follows "try"."""
 
-    words: str
-    kind = "other"
+    text: str
+    kind: str = "other"
 
-
-@dataclass(frozen=True)
-class Spelling:
-    """A change in the `words` that follow "try", and in the library's `arguments` if it has any."""
-
-    words: str
-    arguments: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, what: str, **arguments: Any) -> "Spelling":
-        """Name a change and then its arguments, as in: an AR term, order=(1, 0, 0)."""
-        code = (f"{name}={value!r}".replace("'", '"') for name, value in arguments.items())
-        return cls(", ".join([what, *code]), arguments)
-
-
-class Editor:
-    """Spells changes for one model, and applies them. This one knows no library, so has words only.
-
-    A subclass handles in `spell` what its library has arguments for, and passes the rest on.
-    """
-
-    def __init__(self, model: Any) -> None:
-        self.model, self.terms = model, model.traits
-
-    def spell(self, change: Change) -> Spelling | None:
-        """Return the change as the user would make it; None if it is not for this model."""
-        words = self._plain_words(change)
-        return None if words is None else Spelling(words)
-
-    def refit(self, fit: Any, change: Change, arguments: Mapping[str, Any]) -> Any:
-        """Return a new fit like `fit`, with the `arguments` that `spell` gave for `change`."""
-        raise PortcheckError(
-            f"portcheck cannot refit a {type(fit).__name__}. Make the change yourself: "
-            f"{Spelling.of('pass', **arguments).words.replace(',', '', 1)}."
-        )
-
-    def apply(self, fit: Any, change: Change) -> Any:
-        """Return a new fit with the change made, or raise PortcheckError with the reason."""
-        if (spelling := self.spell(change)) is None:
-            raise PortcheckError(
-                f"This change does not suit {self.model.name}, which may have it already. Apply a "
-                "suggestion to the fit that it was made for."
-            )
-        if not spelling.arguments:
-            raise PortcheckError(
-                f"This suggestion is text only, as portcheck knows no argument of "
-                f"{self.model.name} that makes the change. Try {spelling.words}."
-            )
-        return self.refit(fit, change, spelling.arguments)
-
-    @property
-    def has_volatility(self) -> bool:
-        """Whether the model has a volatility process, whether it says so or not."""
-        if self.terms.volatility:
-            return True
-        # A Kalman filter's variance moves too, but it rises only after a gap.
-        variance = self.model.variance.reshape(self.model.nobs, -1)[:, 0]
-        return bool(np.mean(variance[1:] > variance[:-1] * (1 + 1e-6)) > _MOVING)
-
-    def garch_words(self, options: str = "") -> str:
-        """Say how to give this model GARCH errors, with further `options` for arch_model."""
-        if residuals_of(self.model).dimension > 1:
-            return "GARCH errors for each series"
-        return f"GARCH errors, as in arch_model(y{options})"
-
-    def _plain_words(self, change: Change) -> str | None:
-        terms, changed = self.terms, change.on(self.terms)
-        match change:
-            case AddAR() if residuals_of(self.model).dimension > 1:
-                return "a VAR, or more lags in it"
-            case AddAR() if terms.ar or terms.ma or not self.model.fitdf:
-                return f"an AR term at lag {max(set(changed.ar) - set(terms.ar))}"
-            case AddAR():
-                return "a further AR or MA term"
-            case AddMA() if terms.ar or terms.ma or not self.model.fitdf:
-                return f"an MA term at lag {max(set(changed.ma) - set(terms.ma))}"
-            case Difference(by):
-                return "differencing the series" if by > 0 else "one difference fewer"
-            case AddSeason():
-                return f"seasonal terms, as in ARIMA with seasonal_order={seasonal_order(changed)}"
-            case AddConstant():
-                return "a drift" if terms.diff or terms.seasonal_diff else "a constant"
-            case AddTrend():
-                return "a trend"
-            case AddEvent(event, when=when):
-                return f"a regressor for it, {EVENT_SHAPES[event].format(when)}"
-            case AddHarmonics(period, pairs):
-                waves = f"{pairs} sines and cosines" if pairs > 1 else "a sine and a cosine"
-                return f"{waves} of period {period:g} as regressors"
-            case TakeLogs():
-                return "logs of the series"
-            case AddGarch() if not self.has_volatility:
-                return self.garch_words()
-            case ExtendGarch(lag) if self.has_volatility and lag:
-                return "a further lag in the model of the variance"
-            case AddAsymmetry(exponential=False) if not self.has_volatility:
-                return f"asymmetric {self.garch_words(', o=1')}"
-            case AddAsymmetry(exponential=False):
-                further = "a further" if terms.asymmetric else "a"
-                return f"{further} term for the sign of the shock in the model of the variance"
-            case ChangeDistribution(skewed):
-                return f"intervals from a {'skewed ' * skewed}t distribution, or from a bootstrap"
-            case AddThreshold(lag):
-                return f"a threshold model, whose AR coefficient depends on the level of y[t-{lag}]"
-            case AddInMean() if terms.volatility and not terms.in_mean:
-                return "volatility in the mean"
-            case Reconsider(words):
-                return words
-        return None
-
-
-EVENT_SHAPES = {
-    "outlier": "a pulse at {}",
-    "level_shift": "a step from {}",
-    "temporary_change": "a fading pulse from {}",
-}
-
-
-@singledispatch
-def editor(model: ModelAdapter) -> Editor:
-    """Return the editor that is registered for the class of the adapter."""
-    return Editor(model)
-
-
-def editor_of(model: ModelAdapter) -> Editor:
-    """Return the adapter's editor: the class that it names as `_editor`, or the registered one."""
-    return (model._origin.backend or getattr(model, "_editor", editor))(model)
-
-
-def spell_orders(terms: Traits, change: Change) -> Spelling | None:
-    """Spell a change as ARIMA's `order` or `seasonal_order`; None if it alters neither."""
-    changed = change.on(terms)
-    if changed == terms:
-        return None
-    if isinstance(change, AddSeason):
-        return Spelling.of("a seasonal term", seasonal_order=seasonal_order(changed))
-    fewer = changed.diff < terms.diff
-    names = {"ar": "an AR term", "ma": "an MA term", "difference": "differencing"}
-    order = as_order(changed.ar), changed.diff, as_order(changed.ma)
-    return Spelling.of("one difference fewer" if fewer else names[change.kind], order=order)
-
-
-def seasonal_order(terms: Traits) -> tuple[Any, int, Any, int]:
-    """Return ARIMA's `seasonal_order` for these terms."""
-    ar, ma = as_order(terms.seasonal_ar), as_order(terms.seasonal_ma)
-    return ar, terms.seasonal_diff, ma, terms.period
+    def words(self, spec: Specification) -> str:
+        """Return the text."""
+        return self.text
 
 
 def as_order(lags: Sequence[int]) -> int | list[int]:
@@ -386,19 +384,8 @@ def as_order(lags: Sequence[int]) -> int | list[int]:
     return len(lags) if len(lags) == max(lags, default=0) else list(lags)
 
 
-def _with(terms: Traits, **changed: Any) -> Traits:
-    """Copy traits with some changed, without the cost of checking them all again."""
-    terms = copy.copy(terms)
-    vars(terms).update(changed)
-    return terms
-
-
-def _extended(
-    lags: Sequence[int], lag: int, seasonal: Sequence[int], period: int
-) -> tuple[int, ...]:
-    """Add `lag`, or the first lag that is free if an ordinary or seasonal term has it."""
-    taken = {*lags, *(period * each for each in seasonal)}
-    if lag in taken:
-        lag = next(free for free in count(1) if free not in taken)
-    added = set(range(1 if lag <= LOW_ORDER else lag, lag + 1)) - taken
-    return tuple(sorted({*lags, *added}))
+def arima_orders(terms: Any) -> dict[str, Any]:
+    """Return the `order` and `seasonal_order` of a `Specification` or of `Traits`."""
+    seasonal = as_order(terms.seasonal_ar), terms.seasonal_diff, as_order(terms.seasonal_ma)
+    order = as_order(terms.ar), terms.diff, as_order(terms.ma)
+    return {"order": order, "seasonal_order": (*seasonal, terms.period)}

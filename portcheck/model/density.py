@@ -37,8 +37,12 @@ class Density:
         """Draw `size` independent values."""
         return rng.standard_normal(size)
 
+    def location_score(self, eta: Array, shape: Array) -> Array:
+        """Return a = -p'/p at each value."""
+        return eta
+
     def score_functions(self, eta: Array, shape: Array) -> Array:
-        """Return the columns a = -p'/p, b = eta a - 1, and the score of each shape parameter."""
+        """Return the columns a, b = eta a - 1, and the score of each shape parameter."""
         return np.column_stack([eta, np.square(eta) - 1])
 
     def score_slopes(self, eta: Array, shape: Array) -> Array:
@@ -84,11 +88,15 @@ class ArchDensity(Density):
         # Every copy of an arch distribution replays one stream, so a new one is seeded.
         return type(self.distribution)(seed=rng).simulate(self._inside(shape, 0.0))(size)
 
-    def score_functions(self, eta: Array, shape: Array) -> Array:
-        """Return the columns a = -p'/p, b = eta a - 1, and the score of each shape parameter."""
-        shape = self._inside(shape, 2 * _STEP)
+    def location_score(self, eta: Array, shape: Array) -> Array:
+        """Return a = -p'/p at each value."""
         step = _STEP / 10
-        a = (self.logpdf(eta - step, shape) - self.logpdf(eta + step, shape)) / (2 * step)
+        return (self.logpdf(eta - step, shape) - self.logpdf(eta + step, shape)) / (2 * step)
+
+    def score_functions(self, eta: Array, shape: Array) -> Array:
+        """Return the columns a, b = eta a - 1, and the score of each shape parameter."""
+        shape = self._inside(shape, 2 * _STEP)
+        a = self.location_score(eta, shape)
         return np.column_stack([a, eta * a - 1, *self._by_shape(self.logpdf, eta, shape)])
 
     def score_slopes(self, eta: Array, shape: Array) -> Array:

@@ -13,9 +13,8 @@ from portcheck.numerics import Array
 from portcheck.numerics.arma import divide, jacobian, multiply
 from portcheck.numerics.arma_exact import _cholesky_factors, negative_loglikelihood
 from portcheck.numerics.descent import Local, minimise_batch
+from portcheck.numerics.shocks import moves_mean
 
-# A parameter belongs to the variance alone if it moves the mean this much less than the scale.
-_NEGLIGIBLE = 1e-6
 # A search on the likelihood times this ends within a tenth of a standard error of its maximum.
 _ROUGHLY = 1e-3
 _MOST_ALTERNATIONS = 3
@@ -95,8 +94,7 @@ class _General(Linearised):
         super().__init__(model, residuals, fit.variance)
         self.fit = fit
         if slopes and fit.estimated and len(fit.params):
-            location, scale = (np.linalg.norm(part, axis=0) for part in fit._sensitivities)
-            free = (location > _NEGLIGIBLE * scale) & ~fit._at_bounds.any(axis=0)
+            free = moves_mean(*fit._sensitivities) & ~fit._at_bounds.any(axis=0)
             self.slopes = on_all_rows(fit, fit.mean_derivatives.T[free])
 
     def filter(self, changes: Array) -> Array:

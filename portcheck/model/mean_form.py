@@ -10,9 +10,7 @@ from portcheck.model.arma_form import ArmaForm, arma_form
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, conditional_derivatives, multiply, regression_errors
 from portcheck.numerics.descent import Constraints
-
-# A parameter belongs to the variance alone if it moves the mean this much less than the scale.
-_NEGLIGIBLE = 1e-6
+from portcheck.numerics.shocks import moves_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +90,7 @@ def _recursive(form: ArmaForm, series: Array) -> MeanForm:
 
 
 def _general(model: ModelAdapter) -> MeanForm:
-    location, scale = (np.linalg.norm(part, axis=0) for part in model._sensitivities)
-    free = (location > _NEGLIGIBLE * scale) & model.estimated
+    free = moves_mean(*model._sensitivities) & model.estimated
 
     def residuals(params: Array) -> tuple[Array, Array]:
         values = np.full((len(params), model.nobs), np.nan)

@@ -19,6 +19,8 @@ class Origin:
     warnings: tuple[str, ...] = ()
     # "aic" and "bic" as the library gives them, and any "llf" that they rest on.
     criteria: Mapping[str, float] | None = None
+    # Whether they count the variance among the parameters, as least squares does not.
+    counts_variance: bool = True
     # For a fit on new data, the covariance of the parameters from the sample that estimated them.
     covariance: Array | None = None
     # Whether the residual autocorrelations lose `fitdf` degrees of freedom, as after an ARMA fit.
@@ -32,9 +34,6 @@ class Origin:
     # The factor by which the library multiplied the series, and whether `improve` took its logs.
     units: float = 1.0
     logged: bool = False
-    # The powers of time in the model's trend, and the period of any fixed or smoothed season.
-    trend: frozenset[int] = frozenset()
-    season: int = 0
     # For errors on new data: the horizon of each row's forecast and the longest of them, and any
     # errors of the same forecaster at a longer horizon.
     horizons: Array | None = None

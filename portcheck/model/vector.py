@@ -25,6 +25,8 @@ class VectorAdapter(ModelAdapter):
     ----------
     series_names : list of str
         The name of each column.
+    fixed : ndarray
+        In a fitted model, the deterministic and exogenous regressors that every equation has.
     """
 
     def __init__(self, endog: ArrayLike, params: ArrayLike, **options: Any) -> None:

@@ -24,6 +24,7 @@ from portcheck.numerics.arma import (
     multiply,
     regression_errors,
 )
+from portcheck.numerics.correlations import dot
 from portcheck.numerics.descent import Local, minimise_batch
 
 _STEP = 1e-7
@@ -100,15 +101,11 @@ def negative_loglikelihood(
     for lag in range(min(size, n)):
         by_impulse[:, : n - lag] += gain[:, lag, lag:]
     for column, change in poly.dar.items():
-        gradient[:, column] -= _dot(change[:, 1:], by_ar[:, : change.shape[1] - 1])
+        gradient[:, column] -= dot(change[:, 1:], by_ar[:, : change.shape[1] - 1])
     for column, change in poly.dma.items():
-        gradient[:, column] += _dot(change[:, 1:], by_ma[:, : change.shape[1] - 1])
-        gradient[:, column] -= _dot(multiply(change, refiltered[:, 1]), by_impulse)
+        gradient[:, column] += dot(change[:, 1:], by_ma[:, : change.shape[1] - 1])
+        gradient[:, column] -= dot(multiply(change, refiltered[:, 1]), by_impulse)
     return Local(value, gradient, curvature / variance)
-
-
-def _dot(left: Array, right: Array) -> Array:
-    return np.einsum("bt,bt->b", left, right)
 
 
 def maximum_likelihood(

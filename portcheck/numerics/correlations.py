@@ -87,6 +87,20 @@ def dot(left: Array, right: Array) -> Array:
     return (left[..., None, :] @ right[..., None])[..., 0, 0]
 
 
+def orthonormal(rows: Array) -> Array:
+    """Return an orthonormal basis of some rows of any size.
+
+    A stack of matrices keeps its shape, with a row of zeros for each dimension that one lacks.
+    """
+    sizes = np.sqrt(dot(rows, rows))[..., None]
+    rows = rows / np.where(sizes > 0, sizes, 1.0)
+    if rows.shape[-2] > 1:
+        values, vectors = np.linalg.eigh(rows @ rows.swapaxes(-1, -2))
+        scale = (values > 1e-10) / np.sqrt(np.maximum(values, 1e-10))
+        rows = (vectors * scale[..., None, :]).swapaxes(-1, -2) @ rows
+    return rows[rows.any(axis=1)] if rows.ndim == 2 else rows
+
+
 def standardize(values: Array, what: str) -> tuple[Array, Array]:
     """Centre and scale the last axis to variance one; also return the standard deviation."""
     count = values.shape[-1]

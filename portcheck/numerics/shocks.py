@@ -38,6 +38,11 @@ class Estimation:
     inverse: Array
 
 
+def moves_mean(location: Array, scale: Array, ratio: float = 1e-6) -> Array:
+    """Flag the parameters that move the mean by more than `ratio` times the scale."""
+    return np.linalg.norm(location, axis=0) > ratio * np.linalg.norm(scale, axis=0)
+
+
 class Shocks:
     """Standardised residuals on their grid. Each quantity is worked out once and kept.
 

@@ -30,9 +30,6 @@ _WIDTH, _ROW_HEIGHT = 10.0, 2.25
 _MOST_SERIES, _MOST_DATED_EVENTS, _MOST_TICKS = 8, 5, 12
 _MARKERS = {"outlier": "o", "temporary_change": "s"}
 _LINES = {"level_shift": "-", "variance_break": "--"}
-# The suggestions, and the looks, whose evidence is in the path of the residuals.
-_KINDS_IN_TIME = ("event", "log", "multiplicative")
-_LOOKS_IN_TIME = ("drift", "bias", "break", "scale")
 
 
 class Mark(NamedTuple):
@@ -108,11 +105,11 @@ def draw_report(
     results: Mapping[str, TestResult],
     adjusted: Mapping[str, float],
     alpha: float,
-    suggestion: Any = None,
+    lead: str,
+    suggestion: str,
     figsize: tuple[float, float] | None = None,
 ) -> Any:
-    """Draw the panel behind the leading suggestion, then the residuals, then the rest."""
-    lead = _leading_panel(suggestion, results, data)
+    """Draw the `lead` panel, which shows the `suggestion`, then the residuals and the rest."""
     panels = _panels(data, results, adjusted, alpha, lead)
     lead = lead if lead in panels else "residuals"
     rows = [["quantiles", "histogram"] if lead == "quantiles" else [lead]]
@@ -128,8 +125,8 @@ def draw_report(
     size = _checked(figsize) or (_WIDTH, 0.7 + _ROW_HEIGHT * sum(heights))
     figure = pyplot().figure(figsize=size, layout="constrained")
     heading = figure.suptitle(title, fontweight="bold", parse_math=False)
-    if suggestion is not None:
-        lines = _wrapped(suggestion.text, int(13 * size[0]) + 5)
+    if suggestion:
+        lines = _wrapped(suggestion, int(13 * size[0]) + 5)
         style = {"ha": "center", "va": "top", "color": ALERT, "fontsize": 9.5, "parse_math": False}
         heading.set_text(title + "\n" * len(lines))  # the layout leaves room for these lines
         figure.text(0.5, 1 - 0.28 / size[1], "\n".join(lines), **style)
@@ -159,23 +156,6 @@ def _checked(figsize: Any) -> tuple[float, float] | None:
     return float(size[0]), float(size[1])
 
 
-def _leading_panel(suggestion: Any, results: Mapping[str, TestResult], data: PlotData) -> str:
-    """Name the panel that shows the evidence for a suggestion."""
-    if suggestion is not None and suggestion.kind == "distribution":
-        return "quantiles"
-    if suggestion is None or suggestion.kind in _KINDS_IN_TIME or suggestion.question is None:
-        return "residuals"
-    result = results[suggestion.question]
-    look = result.leading or ""
-    seasonal = [key for key in result.looks if key.startswith("seasonal")]
-    if seasonal and suggestion.kind in ("seasonal", "harmonics"):
-        look = min(seasonal, key=lambda key: result.looks[key].pvalue)
-    if look.startswith("seasonal_pattern") and data.seasons:
-        period = look.removeprefix("seasonal_pattern").lstrip("_") or data.seasons[0].period
-        return f"{'means' if suggestion.question == 'mean' else 'sizes'} {period}"
-    return "residuals" if look in _LOOKS_IN_TIME else suggestion.question
-
-
 def _panels(
     data: PlotData,
     results: Mapping[str, TestResult],
@@ -184,7 +164,7 @@ def _panels(
     lead: str,
 ) -> dict[str, Callable[[Any], None]]:
     """Return how to draw each panel. The two rarer questions have one only if they fail."""
-    drifts = adjusted.get("mean", 1) <= alpha and results["mean"].leading in _LOOKS_IN_TIME
+    drifts = adjusted.get("mean", 1) <= alpha and lead == "residuals"
     panels: dict[str, Callable[[Any], None]] = {"residuals": partial(_draw_path, data, drifts)}
     for key, pvalue in adjusted.items():
         if key in ("asymmetry", "nonlinearity") and pvalue > alpha and key != lead:

@@ -13,26 +13,26 @@ from portcheck.errors import PortcheckError
 from portcheck.notes import Code, without
 from portcheck.reporting.figure import PlotData, draw_report
 from portcheck.reporting.result import TestResult
-from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
+from portcheck.reporting.summary import Summary, Table, format_pvalue, percent, pvalue_clause
 
 # The looks that the summary shows of the leading question; of any other it shows one.
 _MOST_SHOWN_LOOKS = 3
 
 
-def holm(pvalues: ArrayLike, shares: ArrayLike = 1.0) -> np.ndarray:
-    """Return Holm's (1979) adjusted p-values along the last axis, for any shares of the level."""
+def holm(pvalues: ArrayLike, weights: ArrayLike = 1.0) -> np.ndarray:
+    """Return Holm's (1979) adjusted p-values along the last axis, for any weights."""
     # statsmodels' multipletests runs the garbage collector, which costs more than a report.
-    pvalues, shares = np.broadcast_arrays(pvalues, shares)
-    ratios = pvalues / shares
-    # A test's turn comes with the shares of those whose ratio is no smaller.
+    pvalues, weights = np.broadcast_arrays(pvalues, weights)
+    ratios = pvalues / weights
+    # A test's turn comes with the weights of those whose ratio is no smaller.
     later = ratios[..., None, :] >= ratios[..., None]
-    scaled = ratios * (later * shares[..., None, :]).sum(axis=-1)
+    scaled = ratios * (later * weights[..., None, :]).sum(axis=-1)
     return np.minimum((later * scaled[..., None]).max(axis=-2, initial=0.0), 1.0)
 
 
 def _adjusted(results: Mapping[str, TestResult]) -> dict[str, float]:
     ran = {key: result.pvalue for key, result in results.items() if result.reason is None}
-    adjusted = holm(list(ran.values()), [results[key].share for key in ran])
+    adjusted = holm(list(ran.values()), [results[key].weight for key in ran])
     return dict(zip(ran, adjusted.tolist(), strict=True))
 
 
@@ -40,8 +40,23 @@ def rejections(results: Mapping[str, TestResult], alpha: float) -> list[str]:
     """Return the keys that Holm's rule rejects, in its order; the larger statistic in a tie."""
     keys = [key for key, pvalue in _adjusted(results).items() if pvalue <= alpha]
     return sorted(
-        keys, key=lambda key: (results[key].pvalue / results[key].share, -results[key].statistic)
+        keys, key=lambda key: (results[key].pvalue / results[key].weight, -results[key].statistic)
     )
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What a report says of the causes that it found. It holds no model."""
+
+    suggestions: tuple[Any, ...] = ()
+    by_question: Mapping[str, str] = field(default_factory=dict)
+    gain: float = 0.0
+    # The lines of the summary, and the panel of the figure that shows the first cause.
+    lines: tuple[str, ...] = ()
+    panel: str = "residuals"
+    # The words of each finding, and whether one is on the distribution, which a note is on too.
+    named: frozenset[str] = frozenset()
+    on_tails: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +79,7 @@ class DiagnosticReport:
     Holm's (1979) correction multiplies the smallest of k p-values by k, the next by k - 1, and
     so on. A correct model is then rejected with probability at most `alpha`, however the tests
     depend on each other. Tests that do not apply are not counted. For a model of the mean alone,
-    the default questions have the shares 0.7, 0.15, 0.075 and 0.075 of the level, so the p-value
+    the default questions have the weights 0.7, 0.15, 0.075 and 0.075, so the p-value
     of ``mean`` is divided by 0.7 and not multiplied by four.
 
     Examples
@@ -82,17 +97,17 @@ class DiagnosticReport:
     alpha: float
     # The keys of the default questions. If there are any, the verdict rests on them alone.
     questions: tuple[str, ...] = field(default=(), kw_only=True)
-    suggester: Callable[[], Sequence[Any]] = field(default=tuple, kw_only=True, compare=False)
     seasons: tuple[int, ...] = field(default=(), kw_only=True)
     series: str = field(default="", kw_only=True)
     season_text: str = field(default="", kw_only=True)
+    startup: int = field(default=0, kw_only=True)
+    # What is worked out only when someone asks for it.
+    advisor: Callable[[], Advice] = field(default=Advice, kw_only=True, compare=False)
+    remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
     event_finder: Callable[[], pd.DataFrame] | None = field(
         default=None, kw_only=True, compare=False
     )
     event_texts: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
-    startup: int = field(default=0, kw_only=True)
-    remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
-    advisor: Callable[[], dict[str, str]] = field(default=dict, kw_only=True, compare=False)
     plot_data: Callable[[], PlotData] | None = field(default=None, kw_only=True, compare=False)
 
     def __getitem__(self, key: str) -> TestResult:
@@ -136,22 +151,39 @@ class DiagnosticReport:
         return self.pvalue <= self.alpha
 
     @cached_property
-    def advice(self) -> dict[str, str]:
-        """What to try for each rejected default question, under its key.
-
-        The strongest evidence leads, unless an event, a season or a strong autocorrelation can
-        explain the rest. A fault that an isolated event hides gets advice too.
-        """
+    def _advice(self) -> Advice:
         try:
             return self.advisor()
         except PortcheckError as error:
             rejected = [key for key in self.questions if self._verdict(key) == "rejected"]
-            return {key: f"There is no advice on {key}. {error}" for key in rejected}
+            texts = {key: f"There is no advice on {key}. {error}" for key in rejected}
+            return Advice(by_question=texts, gain=np.nan, lines=tuple(texts.values()))
+
+    @property
+    def advice(self) -> dict[str, str]:
+        """What to try for each rejected default question, under its key, by falling gain.
+
+        A question that passes once other causes are out says which. One that fails only then, as
+        when an outlier hides a fault, gets advice too.
+        """
+        return dict(self._advice.by_question)
 
     @property
     def suggestions(self) -> list[Any]:
-        """The changes to try, best first, each a `Suggestion` that can be applied to the fit."""
-        return list(self.suggester())
+        """The changes to try, best first, each a `Suggestion` that can be applied to the fit.
+
+        Alternative answers to one cause follow each other.
+        """
+        return list(self.advisor().suggestions)
+
+    @property
+    def gain(self) -> float:
+        """The predicted fall in the one-step root mean squared error, if the mean is repaired.
+
+        It covers the first answer to each cause in the mean, and is 0 if there is none. Changes to
+        the variance and the distribution, logs among them, do not count.
+        """
+        return self._advice.gain
 
     @property
     def events(self) -> pd.DataFrame:
@@ -183,9 +215,10 @@ class DiagnosticReport:
         """
         if self.plot_data is None:
             raise PortcheckError("This report holds no residuals. Make it with diagnose().")
-        data, first = self.plot_data(), next(iter(self.suggestions), None)
+        advice = self._advice
+        lead = advice.panel, advice.suggestions[0].text if advice.suggestions else ""
         return draw_report(
-            self._title, data, self.results, self.adjusted, self.alpha, first, figsize
+            self._title, self.plot_data(), self.results, self.adjusted, self.alpha, *lead, figsize
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -235,18 +268,11 @@ class DiagnosticReport:
             facts.append(f"Lags: {min(lags, key=str)}")
         tables = [self._table(counted, "", len(lags) > 1)]
         appendix = [self._table(others, "Outside the verdict", len(lags) > 1)] if others else []
-        advice = list(dict.fromkeys(self.advice.values()))
-        events = [
-            text
-            for text in self.event_texts()
-            if not any(text.partition(":")[0] in each for each in advice)
-        ]
         # Repeated dates can void the verdict, so that note stands beside it.
-        urgent = [
-            note for note in self.notes if note not in without(self.notes, Code.REPEATED_DATES)
-        ]
-        notes = [note for note in self.notes if note not in urgent] + self._nulls()
-        findings = [self._conclusion(), *urgent, *advice, *events]
+        notes = without(all_notes := self.notes, Code.REPEATED_DATES)
+        urgent = [note for note in all_notes if note not in notes]
+        notes = (*(without(notes, Code.TAILS) if self._advice.on_tails else notes), *self._nulls())
+        findings = [self._conclusion(), *urgent, *self._advice.lines, *self.event_texts()]
         return Summary(self._title, facts, tables, findings, notes, appendix)
 
     @property
@@ -276,17 +302,22 @@ class DiagnosticReport:
                 row += [adjusted, self._verdict(key)]
             rows.append(row)
             most = _MOST_SHOWN_LOOKS if key == next(iter(self.advice), None) else 1
-            for name in result.clearest(self.alpha)[: most * (self._verdict(key) == "rejected")]:
-                label, size = result.describe_look(name)
-                pvalue = format_pvalue(result.looks[name].pvalue)
-                rows.append([f"  {label}", *[""] * with_lags, "", pvalue, "", size])
+            for look in result.shown(self.alpha, most if self._verdict(key) == "rejected" else 0):
+                pvalue = format_pvalue(look.pvalue)
+                rows.append(
+                    [f"  {look.row.label}", *[""] * with_lags, "", pvalue, "", look.row.size]
+                )
         return Table([*columns, *["Adjusted"] * (not heading), last], rows, [last])
 
     def _conclusion(self) -> str:
         if not self.adjusted:
             return "There is no verdict, as no test could run."
         if self.rejected:
-            return f"The model is rejected ({pvalue_clause(self.pvalue)})."
+            verdict = f"The model is rejected ({pvalue_clause(self.pvalue)})."
+            worth = (
+                f" Repairing its mean would cut the one-step errors by about {percent(self.gain)}."
+            )
+            return verdict + worth if self.gain > 0 else verdict
         return f"These tests find no evidence against the model ({pvalue_clause(self.pvalue)})."
 
     @property

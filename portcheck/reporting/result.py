@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -15,7 +15,14 @@ from portcheck.reporting.deferred import Deferred
 from portcheck.reporting.summary import Summary, Table, format_number, format_pvalue, pvalue_clause
 
 _MOST_DETAIL_ROWS = 40
-_SIZES = {"bias": "mean {:.3g}", "scale": "sd {:.3g}"}
+
+
+class LookRow(NamedTuple):
+    """A look's name and the size of what it found, in words. A user's look is `always` shown."""
+
+    label: str
+    size: str
+    always: bool
 
 
 @dataclass(frozen=True)
@@ -76,8 +83,9 @@ class TestResult:
     source: Callable[[], Correlogram | None] | None = field(default=None, repr=False, compare=False)
     looks: Mapping[str, "TestResult"] = field(default_factory=dict, repr=False, compare=False)
     leading: str | None = field(default=None, repr=False, compare=False)
-    # Its share of the level, relative to those of the results that it is combined with.
-    share: float = field(default=1.0, repr=False, compare=False)
+    # Its weight, relative to those of the results that it is combined with.
+    weight: float = field(default=1.0, repr=False, compare=False)
+    row: LookRow = field(default=LookRow("", "", False), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.source is not None and not isinstance(self.source, Deferred):
@@ -121,8 +129,7 @@ class TestResult:
         tables += _detail_tables(self.details)
         if self.looks:
             rows = [
-                [self.describe_look(key)[0], *look.formatted(), self.describe_look(key)[1]]
-                for key, look in self.looks.items()
+                [look.row.label, *look.formatted(), look.row.size] for look in self.looks.values()
             ]
             tables.append(Table(["Look", "Statistic", "p-value", "Size"], rows, ["Size"]))
         notes = list(self.notes)
@@ -160,29 +167,13 @@ class TestResult:
         facts = self.lags, self.nobs, "none", (reason,), self.model, reason
         return TestResult(self.name, math.nan, math.nan, *facts)
 
-    def clearest(self, alpha: float) -> list[str]:
-        """Return the keys of the leading look and of the others that reject at `alpha`."""
-        others = [key for key, look in self.looks.items() if look.pvalue <= alpha]
-        others.sort(key=lambda key: self.looks[key].pvalue)
-        return list(dict.fromkeys([self.leading, *others] if self.leading else []))
-
-    def describe_look(self, key: str) -> tuple[str, str]:
-        """Return a look's name in words, and the size of what it found."""
-        found, label = self.looks[key].details, key.replace("_", " ")
-        if key in ("portmanteau", "long_lags", "clipped") and self.looks[key].lags:
-            label = "clipped " * (key == "clipped") + f"lags 1-{self.looks[key].lags}"
-        size = ""
-        if "correlation" in found:
-            size = f"r({found['lag']}) = {found['correlation']:.2g}"
-        elif "slope" in found:
-            size = f"slope {found['slope']:.2g}"
-        elif "horizon" in found:
-            size = f"{found['horizon']} steps"
-        elif key == "cycle":
-            size = f"every {found['period']:.3g} rows"
-        elif "size" in found:
-            size = _SIZES.get(key, "{:.2g} sd").format(found["size"])
-        return label + (f" in {found['series']}" if "series" in found else ""), size
+    def shown(self, alpha: float, most: int) -> list["TestResult"]:
+        """Return at `most` some looks that reject at `alpha`, the leading first, and a user's."""
+        ranked = sorted(
+            self.looks.items(), key=lambda pair: (pair[0] != self.leading, pair[1].pvalue)
+        )
+        clear = [key for key, look in ranked if key == self.leading or look.pvalue <= alpha][:most]
+        return [look for key, look in ranked if key in clear or look.row.always]
 
     def _required_correlogram(self) -> Correlogram:
         if self.reason is not None:

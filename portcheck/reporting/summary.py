@@ -42,6 +42,11 @@ def pvalue_clause(pvalue: float) -> str:
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
+def percent(fraction: float) -> str:
+    """Write a fraction as a whole percentage, or to one significant digit below 1%."""
+    return f"{fraction:.0%}" if fraction >= 0.0095 else f"{float(f'{100 * fraction:.1g}'):g}%"
+
+
 def format_number(value: float) -> str:
     """Write a statistic with two decimals, or three significant digits if it is small or huge."""
     return f"{value:.2f}" if 1 <= abs(value) < 1e7 else f"{value:#.3g}"

@@ -1,6 +1,7 @@
 """The backtest of a risk model."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -9,8 +10,7 @@ import pandas as pd
 
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.risk import RiskForecasts, fitted_forecasts, given_forecasts
-from portcheck.diagnosis.backtest_advice import suggest_after_backtest
-from portcheck.diagnosis.suggestions import Suggestion, advice_from
+from portcheck.diagnosis.backtest_advice import advise_on_backtest
 from portcheck.errors import PortcheckError
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.finite_sample import FiniteSample
@@ -112,17 +112,9 @@ def backtest(
     columns = {"return": model.returns, "var": model.var, "exception": model.hits}
     if model.pit is not None:
         columns["pit"] = model.pit
-    suggestions = suggest_after_backtest(model, results, alpha)
-    distinct: dict[str, Suggestion] = {}
-    for each in suggestions:
-        distinct.setdefault(each.text, each)
+    advice, frame = advise_on_backtest(model, results, alpha), pd.DataFrame(columns, model.index)
     return BacktestReport(
-        results,
-        alpha,
-        advisor=partial(advice_from, suggestions),
-        suggester=partial(list, list(distinct.values())),
-        level=level,
-        forecasts=pd.DataFrame(columns, index=model.index),
+        results, alpha, advisor=partial(replace, advice), level=level, forecasts=frame
     )
 
 

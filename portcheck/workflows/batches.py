@@ -12,12 +12,13 @@ from portcheck.data.panels import Part
 from portcheck.data.startup import leading_runs
 from portcheck.data.time_index import Period
 from portcheck.diagnosis.events import count_events
-from portcheck.diagnosis.questions import portmanteaus, pvalues_of
-from portcheck.diagnosis.verdict import far_from_zero, mean_note, shares_of
+from portcheck.diagnosis.questions import questions_for
 from portcheck.errors import PortcheckError
+from portcheck.looks.samples import sample_of_series
+from portcheck.looks.unasked import far_from_zero, mean_note
+from portcheck.model.adapter import residuals_of
 from portcheck.numerics import Array
 from portcheck.reporting.report import holm
-from portcheck.statistics.samples import places_of, sample_of_series, seasons_of
 from portcheck.workflows.tables import Row
 
 # The values tested in one step; its arrays then stay in the processor's cache.
@@ -78,12 +79,15 @@ def _rows(
     if not len(kept):
         return
     values, model = values[kept], adapt(members[kept[0]][1].series())
-    seasons = seasons_of(model, period)
-    sample = sample_of_series(values, places_of(model, seasons.lengths))
-    pvalues = pvalues_of(sample, model, lags, seasons.lengths)
-    table, shares = np.column_stack([*pvalues.values()]), shares_of(model)
-    verdicts = holm(table, [shares[key] for key in pvalues]).min(axis=1)
-    notes = [*portmanteaus(model, lags)["mean"].notes(model), *model._notes, *seasons.notes]
+    seasons = residuals_of(model).time.seasons(period, 0, model.nobs)
+    questions, sample = (
+        questions_for(model, lags, seasons.lengths),
+        sample_of_series(values, model, seasons.lengths),
+    )
+    pvalues = {key: each.pvalue(each.examine(sample)) for key, each in questions.items()}
+    table = np.column_stack([*pvalues.values()])
+    verdicts = holm(table, [each.weight for each in questions.values()]).min(axis=1)
+    notes = [*questions["mean"].portmanteau.notes(model), *model._notes, *seasons.notes]
     columns = table, verdicts, count_events(values, alpha), far_from_zero(values), kept
     for at, (found, verdict, events, biased, member) in enumerate(
         zip(*(column.tolist() for column in columns), strict=True)

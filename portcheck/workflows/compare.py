@@ -1,16 +1,17 @@
 """Several models of one series, side by side."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portcheck.adapters.registry import adapt
-from portcheck.data.time_index import Period, checked_period
+from portcheck.data.time_index import Period
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
 from portcheck.errors import PortcheckError
+from portcheck.looks.look import Look
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution
 from portcheck.reporting.backtest import BacktestReport
@@ -28,6 +29,7 @@ def compare(
     null: NullDistribution | None = None,
     tests: Tests = None,
     period: Period = None,
+    looks: Iterable[Look] | Look = (),
 ) -> pd.DataFrame:
     """Diagnose several models, and set them side by side.
 
@@ -36,7 +38,7 @@ def compare(
     fits : mapping
         Each fitted model under its name. Or reports of `backtest` or `diagnose`, which keep their
         own options.
-    lags, alpha, null, tests, period : optional
+    lags, alpha, null, tests, period, looks : optional
         As in `diagnose`.
 
     Returns
@@ -71,20 +73,14 @@ def compare(
         raise TypeError('fits must map names to fitted models, as in {"garch": fit, "gjr": other}.')
     if not fits:
         raise PortcheckError("fits is empty. Give at least one fitted model.")
-    lags, alpha, tests = checked_options(lags, alpha, null, tests)
+    options = checked_options(lags, alpha, null, tests, period, looks)
     if any(isinstance(fit, DiagnosticReport) for fit in fits.values()):
         return _side_by_side(fits)
-    options: dict[str, Any] = {
-        "alpha": alpha,
-        "null": null,
-        "tests": tests,
-        "period": checked_period(period),
-    }
     models, rows = [], []
     for name, fit in fits.items():
         try:
             models.append(adapt(fit))
-            rows.append(report_row(diagnose(models[-1], lags, **options)))
+            rows.append(report_row(diagnose(models[-1], **options)))
         except (PortcheckError, TypeError) as error:
             error.add_note(f"The model is {name!r}.")
             raise
@@ -123,44 +119,27 @@ def _surplus(model: ModelAdapter) -> float:
 
     A diffuse start adds terms for the start-up rows, which differ with the kind of start.
     """
-    if not residuals_of(model).origin.criteria or "llf" not in residuals_of(model).origin.criteria:
-        return 0.0
-    return residuals_of(model).origin.criteria["llf"] - model._log_likelihood()
+    criteria = residuals_of(model).origin.criteria or {}
+    return criteria["llf"] - model._log_likelihood() if "llf" in criteria else 0.0
 
 
 def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
     """Return each model's AIC and BIC, or NaN and the reason."""
     surpluses = np.array([_surplus(model) for model in models])
     kinds = (np.abs(surpluses[:, None] - surpluses) < _SAME_LIKELIHOOD).argmax(axis=1)
-    # OLS leaves the variance out of its count of parameters, and the others do not.
+    fits = [residuals_of(model) for model in models]
     samples = [
-        (
-            model.traits.family in ("OLS", "WLS"),
-            kind,
-            model.endog[residuals_of(model).rows].tobytes(),
-        )
-        for model, kind in zip(models, kinds, strict=True)
+        (fit.origin.counts_variance, kind, model.endog[fit.rows].tobytes())
+        for model, fit, kind in zip(models, fits, kinds, strict=True)
     ]
-    groups = Counter(
-        key
-        for key, model in zip(samples, models, strict=True)
-        if residuals_of(model).origin.criteria
-    )
+    groups = Counter(key for key, fit in zip(samples, fits, strict=True) if fit.origin.criteria)
     shared = max(samples, key=groups.__getitem__)
     outcomes = []
-    for sample, model in zip(samples, models, strict=True):
-        if not residuals_of(model).origin.criteria:
+    for sample, fit in zip(samples, fits, strict=True):
+        if not (criteria := fit.origin.criteria):
             outcomes.append(([np.nan] * 2, "This model has no AIC or BIC."))
         elif sample == shared and (groups[shared] > 1 or len(groups) == 1):
-            outcomes.append(
-                (
-                    [
-                        residuals_of(model).origin.criteria["aic"],
-                        residuals_of(model).origin.criteria["bic"],
-                    ],
-                    "",
-                )
-            )
+            outcomes.append(([criteria["aic"], criteria["bic"]], ""))
         else:
             reason = (
                 "AIC and BIC are left out, as the likelihoods cover different rows, scales or "

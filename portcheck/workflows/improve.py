@@ -1,19 +1,19 @@
 """Follow the suggestions until nothing is left, or nothing helps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portcheck.adapters.changes import editor_of
-from portcheck.adapters.editing import LibraryEditor
+from portcheck.adapters.backend import backend_of
 from portcheck.adapters.registry import adapt, register_adapter
-from portcheck.diagnosis.diagnose import diagnose
+from portcheck.diagnosis.diagnose import checked_options, diagnose
 from portcheck.diagnosis.events import find_events
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import PortcheckError
+from portcheck.looks.look import Look
 from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 from portcheck.model.changes import AddEvent, AddRegressors, Change, TakeLogs
 from portcheck.numerics import Array
@@ -83,16 +83,16 @@ class Improvement:
         """
         steps, alpha = whole_number("steps", steps, 1), significance_level(alpha)
         model = adapt(self.fit)
-        editor: Any = editor_of(model)
+        backend = backend_of(model)
         added = [
             column
             for change in self._changes
             if isinstance(change, AddRegressors)
             for column in change.columns(np.arange(1, steps + 1)).values()
         ]
-        columns = [*_own_regressors(editor.exog_of(self.fit), len(added), exog, steps), *added]
+        columns = [*_own_regressors(backend.exog_of(self.fit), len(added), exog, steps), *added]
         with silenced_warnings():  # of dates that statsmodels cannot continue
-            frame = editor.forecast(
+            frame = backend.forecast(
                 self.fit, steps, np.transpose(columns) if columns else None, alpha
             )
         if _logged(self._changes):
@@ -101,7 +101,7 @@ class Improvement:
                 frame["variance"] = (
                     np.expm1(logs["variance"]) * frame["variance"] * frame["mean"] ** 2
                 )
-        return frame.set_axis(residuals_of(model).time.following(steps, editor.rows))
+        return frame.set_axis(residuals_of(model).time.following(steps, backend.rows))
 
     def summary(self) -> Summary:
         """Return the steps, and what is still wrong, as a table.
@@ -143,6 +143,7 @@ def improve(
     alpha: float = 0.05,
     criterion: str = "aicc",
     max_fits: int = 15,
+    looks: Iterable[Look] | Look = (),
 ) -> Improvement:
     """Apply the leading suggestion, keep it if the criterion agrees, and ask again.
 
@@ -161,6 +162,8 @@ def improve(
         The information criterion that a change must lower.
     max_fits : int, optional
         The most fits to try, counting the user's.
+    looks : list of Look, optional
+        Further looks for each report. Their suggestions are words, which the search cannot apply.
 
     Returns
     -------
@@ -191,23 +194,23 @@ def improve(
     kept = list(fit._changes) if isinstance(fit, Improvement) else []
     fit = fit.fit if isinstance(fit, Improvement) else fit
     model = _searched(fit, kept)
-    if not (isinstance(editor := editor_of(model), LibraryEditor) and editor.forecasts(fit)):
+    if not ((backend := backend_of(model)).forecasts and backend.owns(fit)):
         raise PortcheckError(
             "improve takes a fit of statsmodels' ARIMA, SARIMAX, UnobservedComponents, AutoReg or "
             "ETSModel, of arch, or of statsforecast's ARIMA or ETS, and not "
             f"{type(fit).__name__} ({model.name}). For this one, read diagnose(fit).suggestions."
         )
-    options: dict[str, Any] = {"alpha": alpha, "period": period}
+    options = checked_options(None, alpha, None, None, period, looks)
     report = diagnose(model, **options)
     steps = [["start", "start", model.name, np.nan, report.pvalue, True, ""]]
     failed: dict[Change, int] = {}  # with the count of changes kept by then
     while len(steps) < max_fits and (suggestion := _next(model, report, failed, len(kept))):
         changes, name, gain = [*kept, suggestion.change], "", np.nan
-        spelling = editor_of(model).spell(suggestion.change)
-        step = [spelling.words if spelling else "", suggestion.kind]
+        remedy = backend_of(model).remedy(suggestion.change)
+        step = [remedy.words if remedy else "", suggestion.kind]
         try:
             with silenced_warnings():  # the report notes what matters of them
-                trial_fit = editor_of(model).apply(fit, suggestion.change)
+                trial_fit = backend_of(model).apply(fit, suggestion.change)
             trial = _searched(trial_fit, changes)
             name = trial.name + " of logs" * _logged(changes)
             gain = _gain(_densities(model, kept), _densities(trial, changes), criterion)
@@ -253,10 +256,10 @@ def _densities(model: ModelAdapter, changes: Sequence[Change]) -> tuple[Array, i
     """Return each row's predictive log density in the user's units, and the count of parameters."""
     values = model.traits.density.logpdf(model.std_residuals, residuals_of(model).shape)
     densities = np.full(len(model.endog), np.nan)
-    editor: Any = editor_of(model)
-    densities[residuals_of(model).rows] = values - np.log(model.variance / editor.scale**2) / 2
+    units = residuals_of(model).origin.units
+    densities[residuals_of(model).rows] = values - np.log(model.variance / units**2) / 2
     if _logged(changes):
-        densities -= model.endog / editor.scale
+        densities -= model.endog / units
     return densities, len(model.params)
 
 

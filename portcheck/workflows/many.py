@@ -13,15 +13,16 @@ import pandas as pd
 from portcheck.adapters.forecasters.panels import split_forecasts
 from portcheck.data.inputs import in_time_order
 from portcheck.data.panels import Panel, Part, read_panel
-from portcheck.data.time_index import Period, checked_period
+from portcheck.data.time_index import Period
 from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
 from portcheck.errors import PortcheckError
+from portcheck.looks.look import Look
 from portcheck.nulls.base import NullDistribution
 from portcheck.options import check_jobs
 from portcheck.parallel import recorded_warnings, run_tasks
 from portcheck.progress import progress_bar
 from portcheck.workflows.batches import batched_rows
-from portcheck.workflows.tables import TEXTS, Row, fill_table, report_row
+from portcheck.workflows.tables import NO_ADVICE, TEXTS, Row, fill_table, report_row
 
 _LARGEST_BATCH = 32
 _FEWEST_BATCHES = 64
@@ -42,6 +43,7 @@ def diagnose_many(
     null: NullDistribution | None = None,
     tests: Tests = None,
     period: Period = None,
+    looks: Iterable[Look] | Look = (),
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Fit and diagnose many series, controlling the false discovery rate.
@@ -65,7 +67,7 @@ def diagnose_many(
         The columns of a long frame that hold forecasts or fitted values. Each is subtracted from
         the value column, and gets a row for each series. A "cutoff" column implies every other
         numeric one.
-    lags, null, tests, period : optional
+    lags, null, tests, period, looks : optional
         As in `diagnose`.
     alpha : float, optional
         The false discovery rate.
@@ -78,8 +80,9 @@ def diagnose_many(
     DataFrame
         One row a series: the p-value of each test, the overall ``pvalue``, that p-value
         ``adjusted`` across the series, ``rejected``, ``nobs``, ``model``, the leading ``advice``,
-        ``notes``, and the number of ``events``. A series that fails has missing values, and its
-        ``reason``.
+        ``notes``, the number of ``events``, the ``kind`` of the first suggestion, and the report's
+        ``gain``. A series that is not rejected has no advice or kind, and a gain of 0. One that
+        fails has missing values, and its ``reason``.
 
     Notes
     -----
@@ -99,8 +102,7 @@ def diagnose_many(
     unemp      True   202  ARIMA(1,0,0)
     infl       True   202  ARIMA(1,0,0)
     """
-    lags, alpha, tests = checked_options(lags, alpha, null, tests)
-    period = checked_period(period)
+    options = checked_options(lags, alpha, null, tests, period, looks)
     check_jobs(n_jobs)
     if fit is not None and not callable(fit):
         raise TypeError(
@@ -113,8 +115,7 @@ def diagnose_many(
     labels = panel.labels
     if not len(labels):
         raise PortcheckError("data holds no series.")
-    options = {"lags": lags, "alpha": alpha, "null": null, "tests": tests, "period": period}
-    batched = fit is None and null is None and tests is None
+    batched = fit is None and null is None and tests is None and not options["looks"]
     run = partial(_run_batch, fit=fit, options=options)
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
@@ -153,9 +154,14 @@ def diagnose_many(
             (doubtful[place] for place in places), len(places), n_jobs, batched=False
         )
         with run_tasks(partial(run, batched=False), batches, n_jobs) as results:
-            advice = [row[1].get("advice", "") for batch in results for row, _, _ in batch]
-        table.iloc[places, table.columns.get_loc("advice")] = advice
-    return table[[*tested, "pvalue", "adjusted", "rejected", "nobs", *TEXTS, "events"]]
+            facts = [row[1] for batch in results for row, _, _ in batch]
+        for name, blank in NO_ADVICE.items():
+            table.iloc[places, table.columns.get_loc(name)] = [
+                each.get(name, blank) for each in facts
+            ]
+    return table[
+        [*tested, "pvalue", "adjusted", "rejected", "nobs", *TEXTS, "events", "kind", "gain"]
+    ]
 
 
 def _panel_notes(panel: Panel, *, fitting: bool) -> tuple[str, ...]:
@@ -233,4 +239,5 @@ def _add_discoveries(table: pd.DataFrame, alpha: float) -> None:
     adjusted[ran] = false_discovery_control(pvalues[ran])
     table["adjusted"] = adjusted
     table["rejected"] = pd.arrays.BooleanArray(adjusted <= alpha, ~ran)
-    table["advice"] = np.where(adjusted <= alpha, table["advice"], "")
+    for name, blank in NO_ADVICE.items():
+        table[name] = np.where(adjusted > alpha, blank, table[name])

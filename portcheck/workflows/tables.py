@@ -9,6 +9,7 @@ import pandas as pd
 from portcheck.reporting.report import DiagnosticReport
 
 TEXTS = ("model", "advice", "notes", "reason")
+NO_ADVICE: dict[str, str | float] = {"advice": "", "kind": "", "gain": 0.0}
 
 # The p-value of each test, then the other columns.
 Row = tuple[dict[str, float], dict[str, Any]]
@@ -17,21 +18,22 @@ Row = tuple[dict[str, float], dict[str, Any]]
 def report_row(report: DiagnosticReport, *, advise: bool = True) -> Row:
     """Return what a table keeps of a report."""
     first = next(iter(report))
-    return {key: result.pvalue for key, result in report.results.items()}, {
-        "pvalue": report.pvalue,
-        "nobs": first.nobs,
-        "model": first.model,
-        "advice": next(iter(report.advice.values()), "") if advise else "",
-        "notes": " ".join(report.notes),
-    }
+    facts = {"pvalue": report.pvalue, "nobs": first.nobs, "model": first.model}
+    if advise:
+        facts |= {"advice": next(iter(report.advice.values()), ""), "gain": report.gain}
+        # The gain is unknown only where the advice could not be worked out.
+        suggestions = [] if np.isnan(report.gain) else report.suggestions
+        facts["kind"] = suggestions[0].kind if suggestions else ""
+    pvalues = {key: result.pvalue for key, result in report.results.items()}
+    return pvalues, facts | {"notes": " ".join(report.notes)}
 
 
 def fill_table(labels: pd.Index, rows: Iterable[Row]) -> tuple[pd.DataFrame, list[str]]:
     """Fill a table as the rows arrive; return it and the keys of the tests."""
     count = len(labels)
     pvalues: dict[str, np.ndarray] = {}
-    others = {name: np.full(count, np.nan) for name in ("pvalue", "nobs", "events")}
-    others |= {name: np.full(count, "", dtype=object) for name in TEXTS}
+    others = {name: np.full(count, np.nan) for name in ("pvalue", "nobs", "events", "gain")}
+    others |= {name: np.full(count, "", dtype=object) for name in (*TEXTS, "kind")}
     for place, (tested, facts) in enumerate(rows):
         for key, pvalue in tested.items():
             if key not in pvalues:

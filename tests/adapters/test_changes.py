@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,8 @@ from statsmodels.tsa.deterministic import DeterministicProcess
 
 import portcheck as pc
 from benchmarks import processes
-from portcheck.adapters.changes import editor_of
+from portcheck.adapters.backend import backend_of
 from portcheck.model import changes
-from portcheck.model.changes import spell_orders
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -28,13 +28,13 @@ RETURNS = pd.Series(
 )
 SHIFT = changes.AddEvent("level_shift", DATES[50], "then", 29)
 CHANGES = [
-    changes.AddAR(2),
-    changes.AddMA(1),
+    changes.AddLag(2),
+    changes.AddLag(1, "ma"),
     changes.Difference(),
     changes.Difference(-1),
-    changes.AddSeason(4, ar=True),
-    changes.AddSeason(4, diff=True, ma=True),
-    changes.AddConstant(),
+    changes.AddSeasonalTerms(4, ar=True),
+    changes.AddSeasonalTerms(4, diff=True, ma=True),
+    changes.AddTrend("constant"),
     changes.AddTrend(),
     changes.DampTrend(),
     SHIFT,
@@ -47,7 +47,8 @@ CHANGES = [
     changes.AddAsymmetry(),
     changes.AddAsymmetry(exponential=True),
     changes.ChangeDistribution(skewed=True),
-    changes.AddInMean(),
+    changes.AddSeason(4),
+    changes.Reconsider("another model"),
 ]
 FITS = {
     "ARIMA": lambda: ARIMA(Y, X, order=(1, 0, 0)).fit(),
@@ -68,15 +69,16 @@ FITS = {
     "APARCH": lambda: ConstantMean(RETURNS[:120], volatility=APARCH(delta=1.5)).fit(disp="off"),
     "in mean": lambda: ARCHInMean(RETURNS[:80], volatility=GARCH()).fit(disp="off"),
 }
+EMPTY = backend_of(pc.adapt(RETURNS)).spec
 LAG_SETS = st.sets(st.integers(1, 13), max_size=4).map(lambda lags: tuple(sorted(lags)))
 
 
 def apply(fit, change):
-    return editor_of(pc.adapt(fit)).apply(fit, change)
+    return backend_of(pc.adapt(fit)).apply(fit, change)
 
 
-def spell(fit, change):
-    return editor_of(pc.adapt(fit)).spell(change)
+def remedy(fit, change):
+    return backend_of(pc.adapt(fit)).remedy(change)
 
 
 def as_lags(order):
@@ -87,14 +89,14 @@ def as_lags(order):
 def test_every_change_is_made_or_refused_with_a_reason(name):
     fit = FITS[name]()
     before, stored, made = pc.adapt(fit), pickle.dumps(np.asarray(fit.params)), 0
-    editor = editor_of(before)
+    backend = backend_of(before)
     for change in CHANGES:
-        spelling = editor.spell(change)
-        if spelling is None or not spelling.arguments:
+        remedy = backend.remedy(change)
+        if remedy is None or not remedy.arguments:
             with pytest.raises(pc.PortcheckError, match=r"text only|does not suit"):
-                editor.apply(fit, change)
+                backend.apply(fit, change)
             continue
-        new = editor.apply(fit, change)
+        new = backend.apply(fit, change)
         after, made = pc.adapt(new), made + 1
         assert type(new) is type(fit)
         assert after.index[-1] == before.index[-1]
@@ -106,16 +108,16 @@ def test_every_change_is_made_or_refused_with_a_reason(name):
         assert any("price" in each for each in after.param_names) == any(
             "price" in each for each in before.param_names
         )
-        if isinstance(change, changes.AddRegressors | changes.AddConstant | changes.AddTrend):
-            assert editor_of(after).spell(change) is None, change
+        if isinstance(change, changes.AddRegressors | changes.AddTrend):
+            assert backend_of(after).remedy(change) is None, change
     assert made >= 3
     assert pickle.dumps(np.asarray(fit.params)) == stored
 
 
 def test_a_change_gives_the_fit_that_its_arguments_give():
     fit = ARIMA(Y, X, order=(1, 0, 0), trend="ct", enforce_invertibility=False).fit()
-    season = changes.AddSeason(4, diff=True, ma=True)
-    arguments = spell(fit, season).arguments
+    season = changes.AddSeasonalTerms(4, diff=True, ma=True)
+    arguments = remedy(fit, season).arguments
     assert arguments == {"seasonal_order": (0, 1, 1, 4), "trend": "t"}
     direct = ARIMA(Y, X, order=(1, 0, 0), enforce_invertibility=False, **arguments).fit()
     new = apply(fit, season)
@@ -128,23 +130,23 @@ def test_a_change_gives_the_fit_that_its_arguments_give():
     [
         (ARIMA, {"order": (0, 0, 0)}, changes.Difference(), {"order": (0, 1, 0)}),
         (ARIMA, {"order": (0, 1, 0)}, changes.Difference(-1), {"order": (0, 0, 0)}),
-        (ARIMA, {"order": (0, 1, 0)}, changes.AddConstant(), {"trend": "t"}),
+        (ARIMA, {"order": (0, 1, 0)}, changes.AddTrend("constant"), {"trend": "t"}),
         (ARIMA, {"order": (0, 0, 0)}, changes.AddTrend(), {"trend": "ct"}),
-        (SARIMAX, {"order": (0, 1, 0)}, changes.AddConstant(), {"trend": "c"}),
+        (SARIMAX, {"order": (0, 1, 0)}, changes.AddTrend("constant"), {"trend": "c"}),
         (SARIMAX, {"trend": "ct"}, changes.Difference(), {"order": (1, 1, 0), "trend": "c"}),
         (SARIMAX, {"trend": "c"}, changes.Difference(), {"order": (1, 1, 0), "trend": "n"}),
     ],
 )
 def test_the_trend_follows_the_differencing(kind, options, change, expected):
     fit = kind(Y, **options).fit()
-    assert spell(fit, change).arguments == expected
+    assert remedy(fit, change).arguments == expected
     direct = kind(Y, **options | expected)
     assert apply(fit, change).model.param_names == direct.param_names
 
 
 def test_fixed_parameters_and_dates_are_kept():
     model = ARIMA(Y, order=(1, 0, 0))
-    new = apply(model.fit_constrained({"ar.L1": 0.3}), changes.AddMA(1))
+    new = apply(model.fit_constrained({"ar.L1": 0.3}), changes.AddLag(1, "ma"))
     assert new.fixed_params == ["ar.L1"]
     assert new.params["ar.L1"] == 0.3
     assert new.model._index.equals(DATES)
@@ -163,24 +165,24 @@ def test_an_event_lands_on_its_date():
 def test_arch_keeps_the_rest_of_its_model():
     x = np.random.default_rng(1).standard_normal((400, 1))
     fit = arch_model(RETURNS, x, "LS", power=1.0, dist="t").fit(disp="off", cov_type="classic")
-    arguments = spell(fit, changes.AddAR(1)).arguments
+    arguments = remedy(fit, changes.AddLag(1)).arguments
     direct = arch_model(RETURNS, x, power=1.0, dist="t", o=1, **arguments).fit(disp="off")
-    new = apply(apply(fit, changes.AddAR(1)), changes.AddAsymmetry())
+    new = apply(apply(fit, changes.AddLag(1)), changes.AddAsymmetry())
     assert new.loglikelihood == pytest.approx(direct.loglikelihood, abs=1e-3)
     assert (list(new.params.index), new.cov_type) == (list(direct.params.index), "classic")
 
 
 @given(LAG_SETS, LAG_SETS, st.integers(1, 24))
 def test_a_proposed_order_keeps_every_term_and_adds_one(ar, ma, lag):
-    terms = pc.Traits(ar=ar, ma=ma, diff=1)
-    longer, diff, same = spell_orders(terms, changes.AddAR(lag)).arguments["order"]
+    terms = replace(EMPTY, ar=ar, ma=ma, diff=1)
+    longer, diff, same = changes.arima_orders(changes.AddLag(lag).on(terms))["order"]
     assert (as_lags(longer) > set(ar), diff, as_lags(same)) == (True, 1, set(ma))
-    assert as_lags(spell_orders(terms, changes.AddMA(lag)).arguments["order"][2]) > set(ma)
+    assert as_lags(changes.arima_orders(changes.AddLag(lag, "ma").on(terms))["order"][2]) > set(ma)
 
 
 @given(LAG_SETS, st.integers(2, 12), st.integers(1, 24))
 def test_no_lag_is_both_seasonal_and_ordinary(lags, period, lag):
-    terms = changes.AddSeason(period, ar=True, ma=True).on(pc.Traits(ar=lags, ma=lags))
-    terms = changes.AddMA(lag).on(changes.AddAR(lag).on(terms))
+    terms = changes.AddSeasonalTerms(period, ar=True, ma=True).on(replace(EMPTY, ar=lags, ma=lags))
+    terms = changes.AddLag(lag, "ma").on(changes.AddLag(lag).on(terms))
     assert not {period * each for each in terms.seasonal_ar} & set(terms.ar)
     assert not {period * each for each in terms.seasonal_ma} & set(terms.ma)

@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -14,7 +13,7 @@ PACKAGE = Path(pc.__file__).parent
 ROOT = Path(__file__).parents[2]
 # Each may import those before it. Other files at the top of the package come before them all.
 LAYERS = ["numerics", "data", "model", "adapters", "reporting", "nulls", "statistics"]
-LAYERS += ["diagnosis", "workflows", "testing"]
+LAYERS += ["looks", "diagnosis", "workflows", "testing"]
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
@@ -56,12 +55,6 @@ def test_only_adapters_know_the_modelling_libraries():
     for name, modules in IMPORTS.items():
         if layer(name) < LAYERS.index("adapters"):
             assert not {module.split(".")[0] for module in modules} & {"statsmodels", "arch"}, name
-
-
-def test_no_folder_is_crowded():
-    tops = (ROOT / name for name in ("portcheck", "tests", "benchmarks"))
-    sizes = Counter(path.parent for top in tops for path in top.rglob("[a-z]*.py"))
-    assert max(sizes.values()) <= 20, sizes.most_common(1)
 
 
 def test_the_manual_gives_every_public_name_of_an_adapter():

@@ -15,11 +15,12 @@ from portcheck.adapters.residuals import centred
 from portcheck.diagnosis.events import (
     count_events,
     describe,
+    event_findings,
     event_rows,
     find_events,
-    without_events,
 )
 from portcheck.model.linearised import _Arma, _General, linearised
+from portcheck.model.working import WorkingModel
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TIME = np.arange(200)
@@ -27,6 +28,11 @@ TIME = np.arange(200)
 
 def events_of(fit):
     return find_events(centred(pc.adapt(fit)))
+
+
+def without_events(model, events):
+    findings = event_findings(model, events, False, 0.05)
+    return WorkingModel.of(model, [step for each in findings for step in each.repairs.values()])
 
 
 def listed(events):
@@ -85,7 +91,7 @@ def test_every_model_finds_the_fall_of_the_nile(name):
     assert listed(events) == {("level_shift", pd.Period("1899", "Y"))}
     assert events["size"].item() == pytest.approx(-247.8, rel=0.06)
     assert events["isolated"].item()
-    assert find_events(without_events(model, events)).empty
+    assert find_events(without_events(model, events).model).empty
 
 
 @pytest.mark.parametrize(
@@ -150,7 +156,7 @@ def test_a_wild_stretch_is_one_variance_break_and_no_outliers():
     assert (kind, isolated) == ("variance_break", True)
     assert time == pytest.approx(160, abs=3)
     assert 15 < size < 40
-    calm = without_events(model, events).residuals
+    calm = without_events(model, events).shocks
     assert calm[160:].std() / calm[:160].std() == pytest.approx(1, abs=0.1)
 
 
@@ -173,7 +179,7 @@ def test_an_outlier_hides_a_correlation_that_shows_without_it():
     model = pc.adapt(ARIMA(y, order=(0, 0, 0)).fit())
     events = find_events(model)
     assert pc.LjungBox().test(model).pvalue > 0.05
-    assert pc.LjungBox().test(without_events(model, events[events["isolated"]])).pvalue < 1e-8
+    assert pc.LjungBox().test(without_events(model, events).model).pvalue < 1e-8
 
 
 @pytest.mark.slow
@@ -248,7 +254,7 @@ def test_sentences_name_isolated_events_and_count_the_rest():
         (pd.Timestamp("1975-01-01"), "variance_break", 2.0, 0.04, False),
     ]
     assert describe(pd.DataFrame(rows, columns=["time", "kind", "size", "pvalue", "isolated"])) == [
-        "A level shift at 1983-02-01: the level falls by 1230.",
+        "A level shift at 1983-02-01 lowers the level by 1230.",
         "report.events lists 2 more events, led by an outlier at 1970-03-01 06:00. Heavy tails or "
         "volatility clustering could explain them.",
     ]

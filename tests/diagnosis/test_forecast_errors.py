@@ -13,8 +13,8 @@ import portcheck as pc
 from benchmarks import processes
 from benchmarks.level.stated_variance import variance_pvalue
 from portcheck.adapters.forecast_errors import ForecastErrors
+from portcheck.numerics.looks.overlap import cosine_terms, mean_test
 from portcheck.numerics.looks.scale import _larger_variance
-from portcheck.statistics.overlap import cosine_terms, first_share
 
 
 def optimal(horizon, n=400, phi=0.8, seed=0):
@@ -31,7 +31,7 @@ def report(*arguments, **options):
 def test_without_overlap_one_regressor_gives_the_t_test():
     values = np.random.default_rng(0).standard_normal(50) + 0.2
     expected = stats.ttest_1samp(values, 0)
-    found = first_share(cosine_terms(values[None], 1))
+    found = mean_test(cosine_terms(values[None], 1))
     assert found == pytest.approx((expected.statistic**2, expected.pvalue))
 
 
@@ -41,7 +41,7 @@ def test_the_tail_of_several_regressors_is_that_of_random_rotations():
     terms[:, 0] *= 2
     turns = rng.standard_normal((9, 20_000))
     lengths = np.square(terms @ (turns / np.linalg.norm(turns, axis=0))).sum(axis=0)
-    assert first_share(terms)[1] == pytest.approx(
+    assert mean_test(terms)[1] == pytest.approx(
         np.mean(lengths >= terms[:, 0] @ terms[:, 0]), abs=0.015
     )
 

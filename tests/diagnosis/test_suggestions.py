@@ -41,7 +41,9 @@ def test_advice_on_the_orders(tests):
     assert "differencing" in leading(walk[:60], (0, 0, 0), tests=tests)
     assert "one difference fewer" in leading(rng.standard_normal(300), (0, 1, 0), tests=tests)
     moving = processes.arma(rng, 500, ma=[0.8])
-    assert "try an MA term, order=(0, 0, 1)" in leading(moving, (0, 0, 0), tests=tests)
+    assert ARIMA(moving).fit().diagnose(tests=tests).suggestions[0].arguments == {
+        "order": (0, 0, 1)
+    }
 
 
 def test_the_portmanteau_report_leads_to_the_airline_model():
@@ -51,7 +53,6 @@ def test_the_portmanteau_report_leads_to_the_airline_model():
         path.append(report.suggestions[0].arguments)
         fit = report.suggestions[0].apply(fit)
     assert path == [
-        {"seasonal_order": (0, 1, 0, 12)},
         {"seasonal_order": (0, 1, 1, 12)},
         {"order": (0, 1, 1)},
     ]
@@ -114,7 +115,7 @@ def test_gjr_is_proposed_only_to_a_model_without_it(tests):
 def test_a_var_is_told_to_add_lags():
     fit = VAR(reference.series("macro")).fit(0)
     first = pc.diagnose(fit).suggestions[0]
-    assert re.search(r"most (within|from \w+ to) \w+ at lag 1 .*more lags, fit\(1\)", first.text)
+    assert (first.kind, first.arguments) == ("ar", {"maxlags": 1})
     assert first.apply(fit).k_ar == 1
 
 
@@ -157,7 +158,8 @@ def test_an_event_that_explains_a_rejection_leads_and_garch_is_not_proposed():
 
 def test_a_shift_that_passes_for_a_random_walk_leads():
     y = 50 + processes.arma(np.random.default_rng(0), 160, ar=[0.5]) + 5 * (np.arange(160) >= 100)
-    assert re.search(r"level shift at 100.*persistent", pc.diagnose(y).advice["mean"])
+    shift, term = pc.diagnose(y).suggestions[:2]
+    assert (shift.kind, shift.change.time, term.kind) == ("event", 100, "ar")
 
 
 def test_an_outlier_that_hides_a_fault_is_reported_with_it():
@@ -165,7 +167,7 @@ def test_an_outlier_that_hides_a_fault_is_reported_with_it():
     y[100] += 60
     fit = ARIMA(y, order=(0, 0, 0)).fit()
     report = fit.diagnose()
-    assert re.search(r"100 is an outlier.*hidden.*AR term", report.advice["mean"])
+    assert (report.suggestions[1].kind, report.suggestions[1].question) == ("ar", "mean")
     assert report.suggestions[0].arguments == {"event": "outlier", "time": 100}
     assert report.suggestions[0].apply(fit).diagnose().suggestions[0].kind == "ar"
 

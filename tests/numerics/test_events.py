@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from scipy.linalg import toeplitz
 
+from portcheck.numerics.correlations import orthonormal
 from portcheck.numerics.events import scan
 from portcheck.numerics.events.isolation import _FREEDOM, fit_tails
 
@@ -15,7 +16,7 @@ def problem():
     rng = np.random.default_rng(0)
     observed = np.arange(N) != 20
     weights = rng.uniform(0.5, 2, N) * observed * (np.arange(N) > 0)
-    basis = scan.orthonormal(np.array([np.ones(N), rng.standard_normal(N)]) * weights)
+    basis = orthonormal(np.array([np.ones(N), rng.standard_normal(N)]) * weights)
     design = scan.Design(np.array([1, -0.6, 0.2]), weights[None], basis[None], observed)
     matrix = weights[:, None] * toeplitz(np.r_[1, -0.6, 0.2, np.zeros(N - 3)], np.zeros(N))
     shapes = [toeplitz(decay ** np.arange(N), np.zeros(N)) for decay in (0.0, 1.0, 0.7)]

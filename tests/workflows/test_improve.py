@@ -9,7 +9,7 @@ from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, VAR, AutoReg, ETSModel
 
 import portcheck as pc
 from benchmarks import processes
-from portcheck.adapters.statsmodels.changes import AutoRegEditor
+from portcheck.adapters.statsmodels.regression_backend import AutoRegBackend
 from portcheck.data.time_index import TimeIndex
 from tests.support import reference
 
@@ -127,7 +127,7 @@ def test_a_failed_refit_is_a_row(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError("singular")
 
-    monkeypatch.setattr(AutoRegEditor, "rebuilt", fail)
+    monkeypatch.setattr(AutoRegBackend, "refit", fail)
     fit = AutoReg(PATTERN + noise(0), 1).fit()
     result = pc.improve(fit, period=4)
     assert result.fit is fit

@@ -158,9 +158,9 @@ def test_period_and_events_reach_the_tables(wide):
     assert report["mean"].pvalue != pytest.approx(pc.diagnose(y)["mean"].pvalue)
     assert pc.compare({"y": y}, period=5).loc["y", "mean"] == pytest.approx(report["mean"].pvalue)
     table = pc.diagnose_many([y, np.ones(50)], period=5)
-    assert (table.loc[0, "mean"], table.columns[-1]) == (
+    assert (table.loc[0, "mean"], list(table.columns[-3:])) == (
         pytest.approx(report["mean"].pvalue),
-        "events",
+        ["events", "kind", "gain"],
     )
     assert table.loc[0, "events"] == len(report.events) > 0
     assert table.loc[1, "events"] is pd.NA

@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 from arch import univariate
 
+from portcheck.adapters.arch.backend import ArchBackend
 from portcheck.adapters.arch.batch import GarchBatch, split_params
-from portcheck.adapters.library import (
-    LibraryAdapter,
-    refitting,
-    require_noise,
-    require_reproduced,
-)
+from portcheck.adapters.library import LibraryAdapter, refitting, require_noise, require_reproduced
 from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.batch import HasBatchRefitter
 from portcheck.model.density import ArchDensity, Density
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
 from portcheck.numerics.arma import with_changed_errors
@@ -47,6 +44,8 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
     backcast, variance_bounds
         The start of the variance recursion and its safeguards, held fixed as arch holds them.
     """
+
+    _origin = Origin(backend=ArchBackend)
 
     def __init__(self, fit: Any) -> None:
         model = self.library_model = _copied(fit.model)

@@ -14,7 +14,7 @@ from portcheck.adapters.fitted import UNKNOWN_FIT, FittedValues, season
 from portcheck.adapters.library import require_reproduced
 from portcheck.adapters.statsmodels.statespace import StateSpaceAdapter
 from portcheck.model.adapter import ModelAdapter, amended, residuals_of
-from portcheck.model.changes import as_order, seasonal_order
+from portcheck.model.changes import arima_orders
 from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
 from portcheck.parallel import silenced_warnings
@@ -85,8 +85,7 @@ def _twin(y: Array, regressors: pd.DataFrame, traits: Traits, all_free: bool) ->
         SARIMAX,
         y,
         regressors if regressors.shape[1] else None,
-        order=(as_order(traits.ar), traits.diff, as_order(traits.ma)),
-        seasonal_order=seasonal_order(traits),
+        **arima_orders(traits),
         use_exact_diffuse=True,
     )
     if all_free:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.fitted import naive, overall_mean, window_mean
-from portcheck.adapters.forecasters.editors import DartsEditor, edited
+from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import (
     as_pandas,
     dated,
@@ -20,6 +20,7 @@ from portcheck.adapters.forecasters.regressors import read_regression
 from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.changes import AddSeason, AddTrend, Change, Specification, as_order
 
 _BACKTEST = "its residuals() come from a backtest that refits at each step"
 
@@ -31,7 +32,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
     if not fit._fit_called:
         raise unfitted(fit)
     if is_a(fit, "VARIMA"):  # it keeps the differenced series
-        return edited(dated(adapt(fit.model), as_pandas(fit.training_series)), DartsEditor, fit)
+        return DartsBackend.attached(dated(adapt(fit.model), as_pandas(fit.training_series)), fit)
     series, name = training_series(fit, y, fit.training_series), type(fit).__name__
     if not isinstance(series, pd.Series):
         raise unreadable(fit, "it must be a model of one component, and y one dated series")
@@ -53,7 +54,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
         raise unreadable(fit, "the fit inside it lacks the trend and the season")
     else:
         raise unreadable(fit, _BACKTEST)
-    return edited(model, DartsEditor, fit)
+    return DartsBackend.attached(model, fit)
 
 
 def panel(data: Any) -> tuple[pd.Index, Iterator[Any]]:
@@ -102,3 +103,40 @@ def _regression(fit: Any, series: pd.Series, target: Any) -> ModelAdapter:
     model = read_regression(series.astype(float), rows, features, predictions, fit.model, lags)
     model.name = type(fit).__name__
     return model
+
+
+class DartsBackend(ForecasterBackend):
+    """darts' models."""
+
+    arma, seasonal = "AutoARIMA", "AutoETS(season_length={})"
+    seasonal_arma, trending = "AutoARIMA(season_length={})", "AutoETS"
+    regressors_as, regressions = "future_covariates", ("SKLearnModel",)
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return ARIMA's p, d and q, the lags of a regression, or the model's season."""
+        fit = self.fit
+        if is_a(fit, "ARIMA"):
+            arguments = self.arima(spec)
+            return dict(zip("pdq", arguments.pop("order"), strict=True)) | arguments
+        if is_a(fit, "SKLearnModel"):
+            lags = as_order(spec.lags)
+            return {"lags": lags if isinstance(lags, int) else [-lag for lag in lags]}
+        if is_a(fit, "NaiveSeasonal"):
+            return {"K": spec.season or fit.K}
+        automatic = is_a(fit, "AutoARIMA", "AutoETS", "AutoTheta", "AutoCES")
+        return {"season_length": spec.season} if automatic and fit.model.season_length == 1 else {}
+
+    def instead(self, change: Change) -> str | None:
+        """Name the components of ExponentialSmoothing, whose values are enumerations."""
+        if is_a(self.fit, "ExponentialSmoothing") and isinstance(change, AddSeason):
+            return f"a season, seasonal=SeasonalityMode.ADDITIVE, seasonal_periods={change.period}"
+        if is_a(self.fit, "ExponentialSmoothing") and isinstance(change, AddTrend):
+            return "a trend, trend=ModelMode.ADDITIVE"
+        return super().instead(change)
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit a new model to the series that this one keeps, unless it had covariates."""
+        fit = self.fit
+        if fit.training_series is None or fit.uses_future_covariates or fit.uses_past_covariates:
+            return None
+        return type(fit)(**(dict(fit.model_params) | options)).fit(fit.training_series)

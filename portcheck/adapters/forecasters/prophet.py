@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.fitted import FittedValues
-from portcheck.adapters.forecasters.editors import ProphetEditor, edited
+from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import training_series, unfitted
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.model.changes import AddSeason, Change, Specification
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
 # A change of slope under this many standard deviations, over the whole sample, is none.
 _CHANGE = 0.1
+_SEASONS = {"yearly": 365.25, "weekly": 7, "daily": 1}
 _CURVE = (
     "Prophet fits a curve and claims that the rest is noise, so these are its residuals from that "
     "curve, not one-step errors."
@@ -43,7 +45,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
     model = FittedValues(
         series, fitted, "Prophet", Traits("Prophet"), slopes=slopes, notes=(_CURVE,)
     )
-    return edited(model, ProphetEditor, fit)
+    return ProphetBackend.attached(model, fit)
 
 
 def _slopes(fit: Any, curve: pd.DataFrame) -> Array:
@@ -63,3 +65,44 @@ def _slopes(fit: Any, curve: pd.DataFrame) -> Array:
     starts = [] if fit.growth == "flat" else [0.0, *fit.changepoints_t[changes]]
     lines = (stretch * np.maximum(time - start, 0) for start in starts)
     return np.column_stack([stretch, *lines, terms[:, terms.any(axis=0)]])
+
+
+class ProphetBackend(ForecasterBackend):
+    """Prophet, which has a trend, seasons and regressors, and no terms for correlation."""
+
+    arma = seasonal = seasonal_arma = trending = "ARIMA"
+    regressors_as, regressions, passes_on = "add_regressor() or holidays", ("Prophet",), True
+    names = {"seasonal": "a fuller season", **dict.fromkeys(("ar", "trend"), "a freer trend")}
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Answer correlation with a freer trend, and a season with more harmonics."""
+        fit = self.fit
+        mode = "multiplicative" if spec.multiplicative else fit.seasonality_mode
+        arguments: dict[str, Any] = {"seasonality_mode": mode}
+        if (spec.ar or 1 in spec.trend) and fit.growth == "flat":
+            arguments["growth"] = "linear"
+        elif spec.ar or 1 in spec.trend:
+            arguments["changepoint_prior_scale"] = float(f"{5 * fit.changepoint_prior_scale:.2g}")
+        if name := self._named(spec.season):
+            has = fit.seasonalities.get(name, {}).get("fourier_order", 0)
+            if has < spec.season // 2:
+                arguments[f"{name}_seasonality"] = min(spec.season // 2, max(2 * has, 10))
+        return arguments
+
+    def instead(self, change: Change) -> str | None:
+        """Give a season in days."""
+        if not isinstance(change, AddSeason):
+            return None if change.kind in ("ma", "seasonal") else super().instead(change)
+        if self._named(change.period):
+            return "a fit to the recent rows alone, as the season has changed"
+        days, order = (
+            residuals_of(self.model).time.days_in(change.period),
+            min(change.period // 2, 5),
+        )
+        return f'a season, add_seasonality("season", {days:.4g}, fourier_order={order})'
+
+    def _named(self, period: int) -> str | None:
+        days = residuals_of(self.model).time.days_in(period) if period else 0
+        return next(
+            (name for name, length in _SEASONS.items() if abs(days / length - 1) < 0.02), None
+        )

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.fitted import naive, window_mean
-from portcheck.adapters.forecasters.editors import SkforecastEditor, edited
+from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import (
     another_series,
     dated,
@@ -25,6 +25,7 @@ from portcheck.adapters.forecasters.regressors import read_regression
 from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.model.changes import Specification, as_order
 
 _EACH = "diagnose_many(series, fit=lambda y: pc.adapt(forecaster, y=y))"
 
@@ -57,7 +58,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
         raise unreadable(fit, "portcheck cannot rebuild its one-step errors")
     if getattr(fit, "transformer_y", None) or getattr(fit, "transformer_series", None):
         model = amended(model, "The errors are tested on the transformed scale of the fit.")
-    return edited(model, SkforecastEditor, fit)
+    return SkforecastBackend.attached(model, fit)
 
 
 def panel(data: Any) -> None:
@@ -120,3 +121,19 @@ def _regression(fit: Any, y: pd.Series, exog: Any) -> ModelAdapter:
     order = order.get(y.name) if isinstance(order, dict) else order
     model.traits = replace(model.traits, diff=order or 0)
     return model
+
+
+class SkforecastBackend(ForecasterBackend):
+    """skforecast's forecasters."""
+
+    arma, seasonal = "ForecasterStats(Sarimax(...))", "ForecasterRecursive(lags={})"
+    seasonal_arma = "Sarimax(seasonal_order=(0, 1, 1, {}))"
+    trending, regressors_as = "ForecasterRecursive(differentiation=1)", "exog"
+    regressions = ("ForecasterRecursive", "ForecasterDirect", "ForecasterRecursiveMultiSeries")
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the orders of Sarimax, or the lags and the differences, which remove a trend."""
+        if not is_a(self.fit, *self.regressions):
+            return self.arima(spec)
+        order = spec.diff or int(1 in spec.trend - self.spec.trend)
+        return {"lags": as_order(spec.lags), "differentiation": order or None}

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.fitted import naive, overall_mean, window_mean
-from portcheck.adapters.forecasters.editors import SktimeEditor, edited
+from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import (
     dated,
     is_a,
@@ -24,6 +24,7 @@ from portcheck.adapters.forecasters.regressors import read_regression
 from portcheck.adapters.registry import Pending, adapt
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.model.changes import Change, Specification
 
 # The classes that wrap one other fit, and where they keep it.
 _INSIDE = {
@@ -61,7 +62,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
         return adapt(fit.forecaster_, y=y)
     if hasattr(fit, "best_forecaster_"):
         return adapt(fit.best_forecaster_, y=y)
-    return edited(_single(fit, y), SktimeEditor, fit)
+    return SktimeBackend.attached(_single(fit, y), fit)
 
 
 def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:
@@ -128,3 +129,33 @@ def _reduction(fit: Any, y: pd.Series) -> ModelAdapter:
     rows, lags = fit.window_length_ + np.arange(len(features)), range(1, fit.window_length_ + 1)
     table, predictions = features.reshape(len(rows), -1), estimator.predict(features)
     return read_regression(y.astype(float), rows, table, predictions, estimator, lags)
+
+
+class SktimeBackend(ForecasterBackend):
+    """sktime's forecasters, whose arguments are mostly those of the library that they wrap."""
+
+    arma, seasonal = "StatsForecastAutoARIMA", "AutoETS(auto=True, sp={})"
+    seasonal_arma, trending = "StatsForecastAutoARIMA(sp={})", 'AutoETS(trend="add")'
+    regressors_as, regressions = "X", ("_Reducer",)
+    elsewhere = {"log": "logs, as in LogTransformer() * forecaster"}
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Offer only arguments that the forecaster has, and that it does not choose itself."""
+        has = self.fit.get_params(deep=False)
+        if "order" in has:
+            arguments = self.arima(spec)
+        elif is_a(self.fit, "_Reducer"):
+            arguments = {"window_length": max(spec.lags)}
+        else:
+            arguments = {} if has.get("auto") else self.core.arguments(spec)
+            if spec.season and has.get("sp") in (None, 1) and has.get("strategy") != "drift":
+                arguments["sp"] = spec.season
+            if spec.trend and has.get("strategy") == "last" and has["sp"] == 1:
+                arguments["strategy"] = "drift"
+        return {name: value for name, value in arguments.items() if name in has}
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit a clone to the data that the forecaster keeps."""
+        if getattr(fit := self.fit, "_cur_y", None) is None:
+            return None
+        return fit.clone().set_params(**options).fit(fit._cur_y, fit._cur_X, fit._fh)

@@ -19,7 +19,6 @@ from portcheck.adapters.fitted import (
     window_mean,
 )
 from portcheck.adapters.forecasters.arima import read_arima
-from portcheck.adapters.forecasters.editors import edited
 from portcheck.adapters.forecasters.libraries import (
     another_series,
     dated,
@@ -28,7 +27,7 @@ from portcheck.adapters.forecasters.libraries import (
     unfitted,
     unreadable,
 )
-from portcheck.adapters.forecasters.statsforecast_changes import LABELS, StatsforecastEditor
+from portcheck.adapters.forecasters.statsforecast_backend import LABELS, StatsforecastBackend
 from portcheck.adapters.registry import Pending, adapt
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.smoothing import SmoothingAdapter, between
@@ -67,7 +66,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
     model = build(fit, y)
     if y is None and LABELS in getattr(fit, "model_", ()):
         model.traits = replace(model.traits, labels=fit.model_[LABELS])
-    return edited(model, StatsforecastEditor, fit)
+    return StatsforecastBackend.attached(model, fit)
 
 
 def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:

@@ -1,14 +1,15 @@
 """statsmodels' exponential smoothing with errors, ETSModel."""
 
 import copy
-import operator
-from collections import deque
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+import pandas as pd
+from scipy import special
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel, ETSResults
 
+from portcheck.adapters.backend import TWO_STEPS, forecast_frame
 from portcheck.adapters.library import (
     LibraryAdapter,
     convergence_warnings,
@@ -17,15 +18,62 @@ from portcheck.adapters.library import (
     require_reproduced,
     row_labels,
 )
+from portcheck.adapters.smoothing import SmoothingBackend, smooth, smoothing_name
+from portcheck.adapters.statsmodels.backend import calendar_options, fixed_values
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
-from portcheck.errors import PortcheckError, RefitError
+from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.changes import Change
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
-# How a component joins the level, how it is taken out again, and how a trend is damped.
-_ADDITIVE = (operator.add, operator.sub, operator.mul)
-_MULTIPLICATIVE = (operator.mul, operator.truediv, np.power)
+_PATHS = 2000
+_STATES = ("level", "trend", "seasonal")
+
+
+class EtsBackend(SmoothingBackend):
+    """ETSModel."""
+
+    results, forecasts = ETSResults, True
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        # `TwoStepAdapter` does not take relative errors.
+        relative = 'arch_model(fit.resid, mean="Zero", rescale=True{})'
+        self.garch = relative if model.form[0] == "M" else TWO_STEPS.format("fit.resid")
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit by maximum likelihood. Known initial states are kept if the components are."""
+        model, method = fit.model, fit.model.initialization_method
+        if method == "known" and options.keys() & {"trend", "seasonal"}:
+            method = "estimated"
+        elif method == "known":
+            options |= {f"initial_{name}": getattr(model, f"initial_{name}") for name in _STATES}
+        options = self.arguments(self.spec) | calendar_options(model) | options
+        new = ETSModel(model.data.orig_endog, initialization_method=method, **options)
+        # A fit records bounds for the parameters that it lacks, too.
+        shared = set(model.bounds) & set(model.param_names) & set(new.param_names)
+        new.set_bounds({name: model.bounds[name] for name in shared})
+        with new.fix_params(fixed_values(fit, new)):
+            return new.fit(disp=False)
+
+    def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
+        """Return the mean and its interval, which is simulated for a multiplicative model."""
+        # This copy has no labels, which statsmodels might not continue.
+        fit = self.model.library_model.smooth(np.asarray(fit.params))
+        mean, tails = fit.forecast(steps), [alpha / 2, 1 - alpha / 2]
+        if "M" in self.model.form:
+            errors = np.sqrt(fit.scale) * np.random.default_rng(0).standard_normal((steps, _PATHS))
+            paths = fit.simulate(steps, anchor="end", repetitions=_PATHS, random_errors=errors)
+            return forecast_frame(mean, np.quantile(paths, tails, axis=1).T)
+        spread = np.sqrt(fit.mse * fit._relative_forecast_variance(np.arange(1, steps + 1)))
+        return forecast_frame(mean, mean[:, None] + np.outer(spread, special.ndtri(tails)))
+
+
+def form_of(*components: str | None) -> str:
+    """Return the letters of statsmodels' error, trend and season."""
+    return "".join((kind or "none")[0].upper() for kind in components)
 
 
 class EtsAdapter(LibraryAdapter):
@@ -33,6 +81,8 @@ class EtsAdapter(LibraryAdapter):
 
     Derivatives are finite differences: statsmodels' own are wrong for multiplicative errors.
     """
+
+    _origin = Origin(backend=EtsBackend)
 
     def __init__(self, fit: Any) -> None:
         model = fit.model
@@ -44,6 +94,10 @@ class EtsAdapter(LibraryAdapter):
                 "Drop the missing values at the ends, or fit UnobservedComponents or ARIMA."
             )
         self.library_model = _rebuild(model, y, {})
+        self.form, self.damped = (
+            form_of(model.error, model.trend, model.seasonal),
+            model.damped_trend,
+        )
         self.library_model.set_bounds(_bounds_of_fit(fit, self._bounds()))
         self.values = np.append(fit.params, np.mean(np.square(fit.resid)))
         self.all_names = [*model.param_names, "sigma2"]
@@ -58,7 +112,7 @@ class EtsAdapter(LibraryAdapter):
             y,
             self.values[self.free],
             fitdf=self.estimated * sum(name.startswith(("smoothing", "damping")) for name in names),
-            name=_name(model),
+            name=smoothing_name("ETS", self.form, self.damped, period),
         )
         self.param_names = names
         self.describe(
@@ -71,7 +125,7 @@ class EtsAdapter(LibraryAdapter):
     @cached_property
     def _heteroskedastic(self) -> bool:
         """Whether the errors are multiplicative, so that the variance follows the forecast."""
-        return bool(self.library_model.error == "mul")
+        return self.form[0] == "M"
 
     @cached_property
     def _exogenous(self) -> Array:
@@ -114,25 +168,11 @@ class EtsAdapter(LibraryAdapter):
 
     def simulate(self, shocks: Array) -> Array:
         """Run statsmodels' smoothing equations forward from the fitted initial states."""
-        model, complete = self.library_model, self._complete(self.params)
-        alpha, beta, gamma, phi, level, trend, *seasons = model._internal_params(complete[:-1])
-        grow, slope, damp = _MULTIPLICATIVE if model.trend == "mul" else _ADDITIVE
-        join, remove, _ = _MULTIPLICATIVE if model.seasonal == "mul" else _ADDITIVE
-        waiting = deque(seasons)
-        y = np.empty(len(shocks))
-        with np.errstate(all="ignore"):
-            for time, error in enumerate(np.sqrt(complete[-1]) * shocks):
-                season, damped = waiting.pop(), damp(trend, phi)
-                expected = grow(level, damped)
-                forecast = join(expected, season)
-                y[time] = forecast + error * (abs(forecast) if self._heteroskedastic else 1.0)
-                moved = expected + alpha * (remove(y[time], season) - expected)
-                trend = damped + beta / alpha * (slope(moved, level) - damped)
-                level = moved
-                waiting.appendleft(season + gamma / (1 - alpha) * (remove(y[time], level) - season))
-        if not np.isfinite(y).all():
-            raise RefitError("The simulated series left the range of a multiplicative model.")
-        return y
+        complete = self.library_model._internal_params(self.all_params[:-1])
+        alpha, beta, gamma, phi, level, trend, *seasons = complete
+        params = alpha, beta / alpha, gamma / (1 - alpha), phi, level, trend, *seasons[::-1]
+        errors = np.sqrt(self.all_params[-1]) * shocks
+        return smooth(self.form, params, errors, errors=True, new_level=True)
 
     def refit(self, y: Array) -> ModelAdapter:
         """Fit by statsmodels' own maximum likelihood, starting from these parameters."""
@@ -182,11 +222,3 @@ def _rebuild(model: Any, y: Array, bounds: dict[str, Any]) -> Any:
         initial_seasonal=model.initial_seasonal,
         bounds={name: pair for name, pair in bounds.items() if name in model.param_names},
     )
-
-
-def _name(model: Any) -> str:
-    error, trend, season = (
-        (kind or "none")[0].upper() for kind in (model.error, model.trend, model.seasonal)
-    )
-    name = f"ETS({error},{trend}{'d' * model.damped_trend},{season})"
-    return f"{name}[{model.seasonal_periods}]" if model.has_seasonal else name

@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 from scipy.special import boxcox
+from statsmodels.tsa.holtwinters import ExponentialSmoothing, HoltWintersResults
 
 from portcheck.adapters.library import require_data, row_labels
-from portcheck.adapters.smoothing import Bound, SmoothingAdapter, between
-from portcheck.adapters.statsmodels.further_changes import HoltWintersEditor
+from portcheck.adapters.smoothing import Bound, SmoothingAdapter, SmoothingBackend, between
+from portcheck.adapters.statsmodels.backend import calendar_options
+from portcheck.adapters.statsmodels.ets import form_of
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.model.changes import Change, Specification
 
 _NAMES = {
     "smoothing_level": "alpha",
@@ -19,6 +22,24 @@ _NAMES = {
     "initial_level": "level",
     "initial_trend": "trend",
 }
+
+
+class HoltWintersBackend(SmoothingBackend):
+    """ExponentialSmoothing, whose errors are additive, but which takes logs itself."""
+
+    results = HoltWintersResults
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the trend, the season and any new transform."""
+        arguments = super().arguments(spec)
+        del arguments["error"]
+        return arguments | ({"use_boxcox": 0.0} if spec.logged != self.spec.logged else {})
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit again, estimating every weight and initial state."""
+        own = self.arguments(self.spec) | {"use_boxcox": fit.model._use_boxcox}
+        options = own | calendar_options(fit.model) | options
+        return ExponentialSmoothing(fit.model.data.orig_endog, **options).fit()
 
 
 def holt_winters(fit: Any) -> ModelAdapter:
@@ -42,7 +63,7 @@ def holt_winters(fit: Any) -> ModelAdapter:
     adapter = SmoothingAdapter(
         y,
         fitted,
-        "".join(kind[0].upper() for kind in ("add", model.trend or "n", model.seasonal or "n")),
+        form_of("add", model.trend, model.seasonal),
         values,
         params["initial_seasons"] if model.seasonal else (),
         fixed=fixed if "initial_seasons.0" in free else {*fixed, "seasons"},
@@ -53,7 +74,7 @@ def holt_winters(fit: Any) -> ModelAdapter:
         notes += ("The optimiser did not converge. Refit with another method.",)
     adapter.describe(fit, row_labels(model), *notes)
     # Its AIC lacks the likelihood's constant, so it compares with no other.
-    return amended(adapter, criteria=None, logged=power is not None, backend=HoltWintersEditor)
+    return amended(adapter, criteria=None, logged=power is not None, backend=HoltWintersBackend)
 
 
 def _estimated(fit: Any) -> set[str]:

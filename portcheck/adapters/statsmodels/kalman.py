@@ -31,13 +31,9 @@ def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
 
     `scale` multiplies the initial variances, which a concentrated model gives relative to it.
     """
-    exog = model.exog
-    options: dict[str, Any] = {}
+    exog, options = model.exog, forgotten_options(model)
     if isinstance(model, ARIMA):  # it keeps its trend in the first columns of exog
         exog = None if exog is None or exog.shape[1] == model.k_trend else exog[:, model.k_trend :]
-        options["trend_offset"] = model._spec_arima.trend_offset
-    else:
-        options["use_exact_diffuse"] = model.use_exact_diffuse
     if isinstance(model, SARIMAX):
         options["concentrate_scale"] = False
         options["validate_specification"] = False  # after extend(), a dummy may be constant
@@ -46,10 +42,6 @@ def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
             options["simple_differencing"] = False
             options["order"] = (model.order[0], 0, model.order[2])
             options["seasonal_order"] = (seasonal[0], 0, *seasonal[2:])
-    else:
-        options["cycle_period_bounds"] = (
-            2 * np.pi / np.maximum(model.cycle_frequency_bound, 1e-300)[::-1]
-        )
     # clone() garbles the options that a model only passes on to its filter.
     source = copy.copy(model)
     source._init_keys = [key for key in model._init_keys if key in _own_options(model.__class__)]
@@ -59,6 +51,17 @@ def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
     clone.ssm.filter_timing = model.ssm.filter_timing
     clone.ssm.tolerance = 0  # on tiny data the filter would settle too early
     return clone
+
+
+def forgotten_options(model: Any) -> dict[str, Any]:
+    """Return the options of a model that its `clone` loses."""
+    if isinstance(model, ARIMA):
+        return {"trend_offset": model._spec_arima.trend_offset}
+    options = {"use_exact_diffuse": model.use_exact_diffuse}
+    if not isinstance(model, SARIMAX):
+        frequencies = np.maximum(model.cycle_frequency_bound, 1e-300)
+        options["cycle_period_bounds"] = 2 * np.pi / frequencies[::-1]
+    return options
 
 
 @cache

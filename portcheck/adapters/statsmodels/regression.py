@@ -15,6 +15,11 @@ from portcheck.adapters.library import (
     require_reproduced,
     row_labels,
 )
+from portcheck.adapters.statsmodels.regression_backend import (
+    ArdlBackend,
+    AutoRegBackend,
+    OlsBackend,
+)
 from portcheck.data.time_index import TimeIndex
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -69,7 +74,12 @@ class RegressionAdapter(LibraryAdapter, LeastSquaresFit):
         self._index = TimeIndex(len(y), labels, inserted=np.isnan(y))
         if not self.estimated:
             self.keep_covariance(fit.cov_params())
-        self._record(classical=self._is_autoregression(model))
+        backend = (
+            OlsBackend if plain else ArdlBackend if isinstance(model, ARDL) else AutoRegBackend
+        )
+        self._record(
+            classical=self._is_autoregression(model), backend=backend, counts_variance=not plain
+        )
         require_reproduced(self.reproduces(residuals) and self._is_least_squares())
 
     @cached_property

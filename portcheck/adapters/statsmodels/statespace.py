@@ -1,5 +1,6 @@
 """statsmodels' ARIMA, SARIMAX and UnobservedComponents."""
 
+import re
 from functools import cached_property
 from typing import Any, Self
 
@@ -20,12 +21,15 @@ from portcheck.adapters.statsmodels import kalman
 from portcheck.adapters.statsmodels.batch import ArimaBatch, arima_form
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.adapters.statsmodels.roots import Polynomial, cancel
+from portcheck.adapters.statsmodels.statespace_backend import ArimaBackend, ComponentsBackend
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.arma_form import ArmaForm, HasArmaForm, arma_form
 from portcheck.model.batch import HasBatchRefitter
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
+from portcheck.parallel import silenced_warnings
 
 # Smaller complex steps are lost in the solver for the stationary starting state.
 _COMPLEX_STEP = 1e-8
@@ -37,6 +41,7 @@ _VAGUE = 1e3
 _TINY, _UNUSABLE = 1e-8, 1e-12
 # The error, in standard deviations, that a diffuse start of finite variance may leave unremarked.
 _DIFFUSE_ERROR = 0.25
+_INSIDE = 0.9999
 
 
 class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
@@ -54,6 +59,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
 
     # Rows after the start-up whose forecast rests on a state that is still unknown.
     _unknown: Array | None = None
+    _origin = Origin(backend=ComponentsBackend)
 
     def __init__(self, fit: Any) -> None:
         model = fit.model
@@ -71,7 +77,8 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         )
         self.traits, name = _describe(model)
         if isinstance(model, SARIMAX):
-            self._record(classical=not (model.measurement_error or model.time_varying_regression))
+            classical = not (model.measurement_error or model.time_varying_regression)
+            self._record(classical=classical, backend=ArimaBackend)
         super().__init__(
             model.endog[:, 0],
             self.values[self.free],
@@ -262,6 +269,29 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         if self.startup != len(form.difference) - 1:
             return None
         return _BatchAdapter(self, form)
+
+    @staticmethod
+    def starting_values(model: Any) -> Array | None:
+        """Return starting values from a fit by linear filters, if they cover a new model.
+
+        That takes a fraction of the time, and statsmodels' optimiser stalls on large units.
+        """
+        try:
+            with silenced_warnings():
+                template = StateSpaceAdapter(model.filter(model.start_params, cov_type="none"))
+        except PortcheckError:  # these values are no model, so statsmodels must search from them
+            return None
+        template.estimated = True
+        batch = moved(template).batch_refitter()
+        if batch is None or (found := batch.refit_batch([batch.endog])[0]) is None:
+            return None
+        # From the unit circle, the optimiser's transformed parameters would be infinite.
+        lags = [re.fullmatch(r"(ar|ma)(\.S)?\.L(\d+)", name) for name in model.param_names]
+        start = found.params[: len(lags)] * _INSIDE ** np.array(
+            [int(m[3]) if m else 0 for m in lags]
+        )
+        with np.errstate(all="ignore"):
+            return start if np.isfinite(model.untransform_params(start)).all() else None
 
     def _model_for(self, y: Array) -> Any:
         own = np.array_equal(y, self.library_model.endog[:, 0], equal_nan=True)

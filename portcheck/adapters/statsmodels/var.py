@@ -1,24 +1,53 @@
 """statsmodels' VAR."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
-from portcheck.adapters.library import (
-    LibraryAdapter,
-    require_reproduced,
-    row_labels,
+from portcheck.adapters.backend import changed_data
+from portcheck.adapters.library import LibraryAdapter, require_reproduced, row_labels
+from portcheck.adapters.statsmodels.backend import (
+    StatsmodelsBackend,
+    calendar_options,
+    trend_argument,
+    trend_powers,
 )
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings, least_squares
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.changes import Change, Specification
 from portcheck.model.traits import Traits
 from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.shocks import Estimation
 from portcheck.numerics.vector_shocks import system_estimation
+
+
+class VarBackend(StatsmodelsBackend):
+    """VAR, whose order and trend are arguments of its `fit`."""
+
+    results, names = VARResults, dict.fromkeys(("ar", "seasonal"), "more lags")
+
+    def specification(self, model: Any) -> Specification:
+        """Add the trend."""
+        return replace(super().specification(model), trend=trend_powers(model.options["trend"]))
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the order and the trend."""
+        return {"maxlags": max(spec.lags, default=0), "trend": trend_argument(spec.trend)}
+
+    def regressors(self) -> Array:
+        """Return the trend and the exogenous regressors."""
+        return self.model.fixed
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit by least squares."""
+        y, x = changed_data(change, fit.model.data.orig_endog, fit.model.data.orig_exog)
+        return VAR(y, x, **calendar_options(fit.model)).fit(**self.arguments(self.spec) | options)
 
 
 class VarAdapter(VectorAdapter, LibraryAdapter):
@@ -33,9 +62,10 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
             raise PortcheckError("VAR cannot pass over a gap. Drop or fill the missing values.")
         lagged = np.array(fit.endog_lagged, dtype=float)
         # The trend and the exogenous regressors come before the lags.
-        self._fixed = lagged[:, : lagged.shape[1] - order * fit.neqs]
+        self.fixed = lagged[:, : lagged.shape[1] - order * fit.neqs]
         self.traits = Traits("VAR", tuple(range(1, order + 1)))
-        self._record(classical=fit.exog is None or not order)
+        self.options = {"trend": fit.trend}
+        self._record(classical=fit.exog is None or not order, backend=VarBackend)
         params = np.asarray(fit.params).T
         super().__init__(y, params, fitdf=order, startup=order, name=f"VAR({order})")
         self.param_names = [f"{row}: {term}" for row in fit.names for term in fit.exog_names]
@@ -50,10 +80,10 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
     def _exogenous(self) -> Array:
         """Flag the coefficients of the trend and of the exogenous regressors."""
         columns = np.arange(len(self.params) // self._dimension)
-        return np.tile(columns < self._fixed.shape[1], self._dimension)
+        return np.tile(columns < self.fixed.shape[1], self._dimension)
 
     def _design(self, y: Array) -> Array:
-        return np.hstack([self._fixed, *(y[self.startup - lag : -lag] for lag in self.traits.ar)])
+        return np.hstack([self.fixed, *(y[self.startup - lag : -lag] for lag in self.traits.ar)])
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the fitted values, and the mean square of each series' residuals."""
@@ -81,10 +111,10 @@ class VarAdapter(VectorAdapter, LibraryAdapter):
 
     def simulate(self, shocks: Array) -> Array:
         """Run the VAR forward from the observed start-up rows."""
-        order, count = self.startup, self._fixed.shape[1]
+        order, count = self.startup, self.fixed.shape[1]
         fixed, lags = np.hsplit(self.params.reshape(self._dimension, -1), [count])
         y = self.endog.copy()
-        y[order:] = self._fixed @ fixed.T + np.sqrt(self.variance) * self.correlated(shocks[order:])
+        y[order:] = self.fixed @ fixed.T + np.sqrt(self.variance) * self.correlated(shocks[order:])
         for time in range(order, len(y)):
             y[time] += lags @ y[time - order : time][::-1].ravel()
         return y

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.statespace.varmax import VARMAX
+from statsmodels.tsa.statespace.varmax import VARMAX, VARMAXResults
 
+from portcheck.adapters.backend import changed_data
 from portcheck.adapters.library import (
     LibraryAdapter,
     convergence_warnings,
@@ -16,9 +17,12 @@ from portcheck.adapters.library import (
     row_labels,
 )
 from portcheck.adapters.statsmodels import kalman
-from portcheck.adapters.statsmodels.further_changes import VarmaxEditor
+from portcheck.adapters.statsmodels.backend import trend_argument
+from portcheck.adapters.statsmodels.var import VarBackend
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.changes import Change, Specification
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
@@ -32,10 +36,26 @@ from portcheck.parallel import silenced_warnings
 _COMPLEX_STEP = 1e-8
 
 
+class VarmaxBackend(VarBackend):
+    """VARMAX."""
+
+    results = VARMAXResults
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the orders and the trend. More MA terms would seldom be identified."""
+        order = max(spec.lags, default=0), len(self.spec.ma)
+        return {"order": order, "trend": trend_argument(spec.trend)}
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit by maximum likelihood."""
+        y, x = changed_data(change, fit.model.data.orig_endog, fit.model.data.orig_exog)
+        return VARMAX(y, **(self.model.options | options | {"exog": x})).fit(disp=False)
+
+
 class VarmaxAdapter(VectorAdapter, LibraryAdapter):
     """A VARMAX fit. Its parameters are those of the mean, and the errors' covariance is fixed."""
 
-    _editor = VarmaxEditor
+    _origin = Origin(backend=VarmaxBackend)
 
     def __init__(self, fit: Any) -> None:
         model = fit.model
@@ -45,8 +65,8 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
                 "portcheck reads VARMAX without gaps or measurement error. Pass this fit's "
                 "standardized_forecasts_error.T to ResidualAdapter, with NaN at the gaps."
             )
-        self._options = model._get_init_kwds() | {"exog": model.exog}
-        self._options.pop("initialization", None)  # an object that models cannot share
+        self.options = model._get_init_kwds() | {"exog": model.exog}
+        self.options.pop("initialization", None)  # an object that models cannot share
         self._start = kalman._copied(model.ssm.initialization)
         self.values, names = np.array(fit.params, dtype=float), np.array(model.param_names)
         self._given = np.isin(names, list(fit.fixed_params))
@@ -58,7 +78,7 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
         trend = np.vander(np.arange(model.nobs), len(model.polynomial_trend), increasing=True)
         given = () if model.exog is None else (model.exog,)
         fixed = np.hstack([trend[:, model.polynomial_trend > 0], *given], dtype=float)
-        self._fixed = fixed[model.loglikelihood_burn :]
+        self.fixed = fixed[model.loglikelihood_burn :]
         self.traits = Traits("VARMAX", ar, ma)
         self._record(classical=model.exog is None and not self._given.any())
         super().__init__(
@@ -75,7 +95,7 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
     def _model(self, y: Array) -> Any:
         """Return a new model: a fit's own is silently wrong once it has been pickled."""
         with silenced_warnings():  # every model with MA terms warns that it may not be identified
-            model = VARMAX(np.array(y), **self._options)
+            model = VARMAX(np.array(y), **self.options)
         model.ssm.initialization = kalman._copied(self._start)
         return model
 

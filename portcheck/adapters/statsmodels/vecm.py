@@ -1,22 +1,53 @@
 """statsmodels' VECM."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.vector_ar.vecm import VECM
+from statsmodels.tsa.vector_ar.vecm import VECM, VECMResults
 
-from portcheck.adapters.library import (
-    refitting,
-    row_labels,
-)
-from portcheck.adapters.statsmodels.further_changes import VecmEditor
+from portcheck.adapters.backend import changed_data
+from portcheck.adapters.library import refitting, row_labels
+from portcheck.adapters.statsmodels.backend import StatsmodelsBackend
 from portcheck.adapters.statsmodels.var import VarAdapter
 from portcheck.model.adapter import ModelAdapter, moved
+from portcheck.model.changes import Change, Specification
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
+
+
+class VecmBackend(StatsmodelsBackend):
+    """VECM, whose equations are in differences, so that a constant in them is a drift."""
+
+    results, names = VECMResults, dict.fromkeys(("ar", "seasonal"), "more lags or seasons")
+
+    def specification(self, model: Any) -> Specification:
+        """Add the drift and the seasonal dummies."""
+        trend = frozenset([1] if "co" in model.options["deterministic"] else [])
+        return replace(
+            super().specification(model), diff=1, trend=trend, season=model.traits.period
+        )
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the lags, the seasons and the deterministic terms."""
+        terms = self.model.options["deterministic"]
+        if spec.trend != self.spec.trend:
+            terms = "co" + terms.replace("n", "").replace("ci", "")
+        return {
+            "k_ar_diff": max(spec.lags, default=0),
+            "seasons": spec.season,
+            "deterministic": terms,
+        }
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit by reduced-rank regression."""
+        y, x = changed_data(change, fit.model.data.orig_endog, fit.exog)
+        exog = {"exog": None if x is None else np.asarray(x)}
+        return VECM(y, **(self.model.options | options | exog)).fit()
 
 
 class VecmAdapter(VarAdapter):
@@ -27,18 +58,18 @@ class VecmAdapter(VarAdapter):
     chi-square distribution, so tests take the adjusted null.
     """
 
-    _editor = VecmEditor
+    _origin = Origin(backend=VecmBackend)
 
     def __init__(self, fit: Any) -> None:
         order, count = fit.k_ar, fit.neqs
         y = pd.DataFrame(np.array(fit.y_all.T, dtype=float), columns=fit.names)
-        self._options = {
+        self.options = {
             name: getattr(fit, name)
             for name in ("exog", "exog_coint", "coint_rank", "deterministic", "seasons")
         } | {"first_season": fit.first_season, "k_ar_diff": order - 1}
         self._vectors, params = _estimates(fit)
         self._inside = np.array(fit._y_lag1[count:].T)
-        self._fixed = np.array(fit._delta_x[count * (order - 1) :].T)
+        self.fixed = np.array(fit._delta_x[count * (order - 1) :].T)
         labels = row_labels(fit.model)
         self.traits = Traits("VECM", tuple(range(1, order)), period=fit.seasons, labels=labels)
         name = f"VECM({order - 1}), rank {fit.coint_rank}"
@@ -49,12 +80,12 @@ class VecmAdapter(VarAdapter):
     def _exogenous(self) -> Array:
         """Flag the coefficients of the terms outside the cointegrating relations."""
         columns = np.arange(len(self.params) // self._dimension)[::-1]
-        return np.tile(columns < self._fixed.shape[1], self._dimension)
+        return np.tile(columns < self.fixed.shape[1], self._dimension)
 
     def _design(self, y: Array) -> Array:
         order, changes = self.startup, np.diff(y, axis=0, prepend=y[:1])
         errors = np.hstack([y[order - 1 : -1], self._inside]) @ self._vectors
-        return np.hstack([errors, *(changes[order - k : -k] for k in self.traits.ar), self._fixed])
+        return np.hstack([errors, *(changes[order - k : -k] for k in self.traits.ar), self.fixed])
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the fitted values, and the mean square of each series' residuals."""
@@ -78,7 +109,7 @@ class VecmAdapter(VarAdapter):
     def refit(self, y: Array) -> ModelAdapter:
         """Fit by statsmodels' reduced-rank regression."""
         with refitting():
-            vectors, params = _estimates(VECM(y, **self._options).fit())
+            vectors, params = _estimates(VECM(y, **self.options).fit())
         refit = moved(self, y, params)
         refit._vectors = vectors
         return refit

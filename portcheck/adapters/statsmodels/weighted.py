@@ -11,7 +11,6 @@ from portcheck.adapters.library import (
     require_reproduced,
     row_labels,
 )
-from portcheck.adapters.statsmodels.further_changes import WeightedEditor
 from portcheck.adapters.statsmodels.regression import (
     RegressionAdapter,
     _find_lags,
@@ -20,8 +19,10 @@ from portcheck.adapters.statsmodels.regression import (
     least_squares,
     level_warnings,
 )
+from portcheck.adapters.statsmodels.regression_backend import GlsarBackend, WlsBackend
 from portcheck.data.inputs import as_series
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 from portcheck.numerics.arma import with_changed_errors
@@ -30,7 +31,7 @@ from portcheck.numerics.arma import with_changed_errors
 class LinearAdapter(RegressionAdapter):
     """A regression given as arrays, in which each row's variance is inverse to its weight."""
 
-    _editor = WeightedEditor
+    _origin = Origin(backend=WlsBackend)
 
     def __init__(
         self,
@@ -87,7 +88,7 @@ def weighted_least_squares(fit: Any) -> ModelAdapter:
     adapter.param_names = [*map(str, model.exog_names), "sigma2"]
     adapter.describe(fit, labels, *level_warnings(y) if adapter.fitdf else ())
     adapter.verify(theirs[~np.isnan(y)])
-    return adapter
+    return amended(adapter, counts_variance=False)
 
 
 class GlsarAdapter(LibraryAdapter):
@@ -96,7 +97,7 @@ class GlsarAdapter(LibraryAdapter):
     Only ``iterative_fit`` estimates rho; ``fit`` leaves it as it was given, by default at zero.
     """
 
-    _editor = WeightedEditor
+    _origin = Origin(classical=True, backend=GlsarBackend)
 
     def __init__(self, fit: Any) -> None:
         model = fit.model
@@ -119,7 +120,6 @@ class GlsarAdapter(LibraryAdapter):
         if not np.any(tried[-1]):
             warnings += ("fit() leaves rho at zero. To estimate it, call iterative_fit().",)
         self.describe(fit, row_labels(model), *warnings)
-        self._record(classical=True)
         # A later iterative_fit changes the model's rho, and so spoils a fit that has no history.
         require_reproduced(iterated or self._solves_for_rho())
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft, special
 
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import dot
 
 KINDS = ("outlier", "level_shift", "temporary_change", "variance_break")
 OUTLIER, SHIFT, TEMPORARY, BREAK = range(4)
@@ -48,10 +49,6 @@ def _convolve(first: Array, second: Array) -> Array:
         return first if (second == 1).all() and second.ndim == 1 else first * second
     size = fft.next_fast_len(length + second.shape[-1], real=True)
     return fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[..., :length]
-
-
-def _dot(first: Array, second: Array) -> Array:
-    return np.einsum("...t,...t->...", first, second)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +128,7 @@ class Design:
         cosines = np.abs(cross) / np.sqrt(squares[..., 1:] * squares[..., :-1])
         dates = open_.sum(axis=-1)
         # A date that follows a closed one counts as independent of all before it.
-        angles = _dot(np.arccos(np.minimum(cosines, 1.0)), open_[..., 1:])
+        angles = dot(np.arccos(np.minimum(cosines, 1.0)), open_[..., 1:])
         angles -= np.pi / 2 * (~open_[..., 0] & (dates > 0))
         return squares, dates, np.tan(np.maximum(angles, 0) / np.maximum(dates - 1, 1) / 2)
 
@@ -163,7 +160,7 @@ def _of(values: Array, series: Array) -> Array:
 
 def _off(values: Array, basis: Array) -> Array:
     """Take out of each series its part in an orthonormal basis."""
-    return values - np.einsum("...k,...kt->...t", _dot(basis, values[:, None]), basis)
+    return values - np.einsum("...k,...kt->...t", dot(basis, values[:, None]), basis)
 
 
 class Path(NamedTuple):
@@ -211,8 +208,8 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
     pvalues, sums = np.full((count, most), np.inf), np.full((count, most + 1), np.inf)
     shifts = np.full((count, most, 2), np.inf)
     left = residuals = _off(values, design.basis)
-    sums[:, 0] = _dot(left, left)
-    series = np.flatnonzero(sums[:, 0] > _NOTHING * _dot(values, values))
+    sums[:, 0] = dot(left, left)
+    series = np.flatnonzero(sums[:, 0] > _NOTHING * dot(values, values))
     left, first = left[series], design.geometry[0]
     squares, taken = _of(first, series), np.empty((len(series), 0, length))
     added = []
@@ -228,9 +225,9 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
         if design.exact is not None and (bounds < 4 * NEAR).any():
             rivals = design.columns(looked_for, dates[0], series)
             rest = _off(rivals, taken)
-            norms = _dot(rest, rest)
+            norms = dot(rest, rest)
             free = (gains > 0) & (norms > _ABSORBED * first[0, range(len(rivals)), dates[0]])
-            gains = np.square(_dot(rest, left)) / np.where(free, norms, np.inf)
+            gains = np.square(dot(rest, left)) / np.where(free, norms, np.inf)
             bounds = design.bounds(_falls(before, total, gains), freedom - step - 1, series)
         if SHIFT in design.kinds:
             shifts[series, step] = np.column_stack([dates[:, SHIFT], bounds[:, SHIFT]])
@@ -249,9 +246,9 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
             column = rivals[best]
         added.append((series, column))
         unit = _off(column, taken)
-        unit /= np.sqrt(_dot(unit, unit))[:, None]
+        unit /= np.sqrt(dot(unit, unit))[:, None]
         left, taken = _off(left, unit[:, None]), np.concatenate([taken, unit[:, None]], axis=1)
-        pvalues[series, step], sums[series, step + 1] = lowest[going], _dot(left, left)
+        pvalues[series, step], sums[series, step + 1] = lowest[going], dot(left, left)
         fitted = design.products(unit, _of(design.weights, series))
         squares = _of(squares, going) - np.square(fitted)
         squares[squares <= _ABSORBED * _of(first, series)] = np.inf
@@ -280,7 +277,7 @@ def regress(columns: Array, values: Array, kept: Array) -> tuple[Array, Array, A
     """Fit the kept columns; return their sizes, what each alone gains, and the residuals."""
     both = kept[:, :, None] & kept[:, None]
     inverse = np.linalg.inv(np.where(both, columns @ columns.swapaxes(1, 2), np.eye(kept.shape[1])))
-    sizes = _dot(inverse, (_dot(columns, values[:, None]) * kept)[:, None])
+    sizes = dot(inverse, (dot(columns, values[:, None]) * kept)[:, None])
     gains = np.square(sizes) / np.diagonal(inverse, axis1=1, axis2=2)
     return sizes, gains, values - np.einsum("sk,skt->st", sizes, columns)
 
@@ -297,7 +294,7 @@ def prune(path: Path, design: Design, alpha: float) -> Found:
     while len(series):
         fitted = regress(columns[series], path.residuals[series], kept[series])
         sizes[series], gains, residuals[series] = fitted
-        left = np.maximum(_dot(fitted[2], fitted[2]), _NOTHING * path.sums[series, 0])
+        left = np.maximum(dot(fitted[2], fitted[2]), _NOTHING * path.sums[series, 0])
         freedom = design.nobs - design.basis.shape[1] - kept[series].sum(axis=1)
         bounds = design.bounds((gains / left[:, None]).T[..., None], freedom[:, None], series)
         places = np.searchsorted(design.kinds, kinds[series]).T[..., None]
@@ -309,16 +306,9 @@ def prune(path: Path, design: Design, alpha: float) -> Found:
     return Found(kept, kinds, rows, sizes, pvalues, residuals, columns)
 
 
-def orthonormal(columns: Array) -> Array:
-    """Return an orthonormal basis for some rows of any size, less what is rounding error."""
-    columns = columns / np.maximum(np.linalg.norm(columns, axis=1), np.finfo(float).tiny)[:, None]
-    values, vectors = np.linalg.eigh(columns @ columns.T)
-    return (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])).T @ columns
-
-
 def plain_design(weights: Array, observed: Array, kinds: tuple[int, ...] = Design.kinds) -> Design:
     """Return the design of values with no filter, about a mean of their own."""
-    level = weights / np.sqrt(_dot(weights, weights))[:, None]
+    level = weights / np.sqrt(dot(weights, weights))[:, None]
     return Design(np.ones(1), weights, level[:, None], observed, kinds)
 
 

@@ -59,12 +59,12 @@ def _cosines(count: int, start: int, stop: int) -> Array:
     return rows
 
 
-def harmonics(places: Array, period: int, shorter: tuple[int, ...]) -> Any:
-    """Return the first waves of a season at these places, less those of the `shorter` seasons."""
+def harmonics(positions: Array, period: int, shorter: tuple[int, ...]) -> Any:
+    """Return the first waves of a season at these positions, less those of `shorter` ones."""
     waves = season_waves(period, shorter)
-    if len(places) > _MOST_ROWS:
-        return Chunked(lambda rows: waves[:, places[rows] % period], len(places))
-    return waves[:, places % period]
+    if len(positions) > _MOST_ROWS:
+        return Chunked(lambda rows: waves[:, positions[rows] % period], len(positions))
+    return waves[:, positions % period]
 
 
 @lru_cache(maxsize=16)
@@ -75,17 +75,6 @@ def season_waves(period: int, shorter: tuple[int, ...]) -> Array:
     rows = np.vstack([np.cos(angles), np.sin(angles)])
     sizes = np.sqrt(np.mean(rows * rows, axis=1))
     return rows[sizes > 1e-6] / sizes[sizes > 1e-6, None]
-
-
-def orthonormal(rows: Array) -> Array:
-    """Return orthonormal rows with the same span; a row of zeros for each that it lacks."""
-    sizes = np.sqrt(dot(rows, rows))[..., None]
-    rows = rows / np.where(sizes > 0, sizes, 1.0)
-    if rows.shape[-2] == 1:
-        return rows
-    values, vectors = np.linalg.eigh(rows @ rows.swapaxes(-1, -2))
-    scale = (values > 1e-10) / np.sqrt(np.maximum(values, 1e-10))
-    return (vectors * scale[..., None, :]).swapaxes(-1, -2) @ rows
 
 
 def unexplained(regressors: Any, basis: Array | None) -> tuple[Any, Array]:

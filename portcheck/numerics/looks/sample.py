@@ -13,9 +13,9 @@ import numpy as np
 
 from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import Grid, dot
+from portcheck.numerics.correlations import Grid, dot, orthonormal
 from portcheck.numerics.influence import Influence, check_size
-from portcheck.numerics.looks.regressors import orthonormal, unexplained
+from portcheck.numerics.looks.regressors import unexplained
 from portcheck.numerics.looks.sums import Sums, product_excess
 from portcheck.numerics.shocks import Estimation, Shocks
 from portcheck.numerics.transforms import LEVELS, Pair, Transform
@@ -77,8 +77,8 @@ class Sample:
         As for a correlation; `estimation` is None if nothing was estimated from these rows.
     fixed : ndarray or None
         The estimated columns of A that do not depend on the series, columns by time.
-    places : ndarray
-        The place of each row on its calendar.
+    positions : ndarray
+        The position of each row on its calendar.
     used : int
         The degrees of freedom that the mean took.
     outside : Outside or None
@@ -92,7 +92,7 @@ class Sample:
     shocks: Shocks
     estimation: Estimation | None
     fixed: Array | None
-    places: Array
+    positions: Array
     used: int = 1
     outside: Outside | None = None
     offset: Array | float = 0.0
@@ -146,8 +146,8 @@ class Sample:
         shocks, count = self.shocks.transformed("level")[0], self.nobs
         lagged, size = [], 0.0
         for lag, weight in ((period, 1.0), (2 * period, second)):
-            rows = np.minimum(np.searchsorted(self.places, self.places - lag), count - 1)
-            lagged.append((rows, weight * (self.places[rows] == self.places - lag)))
+            rows = np.minimum(np.searchsorted(self.positions, self.positions - lag), count - 1)
+            lagged.append((rows, weight * (self.positions[rows] == self.positions - lag)))
             size += weight**2
 
         def earlier(values: Array) -> Array:
@@ -178,9 +178,10 @@ class Sample:
             self._halved(influence, drift), products, drift, "level", "martingale"
         ), free
 
-    def omitted(self, regressors: Array) -> tuple[Influence, Sums]:
+    def omitted(self, regressors: Array, now: Transform = "level") -> tuple[Influence, Sums]:
         """Return the terms and sums for an orthonormal basis of what the model lacks of x."""
         own = self.fixed if self.estimation is None else self.estimation.location.T
+        own = own if now == "level" else np.ones((1, self.nobs))
         sizes = np.sqrt(dot(regressors, regressors))[:, None]
         left = regressors / np.where(sizes > 0, sizes, 1.0)
         for _ in range(0 if own is None else 2):  # once more, for what rounding leaves
@@ -189,8 +190,10 @@ class Sample:
         if not (values > 1e-6).any():
             raise NotApplicableError("The model has these regressors already, or they are zero.")
         basis = math.sqrt(self.nobs) * directions[values > 1e-6]
-        influence, products, drift = self._on(basis, "level", self._uncentred())
-        return influence, self._sums(influence, products, drift, "level", "martingale")
+        values = self._uncentred() if now == "level" else self.shocks.transformed(now)[0]
+        influence, products, drift = self._on(basis, now, values)
+        errors = "martingale" if now == "level" else "iid"
+        return influence, self._sums(influence, products, drift, now, errors)
 
     def between(self, now: Transform, lags: int, errors: str) -> Sums:
         """Return the sums of every series with lags 1..m of every other, pair after pair."""

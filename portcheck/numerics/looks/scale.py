@@ -6,6 +6,8 @@ import numpy as np
 from scipy import special
 
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import dot, lag_sums
+from portcheck.numerics.looks.overlap import cosine_terms
 from portcheck.numerics.looks.sums import gamma_tail
 
 # E|e| and E|e|^3 of a standard normal, and of a t(4) variable of unit variance.
@@ -17,6 +19,23 @@ _LOGNORMAL = 2 * math.erf(0.5 / math.sqrt(2)) / math.sqrt(math.e - 1)
 _SKEWED = 5 / 8
 # The t test is liberal against a smaller variance, by about this factor under t(4) shocks.
 _LIBERAL = 4.0
+
+
+def log_variance_error(eta: Array, span: int) -> tuple[Array, Array]:
+    """Return the sampling variance of the log mean square, and its degrees of freedom.
+
+    The kurtosis of a sample runs low just when its variance does, so it counts only where it
+    exceeds the normal's. Errors fewer than `span` rows apart may be correlated.
+    """
+    count, squares = eta.shape[-1], np.square(eta)
+    squares = squares / squares.mean(axis=-1, keepdims=True)
+    if span == 1:
+        excess = np.maximum(dot(squares, squares) / count - 1, 2)
+        return excess / count, 2 * count / excess**2
+    terms = cosine_terms(squares, span)[1:]
+    correlations = lag_sums(eta, eta, span - 1) / (eta @ eta)
+    excess = max(np.mean(terms * terms), 2 * (1 + 2 * correlations @ correlations))
+    return np.array(excess / count), np.array(len(terms))
 
 
 def scale_pvalue(eta: Array, studentised: Array, count: float, estimation: float = 0.0) -> Array:

@@ -10,6 +10,7 @@ from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import volatility_clusters
 from portcheck.numerics import Array
 from portcheck.numerics.transforms import Pair, Transform, transform_kind, transform_name
+from portcheck.numerics.vector_shocks import VectorShocks
 
 SIZES = ("square", "abs", "log_square")
 # A shift of this many standard deviations of a statistic takes its 5% level to about 8%.
@@ -23,12 +24,8 @@ def rare_value_notes(transforms: Iterable[Transform], model: ModelAdapter) -> tu
     With K the kurtosis of the transformed residuals, n r^2 has the variance 2 + (K^2 - 3) / n.
     """
     shocks = residuals_of(model).shocks
-    rows = [
-        shocks.whitened(each)[0]
-        if residuals_of(model).dimension > 1
-        else shocks.transformed(each)[0]  # type: ignore[attr-defined]
-        for each in set(transforms)
-    ]
+    transformed = shocks.whitened if isinstance(shocks, VectorShocks) else shocks.transformed
+    rows = [transformed(each)[0] for each in set(transforms)]
     if np.square(np.square(rows)).mean(axis=-1).max() ** 2 < 2 * model.nobs:
         return ()
     return (
@@ -45,11 +42,10 @@ def regressor_notes(weights: Array, model: ModelAdapter) -> tuple[str, ...]:
     that their own lag spans: p for seasons and trends, and near zero for noise.
     """
     n, series = model.nobs, residuals_of(model).dimension
-    if len(model.params) - model.fitdf <= _FEW_REGRESSORS or residuals_of(model).estimation is None:
+    if len(model.params) - model.fitdf <= _FEW_REGRESSORS:
         return ()
-    if (
-        location := residuals_of(model).estimation.location
-    ).ndim > 2:  # the equations share no design
+    estimation = residuals_of(model).estimation
+    if estimation is None or (location := estimation.location).ndim > 2:  # no shared design
         return ()
     lengths = np.linalg.norm(location, axis=0)
     basis = orth(location / np.where(lengths > 0, lengths, 1.0))

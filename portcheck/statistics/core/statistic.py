@@ -209,7 +209,7 @@ def run_tests(
             refused = isinstance(pvalue, PortcheckError)
             outcomes[place] = pvalue if refused else _result(item, pvalue, model)  # type: ignore[arg-type]
     return [
-        _refusal(statistic, model, str(outcome)) if isinstance(outcome, PortcheckError) else outcome
+        refusal(statistic, model, str(outcome)) if isinstance(outcome, PortcheckError) else outcome
         for statistic, outcome in zip(statistics, outcomes, strict=True)
     ]
 
@@ -243,7 +243,8 @@ def _number(value: Any, name: str) -> float:
     return float(value)
 
 
-def _refusal(statistic: Statistic, model: ModelAdapter, reason: str) -> TestResult:
+def refusal(statistic: Statistic, model: ModelAdapter, reason: str) -> TestResult:
+    """Return the row of a test that does not apply."""
     lags = getattr(statistic, "lags", None)
     return TestResult(
         statistic.name, math.nan, math.nan, lags, model.nobs, "none", (reason,), model.name, reason
@@ -260,17 +261,32 @@ def _result(item: _Observed, pvalue: float, model: ModelAdapter) -> TestResult:
             "It must return a probability."
         )
     cautions = item.bound._asymptotic_notes(model) if asymptotic else ()
-    notes = (*item.asked.notes(model), *pvalue.notes, *cautions, *model._notes)
+    return result_of(item.asked, item.bound, item.value, pvalue, model, cautions)
+
+
+def result_of(
+    asked: Statistic,
+    bound: Statistic,
+    value: float,
+    pvalue: PValue,
+    model: ModelAdapter,
+    cautions: Sequence[str] = (),
+) -> TestResult:
+    """Return the result of a test, as it was `asked` and as it was `bound` to the model."""
+    notes = tuple(dict.fromkeys((*asked.notes(model), *pvalue.notes, *cautions, *model._notes)))
+    numbers = value, float(pvalue), getattr(bound, "lags", None), model.nobs
+    source, details = (
+        partial(bound.correlogram, model, pvalue.covariance),
+        dict(bound.details(model)),
+    )
     return TestResult(
-        name=item.asked.name,
-        statistic=item.value,
-        pvalue=float(pvalue),
-        lags=getattr(item.bound, "lags", None),
-        nobs=model.nobs,
-        null=pvalue.null_name,
-        notes=tuple(dict.fromkeys(notes)),
-        model=model.name,
-        std_error=pvalue.std_error,
-        details=dict(item.bound.details(model)),
-        source=partial(item.bound.correlogram, model, pvalue.covariance),
+        asked.name,
+        *numbers,
+        pvalue.null_name,
+        notes,
+        model.name,
+        None,
+        pvalue.std_error,
+        details,
+        source,
     )

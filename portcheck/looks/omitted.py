@@ -1,21 +1,19 @@
 """A look at the user's own regressors."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portcheck.data.inputs import as_columns, labels_of
 from portcheck.errors import OptionError
+from portcheck.looks.look import Look
+from portcheck.looks.samples import sample_of
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import QuadraticForm, volatility_clusters
 from portcheck.numerics import Array
 from portcheck.numerics.influence import check_size
-from portcheck.numerics.looks.sample import Sample
-from portcheck.statistics.core.lagged import require_univariate
-from portcheck.statistics.looks import Finding, Look
-from portcheck.statistics.samples import places_of, sample_of
 
 # A series wanders if n (1 - r) is below this, for r its first autocorrelation.
 _WANDERING = 25.0
@@ -41,7 +39,7 @@ class OmittedVariables(Look):
     derivatives of the mean. Then :math:`Q = (n - p) \, |n^{-1} \sum_t \eta_t z_t|^2`, which for
     least squares is :math:`(n - p) R^2` of the residuals on all the regressors (Godfrey, 1978).
     Under independent errors it is chi-square on the rank of z. The default null lets volatility
-    cluster.
+    cluster. As a `Look`, it can join the default report: ``diagnose(fit, looks=[test])``.
 
     Examples
     --------
@@ -68,32 +66,10 @@ class OmittedVariables(Look):
         check_size(1, values.size // max(len(values), 1))
         object.__setattr__(self, "x", values if labels is None else pd.DataFrame(values, labels))
 
-    @property
-    def _about_mean(self) -> bool:
-        return True
-
-    def bind(self, model: ModelAdapter) -> Self:
-        """Check that the model has one series, and that x matches it."""
-        require_univariate(self.name, model)
-        self._regressors(model)
-        return self
-
-    def examine(self, sample: Sample) -> Finding:
-        """Look at x as it stands, with a row for each of the sample's."""
-        return _finding(sample, np.asarray(self.x).reshape(sample.nobs, -1).T)
-
-    def find(self, model: ModelAdapter) -> Finding:
-        """Examine one fit."""
-        return _finding(sample_of(model, places_of(model)), self._regressors(model))
-
-    def details(self, model: ModelAdapter) -> dict[str, Any]:
-        """Return the number of regressors that count, and the share of variance they explain."""
-        return dict(self.find(model).details)
-
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn of a spurious regression."""
         dynamic = model.mean_derivatives[:, ~model._exogenous].T if model.estimated else ()
-        if any(map(_wanders, dynamic)) and any(map(_wanders, self._regressors(model))):
+        if any(map(_wanders, dynamic)) and any(map(_wanders, self.columns(model))):
             return (
                 "The series and x both wander, so this p-value is probably too small. Test the "
                 "differences of both, or use null=MonteCarlo().",
@@ -102,7 +78,7 @@ class OmittedVariables(Look):
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
         """Return the mean and variance of the chi-square limit."""
-        rank = self.find(model).details["rank"]
+        rank = self.details(model)["rank"]
         return rank, 2.0 * rank
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
@@ -112,11 +88,11 @@ class OmittedVariables(Look):
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a sum of squared means."""
-        influence = sample_of(model, places_of(model)).omitted(self._regressors(model))[0]
+        influence = sample_of(model).omitted(self.columns(model))[0]
         return QuadraticForm(influence, np.ones(influence.lags))
 
-    def _regressors(self, model: ModelAdapter) -> Array:
-        """Return x over the standard deviation on the tested rows, one regressor a row."""
+    def regressors(self, model: ModelAdapter) -> Array:
+        """Return x on the tested rows."""
         x, labels = self.x, residuals_of(model).time.labels
         if isinstance(x, pd.DataFrame) and labels is not None and not x.index.equals(labels):
             if not x.index.is_unique or x.index.isin(model.index).sum() < model.nobs / 2:
@@ -136,18 +112,7 @@ class OmittedVariables(Look):
                 f"x has {len(x)} rows. Give one for each of the {len(model.endog)} rows of the "
                 "series, with NaN where it is unknown."
             )
-        values = np.asarray(x).reshape(len(x), -1)
-        values = (values if len(x) == model.nobs else values[residuals_of(model).rows]).T
-        known = ~np.isnan(values)
-        means = np.nansum(values, axis=1) / np.maximum(known.sum(axis=1), 1)
-        return np.where(known, values, means[:, None]) / np.sqrt(model.variance)
-
-
-def _finding(sample: Sample, regressors: Array) -> Finding:
-    influence, sums = sample.omitted(regressors)
-    statistic, pvalue = sums.together(np.ones(influence.lags))
-    explained = float(statistic) / (sample.nobs * sample.shrinkage)
-    return Finding(statistic, pvalue, {"rank": influence.lags, "r_squared": explained})
+        return np.asarray(x) if len(x) == model.nobs else np.asarray(x)[residuals_of(model).rows]
 
 
 def _wanders(values: Array) -> bool:

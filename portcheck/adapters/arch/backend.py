@@ -1,0 +1,158 @@
+"""The arguments, refits and forecasts of arch. The arguments are those of `arch_model`."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch import univariate
+
+from portcheck.adapters.backend import Backend, changed_data
+from portcheck.model.adapter import residuals_of
+from portcheck.model.changes import AddRegressors, Change, Specification, TakeLogs, as_order
+from portcheck.numerics import Array
+
+# The processes whose orders can be raised. Any other gives way to GARCH.
+_ORDERED = (univariate.ARCH, univariate.GARCH, univariate.EGARCH, univariate.APARCH)
+_DISTRIBUTIONS = {"t": univariate.StudentsT, "skewt": univariate.SkewStudent}
+_PATHS = 10_000
+
+
+class ArchBackend(Backend):
+    """The univariate models of arch."""
+
+    results, takes = univariate.base.ARCHModelFixedResult, (TakeLogs, AddRegressors)
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.library = model.library_model
+        self.forecasts = not model.traits.in_mean  # arch cannot forecast that
+
+    def specification(self, model: Any) -> Specification:
+        """Add the constant."""
+        trend = frozenset([0] if model.library_model.constant else [])
+        return replace(super().specification(model), trend=trend)
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the arguments of the mean, the volatility and the distribution."""
+        dist = {"dist": spec.distribution.replace("-", "")}
+        return {} if 1 in spec.trend else self._mean(spec) | self._volatility(spec) | dist
+
+    def _mean(self, spec: Specification) -> dict[str, Any]:
+        lags, constant = as_order(spec.lags), 0 in spec.trend
+        if self.spec.ar or self.model.traits.in_mean:
+            ranges = np.ndim(self.library.lags) == 2 and not self._is_ar
+            return {"constant": constant} | ({} if ranges else {"lags": lags})
+        if lags:  # mean="AR" would drop any regressors, and `arch_model` always has a constant
+            return {"mean": "ARX", "lags": lags} if constant else {"lags": lags, "constant": False}
+        if type(self.library) is univariate.ZeroMean:
+            return {"mean": "Constant" if constant else "Zero"}
+        return {"constant": True} if constant else {}
+
+    def _volatility(self, spec: Specification) -> dict[str, Any]:
+        own, orders = self.spec, {"p": spec.arch, "o": spec.asymmetric, "q": spec.garch}
+        if type(self.library.volatility) not in _ORDERED:
+            if spec.asymmetric != own.asymmetric:
+                return {"vol": "GARCH", "o": 1}
+            same = (spec.volatility, spec.arch, spec.garch) == (own.volatility, own.arch, own.garch)
+            return {} if same else {"vol": "GARCH"}
+        if spec.volatility == "ARCH":
+            return {"vol": "GARCH", **orders} if spec.asymmetric or spec.garch else {"o": 0}
+        if spec.volatility == "APARCH":
+            orders["p"] = max(spec.arch, spec.asymmetric)
+        return {"vol": spec.volatility, **orders}
+
+    @property
+    def _is_ar(self) -> bool:
+        return isinstance(self.library, univariate.ARX)
+
+    def regressors(self) -> Array | None:
+        """Return `x` on the rows of the fit."""
+        return self.model.regressors()
+
+    def exog_of(self, fit: Any) -> pd.DataFrame | None:
+        """Return `x`, under its names."""
+        model = fit.model
+        labels = getattr(model._y_original, "index", None)
+        return (
+            None if model._x is None else pd.DataFrame(np.asarray(model._x), labels, model._x_names)
+        )
+
+    @property
+    def rows(self) -> int:
+        """The position of the first row to forecast."""
+        return int(self.model.sample.stop)
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit a new model to the same rows."""
+        model, sample = fit.model, self.model.sample
+        y = model._y_original
+        y, x = changed_data(change, y, self.exog_of(fit), np.arange(len(y)) + 1 - sample.stop)
+        lags = options.get("lags", (list(self.spec.ar) or None) if self._is_ar else model.lags)
+        constant = options.get("constant", model.constant or "mean" in options)
+        kind: Any = type(model)
+        if x is None and lags is None and not self.model.traits.in_mean:
+            kind, mean = univariate.ConstantMean if constant else univariate.ZeroMean, {}
+        else:
+            plain = kind in (univariate.ZeroMean, univariate.ConstantMean, univariate.LS)
+            kind = (univariate.LS if lags is None else univariate.ARX) if plain else kind
+            mean = {"x": x, "constant": constant} | ({} if lags is None else {"lags": lags})
+            mean |= {"form": model.form} if self.model.traits.in_mean else {}
+            mean |= {"use_rotated": model.use_rotated} if kind is univariate.HARX else {}
+        longest = 0 if lags is None else np.max(lags)
+        new = kind(
+            y,
+            **mean,
+            hold_back=model.hold_back if (model.hold_back or 0) > longest else None,
+            volatility=self._process(options),
+            distribution=_DISTRIBUTIONS[options["dist"]]()
+            if "dist" in options
+            else copy.deepcopy(model.distribution),
+            # Left to itself arch only warns of bad units, and then stays at its starting values.
+            rescale=model.rescale is not False,
+        )
+        classic = "classic" in getattr(fit, "cov_type", "").lower()
+        cov_type = "classic" if classic else "robust"
+        return new.fit(disp="off", first_obs=sample.start, last_obs=sample.stop, cov_type=cov_type)
+
+    def _process(self, options: dict[str, Any]) -> Any:
+        """Return the volatility process with a new name or new orders."""
+        held = self.library.volatility
+        orders = {name: options[name] for name in "poq" if name in options}
+        if type(held) in _ORDERED[1:]:
+            orders = {name: getattr(held, name) for name in "poq"} | orders
+        if "vol" in options:
+            return getattr(univariate, options["vol"])(**orders)
+        if not options.keys() & set("poq"):
+            return copy.deepcopy(held)
+        if isinstance(held, univariate.APARCH):
+            delta = None if held._est_delta else held._delta
+            return univariate.APARCH(**orders, delta=delta, common_asym=held.common_asym)
+        return type(held)(**orders, **({"power": held.power} if hasattr(held, "power") else {}))
+
+    def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
+        """Return the mean, its interval and the conditional variance, in the units of the series.
+
+        The interval scales the quantiles of the fitted distribution, which is exact one step ahead.
+        """
+        model, last = self.model, self.model.sample.stop - 1
+        options: dict[str, Any] = {}
+        if exog is not None:
+            values = np.asarray(exog, dtype=float).T[:, None]
+            options["x"] = np.repeat(values, len(fit.model._y) - last, axis=1)
+        if steps > 1 and self.model.traits.volatility and not model.is_garch:
+            rng, density = np.random.default_rng(0), self.model.traits.density
+            options |= {
+                "method": "simulation",
+                "simulations": _PATHS,
+                "rng": lambda size: density.sample(rng, size, residuals_of(model).shape),
+            }
+        predicted = fit.forecast(horizon=steps, start=last, reindex=False, **options)
+        scale = self.library.scale
+        mean, spread = predicted.mean.iloc[0] / scale, np.sqrt(predicted.variance.iloc[0]) / scale
+        lower, upper = self.model.traits.density.ppf(
+            np.array([alpha / 2, 1 - alpha / 2]), residuals_of(model).shape
+        )
+        columns = {"mean": mean, "lower": mean + lower * spread, "upper": mean + upper * spread}
+        return pd.DataFrame(columns | {"variance": spread**2})

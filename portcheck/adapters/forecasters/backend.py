@@ -1,0 +1,91 @@
+"""What the backends of the forecasting libraries share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+from portcheck.adapters.backend import Backend
+from portcheck.adapters.forecasters.libraries import is_a
+from portcheck.adapters.statsmodels.statespace_backend import ArimaBackend
+from portcheck.model.adapter import ModelAdapter, amended, residuals_of
+from portcheck.model.changes import (
+    AddRegressors,
+    AddSeason,
+    AddSeasonalTerms,
+    Change,
+    Specification,
+    arima_orders,
+)
+
+
+class ForecasterBackend(Backend):
+    """A library's model around a fit. Where it has no argument, another of its models is named.
+
+    Attributes
+    ----------
+    fit : object
+        The library's model.
+    core : Backend
+        The backend of the innermost fit, which reads the specification.
+    """
+
+    garch = 'arch_model(pc.adapt(fit).residuals, mean="Zero"{})'
+    # The library's models with ARMA terms, with a season of {}, with both, and with a trend.
+    arma: ClassVar[str]
+    seasonal: ClassVar[str]
+    seasonal_arma: ClassVar[str]
+    trending: ClassVar[str]
+    # What the library calls its regressors, and the classes of its models that take any.
+    regressors_as: ClassVar[str]
+    regressions: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, model: Any, fit: Any, inner: Callable[[Any], Backend]) -> None:
+        core = inner(model)
+        self.fit = fit
+        self.core: Backend = core.core if isinstance(core, ForecasterBackend) else core
+        super().__init__(model)
+
+    @classmethod
+    def attached(cls, model: ModelAdapter, fit: Any) -> ModelAdapter:
+        """Return the adapter with this backend, unless the one inside `passes_on` its arguments."""
+        inner = residuals_of(model).origin.backend or Backend
+        return (
+            model
+            if inner(model).passes_on
+            else amended(model, backend=partial(cls, fit=fit, inner=inner))
+        )
+
+    def specification(self, model: Any) -> Specification:
+        """Take that of the fit inside."""
+        return self.core.spec
+
+    def arima(self, spec: Specification) -> dict[str, Any]:
+        """Return the orders and the trend, if the fit inside is ARIMA or SARIMAX."""
+        core = self.core
+        return (
+            arima_orders(spec) | {"trend": core.trend(spec)}
+            if isinstance(core, ArimaBackend)
+            else {}
+        )
+
+    def instead(self, change: Change) -> str | None:
+        """Name the library's nearest model."""
+        if change.kind in self.elsewhere:
+            return self.elsewhere[change.kind]
+        period = self.spec.period
+        arma = self.seasonal_arma.format(period) if period else self.arma
+        if change.kind in ("ar", "ma"):
+            return f"a model with AR and MA terms, such as {arma}"
+        if isinstance(change, AddSeason | AddSeasonalTerms):
+            name = self.seasonal_arma if period == change.period else self.seasonal
+            return f"a model with seasonal terms, such as {name.format(change.period)}"
+        if change.kind in ("constant", "trend"):
+            return f"a model with a trend, such as {self.trending}"
+        if isinstance(change, AddRegressors):
+            takes = isinstance(self.core, ArimaBackend) or is_a(self.fit, *self.regressions)
+            return f"{'' if takes else arma + ' with '}{{words}}, in {self.regressors_as}"
+        return super().instead(change)
+
+    def owns(self, fit: Any) -> bool:
+        """Say whether `fit` is the model itself or its adapter, and not a pipeline around it."""
+        return fit is self.fit or isinstance(fit, ModelAdapter)

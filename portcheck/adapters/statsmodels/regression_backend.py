@@ -1,0 +1,147 @@
+"""The arguments, refits and forecasts of OLS, WLS, GLSAR, AutoReg and ARDL."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import GLSAR, OLS, WLS, RegressionResults
+from statsmodels.tsa.ar_model import AutoReg, AutoRegResults
+from statsmodels.tsa.ardl import ARDL
+from statsmodels.tsa.deterministic import DeterministicProcess, Seasonality, TimeTrend
+
+from portcheck.adapters.backend import changed_data, forecast_frame
+from portcheck.adapters.statsmodels.backend import StatsmodelsBackend, trend_argument
+from portcheck.model.changes import AddRegressors, AddSeason, Change, Specification, as_order
+from portcheck.numerics import Array
+
+_ROBUST_OPTIONS = ("maxlags", "use_correction", "groups", "time", "scale")
+# `resid` is unweighted, or correlated, so arch gets the shocks.
+_SHOCKS = 'arch_model(pc.adapt(fit).std_residuals, mean="Zero"{})'
+
+
+class OlsBackend(StatsmodelsBackend):
+    """OLS, which can take further regressors."""
+
+    results = RegressionResults
+
+    def specification(self, model: Any) -> Specification:
+        """Find a constant and a trend in the design matrix."""
+        spec, design = super().specification(model), model.design[model.startup :]
+        straight = np.isclose(np.diff(design, 2, axis=0), 0).all(axis=0) & design.any(axis=0)
+        powers = {int(moves) for moves in np.ptp(design[:, straight], axis=0) > 0}
+        return replace(spec, trend=frozenset(powers), season=spec.period)
+
+    def instead(self, change: Change) -> str | None:
+        """Send correlated errors to ARIMA."""
+        if isinstance(change, AddSeason):
+            return f"a dummy for each of the {change.period} seasons"
+        if change.kind == "ar":
+            order = as_order(change.on(self.spec).ar), 0, 0
+            return f"AR terms for the errors, ARIMA(y, exog=x, order={order})"
+        return super().instead(change)
+
+    def regressors(self) -> Array:
+        """Return the design matrix."""
+        return self.model.design
+
+    def data(self, fit: Any, change: Change) -> tuple[Any, Any]:
+        """Return the changed data. A regressor in time skips the rows that were dropped."""
+        y, x, kept = (
+            fit.model.data.orig_endog,
+            fit.model.data.orig_exog,
+            ~np.isnan(self.model.endog),
+        )
+        times = np.arange(1 - len(kept), 1)
+        return changed_data(change, y, x, times if len(y) == len(kept) else times[kept])
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit by least squares, with the same robust covariance."""
+        given = getattr(fit, "cov_kwds", None) or {}
+        robust = {name: given[name] for name in _ROBUST_OPTIONS if name in given} or None
+        return OLS(*self.data(fit, change)).fit(
+            cov_type=fit.cov_type, cov_kwds=robust, use_t=fit.use_t
+        )
+
+
+class WlsBackend(OlsBackend):
+    """WLS, whose weights would not suit logs."""
+
+    takes, garch = (AddRegressors,), _SHOCKS
+    elsewhere = {"log": "weights that fall with the square of the level"}
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit with the same weights."""
+        return WLS(*self.data(fit, change), fit.model.weights).fit()
+
+
+class GlsarBackend(OlsBackend):
+    """GLSAR."""
+
+    garch, names = _SHOCKS, {"ar": "iterative_fit() with more AR terms"}
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the order of the errors."""
+        return {"rho": max(spec.ar, default=0)}
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Estimate rho, unless it was given and stays."""
+        if options or self.model.fitdf:
+            return GLSAR(
+                *self.data(fit, change), options.get("rho", fit.model.order)
+            ).iterative_fit()
+        return GLSAR(*self.data(fit, change), fit.model.rho).fit()
+
+
+class AutoRegBackend(OlsBackend):
+    """AutoReg."""
+
+    results, forecasts = AutoRegResults, True
+
+    def arguments(self, spec: Specification) -> dict[str, Any]:
+        """Return the lags, the trend and any seasonal dummies, which span a constant."""
+        trend = trend_argument(spec.trend | {0} if self.spec.season else spec.trend)
+        season = {"seasonal": True, "period": spec.season} if spec.season else {}
+        return {"lags": as_order(spec.lags), "trend": trend, **season}
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Fit by least squares."""
+        model, data = fit.model, fit.model.data
+        own = {name: getattr(model, name) for name in ("trend", "seasonal", "period")}
+        options = {"lags": model.ar_lags, **own, **options}
+        longest = np.max(options["lags"] or 0)
+        if model.hold_back is not None and model.hold_back > max(longest, model._maxlag):
+            options["hold_back"] = model.hold_back
+        if model._user_deterministic:
+            options |= _joined_terms(model.deterministic, options)
+        if isinstance(model, ARDL):
+            y, fixed = changed_data(change, data.orig_endog, data.orig_fixed)
+            new = ARDL(y, exog=data.orig_exog, order=model.dl_lags or None, fixed=fixed, **options)
+        else:
+            y, x = changed_data(change, data.orig_endog, data.orig_exog)
+            new = AutoReg(y, exog=x, **options)
+        return new.fit(use_t=fit.use_t)
+
+    def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
+        """Return the mean and its interval."""
+        if not fit.model._index_dates:  # it would take such labels for positions
+            fit = fit.apply(fit.model.endog, fit.model.exog)
+        predicted = fit.get_prediction(self.rows, self.rows + steps - 1, exog_oos=exog)
+        return forecast_frame(predicted.predicted_mean, predicted.conf_int(alpha=alpha))
+
+
+class ArdlBackend(AutoRegBackend):
+    """ARDL, whose forecasts would need two kinds of regressor."""
+
+    forecasts = False
+
+
+def _joined_terms(process: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Move a new trend or season into the user's own deterministic terms, as AutoReg requires."""
+    terms = list(process.terms)
+    terms += [TimeTrend.from_string(options["trend"])] if options["trend"] != "n" else []
+    terms += [Seasonality(options["period"])] if options["seasonal"] else []
+    if len(terms) > len(process.terms):
+        unique = dict.fromkeys(terms)
+        process = DeterministicProcess(process.index, additional_terms=list(unique), drop=True)
+    return {"deterministic": process, "trend": "n", "seasonal": False}

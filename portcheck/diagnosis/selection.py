@@ -1,0 +1,280 @@
+"""Choose the causes of a rejection by forward selection.
+
+The looks decide whether something is wrong, and the gains what to say first. The significant
+finding with the largest gain is taken out of a working model, the looks run again on what is left,
+and so on: for the causes in the mean, then for those in the variance, then for the distribution.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from portcheck.adapters.backend import Backend, Remedy, backend_of
+from portcheck.diagnosis import tuning
+from portcheck.diagnosis.events import event_findings
+from portcheck.diagnosis.questions import Question, leading
+from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.looks import unasked
+from portcheck.looks.look import Evidence, Finding, Stage
+from portcheck.looks.samples import FitSample, sample_of_working
+from portcheck.model.adapter import FEWEST_OBSERVATIONS, residuals_of
+from portcheck.model.batch import accelerated
+from portcheck.model.changes import AddEvent, Change
+from portcheck.model.working import Step, WorkingModel
+from portcheck.reporting.report import holm
+
+
+class Option(NamedTuple):
+    """One answer to a finding. `rise` is in log-likelihood a row, less its new parameters."""
+
+    change: Change
+    remedy: Remedy
+    rise: float = math.nan
+    fit: WorkingModel | None = None
+
+
+class Cause(NamedTuple):
+    """A finding that is named, its options with the best first, and the causes taken out before."""
+
+    finding: Finding
+    options: list[Option]
+    questions: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()
+
+    @property
+    def rise(self) -> float:
+        """The rise of the best option; minus infinity if it is unknown."""
+        return -math.inf if math.isnan(rise := self.options[0].rise) else rise
+
+    @property
+    def priority(self) -> float:
+        """The rise, with more weight for a cause that others imitate."""
+        return self.rise * self.finding.precedence
+
+    @property
+    def kind(self) -> str:
+        """The kind of the best option."""
+        return self.options[0].change.kind
+
+    @property
+    def of_forecasts(self) -> bool:
+        """Whether its gain is a fall in the one-step errors, and not in part a better variance."""
+        return self.finding.stage is Stage.MEAN and self.kind not in ("log", "multiplicative")
+
+
+class Explained(NamedTuple):
+    """The causes without which a rejected question passes, and its p-value then."""
+
+    causes: tuple[str, ...]
+    pvalue: float
+
+
+def options_for(
+    finding: Finding, backend: Backend, fit: WorkingModel | None = None
+) -> list[Option]:
+    """Return the changes that suit the model: those specific to its library, if there are any.
+
+    The finding's preferred change leads unless another gains clearly more. The rest follow by
+    their gain, if they have one.
+    """
+    suited = [(change, remedy) for change in finding.repairs if (remedy := backend.remedy(change))]
+    suited = [pair for pair in suited if pair[1].specific] or suited
+    options = [_tried(*pair, finding.repairs[pair[0]], fit) for pair in suited]
+    known = sorted((each for each in options if each.fit is not None), key=lambda each: -each.rise)
+    if fit is not None and known:
+        floor = known[0].rise - tuning.MARGIN / fit.tested.sum()
+        first = next(each for each in options if each.rise >= floor)
+        options = [first, *(each for each in known if each.rise > 0)]
+    distinct: dict[str, Option] = {}
+    for each in options:
+        distinct.setdefault(repr(each.remedy.arguments or each.change.kind), each)
+    return list(distinct.values())[: tuning.MOST_CHANGES]
+
+
+def _tried(change: Change, remedy: Remedy, step: Step | None, fit: WorkingModel | None) -> Option:
+    if fit is None or step is None:
+        return Option(change, remedy)
+    try:
+        new = fit.after(step)
+        rise = new.rise(fit) if new.tested.sum() >= FEWEST_OBSERVATIONS else math.nan
+    except (PortcheckError, np.linalg.LinAlgError):  # the model is not defined on that series
+        return Option(change, remedy)
+    return Option(change, remedy, rise, new) if math.isfinite(rise) else Option(change, remedy)
+
+
+def select_causes(
+    questions: Mapping[str, Question],
+    sample: FitSample,
+    rejected: Sequence[str],
+    events: pd.DataFrame | None,
+    alpha: float,
+) -> tuple[list[Cause], dict[str, Explained]]:
+    """Return the causes, the largest gain first, and the rejected questions that they explain."""
+    model = sample.model
+    with np.errstate(all="ignore"):  # a change that fails has no finite gain, and is passed over
+        search = _Search(questions, sample, rejected, events, alpha)
+        # In a volatility model the stages are one, so that heavy tails compete with the events.
+        stages = [[*Stage]] if residuals_of(model).volatile else [[each] for each in Stage]
+        chosen = [search.select(each) for each in stages]
+    causes = list(heapq.merge(*chosen, key=lambda cause: -cause.priority))
+    # Whatever else may gain more, a rejected model is first told why it was rejected.
+    if answers := [index for index, cause in enumerate(causes) if cause.questions]:
+        causes.insert(0, causes.pop(answers[0]))
+    return causes, search.explained
+
+
+def _best(found: Sequence[Cause], nobs: int) -> Cause:
+    """Return the cause with the largest rise, less a charge for the alternatives searched.
+
+    A term that imitates a step or a season can gain more than it does. So the step or the season
+    goes first if it accounts for enough of that gain, unless its rival is a trend.
+    """
+
+    def charged(cause: Cause) -> float:
+        return cause.rise - math.log(cause.finding.searched) / nobs
+
+    best = max(found, key=charged)
+    imitated = [each for each in found if each.finding.precedence > 1 and each.priority > best.rise]
+    return max(imitated, key=charged) if imitated and best.kind != "trend" else best
+
+
+class _Search:
+    """The state of a forward selection: what is left, and what has been named."""
+
+    def __init__(
+        self,
+        questions: Mapping[str, Question],
+        sample: FitSample,
+        rejected: Sequence[str],
+        events: pd.DataFrame | None,
+        alpha: float,
+    ) -> None:
+        model, self.questions, self.original = sample.model, questions, sample
+        self.backend, self.unanswered = backend_of(model), list(rejected)
+        self.events = (
+            [] if events is None else list(event_findings(model, events, bool(rejected), alpha))
+        )
+        self.named: list[Option] = []
+        self.out: tuple[str, ...] = ()
+        self.explained: dict[str, Explained] = {}
+        needed = sample.joint is None and (rejected or self.events or unasked.tails(model))
+        fit = WorkingModel.of(accelerated(model)) if needed else None
+        seasons = next((each.seasons for each in questions.values()), ())
+        self.evidence = Evidence(model, self.backend.spec, fit, sample, seasons, {}, [], alpha)
+        self.pvalues: dict[str, float] = {}
+        if rejected or self.events:
+            evidence, self.pvalues = self._asked(self.evidence)
+            self.evidence = evidence._replace(rejected=list(rejected))
+
+    def select(self, stages: Sequence[Stage]) -> list[Cause]:
+        """Name the best cause and take it out, until none is left."""
+        causes: list[Cause] = []
+        while len(causes) < tuning.MOST_CAUSES and (found := list(self._candidates(stages))):
+            best = _best(found, self.original.nobs)
+            self.named += best.options
+            if (cause := self._taken_out(best)) is not None:
+                causes.append(cause)
+        return causes
+
+    def _findings(self) -> Iterator[tuple[Finding, str | None, bool]]:
+        """Yield each finding, its question, and whether it must be named for want of another."""
+        evidence = self.evidence
+        for key in evidence.rejected:
+            results, looks = evidence.results[key], self.questions[key].every_look
+            first = leading(results)
+            for name, result in results.items():
+                if result.pvalue <= evidence.alpha or (name == first and self.unanswered == [key]):
+                    for finding in looks[name].findings(result, evidence):
+                        yield finding, key, key in self.unanswered and name == first
+        yield from ((finding, "variance", False) for finding in unasked.logs(evidence))
+        yield from ((finding, None, False) for finding in unasked.distribution(evidence))
+        for finding in self.events:  # the search has tested them, unless other causes are out
+            yield (finding if self.out else finding._replace(least=-math.inf)), None, False
+
+    def _candidates(self, stages: Sequence[Stage]) -> Iterator[Cause]:
+        """Yield the findings that gain enough, with the options that have not been named."""
+        named, seen = [each.change for each in self.named], {}
+        said = [(each.remedy.words, each.remedy.arguments) for each in self.named]
+        for finding, key, needed in self._findings():
+            if finding.stage not in stages or next(iter(finding.repairs), None) in named:
+                continue
+            if (changes := tuple(finding.repairs)) not in seen:
+                seen[changes] = options_for(finding, self.backend, self.evidence.fit)
+            options = [
+                each
+                for each in seen[changes]
+                if not any(
+                    each.remedy.words == words or each.remedy.arguments == arguments != {}
+                    for words, arguments in said
+                )
+            ]
+            if not options or options[0] is not seen[changes][0]:
+                continue
+            cause = Cause(
+                finding, options, (key,) if key else (), self.out if finding.conditional else ()
+            )
+            needed &= not self.out or cause.options[0].fit is None
+            if needed or cause.rise * self.original.nobs > finding.least:
+                yield cause
+
+    def _taken_out(self, cause: Cause) -> Cause | None:
+        """Ask again without the cause; return it with the question that it bears on."""
+        before, fit = self.evidence, cause.options[0].fit
+        self.unanswered = [key for key in self.unanswered if key not in cause.questions]
+        try:
+            if fit is None or self.original.span > 1:
+                raise NotApplicableError("The looks cannot run on what is left.")
+            fit = fit if self.backend.spec.volatility else fit.reestimated()
+            after, pvalues = self._asked(
+                before._replace(fit=fit, sample=sample_of_working(fit, self.original))
+            )
+        except PortcheckError:  # so its question counts as answered
+            self.evidence = before._replace(
+                rejected=[key for key in before.rejected if key not in cause.questions]
+            )
+            return None if cause.finding.doubtful else cause
+        if isinstance(cause.options[0].change, AddEvent) or not (
+            cause.questions or cause.finding.conditional
+        ):
+            relief = {key: pvalues[key] / max(self.pvalues[key], 1e-300) for key in before.rejected}
+            passing = [
+                key for key in relief if not (cause.finding.doubtful and key in after.rejected)
+            ]
+            key = max(passing, key=relief.__getitem__, default=None)
+            if key is not None and relief[key] > tuning.RELIEF:
+                cause = cause._replace(questions=(key,))
+            elif cause.finding.doubtful:
+                return None
+        self.evidence, self.pvalues, self.out = (
+            after,
+            pvalues,
+            (*self.out, *filter(None, [cause.finding.cause])),
+        )
+        for key in self.unanswered:
+            if key in after.rejected:
+                self.explained.pop(key, None)
+            else:
+                self.explained.setdefault(key, Explained(self.out, pvalues[key]))
+        return cause
+
+    def _asked(self, evidence: Evidence) -> tuple[Evidence, dict[str, float]]:
+        """Run the looks. A question that has no answer yet stays rejected below the plain level."""
+        results, pvalues = {}, {}
+        for key, question in self.questions.items():
+            scores = question.examine(evidence.sample)
+            results[key], pvalues[key] = (
+                question.results(scores, evidence.model),
+                float(question.pvalue(scores)),
+            )
+        pvalues = {key: 1.0 if math.isnan(pvalue) else pvalue for key, pvalue in pvalues.items()}
+        adjusted = holm(list(pvalues.values()), [each.weight for each in self.questions.values()])
+        rejected = [
+            key
+            for key, pvalue in zip(pvalues, adjusted, strict=True)
+            if (pvalues[key] if key in self.unanswered else pvalue) <= evidence.alpha
+        ]
+        return evidence._replace(results=results, rejected=rejected), pvalues

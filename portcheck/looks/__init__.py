@@ -1,0 +1,1 @@
+"""The looks, a file for each family. A look holds its test, weight, words and changes."""
