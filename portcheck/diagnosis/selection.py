@@ -86,7 +86,8 @@ def options_for(
     options = [_tried(*pair, finding.repairs[pair[0]], fit) for pair in suited]
     known = sorted((each for each in options if each.fit is not None), key=lambda each: -each.rise)
     if fit is not None and known:
-        floor = known[0].rise - tuning.MARGIN / fit.tested.sum()
+        best = known[0].rise
+        floor = min(max(best / finding.precedence - tuning.MARGIN / fit.tested.sum(), 0), best)
         first = next(each for each in options if each.rise >= floor)
         options = [first, *(each for each in known if each.rise > 0)]
     distinct: dict[str, Option] = {}

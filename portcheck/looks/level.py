@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from portcheck.looks.lags import arma_repairs, damped_trend, garch, slower_garch
-from portcheck.looks.look import DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
+from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
 from portcheck.looks.patterns import Pattern, variance_share
 from portcheck.looks.samples import FitSample
 from portcheck.looks.seasons import harmonic_repair, seasonal_finding
@@ -171,7 +171,8 @@ class Bias(DefaultLook):
         elif change.on(spec) == spec:
             change = changes.Reconsider("estimating the model again, with these rows")
         words = f"The forecasts are too {'low' if size > 0 else 'high'} by {abs(size):g} on average"
-        yield Finding("the bias", words, {change: lambda fit: fit.with_regressors(fit.tested)})
+        repairs: dict[Change, Step] = {change: lambda fit: fit.with_regressors(fit.tested)}
+        yield Finding("the bias", words, repairs, precedence=SLOW)
 
 
 class Scale(DefaultLook):

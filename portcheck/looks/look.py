@@ -37,6 +37,10 @@ PAIRS: dict[str, Pair] = {
     "nonlinearity": ("level", "abs"),
 }
 
+# One step ahead a seasonal pattern or a drift can gain little, and yet decide the forecasts of a
+# year. It leads unless a rival gains this many times as much; chosen on a quarter of M3's months.
+SLOW = 4.0
+
 
 class Setting(NamedTuple):
     """What the built-in looks of a question are chosen from. `capped` if the user set `lags`."""

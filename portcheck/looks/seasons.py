@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from portcheck.looks.look import DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
+from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
 from portcheck.looks.patterns import Pattern, variance_share
 from portcheck.model import changes
 from portcheck.model.adapter import residuals_of
@@ -20,9 +20,6 @@ from portcheck.reporting.result import TestResult
 # Beyond the first period a few harmonics cost far less than dummies, and beyond the second a
 # state-space model with a seasonal difference is too large to fit.
 _LONG, _TOO_LONG, _HARMONICS = 24, 52, 6
-# One step ahead a seasonal pattern can gain little, and yet decide the forecasts of a year. So it
-# is always named, and leads unless a rival gains this many times as much; chosen on M3's months.
-_PRECEDENCE = 4.0
 
 
 def looks(setting: Setting) -> Iterator[Look]:
@@ -158,7 +155,7 @@ def seasonal_finding(
         return Finding("the season", words, moving | fixed, panel="mean")
     panel = f"means {period}"
     return Finding(
-        "the season", words, fixed | moving, panel=panel, least=-math.inf, precedence=_PRECEDENCE
+        "the season", words, fixed | moving, panel=panel, least=-math.inf, precedence=SLOW
     )
 
 
