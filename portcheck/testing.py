@@ -76,12 +76,12 @@ def check_statistic(statistic: Statistic | type[Statistic], *, replications: int
     if not isinstance(test, Statistic):
         raise TypeError(f"check_statistic takes a Statistic, not {type(test).__name__}.")
     replications, state = whole_number("replications", replications, 0), _dumps(vars(test))
-    for place, (name, sample) in enumerate(_applicable(test)):
+    for index, (name, sample) in enumerate(_applicable(test)):
         try:
             _check_one_fit(test, sample, state)
             models = enumerate(sample(range(replications), 1.0))
             results = (run_tests([_seeded(test, m, seed)], m)[0] for seed, m in models)
-            _require_level(r.pvalue for r in results if not (r.reason or (place and r.notes)))
+            _require_level(r.pvalue for r in results if not (r.reason or (index and r.notes)))
         except AssertionError as failure:
             raise AssertionError(f"{failure} (On {name}.)") from None
         state = _dumps(vars(test))  # making copies leaves caches on classes, which pickle too
@@ -368,15 +368,15 @@ def _check_shapes(model: ModelAdapter) -> None:
 
 def _check_causality(model: ModelAdapter) -> None:
     """Move one value. Its own mean and variance must move no more than the row before."""
-    place = 3 * model.nobs // 4
-    deviation = np.sqrt(model.variance[place])
+    index = 3 * model.nobs // 4
+    deviation = np.sqrt(model.variance[index])
     y = model.endog.copy()
-    y[np.arange(len(y))[residuals_of(model).rows][place]] += deviation / 2
+    y[np.arange(len(y))[residuals_of(model).rows][index]] += deviation / 2
     mean, variance = moved(model, y)._tested_moments(model.params)
     fitted = model.endog[residuals_of(model).rows] - model.residuals
     moves = (mean - fitted) / deviation, np.log(variance / model.variance)
     _require(
-        all(abs(move[place] - move[place - 1]) < 1e-3 for move in moves),
+        all(abs(move[index] - move[index - 1]) < 1e-3 for move in moves),
         "Causality: the mean or variance of a row depends on that row's own value.",
     )
 
@@ -386,8 +386,8 @@ def _check_derivatives(model: ModelAdapter) -> None:
     units = np.sqrt(model.variance)[:, None], model.variance[:, None]
     truth = np.vstack(
         [
-            slopes[residuals_of(model).rows] / unit
-            for slopes, unit in zip(numerical, units, strict=True)
+            jacobian[residuals_of(model).rows] / unit
+            for jacobian, unit in zip(numerical, units, strict=True)
         ]
     )
     own = np.vstack([model.mean_derivatives / units[0], model.variance_derivatives / units[1]])

@@ -25,8 +25,8 @@ def b1(rng, count, n, kind="normal", strength=0.3):
 
 def b2(rng, count, n, kind="normal", strength=0.4):
     """An AR(1) with a random coefficient, which is normal whatever the shocks."""
-    slopes = 0.2 + strength * _draw(rng, count, n, "normal")
-    return _autoregression(_draw(rng, count, n, kind), lambda z, _, t: slopes[t] * z)
+    jacobian = 0.2 + strength * _draw(rng, count, n, "normal")
+    return _autoregression(_draw(rng, count, n, kind), lambda z, _, t: jacobian[t] * z)
 
 
 def b3(rng, count, n, kind="normal"):

@@ -29,19 +29,19 @@ class FittedValues(ModelAdapter):
     ----------
     y, fitted : array_like
         The series and its one-step forecasts. Leading rows with no forecast are start-up rows.
-    slopes : ndarray, optional
+    jacobian : ndarray, optional
         The derivatives of the forecasts by the estimated parameters, or any basis of them.
     response : pair of array_like, optional
         The polynomials a and b by which a change in the series moves the errors:
         b(B) de = a(B) dy.
     moving : int, optional
-        How many of the slopes, counted from the last, depend on the series.
+        How many of the derivatives, counted from the last, depend on the series.
     fitdf : int, optional
-        How many ARMA coefficients were estimated besides, with no known slopes.
+        How many ARMA coefficients were estimated besides, with no known derivatives.
 
     Notes
     -----
-    Its parameters are the distance from the fit along each slope, and then the error variance.
+    Its parameters are the distance from the fit along each derivative, and then the error variance.
     """
 
     def __init__(
@@ -51,7 +51,7 @@ class FittedValues(ModelAdapter):
         name: str,
         traits: Traits,
         *,
-        slopes: Array | None = None,
+        jacobian: Array | None = None,
         response: tuple[ArrayLike, ArrayLike] = ([1.0], [1.0]),
         moving: int = 0,
         fitdf: int = 0,
@@ -63,10 +63,10 @@ class FittedValues(ModelAdapter):
         if not len(known := np.flatnonzero(~np.isnan(errors))):
             raise PortcheckError(f"{name} has no fitted values. Check that its fit succeeded.")
         startup = max(startup, int(known[0] - np.isnan(values).argmin()))
-        self._slopes = np.empty((len(values), 0)) if slopes is None else np.nan_to_num(slopes)
+        self._jacobian = np.empty((len(values), 0)) if jacobian is None else np.nan_to_num(jacobian)
         self._series, self._errors, self._response = values, errors, response
         self.traits = traits
-        super().__init__(y, np.zeros(self._slopes.shape[1] + 1), startup=startup, name=name)
+        super().__init__(y, np.zeros(self._jacobian.shape[1] + 1), startup=startup, name=name)
         self.fitdf, self._moving = fitdf + min(moving, 1), moving
         self._record(warnings=tuple(notes), unknown_fitdf=fitdf, classical=not moving)
         self.param_names[-1] = "sigma2"
@@ -87,19 +87,19 @@ class FittedValues(ModelAdapter):
 
     @cached_property
     def _exogenous(self) -> Array:
-        """Flag the slopes, but for those that follow the series."""
-        return np.arange(len(self.params)) < self._slopes.shape[1] - self._moving
+        """Flag the derivatives, but for those that follow the series."""
+        return np.arange(len(self.params)) < self._jacobian.shape[1] - self._moving
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the fitted values, moved by any change in the series or the parameters."""
         errors = self._errors + lfilter(*self._response, np.nan_to_num(y - self._series))
-        return y - errors + self._slopes @ params[:-1], params[-1]
+        return y - errors + self._jacobian @ params[:-1], params[-1]
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
-        """Return the slopes, and a one for the variance."""
-        slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[0, :, :-1], slopes[1, :, -1] = self._slopes, 1.0
-        return slopes[0], slopes[1]
+        """Return the derivatives, and a one for the variance."""
+        jacobian = np.zeros((2, len(self.endog), len(params)))
+        jacobian[0, :, :-1], jacobian[1, :, -1] = self._jacobian, 1.0
+        return jacobian[0], jacobian[1]
 
     def simulate(self, shocks: Array) -> Array:
         """Feed the change in the errors back through the response."""
@@ -116,8 +116,8 @@ def _filtered(y: Any, polynomial: Array, name: str, traits: Traits, drift: bool)
         errors += polynomial[lag] * np.append(np.full(lag, np.nan), values)[: len(values)]
     known = errors[~np.isnan(errors)]
     fitted = values - errors + (known.mean() if drift and len(known) else 0.0)
-    slopes = np.ones((len(values), int(drift)))
-    return FittedValues(y, fitted, name, traits, slopes=slopes, response=(polynomial, [1.0]))
+    jacobian = np.ones((len(values), int(drift)))
+    return FittedValues(y, fitted, name, traits, jacobian=jacobian, response=(polynomial, [1.0]))
 
 
 def naive(y: Any, name: str, period: int = 1, *, drift: bool = False) -> FittedValues:
@@ -140,10 +140,10 @@ def window_mean(y: Any, name: str, window: int, period: int = 1) -> FittedValues
 def overall_mean(y: Any, name: str, period: int = 1) -> FittedValues:
     """Return the model that forecasts the mean of the series, or of each of its seasons."""
     values = as_series(y, "The series")
-    means = np.array([np.nanmean(values[place::period]) for place in range(period)])
-    slopes = dummies(len(values), period)
+    means = np.array([np.nanmean(values[index::period]) for index in range(period)])
+    jacobian = dummies(len(values), period)
     traits = Traits("baseline", period=season(period))
-    return FittedValues(y, slopes @ means, name, traits, slopes=slopes)
+    return FittedValues(y, jacobian @ means, name, traits, jacobian=jacobian)
 
 
 def dummies(rows: int, period: int) -> Array:

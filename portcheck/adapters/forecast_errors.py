@@ -107,7 +107,7 @@ class ForecastErrors(ModelAdapter):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         """Warnings about the errors; the default report takes out the one on overlap."""
-        return (*super()._notes, *[_OVERLAP] * (self._origin.span > 1))
+        return (*super()._notes, _OVERLAP) if self._origin.span > 1 else super()._notes
 
     def moments(self, params: Array, y: Array) -> tuple[ArrayLike, ArrayLike]:
         """Return the forecasts, and the given variance or else the mean squared error."""

@@ -135,9 +135,9 @@ class PowerGARCHAdapter(ModelAdapter, HasArmaForm):
         by_resid = conditional_derivatives(
             self.lags, params[None, :-1], self.endog, self.regressors
         )
-        slopes = np.zeros((2, self.nobs, len(params)))
-        slopes[0, :, :-1], slopes[1, :, -1] = -by_resid[1][0].T, 1.0
-        return slopes[0], slopes[1]
+        jacobian = np.zeros((2, self.nobs, len(params)))
+        jacobian[0, :, :-1], jacobian[1, :, -1] = -by_resid[1][0].T, 1.0
+        return jacobian[0], jacobian[1]
 
     def arma_form(self) -> ArmaForm:
         """Return the model as a regression on a constant with ARMA errors."""

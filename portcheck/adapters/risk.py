@@ -87,23 +87,23 @@ class RiskForecasts(ModelAdapter):
             np.clip(self.pit, self.pit[self.pit > 0].min(initial=_EDGE), 1 - _EDGE)
         )
 
-    def drift(self, probabilities: Array, weights: Array) -> Array:
+    def derivative(self, probabilities: Array, weights: Array) -> Array:
         """Return how the errors of estimation move the sum of weights times P(pit < p).
 
-        There is a row a day, and a column for each independent standard normal error. By the
-        parameters, P(pit < p) has the slope f(q) (A + q B) less that of F(q), at the quantile q.
+        There is a row a day, and a column for each independent standard normal error. At the
+        quantile q, the derivative of P(pit < p) is f(q) (A + q B) less that of F(q).
         """
         if self.source is None or self.uncertainty is None:
             return np.zeros((self.nobs, 0))
         density, shape = self.source.traits.density, residuals_of(self.source).shape
         quantiles = density.ppf(probabilities, shape)
-        heights = weights * np.exp(density.logpdf(quantiles, shape))
+        ordinates = weights * np.exp(density.logpdf(quantiles, shape))
         location, scale = (part[-self.nobs :] for part in self.source._sensitivities)
-        slopes = heights.sum() * location + heights @ quantiles * scale
-        for place, shift in enumerate(np.diag(_STEP * np.maximum(np.abs(shape), 1))):
+        jacobian = ordinates.sum() * location + ordinates @ quantiles * scale
+        for index, shift in enumerate(np.diag(_STEP * np.maximum(np.abs(shape), 1))):
             change = density.cdf(quantiles, shape + shift) - density.cdf(quantiles, shape - shift)
-            slopes[:, place - len(shape)] -= weights @ change / (2 * shift[place])
-        return slopes @ self.uncertainty
+            jacobian[:, index - len(shape)] -= weights @ change / (2 * shift[index])
+        return jacobian @ self.uncertainty
 
 
 def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:

@@ -137,7 +137,7 @@ class SmoothingAdapter(LibraryAdapter):
                 "values. Drop or fill the missing values, or fit ARIMA."
             )
         self.form, self._bounds, self.damped = form, bounds, "phi" in values
-        self.all_names = [*_ABSENT, *(f"season.{place}" for place in range(len(seasons))), "sigma2"]
+        self.all_names = [*_ABSENT, *(f"season.{index}" for index in range(len(seasons))), "sigma2"]
         errors = (as_series(y, "The series") - fitted) / (fitted if form[0] == "M" else 1.0)
         weights = (_ABSENT | dict(values)).values()
         self.values = np.array([*weights, *seasons, np.mean(np.square(errors))], dtype=float)
@@ -211,10 +211,10 @@ class SmoothingAdapter(LibraryAdapter):
 
         def objective(params: Array, _: Array) -> Local:
             model, size = moved(self, y, params[0]), params.shape[1]
-            if (height := model._log_likelihood()) == -np.inf:
+            if (loglik := model._log_likelihood()) == -np.inf:
                 return Local(np.array([np.inf]), np.zeros((1, size)), np.zeros((1, size, size)))
             curvature = model.nobs * model._equations.information
-            return Local(np.array([-height]), -model.score.sum(axis=0)[None], curvature[None])
+            return Local(np.array([-loglik]), -model.score.sum(axis=0)[None], curvature[None])
 
         rows, limits = self.constraints
         within = Constraints(rows, limits) if len(rows) else None

@@ -177,11 +177,11 @@ class TwoStepAdapter(ModelAdapter):
         errors, constant, volatility = self._errors(first, tail)
         by_first = _on_all_rows(first, first.mean_derivatives[:, self._kept])[self._times]
         by_mean = np.hstack([by_first, np.ones((len(errors), len(constant))) / self._factor])
-        by_variance = self.second.variance_slopes(volatility, errors, -self._factor * by_mean)
-        slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[0, self._times, : by_mean.shape[1]] = by_mean
-        slopes[1, self._times, : by_variance.shape[1]] = by_variance / self._factor**2
-        return slopes[0], slopes[1]
+        by_variance = self.second.variance_jacobian(volatility, errors, -self._factor * by_mean)
+        jacobian = np.zeros((2, len(self.endog), len(params)))
+        jacobian[0, self._times, : by_mean.shape[1]] = by_mean
+        jacobian[1, self._times, : by_variance.shape[1]] = by_variance / self._factor**2
+        return jacobian[0], jacobian[1]
 
     @cached_property
     def _equations(self) -> Equations:

@@ -21,7 +21,7 @@ _ROUND_STEPS = np.array(
         *(_HOUR * count for count in (1, 2, 3, 4, 6, 8, 12, 24, 168)),
     ]
 )
-# The share of rows that may lie off a calendar, or share a place on it.
+# The fraction of rows that may lie off a calendar, or share a position on it.
 _STRAYS = 0.05
 # A weekday, or a time of day, is closed if it has under this share of the rows of the busiest.
 _CLOSED = 0.2
@@ -38,11 +38,11 @@ class Calendar:
     periods : tuple of int
         The season lengths that the dates imply, in rows, shortest first.
     positions : ndarray
-        Each row's place on the regular calendar, from 0, so that ``positions % period`` is its
+        Each row's position on the regular calendar, from 0, so that ``positions % period`` is its
         season. They never fall; a repeated date, or a stray one such as a Saturday session, shares
-        its neighbour's place. Irregular dates are numbered in order.
+        its neighbour's position. Irregular dates are numbered in order.
     absent : int
-        The places that have no row. Closing hours, weekends and market holidays do not count.
+        The positions that have no row. Closing hours, weekends and market holidays do not count.
     repeated : int
         The rows that have the date of the row before.
     irregular : int
@@ -138,16 +138,16 @@ def _read(elapsed_bytes: bytes, wall_bytes: bytes, unit: int) -> Calendar:
     if repeated > _STRAYS * len(rows):
         return Calendar((), rows, repeated=repeated)
     steps = steps[steps != 0]
-    usual, share = _commonest(steps)
-    step = float(usual if share > 0.4 else np.median(steps)) * unit
+    usual, fraction = _commonest(steps)
+    step = float(usual if fraction > 0.4 else np.median(steps)) * unit
     nearest = _ROUND_STEPS[np.abs(_ROUND_STEPS / step - 1).argmin()]
-    if share < 0.9 and abs(nearest / step - 1) < 0.05:  # clocks jitter, and change for summer
+    if fraction < 0.9 and abs(nearest / step - 1) < 0.05:  # clocks jitter, and change for summer
         step = float(nearest)
     # Nanoseconds since the midnight before the first row; floats hold any span of years.
     first_day = wall[0] // (_DAY // unit)
     clock = (wall - first_day * (_DAY // unit)) * float(unit)
     found = None
-    if step > 12 * _DAY and not (step % _WEEK == 0 and share > 0.8):
+    if step > 12 * _DAY and not (step % _WEEK == 0 and fraction > 0.8):
         days = (wall // (_DAY // unit)).astype("datetime64[D]")
         # In another time zone, or moved off a weekend, the first of a month may fall in the last.
         tries = (_by_months(days + shift, step) for shift in (0, 7))
@@ -165,7 +165,7 @@ def _read(elapsed_bytes: bytes, wall_bytes: bytes, unit: int) -> Calendar:
     return Calendar(found[0], positions, found[2], repeated)
 
 
-# The seasons, each row's place, and the number of absent places.
+# The seasons, each row's position, and the number of absent positions.
 _Placed = tuple[tuple[int, ...], Array, int]
 
 
@@ -175,13 +175,13 @@ def _commonest(values: Array) -> tuple[Any, float]:
     return distinct[counts.argmax()], counts.max() / len(values)
 
 
-def _skipped(places: Array) -> int:
-    return int(np.maximum(np.diff(places) - 1, 0).sum())
+def _skipped(positions: Array) -> int:
+    return int(np.maximum(np.diff(positions) - 1, 0).sum())
 
 
-def _follows(places: Array, repeated: int) -> bool:
-    """Say whether most rows are one place on from the last, and few share a place."""
-    moves = np.diff(places)
+def _follows(positions: Array, repeated: int) -> bool:
+    """Say whether most rows are one position on from the last, and few share a position."""
+    moves = np.diff(positions)
     return bool(np.mean(moves == 1) >= 0.5 and np.sum(moves < 1) - repeated <= _STRAYS * len(moves))
 
 
@@ -203,16 +203,16 @@ def _seasons(step: float) -> tuple[int, ...]:
 def _by_months(days: Array, step: float) -> _Placed | None:
     """Place dates that are half a month, or some whole months, apart."""
     months = days.astype("datetime64[M]")
-    places, in_year = months.astype(int), 12
+    positions, in_year = months.astype(int), 12
     if step < 20 * _DAY:
         day = (days - months).astype(int)
-        places, in_year = 2 * places + (day > np.mean(day)), 24
-    stride = int(_commonest(np.diff(places))[0])
-    if not stride or (np.diff(places) % stride).any():
+        positions, in_year = 2 * positions + (day > np.mean(day)), 24
+    stride = int(_commonest(np.diff(positions))[0])
+    if not stride or (np.diff(positions) % stride).any():
         return None
-    places //= stride
+    positions //= stride
     periods = (in_year // stride,) if in_year % stride == 0 and in_year > stride else ()
-    return periods, places, _skipped(places)
+    return periods, positions, _skipped(positions)
 
 
 def _by_sessions(clock: Array, step: float, first_day: int) -> _Placed | None:
@@ -226,25 +226,25 @@ def _by_sessions(clock: Array, step: float, first_day: int) -> _Placed | None:
     counts = np.bincount(slot, minlength=in_day)
     hours = (counts > _CLOSED * counts.max()) | (len(dates) < 3)
     spanned = np.bincount(np.arange(dates[0], dates[-1] + 1) % 7, minlength=7)
-    shares = np.bincount(day % 7, minlength=7) / np.maximum(spanned, 1)
+    fractions = np.bincount(day % 7, minlength=7) / np.maximum(spanned, 1)
     # In a short series only the weekend can be told from a day that happens to be absent.
     known = spanned >= np.array([3, 3, 3, 3, 3, 1, 1])
-    weekdays = (shares > _CLOSED * shares.max()) | ~known
+    weekdays = (fractions > _CLOSED * fractions.max()) | ~known
     if weekdays.all() and hours.all():
         return None
     in_week, in_session = int(weekdays.sum()), int(hours.sum())
     session = day // 7 * in_week + np.cumsum(weekdays)[day % 7] - 1
-    places = session * in_session + np.maximum(np.cumsum(hours)[slot] - 1, 0)
-    places = np.maximum.accumulate(
-        np.where(weekdays[day % 7], places, (session + 1) * in_session - 1)
+    positions = session * in_session + np.maximum(np.cumsum(hours)[slot] - 1, 0)
+    positions = np.maximum.accumulate(
+        np.where(weekdays[day % 7], positions, (session + 1) * in_session - 1)
     )
     # A holiday, or an early close, runs to the end of a session.
-    skips = np.maximum(np.diff(places) - 1, 0)
+    skips = np.maximum(np.diff(positions) - 1, 0)
     holidays = (np.diff(session) > 0) & (skips <= _LONGEST_HOLIDAY * in_session)
-    if skips[holidays].sum() > _MOST_HOLIDAYS * (places[-1] - places[0]) + 5 * in_session:
+    if skips[holidays].sum() > _MOST_HOLIDAYS * (positions[-1] - positions[0]) + 5 * in_session:
         holidays[:] = False
     periods = tuple(dict.fromkeys(size for size in (in_session, in_session * in_week) if size > 1))
-    return periods, places, int(skips[~holidays].sum())
+    return periods, positions, int(skips[~holidays].sum())
 
 
 def _days_and_slots(ticks: Array, in_day: int) -> tuple[Array, Array]:

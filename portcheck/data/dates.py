@@ -64,7 +64,7 @@ def _from_objects(values: Array, kind: str) -> pd.Index | None:
 
 def _from_levels(index: pd.MultiIndex) -> Reading:
     """Read the level that holds dates, with any level that holds the time of day."""
-    levels = [index.get_level_values(place) for place in range(index.nlevels)]
+    levels = [index.get_level_values(position) for position in range(index.nlevels)]
     named = {str(level.name).lower(): level for level in levels if level.dtype.kind in "iu"}
     if "quarter" in named and "month" not in named:
         named["month"] = 3 * named["quarter"] - 2
@@ -111,10 +111,10 @@ def time_order(labels: Any, what: str) -> Array | None:
     if dates.hasnans:
         if dates is not labels and dates.dropna().is_monotonic_increasing:
             return None  # a stray label among dates that are in order
-        place = int(dates.isna().argmax())
+        position = int(dates.isna().argmax())
         raise PortcheckError(
-            f"{what} has a missing time, or one that cannot be read, at position {place} "
-            f"({np.asarray(labels, dtype=object)[place]!r}). Correct or drop that row."
+            f"{what} has a missing time, or one that cannot be read, at position {position} "
+            f"({np.asarray(labels, dtype=object)[position]!r}). Correct or drop that row."
         )
     rows = np.arange(len(dates))
     if _runs_forward(dates):
@@ -162,7 +162,7 @@ def _runs_forward(dates: pd.Index) -> bool:
 
 def _stacks(index: pd.MultiIndex, dates: pd.Index | None) -> bool:
     """Say whether one level tells several series apart, while another is their time."""
-    levels = [index.get_level_values(place) for place in range(index.nlevels)]
+    levels = [index.get_level_values(position) for position in range(index.nlevels)]
     varied = [level for level in levels if level.nunique() > 1]
     if len(varied) < 2:
         return False

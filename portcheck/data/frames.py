@@ -47,46 +47,48 @@ def has_roles(frame: pd.DataFrame) -> bool:
 
 
 def time_columns(frame: pd.DataFrame) -> list[int]:
-    """Return the places of the columns that hold times, the likeliest first.
+    """Return the positions of the columns that hold times, the likeliest first.
 
     They hold dates, or are named as times are and hold numbers that count along the rows.
     """
     dated, counted = [], []
     floats = [dtype == np.dtype(float) for dtype in frame.dtypes]
-    for place, name in enumerate(frame.columns):
+    for position, name in enumerate(frame.columns):
         named = bool(_TIME_NAMES.fullmatch(str(name).lower()))
-        if floats[place] and not named:
+        if floats[position] and not named:
             continue
-        column = frame.iloc[:, place]
+        column = frame.iloc[:, position]
         if as_dates(column) is not None:
-            dated.append(place)
+            dated.append(position)
         elif named and column.dtype.kind in "iuf" and _counts(column):
-            counted.append(place)
+            counted.append(position)
     names = [str(name).lower() for name in frame.columns]
-    dated.sort(key=lambda place: (names[place] not in _USUAL_TIMES, names[place] == "cutoff"))
-    counted.sort(key=lambda place: names[place] in ("", "index", "unnamed: 0"))
+    dated.sort(
+        key=lambda position: (names[position] not in _USUAL_TIMES, names[position] == "cutoff")
+    )
+    counted.sort(key=lambda position: names[position] in ("", "index", "unnamed: 0"))
     return dated + counted or _grid_time(frame) or _counter(frame)
 
 
 def _counter(frame: pd.DataFrame) -> list[int]:
     """Find whole numbers, of any name, that rise or fall by one fixed step."""
-    for place, dtype in enumerate(frame.dtypes if len(frame) > 3 else ()):
+    for position, dtype in enumerate(frame.dtypes if len(frame) > 3 else ()):
         if dtype.kind in "iu":
-            moves = np.diff(frame.iloc[:, place].to_numpy(float, na_value=np.nan))
+            moves = np.diff(frame.iloc[:, position].to_numpy(float, na_value=np.nan))
             if moves[0] and (moves == moves[0]).all():
-                return [place]
+                return [position]
     return []
 
 
 def _grid_time(frame: pd.DataFrame) -> list[int]:
     """Find whole numbers, of any name, that form a grid of series and times with another column."""
     keys = {
-        place: frame.iloc[:, place]
-        for place, dtype in enumerate(frame.dtypes)
+        position: frame.iloc[:, position]
+        for position, dtype in enumerate(frame.dtypes)
         if dtype.kind in "iuOU"
     }
     found = []
-    for place, column in keys.items():
+    for position, column in keys.items():
         if column.dtype.kind in "OU" or names_series(column.name) or not _counts(column):
             continue
         count = column.nunique()
@@ -95,9 +97,9 @@ def _grid_time(frame: pd.DataFrame) -> list[int]:
             and not pd.MultiIndex.from_arrays([column, other]).has_duplicates
             for other in keys.values()
         ):
-            found.append(place)
+            found.append(position)
     # Where both would do, the series come one after another.
-    return sorted(found, key=lambda place: keys[place].is_monotonic_increasing)[:1]
+    return sorted(found, key=lambda position: keys[position].is_monotonic_increasing)[:1]
 
 
 def _counts(column: pd.Series) -> bool:
@@ -113,34 +115,35 @@ def _counts(column: pd.Series) -> bool:
     return bool(np.allclose(steps, steps[0]) and np.mean(counts == counts.max()) > 0.3)
 
 
-def time_labels(frame: pd.DataFrame, place: int) -> tuple[pd.Index, list[int]]:
-    """Return a time column as an index, and the places of the columns that went into it.
+def time_labels(frame: pd.DataFrame, position: int) -> tuple[pd.Index, list[int]]:
+    """Return a time column as an index, and the positions of the columns that went into it.
 
     A date that repeats is joined with a column of times of day, and a year with its months.
     """
-    labels = pd.Index(frame.iloc[:, place])
+    labels = pd.Index(frame.iloc[:, position])
     if not (labels[:1000].has_duplicates or labels.has_duplicates):
-        return labels, [place]
+        return labels, [position]
     names = [str(name).lower() for name in frame.columns]
     if isinstance(dates := as_dates(labels), pd.DatetimeIndex):
         for other in range(frame.shape[1]):
-            clock = None if other == place else time_of_day(frame.iloc[:, other])
+            clock = None if other == position else time_of_day(frame.iloc[:, other])
             if clock is not None and (dates == dates.normalize()).all():
-                return (dates + clock).rename(labels.name), [place, other]
-    elif names[place] in (units := ("year", "quarter", "month", "day", "hour")):
+                return (dates + clock).rename(labels.name), [position, other]
+    elif names[position] in (units := ("year", "quarter", "month", "day", "hour")):
         parts = [other for other, name in enumerate(names) if name in units]
         whole = frame.iloc[:, parts].astype(int, errors="ignore")
         if (dates := as_dates(pd.MultiIndex.from_frame(whole))) is not None:
             return dates, parts
-    return labels, [place]
+    return labels, [position]
 
 
 def label_columns(frame: pd.DataFrame) -> list[int]:
-    """Return the places of the columns of words or categories, as opposed to faulty numbers."""
+    """Return the positions of the columns of words or categories, as opposed to faulty numbers."""
     return [
-        place
-        for place, dtype in enumerate(frame.dtypes)
-        if dtype.kind in "OU" and (dtype.name == "category" or not _numeric(frame.iloc[:, place]))
+        position
+        for position, dtype in enumerate(frame.dtypes)
+        if dtype.kind in "OU"
+        and (dtype.name == "category" or not _numeric(frame.iloc[:, position]))
     ]
 
 
@@ -152,20 +155,22 @@ def _numeric(column: pd.Series) -> bool:
 
 
 def id_columns(frame: pd.DataFrame, times: pd.Index | None) -> list[int]:
-    """Return the places of the columns that tell stacked series apart; none if it is not long.
+    """Return the positions of the columns that tell stacked series apart; none if it is not long.
 
     `frame` holds no time column.
     """
     labels = label_columns(frame)
     whole = [
-        place
-        for place, (name, dtype) in enumerate(frame.dtypes.items())
-        if place not in labels and (dtype.kind in "iubO" or names_series(name))
+        position
+        for position, (name, dtype) in enumerate(frame.dtypes.items())
+        if position not in labels and (dtype.kind in "iubO" or names_series(name))
     ]
     candidates = [
-        place for place in labels + whole if 1 < frame.iloc[:, place].nunique() <= len(frame) / 2
+        position
+        for position in labels + whole
+        if 1 < frame.iloc[:, position].nunique() <= len(frame) / 2
     ]
-    candidates.sort(key=lambda place: not names_series(frame.columns[place]))
+    candidates.sort(key=lambda position: not names_series(frame.columns[position]))
     if not candidates:
         return []
     first = frame.iloc[:, candidates[0]]
@@ -175,15 +180,17 @@ def id_columns(frame: pd.DataFrame, times: pd.Index | None) -> list[int]:
     )
     if named and (times is None or not times.has_duplicates):
         return candidates[:1]
-    worded = [place for place in candidates if place in labels]
+    worded = [position for position in candidates if position in labels]
     if times is None or times.duplicated().mean() <= STACKED:
         turns = times is None or not one_way(times)
-        return [place for place in worded if turns and _in_blocks(frame.iloc[:, place])][:1]
+        return [position for position in worded if turns and _in_blocks(frame.iloc[:, position])][
+            :1
+        ]
     codes = pd.factorize(times)[0]
-    for places in [*([place] for place in candidates), worded, candidates[:2]]:
-        keys = frame.iloc[:, places].set_axis(range(len(places)), axis=1).assign(time=codes)
-        if places and keys.duplicated().mean() <= STACKED and _few(keys.iloc[:, :-1], codes):
-            return places
+    for positions in [*([position] for position in candidates), worded, candidates[:2]]:
+        keys = frame.iloc[:, positions].set_axis(range(len(positions)), axis=1).assign(time=codes)
+        if positions and keys.duplicated().mean() <= STACKED and _few(keys.iloc[:, :-1], codes):
+            return positions
     return candidates[:1] if named else worded[:1]
 
 

@@ -80,14 +80,18 @@ def labelled(values: Any, what: str) -> Any:
         times += used
     if len(set(times)) == frame.shape[1]:
         return frame
-    frame = frame.iloc[:, [place for place in range(frame.shape[1]) if place not in times]]
+    frame = frame.iloc[:, [position for position in range(frame.shape[1]) if position not in times]]
     if frame.shape[1] > 1:
         if id_columns(frame, labels if times or dated else None):
             raise stacked(what)
-        alone = [place for place in label_columns(frame) if frame.iloc[:, place].nunique() == 1]
+        alone = [
+            position for position in label_columns(frame) if frame.iloc[:, position].nunique() == 1
+        ]
         if "unique_id" in frame and frame["unique_id"].nunique() == 1:
             alone.append(frame.columns.get_loc("unique_id"))
-        frame = frame.iloc[:, [place for place in range(frame.shape[1]) if place not in alone]]
+        frame = frame.iloc[
+            :, [position for position in range(frame.shape[1]) if position not in alone]
+        ]
     return frame.set_axis(labels) if times else frame
 
 
@@ -124,12 +128,12 @@ def _floats(values: Any, what: str) -> Array:
             array = np.array(values, dtype=object)
         missing = missing | pd.isna(array)
         items = array[~missing]
-        if bad := [place for place, item in enumerate(items) if not is_number(item)]:
+        if bad := [position for position, item in enumerate(items) if not is_number(item)]:
             # One word in a file makes text of its whole column, so the word is the cell to name.
             words = pd.isna(pd.to_numeric(items[bad].astype(str), errors="coerce"))
-            place = bad[int(words.argmax())]
-            where = _where(np.argwhere(~missing)[place], values)
-            raise PortcheckError(f"{what} {fault(items[place], where)}")
+            position = bad[int(words.argmax())]
+            where = _where(np.argwhere(~missing)[position], values)
+            raise PortcheckError(f"{what} {fault(items[position], where)}")
         array = np.where(missing, np.nan, array.astype(object))
     floats = np.array(array, dtype=float, order="C")
     floats[missing] = np.nan

@@ -85,11 +85,11 @@ def flattened(frame: pd.DataFrame, names: Names = (None, None, None)) -> pd.Data
     if frame.columns.nlevels > 1:
         frame = frame.set_axis(frame.columns.to_flat_index(), axis=1)
     levels = {}
-    for place, name in enumerate(index.names):
-        level = index.get_level_values(place)
+    for position, name in enumerate(index.names):
+        level = index.get_level_values(position)
         wanted = index.nlevels > 1 or (name is not None and (name in given or level.has_duplicates))
         if (name is None or name not in frame) and (wanted or as_dates(level) is not None):
-            levels[f"level_{place}" if name is None else name] = level
+            levels[f"level_{position}" if name is None else name] = level
     if not levels:
         return frame
     return pd.concat([pd.DataFrame(levels), frame.reset_index(drop=True)], axis=1)
@@ -114,13 +114,13 @@ def resolve(frame: pd.DataFrame, names: Names) -> Names:
         for name, common in zip(names, usual, strict=True)
     )
     rest = _without(frame, [*_listed(id), value])
-    times = [rest.columns[place] for place in time_columns(rest)]
+    times = [rest.columns[position] for position in time_columns(rest)]
     if names[1] is None and times and (time is None or time_of_day(frame[time]) is not None):
         time = times[0]
     labels, used = _times(frame, time)
     rest = _without(rest, [*times, *used])
     if id is None:
-        found = [rest.columns[place] for place in id_columns(rest, labels)]
+        found = [rest.columns[position] for position in id_columns(rest, labels)]
         id = found if len(found) > 1 else next(iter(found), None)
     numeric = _numeric_columns(_without(rest, _listed(id)))
     if value is None and id is not None:
@@ -134,12 +134,14 @@ def _listed(id: Any) -> list[Hashable]:
 
 
 def _without(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
-    return frame.iloc[:, [place for place, name in enumerate(frame.columns) if name not in names]]
+    return frame.iloc[
+        :, [position for position, name in enumerate(frame.columns) if name not in names]
+    ]
 
 
 def _numeric_columns(frame: pd.DataFrame) -> list[Hashable]:
     others = {*label_columns(frame), *time_columns(frame)}
-    return [name for place, name in enumerate(frame.columns) if place not in others]
+    return [name for position, name in enumerate(frame.columns) if position not in others]
 
 
 def _times(frame: pd.DataFrame, time: Hashable) -> tuple[Any, list[Hashable]]:
@@ -192,14 +194,14 @@ def _wide(frame: pd.DataFrame, flat: pd.DataFrame, time: Hashable) -> Panel:
     labels, order = frame.index, None
     if time is not None or (times and as_dates(labels) is None):
         labels, used = _times(flat, frame.columns[times[0]] if time is None else time)
-        times += [place for place, name in enumerate(frame.columns) if name in used]
+        times += [position for position, name in enumerate(frame.columns) if name in used]
         if labels.dtype.kind in "iuf" and not labels.has_duplicates:
             order = np.argsort(labels.to_numpy())
         elif as_dates(labels) is None and labels.dtype.kind not in "iuf":
             raise _no_times(labels)
     if times:
         frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), times)]
-    worded = [frame.columns[place] for place in label_columns(frame)]
+    worded = [frame.columns[position] for position in label_columns(frame)]
     notes = [f"{worded[0]!r} holds labels. If they name series, pass it as id=."] if worded else []
     dates, warning = read_dates(labels)
     if dates is not None and not one_way(dates) and dates.dropna().duplicated().mean() > STACKED:
@@ -225,8 +227,8 @@ def _split_wide(frame: pd.DataFrame, labels: pd.Index, rows: Array | None = None
             if _floats_only(block) and not np.isinf(table := block.to_numpy().T).any():
                 present = ~np.isnan(table)
                 firsts, ends = present.argmax(axis=1), len(labels) - present[:, ::-1].argmax(axis=1)
-                places = zip(firsts.tolist(), ends.tolist(), present.any(axis=1), strict=True)
-                for name, values, (first, end, some) in zip(block, table, places, strict=True):
+                positions = zip(firsts.tolist(), ends.tolist(), present.any(axis=1), strict=True)
+                for name, values, (first, end, some) in zip(block, table, positions, strict=True):
                     yield (
                         Part(name, values[first:end], spans.span(first, end)) if some else _empty()
                     )
@@ -282,13 +284,15 @@ def _split_long(frame: pd.DataFrame, id: Any, times: pd.Index | None, value: Has
 
     def parts() -> Iterator[Any]:
         firsts, bounds = steps[ends[:-1]].tolist(), pairwise(ends.tolist())
-        for place, (label, (start, stop)) in enumerate(zip(labels.tolist(), bounds, strict=True)):
-            if (row := faulty.get(place)) is not None:
+        for position, (label, (start, stop)) in enumerate(
+            zip(labels.tolist(), bounds, strict=True)
+        ):
+            if (row := faulty.get(position)) is not None:
                 yield _bad_cell(label, frame[value], row, row, times[row])
-            elif broken[place]:
+            elif broken[position]:
                 yield spans.scattered(label, values[start:stop], steps[start:stop])
             else:
-                dates = spans.span(firsts[place], firsts[place] + stop - start)
+                dates = spans.span(firsts[position], firsts[position] + stop - start)
                 yield Part(label, values[start:stop], dates)
 
     return Panel(labels, parts(), (warning,) if warning else ())

@@ -75,8 +75,8 @@ def _small_run(values: Array, most: int) -> int:
     highest = highest[highest < _SMALL * typical]
     if not 0 < len(highest) <= most:
         return 0
-    shares = (np.searchsorted(later, highest, side="right") + 1) / (len(later) + 1)
-    chances = np.arange(1, len(highest) + 1) * np.log(shares)
+    fractions = (np.searchsorted(later, highest, side="right") + 1) / (len(later) + 1)
+    chances = np.arange(1, len(highest) + 1) * np.log(fractions)
     if chances.min() >= np.log(_CHANCE):
         return 0
     # The last start-up value may be a few times the others, and yet far below the rest.

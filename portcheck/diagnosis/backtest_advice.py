@@ -101,8 +101,8 @@ def _volatility(model: RiskForecasts) -> tuple[Change, ...]:
     """Return the terms that the model lacks to follow a rise in volatility."""
     if model.source is None:
         constant = not np.ptp(model.var)
-        return (Reconsider("a volatility that moves, such as GARCH"),) * constant
-    return (AddGarch(),) + (AddAsymmetry(),) * (not model.source.traits.asymmetric)
+        return (Reconsider("a volatility that moves, such as GARCH"),) if constant else ()
+    return (AddGarch(),) if model.source.traits.asymmetric else (AddGarch(), AddAsymmetry())
 
 
 def _wider(model: RiskForecasts) -> tuple[Change, ...]:

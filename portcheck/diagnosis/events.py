@@ -82,10 +82,10 @@ def event_rows(model: ModelAdapter, events: pd.DataFrame) -> Array:
     """Return the row of ``model.endog`` at which each event begins."""
     if residuals_of(model).time.labels is None:
         return events["time"].to_numpy(dtype=int)
-    places = np.arange(len(model.endog))
-    sizes = np.abs(on_all_rows(model, model.std_residuals)) if len(events) else places
+    positions = np.arange(len(model.endog))
+    sizes = np.abs(on_all_rows(model, model.std_residuals)) if len(events) else positions
     matches = [
-        np.atleast_1d(places[residuals_of(model).time.labels.get_loc(time)])
+        np.atleast_1d(positions[residuals_of(model).time.labels.get_loc(time)])
         for time in events["time"]
     ]
     # Where a label repeats, the event is at the largest shock that has it.
@@ -228,7 +228,7 @@ class _Search:
             even = np.ptp(weights[tested := weights > 0]) == 0
             design = scan.even_design(tested) if even else scan.plain_design(weights[None], tested)
             return _Candidate(fit, design, scan.forward(values, design, self.alpha))
-        basis = orthonormal(fit.slopes * weights)
+        basis = orthonormal(fit.jacobian * weights)
         # A wrong level throughout is a bias, which has no date.
         level = fit.filter(np.ones((1, len(weights))))[0] * weights
         if np.sum(np.square(level - basis @ level @ basis)) > 0.1 * max(level @ level, 1e-3):

@@ -75,7 +75,7 @@ def _quantiles(model: ModelAdapter, eta: Array, alpha: float) -> Quantiles:
 
 
 def _season(model: ModelAdapter, period: int) -> Season:
-    """Average the shocks and their sizes at each place in a season, in the calendar's order."""
+    """Average the shocks and their absolute values by season, in the calendar's order."""
     fit, eta = residuals_of(model), model.std_residuals
     positions, dates = fit.time.positions(fit.rows, (period,)), fit.time.dates
     seen, first, members, counts = np.unique(
@@ -86,17 +86,17 @@ def _season(model: ModelAdapter, period: int) -> Season:
         [eta - eta.mean(), (sizes - sizes.mean()) / max(sizes.std(), np.finfo(float).tiny)]
     )
     means = np.array([np.bincount(members, each) for each in values]) / counts
-    order, names = np.arange(len(seen)), [str(place + 1) for place in seen]
+    order, names = np.arange(len(seen)), [str(index + 1) for index in seen]
     if dates is not None:
         times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
         if named := _calendar_names(times[fit.rows][first], fit.time.days_in(period), period):
             order = np.argsort(named[0], kind="stable")
-            names = [named[1][place] for place in order]
+            names = [named[1][index] for index in order]
     return Season(period, tuple(names), means[0, order], means[1, order], counts[order])
 
 
 def _calendar_names(times: pd.DatetimeIndex, days: float, period: int) -> tuple[Array, list] | None:
-    """Place and name times in a season of so many days, if that is a day, a week or a year."""
+    """Order and name times in a season of so many days, if that is a day, a week or a year."""
     hours = np.asarray(times.hour + times.minute / 60)
     if 0.9 < days < 1.6:  # weekends lengthen the mean trading day
         return hours, list(times.strftime("%H:%M"))

@@ -97,7 +97,7 @@ def advise(
 
     `remarks` are further sentences, by question, for its first cause.
     """
-    remarks, suggestions, lines = dict(remarks or {}), [], []
+    remarks, suggestions, lines = dict(remarks or {}), [], list[str]()
     answers, named = dict[str, list[str]](), set()
     for number, cause in enumerate(causes, 1):
         question = next(iter(cause.questions), None)

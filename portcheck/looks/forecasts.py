@@ -34,7 +34,7 @@ class Known(DefaultLook):
         self.values, self.span = np.atleast_2d(values), span
 
     @property
-    def null_name(self) -> str:  # type: ignore[override]
+    def null_name(self) -> str:
         """The name of the null behind its p-value."""
         return "t" if self.span == 1 else "t, allowing for overlap"
 

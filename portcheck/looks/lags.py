@@ -209,8 +209,8 @@ def _discounted(fit: WorkingModel, values: Array, discount: float) -> Array:
 
 def damped_trend(fit: WorkingModel) -> WorkingModel:
     """Add a smoothed slope, which is a discounted sum of the earlier errors."""
-    slopes = [_discounted(fit, fit.errors, discount) for discount in _DISCOUNTS]
-    return fit.with_regressors(slopes, exogenous=False)
+    trends = [_discounted(fit, fit.errors, discount) for discount in _DISCOUNTS]
+    return fit.with_regressors(trends, exogenous=False)
 
 
 def garch(fit: WorkingModel) -> WorkingModel:
@@ -224,15 +224,24 @@ def slower_garch(fit: WorkingModel) -> WorkingModel:
     return fit.with_variance(_discounted(fit, np.abs(fit.shocks), _DISCOUNTS[-1]))
 
 
+def bounds_bind(spec: Specification) -> bool:
+    """Say whether the variance's bounds make the gain of a further term unpredictable.
+
+    Beside an asymmetric term, another would often need a negative coefficient, as only EGARCH has.
+    """
+    return bool(spec.asymmetric) and spec.volatility != "EGARCH"
+
+
 def _clustering(lag: int, value: float, figure: str, evidence: Evidence) -> Finding:
     def one_lag(fit: WorkingModel) -> WorkingModel:
         return fit.with_variance(fit.lagged(np.abs(fit.shocks), [lag]))
 
-    repairs: dict[Change, Step] = {changes.AddGarch(): garch}
+    repairs: dict[Change, Step | None] = {changes.AddGarch(): garch}
     words = "Large shocks cluster"
     if evidence.spec.volatility:
         words = f"Volatility is {'under' if value > 0 else 'over'}-predicted after a large shock"
         repairs = {changes.ExtendGarch(lag): one_lag, changes.ExtendGarch(): slower_garch}
+        repairs = dict.fromkeys(repairs) if bounds_bind(evidence.spec) else repairs
     elif value < 0:
         words = "Large shocks are followed by small ones"
         repairs = {changes.Reconsider("a variance that changes with the season"): one_lag}
@@ -252,10 +261,11 @@ def _asymmetry(lag: int, value: float, figure: str, evidence: Evidence) -> Findi
     more, less = ("Falls", "rises") if value < 0 else ("Rises", "falls")
     than = "the model's asymmetry allows" if evidence.spec.asymmetric else f"{less} do"
     words = f"{more} raise volatility more than {than}, most at lag {lag} ({figure})"
-    repairs = dict.fromkeys(
-        [changes.AddAsymmetry(), changes.AddAsymmetry(exponential=True)], leverage
-    )
-    return Finding("the asymmetry", words, repairs, stage=Stage.VARIANCE, panel="asymmetry")  # type: ignore[arg-type]
+    options: list[Change] = [changes.AddAsymmetry(), changes.AddAsymmetry(exponential=True)]
+    repairs: dict[Change, Step | None] = dict.fromkeys(options, leverage)
+    if bounds_bind(evidence.spec):
+        repairs = dict.fromkeys(reversed(options))
+    return Finding("the asymmetry", words, repairs, stage=Stage.VARIANCE, panel="asymmetry")
 
 
 def _nonlinearity(lag: int, value: float, figure: str, evidence: Evidence) -> Finding:

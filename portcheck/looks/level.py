@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from portcheck.looks.lags import arma_repairs, damped_trend, garch, slower_garch
+from portcheck.looks.lags import arma_repairs, bounds_bind, damped_trend, garch, slower_garch
 from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
-from portcheck.looks.patterns import Pattern, variance_share
+from portcheck.looks.patterns import Pattern, variance_fraction
 from portcheck.looks.samples import FitSample
 from portcheck.looks.seasons import harmonic_repair, seasonal_finding
 from portcheck.model import changes
 from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Change
 from portcheck.model.working import Step, WorkingModel
+from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, orthonormal
 from portcheck.numerics.looks.regressors import cosines, unexplained
 from portcheck.numerics.looks.sample import Sample
@@ -62,26 +63,9 @@ class Drift(Pattern):
         spec, length = evidence.spec, len(evidence.model.endog)
         line, repairs = np.linspace(-1, 1, length), dict[Change, Step | None]()
         if self.question == "variance":
-            repairs = {changes.AddGarch(): garch, changes.ExtendGarch(): slower_garch}
-            yield Finding(
-                "the changing spread", "The spread changes over the sample", repairs, Stage.VARIANCE
-            )
-            if (fit := evidence.fit) is not None:
-                grows = np.corrcoef(np.abs(fit.shocks[fit.tested]), line[fit.tested])[0, 1] > 0
-                words = (
-                    f"The spread of the residuals {'grows' if grows else 'shrinks'} over the sample"
-                )
-                change = changes.Reconsider(
-                    "a variance with a trend, or logs if it follows the level"
-                )
-                yield Finding(
-                    "the changing spread",
-                    words,
-                    {change: lambda fit: fit.with_variance(line)},
-                    Stage.VARIANCE,
-                )
+            yield from _changing_spread(evidence, line)
             return
-        size = variance_share(result.details["size"])
+        size = variance_fraction(result.details["size"])
         if not spec.differences:
             repairs = {changes.AddTrend(): lambda fit: fit.with_regressors(line)}
             yield Finding(
@@ -94,6 +78,20 @@ class Drift(Pattern):
         # A second difference is seldom the best answer.
         repairs = arma_repairs(1, spec) | repairs if spec.diff else repairs | arma_repairs(1, spec)
         yield Finding("the drift", f"The level of the residuals drifts ({size})", repairs)
+
+
+def _changing_spread(evidence: Evidence, line: Array) -> Iterator[Finding]:
+    """Offer a volatility process, and a trend in the variance."""
+    cause, spec = "the changing spread", evidence.spec
+    slower = None if bounds_bind(spec) else slower_garch
+    repairs = {changes.AddGarch(): garch, changes.ExtendGarch(): slower}
+    yield Finding(cause, "The spread changes over the sample", repairs, Stage.VARIANCE)
+    if (fit := evidence.fit) is not None:
+        grows = np.corrcoef(np.abs(fit.shocks[fit.tested]), line[fit.tested])[0, 1] > 0
+        words = f"The spread of the residuals {'grows' if grows else 'shrinks'} over the sample"
+        other = "logs if it follows the level" if spec.positive else "a fit to the later rows"
+        change = changes.Reconsider(f"a variance with a trend, or {other}")
+        yield Finding(cause, words, {change: lambda fit: fit.with_variance(line)}, Stage.VARIANCE)
 
 
 class Cycle(DefaultLook):
@@ -134,7 +132,7 @@ class Cycle(DefaultLook):
     def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
         """Offer a sine and a cosine, unless the cycle is a harmonic of a known season."""
         period, count = result.details["period"], evidence.sample.nobs
-        size = variance_share(result.details["size"] / math.sqrt(2))
+        size = variance_fraction(result.details["size"] / math.sqrt(2))
         for season in evidence.seasons:
             if (order := round(season / period)) and abs(1 / period - order / season) < 0.5 / count:
                 yield seasonal_finding(season, evidence)

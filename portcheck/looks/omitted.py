@@ -84,7 +84,7 @@ class OmittedVariables(Look):
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn when volatility clusters."""
         note = "Volatility clusters, so this p-value may be too small. Leave the null out."
-        return (note,) * volatility_clusters(model)
+        return (note,) if volatility_clusters(model) else ()
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a sum of squared means."""

@@ -24,6 +24,6 @@ class Pattern(DefaultLook):
         return Score(statistic, np.where(free, pvalue, np.nan), {**details, "size": size})
 
 
-def variance_share(size: float) -> str:
+def variance_fraction(size: float) -> str:
     """Write the size of a pattern, in standard deviations, as a part of the variance."""
     return f"about {min(size, 1) ** 2:.0%} of the residual variance"

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
-from portcheck.looks.patterns import Pattern, variance_share
+from portcheck.looks.patterns import Pattern, variance_fraction
 from portcheck.model import changes
 from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Change
@@ -147,7 +147,7 @@ def seasonal_finding(
         moving[changes.Multiply()] = WorkingModel.with_logs
     figures = [correlation] if correlation else []
     if pattern is not None and "size" in pattern.details:
-        figures.append(variance_share(pattern.details["size"]))
+        figures.append(variance_fraction(pattern.details["size"]))
     words = "A seasonal pattern is left" + (f" ({'; '.join(figures)})" if figures else "")
     if period not in (*evidence.seasons, spec.period):
         words += f", if the data have a season of {period}"

@@ -120,7 +120,7 @@ class ModelAdapter(ABC):
         self.params = np.array(params, dtype=float).ravel()
         if not np.isfinite(self.params).all():
             raise PortcheckError("The model's parameters are not all finite. Refit it.")
-        self.param_names = [f"params[{place}]" for place in range(len(self.params))]
+        self.param_names = [f"params[{index}]" for index in range(len(self.params))]
         self.fitdf = whole_number("fitdf", fitdf, 0)
         self.startup = whole_number("startup", startup, 0)
         self.name = name or type(self).__name__
@@ -143,14 +143,14 @@ class ModelAdapter(ABC):
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the mean and of the variance, rows of `endog` by parameters."""
         count = len(params) - self.traits.density.size
-        slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[:, self._rows, :count] = jacobian(
+        derivatives = np.zeros((2, len(self.endog), len(params)))
+        derivatives[:, self._rows, :count] = jacobian(
             lambda head: np.stack(self._tested_moments(np.append(head, params[count:]))),
             params[:count],
             np.stack([np.sqrt(self.variance), self.variance]),
             move=1e-5,
         )
-        return slopes[0], slopes[1]
+        return derivatives[0], derivatives[1]
 
     def simulate(self, shocks: Array) -> Array:
         """Return a series like `endog`, driven by one standardised shock for each of its rows."""
@@ -172,8 +172,8 @@ class ModelAdapter(ABC):
         """Fit the same model to a series from `simulate`; raise RefitError if that fails."""
         # Fisher scoring, from the fitted parameters.
         current = self._refitted(y, self.params)
-        height = current._log_likelihood()
-        if height == -np.inf:
+        loglik = current._log_likelihood()
+        if loglik == -np.inf:
             raise RefitError("The likelihood of the simulated series is not finite.")
         for _ in range(_MOST_STEPS):
             if current._estimation is None:
@@ -184,11 +184,11 @@ class ModelAdapter(ABC):
                 return current
             for halving in range(_MOST_HALVINGS):
                 trial = moved(current, params=current.params + step / 2**halving)
-                if (reached := trial._log_likelihood()) > height:
+                if (reached := trial._log_likelihood()) > loglik:
                     break
             else:
                 return current  # no way up is left: the maximum lies on the edge of the model
-            current, gain, height = trial, reached - height, reached
+            current, gain, loglik = trial, reached - loglik, reached
             if gain < 1e-7:
                 return current
         raise RefitError(f"The likelihood was still rising after {_MOST_STEPS} steps.")
@@ -320,8 +320,8 @@ class ModelAdapter(ABC):
 
         spread = np.sqrt(np.mean(np.square(self.score), axis=0))
         units = self.nobs * np.where(spread > 0, spread, np.inf)
-        slopes = jacobian(summed_score, self.params, units, move=2e-5)
-        return _read_only((slopes + slopes.T) / 2)
+        derivatives = jacobian(summed_score, self.params, units, move=2e-5)
+        return _read_only((derivatives + derivatives.T) / 2)
 
     @property
     def _shape(self) -> Array:
@@ -337,13 +337,13 @@ class ModelAdapter(ABC):
     @cached_property
     def _exogenous(self) -> Array:
         """Flag the parameters that move the mean alike whatever the series, as a constant does."""
-        slopes = self.mean_derivatives
-        if not slopes.size:
+        jacobian = self.mean_derivatives
+        if not jacobian.size:
             return np.zeros(len(self.params), dtype=bool)
         y = self.endog.copy()
         y[self._rows] += 0.1 * np.sqrt(self.variance) * np.sin(np.arange(self.nobs) ** 2.0)
-        change = moved(self, y).mean_derivatives - slopes
-        return np.linalg.norm(change, axis=0) < 1e-4 * np.linalg.norm(slopes, axis=0)
+        change = moved(self, y).mean_derivatives - jacobian
+        return np.linalg.norm(change, axis=0) < 1e-4 * np.linalg.norm(jacobian, axis=0)
 
     @cached_property
     def _equations(self) -> Equations:

@@ -7,7 +7,7 @@ from scipy import special
 
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations, expected_information
-from portcheck.numerics.transforms import smoothed_slopes
+from portcheck.numerics.transforms import smoothed_derivatives
 
 _STEP = 1e-4
 
@@ -45,7 +45,7 @@ class Density:
         """Return the columns a, b = eta a - 1, and the score of each shape parameter."""
         return np.column_stack([eta, np.square(eta) - 1])
 
-    def score_slopes(self, eta: Array, shape: Array) -> Array:
+    def score_derivatives(self, eta: Array, shape: Array) -> Array:
         """Return, a row for each score function u, the means of u', eta u' and d u / d shape."""
         return np.array([[1.0, 0.0], [0.0, 2.0]])
 
@@ -54,11 +54,11 @@ class Density:
         count = location.shape[1]
         units = np.eye(count)[count - self.size :]
         vectors = (location, scale, *(np.broadcast_to(unit, location.shape) for unit in units))
-        slopes = self.score_slopes(eta, shape)
-        information = expected_information(vectors, slopes[:, :2], location, scale)
+        jacobian = self.score_derivatives(eta, shape)
+        information = expected_information(vectors, jacobian[:, :2], location, scale)
         if self.size:
             means = np.column_stack([vector.mean(axis=0) for vector in vectors])
-            information[:, -self.size :] -= means @ slopes[:, 2:]
+            information[:, -self.size :] -= means @ jacobian[:, 2:]
         return Equations(self.score_functions(eta, shape), vectors, information)
 
 
@@ -99,9 +99,9 @@ class ArchDensity(Density):
         a = self.location_score(eta, shape)
         return np.column_stack([a, eta * a - 1, *self._by_shape(self.logpdf, eta, shape)])
 
-    def score_slopes(self, eta: Array, shape: Array) -> Array:
+    def score_derivatives(self, eta: Array, shape: Array) -> Array:
         """Return, a row for each score function u, the means of u', eta u' and d u / d shape."""
-        by_eta = smoothed_slopes(lambda values: self.score_functions(values, shape), eta)
+        by_eta = smoothed_derivatives(lambda values: self.score_functions(values, shape), eta)
         by_shape = self._by_shape(self.score_functions, eta, self._inside(shape, 4 * _STEP))
         return np.column_stack([by_eta, *(slope.mean(axis=0) for slope in by_shape)])
 

@@ -35,7 +35,7 @@ class Linearised(ABC):
     residuals, weights : ndarray
         On every row, with zeros on the untested. The weights are one over the standard deviation,
         scaled so that the weighted sum of squares orders fits as their likelihoods do.
-    slopes : ndarray
+    jacobian : ndarray
         The derivatives of the mean by each parameter that is estimated and not at a bound.
     """
 
@@ -43,7 +43,7 @@ class Linearised(ABC):
         self.model = model
         self.residuals = on_all_rows(model, residuals)
         self.weights = on_all_rows(model, np.sqrt(np.exp(np.log(variance).mean()) / variance))
-        self.slopes = np.empty((0, len(model.endog)))
+        self.jacobian = np.empty((0, len(model.endog)))
 
     @abstractmethod
     def filter(self, changes: Array) -> Array:
@@ -89,13 +89,13 @@ class _General(Linearised):
     """Any adapter, through its `moments`. If they ignore the series, the filter changes nothing."""
 
     def __init__(
-        self, model: ModelAdapter, fit: ModelAdapter, residuals: Array, slopes: bool = True
+        self, model: ModelAdapter, fit: ModelAdapter, residuals: Array, jacobian: bool = True
     ) -> None:
         super().__init__(model, residuals, fit.variance)
         self.fit = fit
-        if slopes and fit.estimated and len(fit.params):
+        if jacobian and fit.estimated and len(fit.params):
             free = moves_mean(*fit._sensitivities) & ~fit._at_bounds.any(axis=0)
-            self.slopes = on_all_rows(fit, fit.mean_derivatives.T[free])
+            self.jacobian = on_all_rows(fit, fit.mean_derivatives.T[free])
 
     def filter(self, changes: Array) -> Array:
         fit, step = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
@@ -114,7 +114,7 @@ class _General(Linearised):
         filled = moved(fit, y)
         if not all(np.isfinite(part).all() for part in filled._tested_moments(fit.params)):
             return self
-        return _General(filled, filled, filled.residuals, slopes=False)
+        return _General(filled, filled, filled.residuals, jacobian=False)
 
     def refit(self, regressors: Array, sizes: Array) -> Linearised | None:
         """Alternate between the library's fit, given the sizes, and the sizes given that fit."""
@@ -124,9 +124,9 @@ class _General(Linearised):
             if fit is None or not np.isfinite(fit._log_likelihood()):
                 break
             # In a model that is not linear in its series, this keeps the regression linear.
-            effects = _General(model, fit, fit.residuals, slopes=False).filter(regressors)
+            effects = _General(model, fit, fit.residuals, jacobian=False).filter(regressors)
             found = _General(model, fit, fit.residuals + (sizes @ effects)[residuals_of(fit).rows])
-            design = (np.vstack([effects, found.slopes]) * found.weights).T
+            design = (np.vstack([effects, found.jacobian]) * found.weights).T
             norms = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
             left = on_all_rows(fit, fit.residuals) * found.weights
             moves = np.linalg.lstsq(design / norms, left, rcond=1e-5)[0][: len(sizes)]
@@ -157,7 +157,7 @@ class _Arma(Linearised):
         shocks = filtered[:1] - filtered[1]
         moving = jacobian(poly, divide(poly.ar, shocks)[:, None], divide(poly.ma, shocks))[0]
         free = form.free & (form.lags.off_unit_roots(params[None])[0] == params)
-        self.slopes = on_all_rows(model, np.vstack([filtered[2:], moving[free[count:]]]))
+        self.jacobian = on_all_rows(model, np.vstack([filtered[2:], moving[free[count:]]]))
 
     def _innovations(self, series: Array) -> Array:
         from scipy.linalg.lapack import dtbtrs

@@ -73,8 +73,8 @@ def _recursive(form: ArmaForm, series: Array) -> MeanForm:
 
     def residuals(params: Array) -> tuple[Array, Array]:
         complete = _complete(params, form.params, free)
-        values, slopes = conditional_derivatives(lags, complete, series, form.regressors)
-        return values, slopes[:, free]
+        values, jacobian = conditional_derivatives(lags, complete, series, form.regressors)
+        return values, jacobian[:, free]
 
     normals, floors, reach = lags.edges(len(free), stationary=False)
     return MeanForm(
@@ -94,13 +94,13 @@ def _general(model: ModelAdapter) -> MeanForm:
 
     def residuals(params: Array) -> tuple[Array, Array]:
         values = np.full((len(params), model.nobs), np.nan)
-        slopes = np.full((*params.shape, model.nobs), np.nan)
+        jacobian = np.full((*params.shape, model.nobs), np.nan)
         for row, complete in enumerate(_complete(params, model.params, free)):
             mean, variance = model._tested_moments(complete)
             if np.isfinite(mean).all() and np.isfinite(variance).all():
                 values[row] = model.endog[residuals_of(model).rows] - mean
-                slopes[row] = -model.derivatives(complete)[0][residuals_of(model).rows][:, free].T
-        return values, slopes
+                jacobian[row] = -model.derivatives(complete)[0][residuals_of(model).rows][:, free].T
+        return values, jacobian
 
     # The level of an integrated series says nothing of the size of its shocks.
     series = model.endog[residuals_of(model).rows]

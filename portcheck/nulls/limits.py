@@ -46,9 +46,9 @@ class BrownianRatio(AsymptoticNull):
         """Interpolate the table, with the log of the statistic against the normal quantile."""
         tails, values = _critical_values()
         row = np.log(values[self.dimension - 1])
-        place = math.log(observed) if observed > 0 else -math.inf
-        tail = special.ndtr(np.interp(place, row, special.ndtri(tails)))
+        index = math.log(observed) if observed > 0 else -math.inf
+        tail = special.ndtr(np.interp(index, row, special.ndtri(tails)))
         notes = statistic.classical_notes(model)
-        if place > row[-1]:
+        if index > row[-1]:
             notes += (f"The statistic is beyond the table, so the p-value is below {tails[-1]:g}.",)
         return PValue(tail, f"self-normalised({self.dimension})", notes)

@@ -132,14 +132,14 @@ class RandomWeighting(ResamplingNull, AsymptoticNull):
             else arma_form(model) or regression_form(model)
         )
         refitted = {
-            place for place in forms if arma is not None and statistics[place]._pairs == (LEVELS,)
+            index for index in forms if arma is not None and statistics[index]._pairs == (LEVELS,)
         }
-        for place, draws in self._draw(forms, refitted, arma, model, block).items():
-            one_step = place not in refitted and residuals_of(model).estimation is not None
-            outcomes[place] = or_reason(
-                self._tail, observed[place], forms[place], draws, model, one_step
+        for index, draws in self._draw(forms, refitted, arma, model, block).items():
+            one_step = index not in refitted and residuals_of(model).estimation is not None
+            outcomes[index] = or_reason(
+                self._tail, observed[index], forms[index], draws, model, one_step
             )
-        return [outcomes[place] for place in range(len(statistics))]
+        return [outcomes[index] for index in range(len(statistics))]
 
     def _block_length(self, model: ModelAdapter) -> int:
         block = math.ceil(model.nobs**0.2) if self.block == "auto" else int(self.block or 1)
@@ -168,20 +168,20 @@ class RandomWeighting(ResamplingNull, AsymptoticNull):
         """Return draws by correlations for each form; a failed refit is a row of NaN."""
         rng, n = np.random.default_rng(root_seed(self.rng)), model.nobs
         size = max(1, _WEIGHT_VALUES // n)
-        largest = max((forms[place].influence.lags for place in refitted), default=0)
-        parts: dict[int, list[Array]] = {place: [] for place in forms}
+        largest = max((forms[index].influence.lags for index in refitted), default=0)
+        parts: dict[int, list[Array]] = {index: [] for index in forms}
         with progress_bar(self.draws, "Random weighting", "draw") as bar:
             for first in range(0, self.draws if forms else 0, size):
                 weights = random_weights(rng, self.weights, min(size, self.draws - first), n, block)
                 if arma is not None and refitted:
                     levels = _refit(arma, model, weights, largest)
-                for place, form in forms.items():
-                    if place in refitted:
-                        parts[place].append(levels[:, : form.influence.lags])
+                for index, form in forms.items():
+                    if index in refitted:
+                        parts[index].append(levels[:, : form.influence.lags])
                     else:
-                        parts[place].append(one_step_changes(form.influence.terms(), weights))
+                        parts[index].append(one_step_changes(form.influence.terms(), weights))
                 bar.update(len(weights))
-        return {place: np.vstack(batches) for place, batches in parts.items()}
+        return {index: np.vstack(batches) for index, batches in parts.items()}
 
     def _tail(
         self,

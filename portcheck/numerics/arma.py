@@ -238,12 +238,12 @@ def least_squares(
     n = len(series)
 
     def objective(params: Array, rows: Array) -> Local:
-        resid, slopes = conditional_derivatives(lags, params, series, regressors)
+        resid, jacobian = conditional_derivatives(lags, params, series, regressors)
         weight = weights[rows]
         variance = np.einsum("bt,bt->b", weight * resid, resid) / n
-        weighted = slopes * (weight / variance[:, None])[:, None]
+        weighted = jacobian * (weight / variance[:, None])[:, None]
         gradient = (weighted @ resid[:, :, None])[:, :, 0]
-        return Local(n / 2 * np.log(variance), gradient, weighted @ slopes.swapaxes(1, 2))
+        return Local(n / 2 * np.log(variance), gradient, weighted @ jacobian.swapaxes(1, 2))
 
     edges = lags.edges(start.shape[1], stationary=False)
     return minimise_batch(

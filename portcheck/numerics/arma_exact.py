@@ -87,10 +87,12 @@ def negative_loglikelihood(
     value = (n * np.log(variance[:, 0, 0]) + np.linalg.slogdet(spread)[1]) / 2
 
     refiltered = divide(poly.ma, np.stack([resid[:, 0], impulse], axis=1))
-    slopes = jacobian(poly, filtered, refiltered[:, 0])
-    gradient = (slopes @ resid.swapaxes(1, 2) / variance)[:, :, 0]
-    absorbed = slopes @ effect.swapaxes(1, 2)
-    curvature = slopes @ slopes.swapaxes(1, 2) - absorbed @ posterior @ absorbed.swapaxes(1, 2)
+    derivatives = jacobian(poly, filtered, refiltered[:, 0])
+    gradient = (derivatives @ resid.swapaxes(1, 2) / variance)[:, :, 0]
+    absorbed = derivatives @ effect.swapaxes(1, 2)
+    curvature = derivatives @ derivatives.swapaxes(1, 2) - absorbed @ posterior @ absorbed.swapaxes(
+        1, 2
+    )
 
     # The coefficients also act through P and, in the determinant, through the impulse response.
     by_prior = gram - gram @ posterior @ gram - pull @ pull.swapaxes(1, 2) / variance
@@ -137,7 +139,7 @@ def innovations(
     return resid[:, 0], variance
 
 
-def innovation_slopes(
+def innovation_jacobian(
     lags: ArmaLags, params: Array, series: Array, regressors: Array
 ) -> tuple[Array, Array]:
     """Differentiate the prediction errors, and the logs of their variances, by each parameter.
@@ -146,19 +148,19 @@ def innovation_slopes(
     take one small step each, backward where forward would cross a unit root.
     """
     errors, first = regression_errors(params, series, regressors)[:, None], len(regressors)
-    slopes = np.zeros((2, *params.shape, errors.shape[-1]))
-    slopes[0, :, :first] = -regressors
-    centre, variance = _whitened(lags, params, np.hstack([slopes[0, :, :first], errors]))
-    slopes[0, :, :first] = centre[:, :-1]
+    jacobian = np.zeros((2, *params.shape, errors.shape[-1]))
+    jacobian[0, :, :first] = -regressors
+    centre, variance = _whitened(lags, params, np.hstack([jacobian[0, :, :first], errors]))
+    jacobian[0, :, :first] = centre[:, :-1]
     if count := params.shape[1] - first:
         units = np.tile(np.eye(params.shape[1])[first:], (len(params), 1))
         starts = params.repeat(count, axis=0)
         step = np.where(lags.stationary(starts + _STEP * units), _STEP, -_STEP)[:, None]
         stepped = _whitened(lags, starts + step * units, errors.repeat(count, axis=0))
         resid, moved, step = (each.reshape(len(params), count, -1) for each in (*stepped, step))
-        slopes[0, :, first:] = (resid - centre[:, -1:]) / step
-        slopes[1, :, first:] = (moved / variance[:, None] - 1) / step
-    return slopes[0], slopes[1]
+        jacobian[0, :, first:] = (resid - centre[:, -1:]) / step
+        jacobian[1, :, first:] = (moved / variance[:, None] - 1) / step
+    return jacobian[0], jacobian[1]
 
 
 def _whitened(lags: ArmaLags, params: Array, series: Array) -> tuple[Array, Array]:

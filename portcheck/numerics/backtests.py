@@ -38,15 +38,15 @@ class Exceptions:
         """Return x(t) x(t - lag)."""
         if not lag:
             return Exceptions(self.samples, self.days, self.sample, self.day, self.value**2)
-        place = self.sample * (self.days + lag) + self.day
-        late = np.flatnonzero(np.diff(place) <= lag) + 1
-        early = np.searchsorted(place, place[late] - lag)
-        late, early = np.compress(place[late] - place[early] == lag, [late, early], axis=1)
+        index = self.sample * (self.days + lag) + self.day
+        late = np.flatnonzero(np.diff(index) <= lag) + 1
+        early = np.searchsorted(index, index[late] - lag)
+        late, early = np.compress(index[late] - index[early] == lag, [late, early], axis=1)
         value = self.value[late] * self.value[early]
         return Exceptions(self.samples, self.days, self.sample[late], self.day[late], value)
 
 
-def _binomial_height(ones: Any, zeros: Any) -> Array:
+def _binomial_loglik(ones: Any, zeros: Any) -> Array:
     """Return the largest log-likelihood of so many ones and zeros."""
     total = ones + zeros
     return special.xlogy(ones, ones) + special.xlogy(zeros, zeros) - special.xlogy(total, total)
@@ -55,7 +55,7 @@ def _binomial_height(ones: Any, zeros: Any) -> Array:
 def coverage_ratio(count: Any, days: int, level: float) -> Array:
     """Return Kupiec's likelihood ratio for `count` exceptions."""
     assumed = count * np.log(level) + (days - count) * np.log1p(-level)
-    return np.maximum(2 * (_binomial_height(count, days - count) - assumed), 0)
+    return np.maximum(2 * (_binomial_loglik(count, days - count) - assumed), 0)
 
 
 def independence_ratio(count: int, days: int, runs: Any, first: Any, last: Any) -> Array:
@@ -65,8 +65,8 @@ def independence_ratio(count: int, days: int, runs: Any, first: Any, last: Any) 
     """
     n01, n10, n11 = runs - first, runs - last, count - runs
     n00 = days - 1 - n01 - n10 - n11
-    apart = _binomial_height(n00, n01) + _binomial_height(n10, n11)
-    return np.maximum(2 * (apart - _binomial_height(n00 + n10, n01 + n11)), 0)
+    apart = _binomial_loglik(n00, n01) + _binomial_loglik(n10, n11)
+    return np.maximum(2 * (apart - _binomial_loglik(n00 + n10, n01 + n11)), 0)
 
 
 def independence_distribution(count: int, days: int) -> tuple[Array, Array]:
@@ -109,9 +109,9 @@ def quantile_regression(
     rank = np.full(len(explained), basis.shape[1])
     for lag in range(1, lags + 1):
         free = products[lag, lag] > _COLLINEAR * days
-        slopes = products[lag] / np.where(free, products[lag, lag], np.inf)
-        explained += slopes[0] * products[lag, 0]
-        products -= slopes[:, None] * products[lag]
+        jacobian = products[lag] / np.where(free, products[lag, lag], np.inf)
+        explained += jacobian[0] * products[lag, 0]
+        products -= jacobian[:, None] * products[lag]
         rank += free
     return explained / (level * (1 - level)), rank
 
@@ -154,7 +154,7 @@ def normal_ratio(z: Array, lags: int) -> tuple[Array, Array, Array, Array]:
         return np.einsum("si,sij,sj->s", left, np.broadcast_to(matrix, sums.shape), right)
 
     partials, matrix = np.zeros((samples, lags)), products
-    height = np.full(samples, -np.inf)
+    loglik = np.full(samples, -np.inf)
     for _ in range(_MOST_SWEEPS):
         for lag in range(lags):
             partials[:, lag] = 0
@@ -167,11 +167,11 @@ def normal_ratio(z: Array, lags: int) -> tuple[Array, Array, Array, Array]:
         mean = form(b, sums, b) / (2 * np.maximum(form(b, counts, b), _COLLINEAR))
         matrix = products - mean[:, None, None] * (sums - mean[:, None, None] * counts)
         variance = np.maximum(form(b, matrix, b) / days, np.finfo(float).tiny)
-        before, height = height, np.log1p(-np.square(partials)) @ orders[1:]
-        height -= days * (np.log(variance) + 1)
-        if (height - before).max() < 1e-10:
+        before, loglik = loglik, np.log1p(-np.square(partials)) @ orders[1:]
+        loglik -= days * (np.log(variance) + 1)
+        if (loglik - before).max() < 1e-10:
             break
-    ratio = np.maximum(height + np.einsum("st,st->s", z, z), 0)
+    ratio = np.maximum(loglik + np.einsum("st,st->s", z, z), 0)
     return ratio, centre + mean, np.sqrt(variance), -b[:, 1:]
 
 
@@ -184,10 +184,10 @@ def _polynomial(partials: Array) -> Array:
     return b
 
 
-def _best_partial(a: Array, b: Array, c: Array, share: float) -> Array:
-    """Maximise share log(1 - k^2) - log(a + 2 b k + c k^2): Newton's method inside a bracket."""
+def _best_partial(a: Array, b: Array, c: Array, fraction: float) -> Array:
+    """Maximise `fraction` log(1 - k^2) - log(a + 2 b k + c k^2), by a bracketed Newton search."""
     k, low, high = np.zeros(len(a)), np.full(len(a), -_NEARLY_ONE), np.full(len(a), _NEARLY_ONE)
-    first, second, third = share * a + c, (2 * share - 1) * b, (share - 1) * c
+    first, second, third = fraction * a + c, (2 * fraction - 1) * b, (fraction - 1) * c
     for _ in range(_MOST_SWEEPS):
         fall = b + k * (first + k * (second + k * third))
         slope = first + k * (2 * second + 3 * k * third)
@@ -204,21 +204,21 @@ def random_hits(rng: np.random.Generator, rates: Array, days: int) -> Exceptions
     most = days * rates.max()
     width = min(int(most + 7 * np.sqrt(most)) + 10, days)
     waits = rng.standard_exponential((len(rates), width)) / -np.log1p(-rates[:, None])
-    places = np.cumsum(np.floor(waits) + 1, axis=1) - 1
-    inside = places < days
-    sample, day = np.nonzero(inside)[0], places[inside].astype(int)
+    positions = np.cumsum(np.floor(waits) + 1, axis=1) - 1
+    inside = positions < days
+    sample, day = np.nonzero(inside)[0], positions[inside].astype(int)
     return Exceptions(len(rates), days, sample, day, np.ones(len(day)))
 
 
 def shuffled(rng: np.random.Generator, values: Array, kept: int, samples: int) -> Exceptions:
     """Draw orders of `values`, most of which are zero. The first and last `kept` stay in place."""
-    days, places = len(values), np.flatnonzero(values)
-    moves = (places >= kept) & (places < days - kept)
+    days, positions = len(values), np.flatnonzero(values)
+    moves = (positions >= kept) & (positions < days - kept)
     count = np.count_nonzero(moves)
-    entries, places = np.tile(values[places], (samples, 1)), np.tile(places, (samples, 1))
+    entries, positions = np.tile(values[positions], (samples, 1)), np.tile(positions, (samples, 1))
     # The zeros before, between and after the values are equally likely to be split in any way.
     zeros = rng.multinomial(days - 2 * kept - count, rng.dirichlet(np.ones(count + 1), samples))
-    places[:, moves] = kept - 1 + np.cumsum(zeros[:, :-1] + 1, axis=1)
+    positions[:, moves] = kept - 1 + np.cumsum(zeros[:, :-1] + 1, axis=1)
     entries[:, moves] = rng.permuted(entries[:, moves], axis=1)
     sample = np.repeat(np.arange(samples), len(moves))
-    return Exceptions(samples, days, sample, places.ravel(), entries.ravel())
+    return Exceptions(samples, days, sample, positions.ravel(), entries.ravel())

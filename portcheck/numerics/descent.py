@@ -23,7 +23,7 @@ class Local(NamedTuple):
 class Constraints(NamedTuple):
     """``normals @ params >= floors``, with `floors` common to all problems or a row for each.
 
-    One step covers at most the share `reach` of the distance to a constraint.
+    One step covers at most the fraction `reach` of the distance to a constraint.
     """
 
     normals: Array
@@ -97,9 +97,9 @@ def _secant(curvature: Array, step: Array, change: Array) -> Array:
     expected = np.where(moved, expected, 1.0)
     target = np.maximum(seen, 0.1 * expected)
     short = seen < target
-    share = np.ones(len(step))
-    share[short] = (expected - target)[short] / (expected - seen)[short]
-    change = share[:, None] * change + (1 - share[:, None]) * pushed
+    fraction = np.ones(len(step))
+    fraction[short] = (expected - target)[short] / (expected - seen)[short]
+    change = fraction[:, None] * change + (1 - fraction[:, None]) * pushed
     gained = change[:, :, None] * (change / target[:, None])[:, None, :]
     lost = pushed[:, :, None] * (pushed / expected[:, None])[:, None, :]
     return curvature + moved[:, None, None] * (gained - lost)

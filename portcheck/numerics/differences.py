@@ -17,10 +17,10 @@ def jacobian(function: Callable[[Array], Array], point: Array, units: Array, mov
     function is not finite on one side, as past a bound, the other side alone is used.
     """
     centre = function(point)
-    slopes = np.zeros((*centre.shape, len(point)))
+    jacobian = np.zeros((*centre.shape, len(point)))
     for column in range(len(point)):
-        slopes[..., column] = _slope(function, point, column, centre, units, move)
-    return slopes
+        jacobian[..., column] = _slope(function, point, column, centre, units, move)
+    return jacobian
 
 
 def _slope(

@@ -31,7 +31,7 @@ def likelihood_ratio(conditions: Array) -> Ratio | None:
     same maximum, and needs no constraint on lambda.
     """
     rows, size = conditions.shape
-    multiplier, height, levels = np.zeros(size), 0.0, np.ones(rows)
+    multiplier, loglik, levels = np.zeros(size), 0.0, np.ones(rows)
     for _ in range(_MOST_STEPS):
         inverse = 1 / np.maximum(levels, 1 / rows)
         gradient = (inverse * (2 - levels * inverse)) @ conditions
@@ -40,14 +40,14 @@ def likelihood_ratio(conditions: Array) -> Ratio | None:
         if gradient @ step < _SOLVED:
             # Weights that run off to zero, as on the edge of the hull, do not sum to n.
             inside = math.isclose(inverse.sum(), rows, rel_tol=1e-4)
-            return Ratio(2 * height, multiplier, inverse) if inside else None
+            return Ratio(2 * loglik, multiplier, inverse) if inside else None
         for _ in range(_MOST_HALVINGS):
             trial = 1 + conditions @ (multiplier + step)
             reached = _pseudo_log(trial)
-            if reached >= height - _SOLVED * (1 + height):
+            if reached >= loglik - _SOLVED * (1 + loglik):
                 break
             step /= 2
-        multiplier, height, levels = multiplier + step, reached, trial
+        multiplier, loglik, levels = multiplier + step, reached, trial
         if levels.min() >= 1:  # lambda separates zero from every row
             return None
     return None
@@ -123,11 +123,11 @@ def profile(
         if basis is None or ratio is None:
             return Local(np.full(1, np.inf), np.zeros((1, size)), np.zeros((1, size, size)))
         lowest = min(lowest, ratio.value)
-        slopes = ratio.weights @ (basis[1:] - basis[0]) / (_STEP * errors[:, None])
+        jacobian = ratio.weights @ (basis[1:] - basis[0]) / (_STEP * errors[:, None])
         scaled = basis[0] * ratio.weights[:, None]
-        curvature = slopes @ np.linalg.lstsq(scaled.T @ scaled, slopes.T, rcond=None)[0]
+        curvature = jacobian @ np.linalg.lstsq(scaled.T @ scaled, jacobian.T, rcond=None)[0]
         return Local(
-            np.array([ratio.value / 2]), (slopes @ ratio.multiplier)[None], curvature[None]
+            np.array([ratio.value / 2]), (jacobian @ ratio.multiplier)[None], curvature[None]
         )
 
     if not len(start):

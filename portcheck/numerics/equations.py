@@ -53,15 +53,15 @@ class Equations:
 
 
 def expected_information(
-    vectors: tuple[Array, ...], slopes: Array, location: Array, scale: Array
+    vectors: tuple[Array, ...], jacobian: Array, location: Array, scale: Array
 ) -> Array:
     """Return H = sum_j [E u_j' mean(V_j A') + E eta u_j' mean(V_j B')].
 
-    `slopes` has the two expectations for each term, `location` is A = d mean / sigma, and `scale`
+    `jacobian` has the two expectations for each term, `location` is A = d mean / sigma, and `scale`
     is B = d log sigma. The observed Hessian is not used: on a bound it is often indefinite.
     """
     total = np.zeros((location.shape[1], location.shape[1]))
-    for vector, pair in zip(vectors, slopes, strict=True):
+    for vector, pair in zip(vectors, jacobian, strict=True):
         for slope, derivative in zip(pair, (location, scale), strict=True):
             if slope:
                 total += slope * (vector.T @ derivative)

@@ -35,8 +35,8 @@ def garch_derivatives(
     betas = means + 1 + p + o
     variance = _variance(direct[..., means:betas, :], params, resid, order, before)
     _fill_lags(direct[..., betas:, :], variance, before)
-    for place, lag in enumerate([*range(1, p + 1), *range(1, o + 1)] if means else (), 1):
-        slope = 2 * params[..., place, None] * (resid if place <= p else np.minimum(resid, 0))
+    for index, lag in enumerate([*range(1, p + 1), *range(1, o + 1)] if means else (), 1):
+        slope = 2 * params[..., index, None] * (resid if index <= p else np.minimum(resid, 0))
         direct[..., :means, lag:] += (slope[..., None, :] * dresid.swapaxes(-1, -2))[..., :-lag]
     return variance, _recursion(params[..., 1 + p + o :], direct).swapaxes(-1, -2)
 

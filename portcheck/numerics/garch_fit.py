@@ -71,26 +71,26 @@ def garch_likelihood(
     shape = means + 1 + sum(order)
     dresid = -sample.design
     resid = sample.values + np.einsum("bk,bkt->bt", params[:, :means], dresid)
-    variance, slopes = garch_derivatives(
+    variance, jacobian = garch_derivatives(
         params[:, means:shape], resid, dresid.swapaxes(1, 2), order, sample.backcast
     )
-    precision, slopes = 1 / variance, slopes.swapaxes(1, 2)
-    moments = Moments(resid, variance, by_scale := slopes * (0.5 * precision)[:, None])
+    precision, jacobian = 1 / variance, jacobian.swapaxes(1, 2)
+    moments = Moments(resid, variance, by_scale := jacobian * (0.5 * precision)[:, None])
     value, pull = np.log(variance).sum(axis=1) / 2, resid * precision
     if density is None:
         square = resid * pull
         score = by_scale @ (square - 1)[:, :, None]
         score[:, :means] += sample.design @ pull[:, :, None]
-        slopes *= precision[:, None]  # twice by_scale
-        information = slopes @ by_scale.swapaxes(1, 2)
+        jacobian *= precision[:, None]  # twice by_scale
+        information = jacobian @ by_scale.swapaxes(1, 2)
         information[:, :means, :means] += (dresid * precision[:, None]) @ dresid.swapaxes(1, 2)
         return Local(value + square.sum(axis=1) / 2, -score[:, :, 0], information), moments
     eta = resid / (sigma := np.sqrt(variance))
-    height, slope, by_shape = map(np.array, zip(*map(density, eta, params[:, shape:]), strict=True))
+    loglik, slope, by_shape = map(np.array, zip(*map(density, eta, params[:, shape:]), strict=True))
     scores = np.hstack([by_scale * (eta * slope - 1)[:, None], by_shape.swapaxes(1, 2)])
     scores[:, :means] += sample.design * (slope / sigma)[:, None]
     information = scores @ scores.swapaxes(1, 2)
-    return Local(value - height.sum(axis=1), -scores.sum(axis=2), information), moments
+    return Local(value - loglik.sum(axis=1), -scores.sum(axis=2), information), moments
 
 
 def fit_garch(

@@ -126,11 +126,11 @@ class Influence:
         for start in range(0, self.grid.nobs, size):
             rows = slice(start, min(start + size, self.grid.nobs))
             chunk = np.empty((*lead, width, rows.stop - start))
-            for place, block in enumerate(blocks):
+            for index, block in enumerate(blocks):
                 np.multiply(
                     block[..., rows if times is None else times[rows]],
-                    factors[place][..., None, rows] if factors else 1.0,
-                    out=chunk[..., place * self.lags : (place + 1) * self.lags, :],
+                    factors[index][..., None, rows] if factors else 1.0,
+                    out=chunk[..., index * self.lags : (index + 1) * self.lags, :],
                 )
             if times is not None:
                 chunk *= np.tile(self.grid.lag_scale(self.lags), len(blocks))[:, None]

@@ -61,11 +61,11 @@ def _best_spectrum(moments: Array, nobs: int) -> Array:
         ahead = np.hstack(list(moments[1 : order + 1]))
         if np.linalg.eigvalsh(past)[0] < _NEGLIGIBLE:  # the past repeats itself exactly
             break
-        slopes = np.linalg.solve(past, ahead.T).T
-        noise = np.eye(size) - slopes @ ahead.T
+        coefficients = np.linalg.solve(past, ahead.T).T
+        noise = np.eye(size) - coefficients @ ahead.T
         criterion = np.linalg.slogdet(noise)[1] + 2 * order * size**2 / nobs
         if criterion < lowest:
-            gain = np.linalg.inv(np.eye(size) - slopes.reshape(size, order, size).sum(axis=1))
+            gain = np.linalg.inv(np.eye(size) - coefficients.reshape(size, order, size).sum(axis=1))
             best, lowest = gain @ noise @ gain.T, criterion
     return best
 

@@ -13,8 +13,8 @@ from portcheck.numerics.transforms import (
     Pair,
     Transform,
     apply_transform,
+    transform_derivatives,
     transform_name,
-    transform_slopes,
 )
 
 
@@ -73,17 +73,19 @@ class Shocks:
                 self._correlations[pair] = self.grid.lag_means(now, past, lags)
         return np.array([self._correlations[pair][..., :lags] for pair in pairs])
 
-    def drift(self, pair: Pair, lags: int, estimation: Estimation) -> Array:
+    def derivative(self, pair: Pair, lags: int, estimation: Estimation) -> Array:
         """Return D(k), the derivative of r(k) by the parameters, one row a lag.
 
         D(k) = -[mean f' mean A(t) G(t-k) + mean eta f' mean B(t) G(t-k)] / sd(f).
         """
-        slopes = self.slopes(pair[0], estimation.location, estimation.scale)
-        return self.grid.lag_means(slopes, self.transformed(pair[1])[0], lags)
+        jacobian = self.jacobian(pair[0], estimation.location, estimation.scale)
+        return self.grid.lag_means(jacobian, self.transformed(pair[1])[0], lags)
 
-    def slopes(self, transform: Transform, location: Array, scale: Array) -> Array:
+    def jacobian(self, transform: Transform, location: Array, scale: Array) -> Array:
         """Return the expected derivative of F(t) by the parameters, given A(t) and B(t)."""
-        shift, stretch = transform_slopes(transform, self.eta) / -self.transformed(transform)[1]
+        shift, stretch = (
+            transform_derivatives(transform, self.eta) / -self.transformed(transform)[1]
+        )
         return shift[..., None, None] * location + stretch[..., None, None] * scale
 
     def influence(
@@ -96,7 +98,9 @@ class Shocks:
             now, past = ([self.transformed(pair[side])[0] for pair in pairs] for side in (0, 1))
             effect = equations = None
             if estimation is not None:
-                drift = np.concatenate([self.drift(pair, lags, estimation) for pair in pairs], -2)
-                effect, equations = drift @ estimation.inverse, estimation.equations
+                derivative = np.concatenate(
+                    [self.derivative(pair, lags, estimation) for pair in pairs], -2
+                )
+                effect, equations = derivative @ estimation.inverse, estimation.equations
             self._influences[key] = Influence(now, past, lags, self.grid, effect, equations)
         return self._influences[key].head(lags)

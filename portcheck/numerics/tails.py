@@ -90,10 +90,10 @@ def tails_of(x: Array, weights: Array, stride: int = 1) -> Array:
 
 
 def _saddle(x: Array, weights: Array, upper: Array) -> tuple[Array, Array]:
-    """Minimise K(s) - s x - log|s| on one side of zero; return the place and the curvature."""
+    """Minimise K(s) - s x - log|s| on one side of zero; return the minimiser and the curvature."""
     low = np.where(upper, 0.0, -(weights.shape[1] / 2 + 1) / x)
     high = np.where(upper, 0.5, -1 / x)
-    # In the upper tail this is the place if all the weights are one, or else a little short of it.
+    # In the upper tail this is the minimiser if all weights are one, or else a little short of it.
     s = np.where(upper, np.maximum(0.5 - weights.sum(axis=1) / (2 * x), 0.25), (low + high) / 2)
     for _ in range(200):
         terms = weights / (1 - 2 * weights * s[:, None])

@@ -33,7 +33,7 @@ def _ranks(eta: Array) -> Array:
     return rankdata(eta, axis=-1) / eta.shape[-1]
 
 
-def _rank_slopes(eta: Array) -> tuple[float, float]:
+def _rank_derivatives(eta: Array) -> tuple[float, float]:
     """Ranks stand for the distribution function, whose slope is the density: count neighbours.
 
     The window follows the quartiles, since heavy tails squeeze the bulk of standardised values.
@@ -52,7 +52,7 @@ _NAMED: dict[str, tuple[Callable[[Array], Array], Callable[[Array], tuple[Any, A
     "square": (np.square, lambda eta: (2 * eta.mean(axis=-1), 2 * np.square(eta).mean(axis=-1))),
     "abs": (np.abs, lambda eta: (np.sign(eta).mean(axis=-1), np.abs(eta).mean(axis=-1))),
     "log_square": (_log_square, lambda eta: (0.0, np.full(eta.shape[:-1], 2.0))),
-    "rank": (_ranks, _rank_slopes),
+    "rank": (_ranks, _rank_derivatives),
 }
 
 
@@ -97,21 +97,21 @@ def transform_kind(transform: Transform, eta: Array) -> str:
     return "rank" if rising else "other"
 
 
-def transform_slopes(transform: Transform, eta: Array) -> Array:
+def transform_derivatives(transform: Transform, eta: Array) -> Array:
     """Return the means of f'(eta) and of eta f'(eta), over the last axis for a named transform."""
     if isinstance(transform, str):
         return np.array(np.broadcast_arrays(*_NAMED[transform][1](eta)))
     if transform_kind(transform, eta) == "rank":
         scale = apply_transform(transform, eta).std() / _ranks(eta).std()
-        return scale * transform_slopes("rank", eta)
-    return smoothed_slopes(lambda values: apply_transform(transform, values), eta)
+        return scale * transform_derivatives("rank", eta)
+    return smoothed_derivatives(lambda values: apply_transform(transform, values), eta)
 
 
-def smoothed_slopes(function: Callable[[Array], Array], eta: Array) -> Array:
+def smoothed_derivatives(function: Callable[[Array], Array], eta: Array) -> Array:
     """Estimate how the mean of `function` moves when eta is shifted, and when it is stretched.
 
     The step is as wide as a kernel's bandwidth, so that a jump, such as the sign's, is counted
-    with the density at the jump. The last axis of the result holds the two slopes.
+    with the density at the jump. The last axis of the result holds the two derivatives.
     """
     step = len(eta) ** (-1 / 3)
     shifted = function(eta + step) - function(eta - step)

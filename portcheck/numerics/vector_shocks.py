@@ -11,7 +11,7 @@ from portcheck.numerics.correlations import Grid
 from portcheck.numerics.equations import Equations
 from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.shocks import Estimation, Shocks
-from portcheck.numerics.transforms import Pair, Transform, transform_slopes
+from portcheck.numerics.transforms import Pair, Transform, transform_derivatives
 
 
 def inverse_root(correlation: Array) -> Array:
@@ -50,7 +50,7 @@ class SystemInfluence(Influence):
     Attributes
     ----------
     moved : ndarray
-        U, the errors times the slope of F in them, observations by series.
+        U, the errors times the derivative of F in them, observations by series.
     basis : ndarray
         q, observations by regressors.
     means : ndarray
@@ -126,15 +126,18 @@ class VectorShocks(Shocks):
         key = (tuple(pairs), estimation)
         if key not in self._influences or self._influences[key].lags < lags:
             (now, whitener), (past, _) = (self.whitened(transform) for transform in pair)
-            shifts = [transform_slopes(pair[0], column.eta)[0] for column in self._columns]
-            basis = self.eta[:, :0] if estimation is None else estimation.location
-            self._influences[key] = SystemInfluence(
-                [row for row in now for _ in range(count)],
-                list(past),
-                lags,
-                self.grid,
-                moved=self.eta @ (whitener * shifts).T,
-                basis=basis,
-                means=np.array([self.grid.lag_means(basis, row, lags) for row in past]),
-            )
+            # The expected derivative of each whitened F in each shock.
+            by_shock = whitener * [transform_derivatives(pair[0], each)[0] for each in self.eta.T]
+            repeated, lag_means = [row for row in now for _ in past], self.grid.lag_means
+            if estimation is not None and estimation.location.ndim == 3:  # no shared design
+                jacobians = -(by_shock @ estimation.location).swapaxes(0, 1)
+                means = np.vstack([lag_means(one, row, lags) for one in jacobians for row in past])
+                effect = means @ estimation.inverse, estimation.equations
+                found = Influence(repeated, list(past) * count, lags, self.grid, *effect)
+            else:
+                basis = self.eta[:, :0] if estimation is None else estimation.location
+                means = np.array([lag_means(basis, row, lags) for row in past])
+                factors = {"moved": self.eta @ by_shock.T, "basis": basis, "means": means}
+                found = SystemInfluence(repeated, list(past), lags, self.grid, **factors)
+            self._influences[key] = found
         return self._influences[key].head(lags)

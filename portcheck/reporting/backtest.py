@@ -47,7 +47,7 @@ class BacktestReport(DiagnosticReport):
         if self.traffic_light:
             findings.append(
                 f"Basel traffic light: {self.traffic_light}, with {self._recent} "
-                f"exception{'s' * (self._recent != 1)} in the last {_BASEL_DAYS} days."
+                f"exception{'' if self._recent == 1 else 's'} in the last {_BASEL_DAYS} days."
             )
         table = self._table(list(self.results), "", False)
         return Summary(self._title, facts, [table], findings, self.notes + self._nulls())

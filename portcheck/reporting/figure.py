@@ -60,7 +60,7 @@ class Quantiles(NamedTuple):
 
 
 class Season(NamedTuple):
-    """The mean shock and size of shock at each place in a season, less their overall means."""
+    """The mean shock and absolute shock at each position in a season, less their overall means."""
 
     period: int
     names: tuple[str, ...]
@@ -113,7 +113,7 @@ def draw_report(
     panels = _panels(data, results, adjusted, alpha, lead)
     lead = lead if lead in panels else "residuals"
     rows = [["quantiles", "histogram"] if lead == "quantiles" else [lead]]
-    rows += [["residuals"]] * (lead != "residuals")
+    rows += [] if lead == "residuals" else [["residuals"]]
     rest = [key for key in panels if not any(key in row for row in rows)]
     if len(rest) % 2 and len(rest) > 1 and "quantiles" in rest:
         rest, last = rest[:-3], [rest[-3:]]
@@ -269,19 +269,19 @@ def _draw_marks(ax: Any, data: PlotData, index: Any) -> None:
 
 
 def _draw_season(season: Season, of_sizes: bool, alpha: float, ax: Any) -> None:
-    values, places = season.sizes if of_sizes else season.means, np.arange(len(season.names))
+    values, positions = season.sizes if of_sizes else season.means, np.arange(len(season.names))
     band = -special.ndtri(alpha / 2) / np.sqrt(np.append(season.counts, season.counts[-1]))
     ax.fill_between(np.arange(len(band)) - 0.5, -band, band, step="post", **SHADE)
-    ax.bar(places, values, 0.7, color=np.where(np.abs(values) > band[:-1], ALERT, INK))
+    ax.bar(positions, values, 0.7, color=np.where(np.abs(values) > band[:-1], ALERT, INK))
     ax.axhline(0, color=GREY, linewidth=0.6)
     names = np.array(season.names)
-    ticks = places[np.append(True, names[1:] != names[:-1])]
+    ticks = positions[np.append(True, names[1:] != names[:-1])]
     most = _MOST_TICKS if max(map(len, names)) < 4 else _MOST_TICKS // 2
     if ax.get_subplotspec().get_gridspec().ncols > 2:
         most //= 2
     ticks = ticks[:: 1 if len(ticks) <= 7 else -(-len(ticks) // most)]
     ax.set_xticks(ticks, names[ticks])
-    ax.set_xlim(-0.5, len(places) - 0.5)
+    ax.set_xlim(-0.5, len(positions) - 0.5)
     what = "size of shock" if of_sizes else "residual"
     finish(ax, f"Mean {what} by season ({season.period})", "", "")
 
@@ -291,8 +291,8 @@ def _draw_histogram(data: PlotData, ax: Any) -> None:
     ax.stairs(heights, edges, fill=True, color=INK, alpha=0.45)
     points = np.linspace(edges[0], edges[-1], len(curve))
     ax.plot(points, curve, color="black", linewidth=1.1)
-    label = "standardised residual" + ", all series" * bool(data.names)
-    label += f" ({beyond} off the scale)" * bool(beyond)
+    label = "standardised residual, all series" if data.names else "standardised residual"
+    label += f" ({beyond} off the scale)" if beyond else ""
     finish(ax, f"Histogram and {data.density} density", label, "")
 
 

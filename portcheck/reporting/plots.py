@@ -75,7 +75,7 @@ def _draw_pairs(ax: Any, title: str, found: Correlogram, alpha: float) -> None:
     ax.imshow(scores, aspect="auto", extent=extent, interpolation="nearest", **colours)
     rows, columns = np.nonzero(np.abs(scores) > critical)
     ax.scatter(columns + 1, rows, s=14, c="black", edgecolors="white", linewidths=0.5)
-    names = [_short_name(found.pairs[place]) for place in kept]
+    names = [_short_name(found.pairs[index]) for index in kept]
     ax.set_yticks(range(len(kept)), names, parse_math=False)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     key = f"lag (red +, blue \N{MINUS SIGN}, • beyond {100 * (1 - alpha):g}% band)"

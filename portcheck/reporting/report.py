@@ -260,7 +260,9 @@ class DiagnosticReport:
         others = [key for key in self.results if key not in counted]
         facts = [f"Observations: {next(iter(self)).nobs}"]
         if self.startup:
-            facts[0] += f" ({self.startup} start-up value{'s' * (self.startup > 1)} left out)"
+            facts[0] += (
+                f" ({self.startup} start-up value{'s' if self.startup > 1 else ''} left out)"
+            )
         lags = {result.lags for result in self if result.reason is None} - {None}
         if self.season_text:
             facts.append(f"Season: {self.season_text}")
@@ -307,7 +309,7 @@ class DiagnosticReport:
                 rows.append(
                     [f"  {look.row.label}", *[""] * with_lags, "", pvalue, "", look.row.size]
                 )
-        return Table([*columns, *["Adjusted"] * (not heading), last], rows, [last])
+        return Table([*columns, last] if heading else [*columns, "Adjusted", last], rows, [last])
 
     def _conclusion(self) -> str:
         if not self.adjusted:

@@ -63,7 +63,7 @@ class Table:
     @property
     def lefts(self) -> list[bool]:
         """Whether each column aligns left."""
-        return [place == 0 or name in self.words for place, name in enumerate(self.columns)]
+        return [index == 0 or name in self.words for index, name in enumerate(self.columns)]
 
     def cells(self) -> list[list[str]]:
         """Return the heading and the rows, each cell on one line. A row may start indented."""
@@ -167,7 +167,7 @@ def _one_line(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return r"\quad " * text.startswith(_INDENT) + _one_line(text).translate(_LATEX)
+    return (r"\quad " if text.startswith(_INDENT) else "") + _one_line(text).translate(_LATEX)
 
 
 def _inert(text: str) -> str:

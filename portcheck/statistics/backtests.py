@@ -70,25 +70,25 @@ class Backtest(Statistic):
         return (self.limit_note,)
 
 
-def _rate_prior(model: RiskForecasts, drift: Array) -> tuple[float, float] | None:
+def _rate_prior(model: RiskForecasts, derivative: Array) -> tuple[float, float] | None:
     """Return the beta distribution of the true rate of exceptions, which estimation moves."""
-    level, variance = model.level, float(np.sum(np.square(drift.mean(axis=0))))
+    level, variance = model.level, float(np.sum(np.square(derivative.mean(axis=0))))
     if variance < 1e-8 * level**2:
         return None
     size = max(level * (1 - level) / variance - 1, 1.0)
     return level * size, (1 - level) * size
 
 
-def _rates(model: RiskForecasts, drift: Array, size: int, rng: np.random.Generator) -> Array:
+def _rates(model: RiskForecasts, derivative: Array, size: int, rng: np.random.Generator) -> Array:
     """Draw true rates of exceptions."""
-    prior = _rate_prior(model, drift)
+    prior = _rate_prior(model, derivative)
     if prior is None:
         return np.full(size, model.level)
     return np.clip(rng.beta(*prior, size), 1e-12, 1 - 1e-12)
 
 
-def _hit_drift(model: RiskForecasts) -> Array:
-    return model.drift(np.array([model.level]), np.ones(1))
+def _hit_derivative(model: RiskForecasts) -> Array:
+    return model.derivative(np.array([model.level]), np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -102,11 +102,11 @@ class Kupiec(Backtest):
     def distribution(self, model: Any) -> tuple[Array, Array]:
         """Return that of a binomial count; a beta-binomial one if parameters were estimated."""
         days, counts = model.nobs, np.arange(model.nobs + 1)
-        if (prior := _rate_prior(model, _hit_drift(model))) is None:
-            height = counts * special.logit(model.level)
+        if (prior := _rate_prior(model, _hit_derivative(model))) is None:
+            loglik = counts * special.logit(model.level)
         else:
-            height = special.betaln(counts + prior[0], days - counts + prior[1])
-        probabilities = special.softmax(height - special.betaln(counts + 1, days - counts + 1))
+            loglik = special.betaln(counts + prior[0], days - counts + prior[1])
+        probabilities = special.softmax(loglik - special.betaln(counts + 1, days - counts + 1))
         return backtests.coverage_ratio(counts, days, model.level), probabilities
 
     def details(self, model: Any) -> Mapping[str, Any]:
@@ -168,7 +168,9 @@ class DynamicQuantile(Backtest):
     def draw(self, model: Any, size: int, seed: Seed) -> Array:
         """Draw the exceptions anew, and keep the quantiles and the squared returns."""
         rng = np.random.default_rng(seed)
-        hits = backtests.random_hits(rng, _rates(model, _hit_drift(model), size, rng), model.nobs)
+        hits = backtests.random_hits(
+            rng, _rates(model, _hit_derivative(model), size, rng), model.nobs
+        )
         return self._regress(model, hits)[0]
 
     def details(self, model: Any) -> Mapping[str, Any]:
@@ -198,8 +200,8 @@ class Shortfall(Backtest):
         rng = np.random.default_rng(seed)
         # The mean depth is the mean of P(pit < p) over p below the level, and half of the rate.
         nodes, weights = np.polynomial.legendre.leggauss(16)
-        drift = model.drift(model.level * (nodes + 1) / 2, weights)
-        counts = rng.binomial(model.nobs, _rates(model, drift, size, rng))
+        derivative = model.derivative(model.level * (nodes + 1) / 2, weights)
+        counts = rng.binomial(model.nobs, _rates(model, derivative, size, rng))
         totals = np.bincount(np.repeat(np.arange(size), counts), rng.random(counts.sum()), size)
         return np.square(backtests.shortfall_score(totals, model.nobs, model.level))
 
@@ -271,7 +273,9 @@ class Berkowitz(Backtest):
             return ratios
         # E g(z) moves by minus the integral of g'(c) times the move in P(z < c).
         cuts, step = np.linspace(-6, 6, 49, retstep=True)
-        mean, square = (model.drift(special.ndtr(cuts), -step * g) for g in (cuts**0, 2 * cuts))
+        mean, square = (
+            model.derivative(special.ndtr(cuts), -step * g) for g in (cuts**0, 2 * cuts)
+        )
         past = [model.scores[:-lag] @ mean[lag:] for lag in range(1, self.lags + 1)]
         shifts = np.array([mean.sum(0), square.sum(0) / np.sqrt(2), *past]) / np.sqrt(model.nobs)
         rng = np.random.default_rng([*seed, 1])

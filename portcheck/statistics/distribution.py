@@ -112,11 +112,11 @@ class GoodnessOfFit(Statistic):
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a sum of squared means: one scaled indicator a bin."""
         count = self._count(model)
-        indicators = np.sqrt(count) * (self._places(model) == np.arange(count)[:, None])
+        indicators = np.sqrt(count) * (self._positions(model) == np.arange(count)[:, None])
         indicators -= indicators.mean(axis=1, keepdims=True)
         effect = equations = None
         if (estimation := residuals_of(model).estimation) is not None:
-            moves = np.pad(self._edge_slopes(model), [(1, 1), (0, 0)])
+            moves = np.pad(self._quantile_jacobian(model), [(1, 1), (0, 0)])
             effect = np.sqrt(count) * np.diff(moves, axis=0) @ estimation.inverse
             equations = estimation.equations
         ones = [np.ones(model.nobs)] * count  # a mean is a product with a constant past
@@ -130,21 +130,23 @@ class GoodnessOfFit(Statistic):
         count = self._count(model)
         return model.traits.density.ppf(np.arange(1, count) / count, residuals_of(model).shape)
 
-    def _places(self, model: ModelAdapter) -> Array:
+    def _positions(self, model: ModelAdapter) -> Array:
         return np.searchsorted(self._edges(model), model.std_residuals, side="right")
 
     def _counts(self, model: ModelAdapter) -> Array:
-        return np.bincount(self._places(model), minlength=self._count(model))
+        return np.bincount(self._positions(model), minlength=self._count(model))
 
-    def _edge_slopes(self, model: ModelAdapter) -> Array:
-        """Differentiate the share of residuals below each edge q by the parameters.
+    def _quantile_jacobian(self, model: ModelAdapter) -> Array:
+        """Differentiate the fraction of residuals below each edge q by the parameters.
 
         It is f(q) (mean A + q mean B), less the derivative of F(q) by any shape parameter.
         """
         density, shape, edges = model.traits.density, residuals_of(model).shape, self._edges(model)
         location, scale = (part.mean(axis=0) for part in model._sensitivities)
-        slopes = np.exp(density.logpdf(edges, shape))[:, None] * (location + np.outer(edges, scale))
-        for place, shift in enumerate(np.diag(_STEP * np.maximum(np.abs(shape), 1))):
+        jacobian = np.exp(density.logpdf(edges, shape))[:, None] * (
+            location + np.outer(edges, scale)
+        )
+        for index, shift in enumerate(np.diag(_STEP * np.maximum(np.abs(shape), 1))):
             change = density.cdf(edges, shape + shift) - density.cdf(edges, shape - shift)
-            slopes[:, place - len(shape)] -= change / (2 * shift[place])
-        return slopes
+            jacobian[:, index - len(shape)] -= change / (2 * shift[index])
+        return jacobian

@@ -65,17 +65,17 @@ class _Conditions:
         self.weights = self_weights(form.series) if weighted else np.ones(model.nobs)
 
     def __call__(self, params: Array) -> Array:
-        values, slopes = self.form.residuals(params)
+        values, jacobian = self.form.residuals(params)
         values = values / self.weights
         past = sliding_window_view(self.grid.spread(values.T).T[:, :-1], self.lags, axis=1)
-        known = (slopes / self.weights)[:, :, self.first :].swapaxes(1, 2)
+        known = (jacobian / self.weights)[:, :, self.first :].swapaxes(1, 2)
         known = np.concatenate([known, past[:, self.windows, ::-1]], axis=2)
         return known * values[:, self.first :, None]
 
     def standard_errors(self) -> Array:
         """Return the error of each parameter if the others were known."""
-        values, slopes = self.form.residuals(self.form.start[None])
-        lengths = np.linalg.norm(slopes[0] / self.weights, axis=1)
+        values, jacobian = self.form.residuals(self.form.start[None])
+        lengths = np.linalg.norm(jacobian[0] / self.weights, axis=1)
         return np.std(values / self.weights) / np.where(lengths > 0, lengths, 1.0)
 
 
@@ -207,7 +207,7 @@ class EmpiricalLikelihood(CorrelationStatistic):
         """Say how many conditions were dropped."""
         dropped = self.lags_for(model) - self._profile(model).degrees
         note = f"The other conditions all but determine {dropped} of the lags, which were left out."
-        return (*super().notes(model), *[note] * (dropped > 0))
+        return (*super().notes(model), note) if dropped else super().notes(model)
 
     def classical_notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Return the reasons to doubt the chi-square distribution."""

@@ -24,12 +24,12 @@ def printed_block(pair: Pair, lags: int, model: ModelAdapter) -> Array:
     eta, means = model.std_residuals, residuals_of(model).grid.lag_means
     excess = (np.square(eta) - 1) / np.sqrt(2)
     if pair == _CROSS[2, 1]:  # (3.11) lags the derivative, and not the residual
-        slopes = np.column_stack([means(excess, column, lags) for column in location.T])
+        jacobian = np.column_stack([means(excess, column, lags) for column in location.T])
     else:
         now = location if pair[0] == "level" else np.sqrt(2) * scale
-        slopes = means(now, eta if pair[1] == "level" else excess, lags)
+        jacobian = means(now, eta if pair[1] == "level" else excess, lags)
     information = (location.T @ location + 2 * scale.T @ scale) / model.nobs
-    return np.eye(lags) - slopes @ constrained_inverse(information, model._at_bounds) @ slopes.T
+    return np.eye(lags) - jacobian @ constrained_inverse(information, model._at_bounds) @ jacobian.T
 
 
 @dataclass(frozen=True)

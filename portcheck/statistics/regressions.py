@@ -173,8 +173,8 @@ class SignBias(Statistic):
             "usual_pvalue": 2 * special.stdtr(regression.df, -np.abs(ratios)),
         }
         terms = {
-            term: {name: float(column[place]) for name, column in columns.items()}
-            for place, term in enumerate(_TERMS)
+            term: {name: float(column[index]) for name, column in columns.items()}
+            for index, term in enumerate(_TERMS)
         }
         return {"terms": terms}
 

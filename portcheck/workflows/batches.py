@@ -29,17 +29,17 @@ _ORDINARY = 1e-100, 1e100
 def batched_rows(
     items: Sequence[Any], lags: int | None, period: Period, alpha: float
 ) -> dict[int, Row]:
-    """Return, by place, the rows of the items that need no care of their own, without advice.
+    """Return, by position, the rows of the items that need no care of their own, without advice.
 
     The rest are left to `diagnose`: fits, and series with gaps, start-up values or a refusal.
     """
     groups: dict[Hashable, list[tuple[int, Part]]] = {}
     calendars: dict[int, tuple[Hashable, pd.Index]] = {}
-    for place, item in enumerate(items):
+    for position, item in enumerate(items):
         if (part := _as_part(item)) is not None:
             if id(part.dates) not in calendars:
                 calendars[id(part.dates)] = _calendar_key(part.dates), part.dates
-            groups.setdefault(calendars[id(part.dates)][0], []).append((place, part))
+            groups.setdefault(calendars[id(part.dates)][0], []).append((position, part))
     rows: dict[int, Row] = {}
     for key, members in groups.items():
         size = max(_STEP_VALUES // max(len(members[0][1].values), 1), 1)

@@ -286,7 +286,9 @@ def _own_regressors(held: Any, added: int, exog: Any, steps: int) -> list[Array]
         return []
     if not count:
         raise PortcheckError("The model has no regressors of yours. Leave exog out.")
-    wanted = f"exog must give the model's {count} regressor{'s' * (count > 1)} for {steps} rows"
+    wanted = (
+        f"exog must give the model's {count} regressor{'s' if count > 1 else ''} for {steps} rows"
+    )
     if exog is None:
         raise PortcheckError(f"{wanted}.")
     names = list(pd.DataFrame(held).columns[:count])

@@ -128,9 +128,9 @@ def diagnose_many(
             progress_bar(len(labels), "Diagnosing", "series") as bar,
             run_tasks(partial(run, batched=batched), batches, n_jobs) as results,
         ):
-            place = count()
+            position = count()
             for batch in results:
-                for (row, raised, item), at in zip(batch, place, strict=False):
+                for (row, raised, item), at in zip(batch, position, strict=False):
                     if raised:
                         counts.update(raised.keys())
                         examples.update(raised | examples)
@@ -149,14 +149,14 @@ def diagnose_many(
         table["notes"] = [f"{notes} {own}".strip() for own in table["notes"]]
     _add_discoveries(table, alpha)
     adjusted = table["adjusted"].to_numpy()
-    if places := [place for place in doubtful if adjusted[place] <= alpha]:
+    if positions := [position for position in doubtful if adjusted[position] <= alpha]:
         batches = _batches(
-            (doubtful[place] for place in places), len(places), n_jobs, batched=False
+            (doubtful[position] for position in positions), len(positions), n_jobs, batched=False
         )
         with run_tasks(partial(run, batched=False), batches, n_jobs) as results:
             facts = [row[1] for batch in results for row, _, _ in batch]
         for name, blank in NO_ADVICE.items():
-            table.iloc[places, table.columns.get_loc(name)] = [
+            table.iloc[positions, table.columns.get_loc(name)] = [
                 each.get(name, blank) for each in facts
             ]
     return table[
@@ -205,8 +205,8 @@ def _run_batch(
     alpha = options["alpha"]
     outcomes: list[tuple[Row, dict[str, str], Any]] = []
     done = batched_rows(items, options["lags"], options["period"], alpha) if batched else {}
-    for place, item in enumerate(items):
-        if (row := done.get(place)) is not None:
+    for position, item in enumerate(items):
+        if (row := done.get(position)) is not None:
             outcomes.append((row, {}, item if row[1]["pvalue"] <= alpha else None))
             continue
         with recorded_warnings() as caught:

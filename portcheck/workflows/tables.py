@@ -34,12 +34,12 @@ def fill_table(labels: pd.Index, rows: Iterable[Row]) -> tuple[pd.DataFrame, lis
     pvalues: dict[str, np.ndarray] = {}
     others = {name: np.full(count, np.nan) for name in ("pvalue", "nobs", "events", "gain")}
     others |= {name: np.full(count, "", dtype=object) for name in (*TEXTS, "kind")}
-    for place, (tested, facts) in enumerate(rows):
+    for position, (tested, facts) in enumerate(rows):
         for key, pvalue in tested.items():
             if key not in pvalues:
                 pvalues[key] = np.full(count, np.nan)
-            pvalues[key][place] = pvalue
+            pvalues[key][position] = pvalue
         for name, fact in facts.items():
-            others[name][place] = fact
+            others[name][position] = fact
     table = pd.DataFrame(pvalues | others, index=labels)
     return table.astype({"nobs": "Int64", "events": "Int64"}), list(pvalues)

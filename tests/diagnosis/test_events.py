@@ -128,7 +128,7 @@ def test_the_arma_filter_is_the_kalman_filter():
     assert isinstance(fast, _Arma)
     np.testing.assert_allclose(fast.filter(changes[None]), general.filter(changes[None]), atol=1e-6)
     np.testing.assert_allclose(fast.weights, general.weights)
-    np.testing.assert_allclose(fast.slopes[:, 40:], -general.slopes[:, 40:], atol=1e-6)
+    np.testing.assert_allclose(fast.jacobian[:, 40:], -general.jacobian[:, 40:], atol=1e-6)
 
 
 def test_outliers_that_hide_each_other_are_all_found():

@@ -7,7 +7,7 @@ from portcheck.model.adapter import residuals_of
 from portcheck.numerics.correlations import lag_sums, partial_correlations
 from portcheck.numerics.differences import jacobian
 from portcheck.numerics.equations import constrained_inverse
-from portcheck.numerics.transforms import LEVELS, smoothed_slopes, transform_slopes
+from portcheck.numerics.transforms import LEVELS, smoothed_derivatives, transform_derivatives
 
 Y = np.random.default_rng(0).standard_normal(700)
 
@@ -36,13 +36,15 @@ def test_gaps_keep_the_grid_and_each_lag_its_own_count():
 def test_smoothed_slopes_match_the_exact_ones(name, function):
     eta = np.random.default_rng(2).exponential(size=50_000) - 1
     np.testing.assert_allclose(
-        smoothed_slopes(function, eta), transform_slopes(name, eta), atol=3e-3
+        smoothed_derivatives(function, eta), transform_derivatives(name, eta), atol=3e-3
     )
 
 
 def test_a_jump_is_counted_with_the_density():
     eta = np.random.default_rng(3).standard_normal(200_000)
-    np.testing.assert_allclose(smoothed_slopes(np.sign, eta), [np.sqrt(2 / np.pi), 0], atol=0.02)
+    np.testing.assert_allclose(
+        smoothed_derivatives(np.sign, eta), [np.sqrt(2 / np.pi), 0], atol=0.02
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])

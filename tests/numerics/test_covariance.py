@@ -66,9 +66,9 @@ def test_arma_closed_form_of_fisher_and_gallagher():
 
 def test_garch_squares_closed_form_of_li_and_mak(long_garch):
     model = long_garch
-    slopes = model.variance_derivatives / model.variance[:, None]
-    x = -lagged(model.std_residuals**2 - 1).T @ slopes / model.nobs
-    expected = np.eye(LAGS) - x @ np.linalg.inv(slopes.T @ slopes / (2 * model.nobs)) @ x.T / 4
+    jacobian = model.variance_derivatives / model.variance[:, None]
+    x = -lagged(model.std_residuals**2 - 1).T @ jacobian / model.nobs
+    expected = np.eye(LAGS) - x @ np.linalg.inv(jacobian.T @ jacobian / (2 * model.nobs)) @ x.T / 4
     assert expected[0, 0] < 0.6
     np.testing.assert_allclose(covariance(model, ("square", "square")), expected, atol=0.015)
 
@@ -76,11 +76,11 @@ def test_garch_squares_closed_form_of_li_and_mak(long_garch):
 def test_garch_absolute_values_closed_form_of_iqbal(long_garch):
     model = long_garch
     size = np.abs(model.std_residuals)
-    slopes = model.variance_derivatives / model.variance[:, None]
+    jacobian = model.variance_derivatives / model.variance[:, None]
     mu, kappa = size.mean(), np.mean(size**4)
-    y = mu * lagged(size - mu).T @ slopes / (2 * model.nobs)
+    y = mu * lagged(size - mu).T @ jacobian / (2 * model.nobs)
     d = np.mean((size - mu) * (size**2 - 1))
-    middle = y @ np.linalg.inv(slopes.T @ slopes / model.nobs) @ y.T
+    middle = y @ np.linalg.inv(jacobian.T @ jacobian / model.nobs) @ y.T
     expected = np.eye(LAGS) + middle * (kappa - 1 - 4 * d / mu) / size.var() ** 2
     np.testing.assert_allclose(covariance(model, ("abs", "abs")), expected, atol=0.015)
 
@@ -97,7 +97,7 @@ def test_drift_is_the_derivative_of_the_correlations(skewed_gjr, pair):
             (up._shocks.correlations([pair], 3) - down._shocks.correlations([pair], 3))[0]
         )
     numerical = np.column_stack(columns) / 2e-3
-    drift = residuals_of(model).shocks.drift(pair, 3, residuals_of(model).estimation)
+    drift = residuals_of(model).shocks.derivative(pair, 3, residuals_of(model).estimation)
     np.testing.assert_allclose(drift, numerical, atol=0.06 + 0.1 * np.abs(numerical).max())
 
 

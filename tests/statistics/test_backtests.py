@@ -130,8 +130,8 @@ def test_many_regressions_at_once_equal_least_squares():
     values, ranks = backtests.quantile_regression(hits, known, 0.1, 3)
     for h, value, rank in zip(dense(hits) - 0.1, values, ranks, strict=True):
         x = np.column_stack([np.ones(37), known[3:], h[2:-1], h[1:-2], h[:-3]])
-        slopes, _, expected_rank, _ = np.linalg.lstsq(x, h[3:], rcond=1e-10)
-        assert (value, rank) == near((np.sum(np.square(x @ slopes)) / 0.09, expected_rank))
+        jacobian, _, expected_rank, _ = np.linalg.lstsq(x, h[3:], rcond=1e-10)
+        assert (value, rank) == near((np.sum(np.square(x @ jacobian)) / 0.09, expected_rank))
 
 
 def test_draws_favour_no_day():

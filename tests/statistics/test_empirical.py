@@ -18,14 +18,14 @@ Y = liu.design(np.random.default_rng(0), 1, 150, "finite", 0.5)[0]
 
 def slow_conditions(y, params, lags, weights):
     mean, phi, psi = params
-    errors, slopes = np.zeros(len(y)), np.zeros((len(y), 3))
-    errors[0], slopes[0, 0] = y[0] - mean, -1
+    errors, jacobian = np.zeros(len(y)), np.zeros((len(y), 3))
+    errors[0], jacobian[0, 0] = y[0] - mean, -1
     for t in range(1, len(y)):
         errors[t] = y[t] - mean - phi * (y[t - 1] - mean) - psi * errors[t - 1]
-        slopes[t] = -np.array([1 - phi, y[t - 1] - mean, errors[t - 1]]) - psi * slopes[t - 1]
+        jacobian[t] = -np.array([1 - phi, y[t - 1] - mean, errors[t - 1]]) - psi * jacobian[t - 1]
     u = errors / weights
     return np.array(
-        [u[t] * np.append(slopes[t] / weights[t], u[t - lags : t]) for t in range(lags, len(y))]
+        [u[t] * np.append(jacobian[t] / weights[t], u[t - lags : t]) for t in range(lags, len(y))]
     )
 
 

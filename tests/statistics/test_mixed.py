@@ -29,13 +29,15 @@ def printed_matrices(model):
     mean, variance = model.mean_derivatives / np.sqrt(h), model.variance_derivatives / h
     inverse = np.linalg.inv((mean.T @ mean + variance.T @ variance / 2) / n)
     lags, u = range(1, LAGS + 1), e**2 - 1
-    slopes = {
+    jacobian = {
         (1, 1): ([e[:-k] @ mean[k:] / n for k in lags], 1),
         (2, 2): ([u[:-k] @ variance[k:] / n for k in lags], 4),
         (1, 2): ([u[:-k] @ mean[k:] / n for k in lags], 2),
         (2, 1): ([u[k:] @ mean[:-k] / n for k in lags], 2),
     }
-    return {key: np.eye(LAGS) - x @ inverse @ np.transpose(x) / c for key, (x, c) in slopes.items()}
+    return {
+        key: np.eye(LAGS) - x @ inverse @ np.transpose(x) / c for key, (x, c) in jacobian.items()
+    }
 
 
 @pytest.mark.parametrize("ljung_box", [False, True])

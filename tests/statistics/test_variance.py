@@ -50,11 +50,16 @@ def test_the_full_weighted_form_equals_its_formula(series):
 def test_absolute_residual_tends_to_the_corrected_matrix_of_iqbal():
     y = processes.garch(np.random.default_rng(1), 30_000, 0.1, 0.2, 0.0, 0.6, "t(12)")
     model = pc.adapt(arch_model(y, mean="Zero").fit(disp="off"))
-    size, slopes = np.abs(model.std_residuals), model.variance_derivatives / model.variance[:, None]
+    size, jacobian = (
+        np.abs(model.std_residuals),
+        model.variance_derivatives / model.variance[:, None],
+    )
     mean, n = size.mean(), model.nobs
-    drift = mean * transcriptions.lagged(size - mean, 5).T @ slopes / n
+    drift = mean * transcriptions.lagged(size - mean, 5).T @ jacobian / n
     factor = (np.mean(size**4) - 1) / 4 + (mean - np.mean(size**3)) / mean
-    correction = drift @ np.linalg.solve(slopes.T @ slopes / n, drift.T) * factor / size.var() ** 2
+    correction = (
+        drift @ np.linalg.solve(jacobian.T @ jacobian / n, drift.T) * factor / size.var() ** 2
+    )
     result = pc.AbsoluteResidual(5).test(model)
     r = result.correlogram.values[0]
     expected = n * r @ np.linalg.solve(np.eye(5) + correction, r)

@@ -92,7 +92,7 @@ def test_the_drift_is_the_slope_of_the_true_rate():
     var = fitted_forecasts(moved(truth, params=truth.params + step), 0.05).var
     eta = (var - truth.endog + truth.residuals) / np.sqrt(truth.variance)
     slope = (truth.traits.density.cdf(eta, truth._shape)[-300:] - 0.05) / 1e-4
-    drift = forecasts.drift(np.array([0.05]), np.ones(1))[:, -1]
+    drift = forecasts.derivative(np.array([0.05]), np.ones(1))[:, -1]
     np.testing.assert_allclose(drift, slope, atol=0.01 * np.abs(slope).max())
 
 

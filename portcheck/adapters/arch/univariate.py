@@ -97,8 +97,8 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
         if not len(self.params):
             return require_reproduced(np.allclose(self.variance, _reported_variance(fit), 1e-8, 0))
         density = self.traits.density.logpdf(self.std_residuals, self._shape)
-        height = np.sum(density - np.log(self.variance) / 2)
-        require_reproduced(abs(height - fit.loglikelihood) < 1e-8 * self.nobs)
+        loglik = np.sum(density - np.log(self.variance) / 2)
+        require_reproduced(abs(loglik - fit.loglikelihood) < 1e-8 * self.nobs)
         if self.traits.in_mean:
             volatility = split_params(self.library_model, self.params)[1]
             variance = self.variance_of(volatility, self.residuals.copy())
@@ -111,9 +111,9 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
     @cached_property
     def _exogenous(self) -> Array:
         """Flag the constant and the coefficients of the regressors."""
-        model, places = self.library_model, np.arange(len(self.params))
-        lags = np.isin(places, int(model.constant) + np.arange(model._lags.shape[1]))
-        return (places < model.num_params - self.traits.in_mean) & ~lags
+        model, positions = self.library_model, np.arange(len(self.params))
+        lags = np.isin(positions, int(model.constant) + np.arange(model._lags.shape[1]))
+        return (positions < model.num_params - self.traits.in_mean) & ~lags
 
     @property
     def _own_names(self) -> Array:
@@ -133,7 +133,7 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
             volatility, errors, np.zeros(len(errors)), self.backcast, self.variance_bounds
         )
 
-    def variance_slopes(self, volatility: Array, errors: Array, by_mean: Array) -> Array:
+    def variance_jacobian(self, volatility: Array, errors: Array, by_mean: Array) -> Array:
         """Differentiate a GARCH or GJR variance by the parameters of the mean, then by its own.
 
         `by_mean` holds the derivatives of the errors.
@@ -168,11 +168,11 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
         mean, volatility, _ = split_params(self.library_model, params)
         regressors = self._design(self.endog)
         errors = self.endog[self._rows] - regressors @ mean
-        by_variance = self.variance_slopes(volatility, errors, -regressors)
-        slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[0, self.startup :, : len(mean)] = regressors
-        slopes[1, self.startup :, : by_variance.shape[1]] = by_variance
-        return slopes[0], slopes[1]
+        by_variance = self.variance_jacobian(volatility, errors, -regressors)
+        jacobian = np.zeros((2, len(self.endog), len(params)))
+        jacobian[0, self.startup :, : len(mean)] = regressors
+        jacobian[1, self.startup :, : by_variance.shape[1]] = by_variance
+        return jacobian[0], jacobian[1]
 
     @cached_property
     def constraints(self) -> tuple[Array, Array]:

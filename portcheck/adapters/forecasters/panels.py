@@ -63,8 +63,8 @@ def _split_frame(frame: pd.DataFrame, names: Names, forecasts: Any) -> Panel | N
     if value is None:
         raise PortcheckError("Name the column of actual values with value=.")
     keys = [
-        *(id if isinstance(id, list) else [id] * (id is not None)),
-        *[time] * (time is not None),
+        *(id if isinstance(id, list) else [] if id is None else [id]),
+        *([] if time is None else [time]),
     ]
     columns = _forecast_columns(frame.drop(columns=[*keys, value]), forecasts)
     numbered = frame[keys].assign(row=np.arange(len(frame), dtype=float))
@@ -134,18 +134,20 @@ def _comparable(column: pd.Series) -> pd.Index:
 
 def _table(rows: pd.Series, actual: Array, forecast: Array) -> pd.DataFrame:
     """Return one series' values and forecasts, from its dated row numbers with their gaps."""
-    places = rows.fillna(0).to_numpy(dtype=int)
-    table = pd.DataFrame({"actual": actual[places], "forecast": forecast[places]}, rows.index)
+    positions = rows.fillna(0).to_numpy(dtype=int)
+    table = pd.DataFrame({"actual": actual[positions], "forecast": forecast[positions]}, rows.index)
     table.loc[rows.isna().to_numpy()] = np.nan
     return table
 
 
 def _leads(rows: Array, times: pd.Index, cutoffs: pd.Index) -> Array:
     """Count for each row how many rows back the last one lies that was known at its cutoff."""
-    places = np.flatnonzero(~np.isnan(rows))
-    own = rows[places].astype(int)
+    positions = np.flatnonzero(~np.isnan(rows))
+    own = rows[positions].astype(int)
     leads = np.ones(len(rows), dtype=int)
-    leads[places] = places - np.append(-1, places)[times[own].searchsorted(cutoffs[own], "right")]
+    leads[positions] = (
+        positions - np.append(-1, positions)[times[own].searchsorted(cutoffs[own], "right")]
+    )
     return leads
 
 

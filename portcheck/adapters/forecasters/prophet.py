@@ -41,14 +41,14 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
     series = pd.Series(with_gaps(history["y"]), dates[order])
     training_series(fit, y, series)
     # The library gives its seasons in days, so the season in rows is left to the dates.
-    fitted, slopes = with_gaps(curve["yhat"]), with_gaps(_slopes(fit, curve))
+    fitted, jacobian = with_gaps(curve["yhat"]), with_gaps(_jacobian(fit, curve))
     model = FittedValues(
-        series, fitted, "Prophet", Traits("Prophet"), slopes=slopes, notes=(_CURVE,)
+        series, fitted, "Prophet", Traits("Prophet"), jacobian=jacobian, notes=(_CURVE,)
     )
     return ProphetBackend.attached(model, fit)
 
 
-def _slopes(fit: Any, curve: pd.DataFrame) -> Array:
+def _jacobian(fit: Any, curve: pd.DataFrame) -> Array:
     """Return the derivatives of the curve by its trend, its seasons and its regressors.
 
     As in a lasso, the changes of slope that count are those that their prior left clear of zero.

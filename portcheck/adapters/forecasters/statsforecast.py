@@ -84,8 +84,8 @@ def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:
     levels = [np.asarray(data.uids), [repr(model) for model in data.models]]
 
     def items() -> Iterator[Pending]:
-        for place, row in enumerate(fits):
-            rows = slice(ends[place], ends[place + 1])
+        for index, row in enumerate(fits):
+            rows = slice(ends[index], ends[index + 1])
             y = pd.Series(values[rows, 0], pd.Index(times[rows]), dtype=float)
             yield from (Pending(partial(adapt, fit, y=y)) for fit in row)
 
@@ -155,20 +155,20 @@ def _simple_smoothing(fit: Any, y: Any) -> ModelAdapter:
     """Smooth each season apart; an optimised model has a weight for each."""
     (y, fitted), period = _kept(fit, y), getattr(fit, "season_length", 1)
     alphas = np.ravel(fit.model_["alpha"])
-    errors, slopes = np.nan_to_num(as_series(y, "y") - fitted), np.zeros((len(fitted), period))
-    for place, alpha in enumerate(alphas):
-        rows = slice((place + len(fitted)) % period, None, period)
+    errors, jacobian = np.nan_to_num(as_series(y, "y") - fitted), np.zeros((len(fitted), period))
+    for index, alpha in enumerate(alphas):
+        rows = slice((index + len(fitted)) % period, None, period)
         if "Optimized" in type(fit).__name__ and 0.011 < alpha < 0.989:
-            slopes[rows, place] = lfilter([0, 1], [1, alpha - 1], errors[rows])
-    gap, slopes = np.zeros(period - 1), slopes[:, slopes.any(axis=0)]
+            jacobian[rows, index] = lfilter([0, 1], [1, alpha - 1], errors[rows])
+    gap, jacobian = np.zeros(period - 1), jacobian[:, jacobian.any(axis=0)]
     return FittedValues(
         y,
         fitted,
         type(fit).__name__,
         Traits("smoothing", period=season(period)),
-        slopes=slopes,
+        jacobian=jacobian,
         response=(np.r_[1, gap, -1], np.r_[1, gap, alphas.mean() - 1]),
-        moving=slopes.shape[1],
+        moving=jacobian.shape[1],
     )
 
 
@@ -182,13 +182,13 @@ def _theta(fit: Any, y: Any) -> ModelAdapter:
     fading = abs(errors[3]) * (1 - alpha) ** np.arange(len(errors) // 3)
     spread = np.median(np.abs(errors[len(errors) // 2 :]))
     startup = 3 + int(np.sum(fading > spread)) * bool(fading[0] > 4 * spread)
-    slopes = dummies(len(errors), period)[:, 1:] - 1 / period
+    jacobian = dummies(len(errors), period)[:, 1:] - 1 / period
     if moving := int(0.101 < alpha < 0.989):
         errors[:startup] = 0.0
-        slopes = np.column_stack([slopes, lfilter([0, 1], [1, alpha - 1], errors)])
+        jacobian = np.column_stack([jacobian, lfilter([0, 1], [1, alpha - 1], errors)])
     traits, response = Traits("Theta", period=season(period)), ([1, -1], [1, alpha - 1])
     known: dict[str, Any] = {
-        "slopes": slopes,
+        "jacobian": jacobian,
         "moving": moving,
         "response": response,
         "startup": startup,

@@ -13,7 +13,7 @@ from portcheck.model.batch import BatchRefitter
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, continue_series, multiply
 from portcheck.numerics.arma_exact import (
-    innovation_slopes,
+    innovation_jacobian,
     innovations,
     maximum_likelihood,
     stationary_paths,
@@ -43,13 +43,13 @@ class ArimaBatch(BatchRefitter, LibraryAdapter):
         """Return the derivatives of the forecasts and of their variances."""
         variance = self.variance if params is self.params else self._tested_moments(params)[1]
         differenced = self.form.differenced(self.endog[None])
-        location, scale = _Slopes(self, self._form_params(params), differenced).of(
+        location, scale = _Jacobian(self, self._form_params(params), differenced).of(
             0, variance, params[-1]
         )
-        slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[0, self.startup :] = location * np.sqrt(variance)[:, None]
-        slopes[1, self.startup :] = scale * (2 * variance)[:, None]
-        return slopes[0], slopes[1]
+        jacobian = np.zeros((2, len(self.endog), len(params)))
+        jacobian[0, self.startup :] = location * np.sqrt(variance)[:, None]
+        jacobian[1, self.startup :] = scale * (2 * variance)[:, None]
+        return jacobian[0], jacobian[1]
 
     def simulate_batch(self, shocks: Sequence[Array]) -> list[Array]:
         """Return `simulate` of each array of shocks."""
@@ -78,14 +78,14 @@ class ArimaBatch(BatchRefitter, LibraryAdapter):
         if not self.estimated:
             scale[:] = self.params[-1]
         converged &= scale[:, 0] > 0
-        slopes, variances = _Slopes(self, found, differenced), scale * relative
+        jacobian, variances = _Jacobian(self, found, differenced), scale * relative
         complete = np.hstack(
             [with_intercept(form.lags, found, 1) if form.intercept else found, scale]
         )
         inside = form.lags.invertible(found, margin=max(2 / self.nobs, _CLEAR))
         models: list[ModelAdapter | None] = [None] * len(series)
         for row in np.flatnonzero(converged).tolist():
-            solved = partial(slopes.of, row, variances[row], scale[row, 0])
+            solved = partial(jacobian.of, row, variances[row], scale[row, 0])
             models[row] = self._solution(
                 series[row],
                 complete[row, self.free],
@@ -101,17 +101,17 @@ class ArimaBatch(BatchRefitter, LibraryAdapter):
         return with_intercept(self.form.lags, complete, -1) if self.form.intercept else complete
 
 
-class _Slopes:
+class _Jacobian:
     """The derivatives of a batch of fits, worked out together when the first is asked for."""
 
     def __init__(self, model: ArimaBatch, params: Array, differenced: Array) -> None:
         self.form, self.free = model.form, model.free[:-1]
         self.params, self.differenced = params, differenced
-        self.slopes: tuple[Array, Array] | None = None
+        self.jacobian: tuple[Array, Array] | None = None
 
     def of(self, row: int, variance: Array, sigma2: float) -> tuple[Array, Array]:
         """Return d mean / sigma and d log sigma of one fit, observations by free parameters."""
-        by_resid, by_log = self.slopes = self.slopes or self._work_out()
+        by_resid, by_log = self.jacobian = self.jacobian or self._work_out()
         location, scale = np.zeros((2, by_log.shape[1] + 1, len(variance)))
         location[:-1] = by_resid[row] / -np.sqrt(variance)
         scale[:-1], scale[-1] = by_log[row] / 2, 0.5 / sigma2
@@ -119,7 +119,7 @@ class _Slopes:
 
     def _work_out(self) -> tuple[Array, Array]:
         form, params = self.form, self.params
-        by_resid, by_log = innovation_slopes(form.lags, params, self.differenced, form.regressors)
+        by_resid, by_log = innovation_jacobian(form.lags, params, self.differenced, form.regressors)
         if form.intercept:  # the form's mean is the library's intercept over ar(1)
             poly = form.lags.polynomials(params)
             by_resid[:, 0] /= poly.ar.sum(axis=1, keepdims=True)

@@ -146,10 +146,10 @@ class EtsAdapter(LibraryAdapter):
         """
         units = dict(zip(self.all_names, np.eye(len(self.free)), strict=True))
         level, rows, limits = units["smoothing_level"], [], []
-        shares = {"smoothing_trend": (0.0, level), "smoothing_seasonal": (1.0, -level)}
+        fractions = {"smoothing_trend": (0.0, level), "smoothing_seasonal": (1.0, -level)}
         for name, bounds in self._bounds().items():
-            share = None if name in self.library_model.bounds else shares.get(name)
-            constant, slope = share or (1.0, 0 * level)
+            fraction = None if name in self.library_model.bounds else fractions.get(name)
+            constant, slope = fraction or (1.0, 0 * level)
             for sign, bound in zip((1, -1), bounds, strict=True):
                 if name in self.param_names and np.isfinite(bound):
                     rows.append(sign * (units[name] - bound * slope))

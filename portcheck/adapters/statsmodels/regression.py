@@ -121,9 +121,9 @@ class RegressionAdapter(LibraryAdapter, LeastSquaresFit):
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the regressors, and a one for the variance."""
-        slopes = np.zeros((2, len(self.endog), len(params)))
-        slopes[0, :, :-1], slopes[1, :, -1] = self.design_for(self.endog), 1.0
-        return slopes[0], slopes[1]
+        jacobian = np.zeros((2, len(self.endog), len(params)))
+        jacobian[0, :, :-1], jacobian[1, :, -1] = self.design_for(self.endog), 1.0
+        return jacobian[0], jacobian[1]
 
     def simulate(self, shocks: Array) -> Array:
         """Feed the change in the errors through the lags, from the observed start."""

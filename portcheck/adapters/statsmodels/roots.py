@@ -18,19 +18,22 @@ class Polynomial:
     """One lag polynomial: its coefficients from lag zero, and the parameter behind each lag."""
 
     coefficients: Array
-    places: dict[int, int]
+    positions: dict[int, int]
 
     @classmethod
     def read(cls, prefix: str, names: Sequence[str], params: Array, period: int) -> "Polynomial":
         """Collect the parameters that statsmodels calls `prefix`.L1 and so on."""
         found = (name.partition(".L") for name in names)
-        places = {
+        positions = {
             int(lag) // period: at for at, (kind, _, lag) in enumerate(found) if kind == prefix
         }
-        coefficients = np.zeros(max(places, default=0) + 1)
+        coefficients = np.zeros(max(positions, default=0) + 1)
         sign = -1 if prefix.startswith("ar") else 1
-        coefficients[0], coefficients[list(places)] = 1.0, sign * params[list(places.values())]
-        return cls(coefficients, places)
+        coefficients[0], coefficients[list(positions)] = (
+            1.0,
+            sign * params[list(positions.values())],
+        )
+        return cls(coefficients, positions)
 
     @cached_property
     def inverse_roots(self) -> Array:
@@ -44,15 +47,15 @@ class Polynomial:
             if root.imag >= 0 and abs(1 - abs(root)) < max(1 / cycles, _ON_CIRCLE):
                 slope = np.polyval(np.polyder(self.coefficients), root)
                 row = np.zeros(count)
-                for lag, place in self.places.items():
-                    row[place] = np.real(np.conj(root * slope) * root ** (degree - lag))
+                for lag, index in self.positions.items():
+                    row[index] = np.real(np.conj(root * slope) * root ** (degree - lag))
                 rows.append(row)
         return rows
 
 
 def cancel(ar: Polynomial, ma: Polynomial, nobs: int) -> bool:
     """Say whether some AR root lies within sampling error of some MA root."""
-    if not (ar.places and ma.places):
+    if not (ar.positions and ma.positions):
         return False
     first, second = ar.inverse_roots[:, None], ma.inverse_roots
     return bool((nobs * np.abs(first - second) ** 2 < _APART * (1 - np.abs(first) ** 2)).any())

@@ -68,8 +68,8 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         self.library_model = kalman.rebuild(model, model.endog[:, 0], scale)
         self.all_names = list(self.library_model.param_names)
         self.values = _parameters(fit, self.all_names)
-        places = {name: place for place, name in enumerate(model.param_names)}
-        fixed = [places[name] for name in fit.fixed_params]
+        positions = {name: index for index, name in enumerate(model.param_names)}
+        fixed = [positions[name] for name in fit.fixed_params]
         self.free = ~np.isin(np.arange(len(self.values)), fixed)
         names = self._free_names
         self.estimated = bool(names) and any(
@@ -87,7 +87,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
             name=name,
         )
         given = [*map(str, model.param_names), "sigma2"]  # which a concentrated model lacks
-        self.param_names = [given[place] for place in np.flatnonzero(self.free)]
+        self.param_names = [given[index] for index in np.flatnonzero(self.free)]
         self._verify(fit)
         if not self.estimated and "different dataset" in fit.cov_kwds.get("description", ""):
             self.keep_covariance(fit.cov_params_default)
@@ -304,18 +304,20 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the forecasts and of their variances."""
-        slopes = np.empty((2, len(self.endog), len(params)))
+        jacobian = np.empty((2, len(self.endog), len(params)))
         least = 1e-10 * self.variance.min()
         for column, name in enumerate(self._free_names):
             if name == "sigma2" and params is self.params and self._has_plain_scale():
-                slopes[:, :, column] = 0.0
-                slopes[1, self._rows, column] = self.variance / params[column]
+                jacobian[:, :, column] = 0.0
+                jacobian[1, self._rows, column] = self.variance / params[column]
                 continue
             size = max(params[column], least) if name.startswith(_VARIANCES) else 1.0
             shifted = params.astype(complex)
             shifted[column] += 1j * _COMPLEX_STEP * size
-            slopes[:, :, column] = np.imag(self.moments(shifted, self.endog)) / shifted[column].imag
-        return slopes[0], slopes[1]
+            jacobian[:, :, column] = (
+                np.imag(self.moments(shifted, self.endog)) / shifted[column].imag
+            )
+        return jacobian[0], jacobian[1]
 
     def _has_plain_scale(self) -> bool:
         """Say whether sigma2 only scales the variances: no other variance has a part in them."""

@@ -1,6 +1,5 @@
 """statsmodels' VARMAX."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -27,10 +26,7 @@ from portcheck.model.traits import Traits
 from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
-from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.shocks import Estimation
-from portcheck.numerics.transforms import Pair, transform_slopes
-from portcheck.numerics.vector_shocks import VectorShocks
 from portcheck.parallel import silenced_warnings
 
 _COMPLEX_STEP = 1e-8
@@ -118,11 +114,6 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
         return by_mean, by_variance
 
     @cached_property
-    def _shocks(self) -> VectorShocks:
-        """Each series' residuals over their own deviation, with their cross-correlations."""
-        return _SeparateShocks(self.residuals / np.sqrt(self.variance), self._grid)
-
-    @cached_property
     def _estimation(self) -> Estimation | None:
         """What tests need to allow for estimation; `location` is rows by series by parameters."""
         if not (self.estimated and len(self.params)):
@@ -151,23 +142,3 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
             with refitting(), model.fix_params(dict(fixed)):
                 params = np.array(model.fit(params[~self._given], return_params=True, disp=False))
         return self.refitted(y, params)
-
-
-class _SeparateShocks(VectorShocks):
-    """Shocks whose equations do not share one design, as those of a VAR do."""
-
-    def influence(
-        self, pairs: Sequence[Pair], lags: int, estimation: Estimation | None
-    ) -> Influence:
-        """Return the influence terms of the correlations of one pair of transforms."""
-        if estimation is None:
-            return super().influence(pairs, lags, None)
-        (pair,), count = pairs, self.eta.shape[1]
-        check_size(count**2, lags)
-        (now, whitener), (past, _) = (self.whitened(transform) for transform in pair)
-        shifts = [transform_slopes(pair[0], column)[0] for column in self.eta.T]
-        moved = ((whitener * shifts) @ estimation.location).swapaxes(0, 1)
-        drift = -np.vstack([self.grid.lag_means(one, row, lags) for one in moved for row in past])
-        now, past = np.repeat(now, count, axis=0), np.tile(past, (count, 1))
-        effect = drift @ estimation.inverse
-        return Influence(list(now), list(past), lags, self.grid, effect, estimation.equations)

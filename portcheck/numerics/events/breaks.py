@@ -1,4 +1,4 @@
-"""Variance breaks, found as steps in the sizes of the shocks. Arrays are (series, time)."""
+"""Variance breaks, found as steps in the absolute shocks. Arrays are (series, time)."""
 
 import numpy as np
 
@@ -86,10 +86,10 @@ def _redated(rows: Array, squares: Array, variances: Array, tested: Array) -> Ar
     before, after = variances[series, own - 1], variances[series, own]
     near = np.minimum(squares[series, window], _LARGEST_IN_SPELL**2 * np.maximum(before, after))
     gains = (np.log(before / after) + near * (1 / before - 1 / after)) * tested[window]
-    heights = np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
+    logliks = np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
     # A break stays nearer to where it was than to any other, so that they keep their order.
     nearest = np.abs(window[:, :, None] - rows[series]).argmin(axis=2) == steps[:, None]
-    best = np.where(tested[window] & nearest, heights, -np.inf).argmax(axis=1)
+    best = np.where(tested[window] & nearest, logliks, -np.inf).argmax(axis=1)
     moved = rows.copy()
     moved[series[:, 0], steps] = window[np.arange(len(best)), best]
     return moved

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from portcheck.numerics import Array
-from portcheck.numerics.events.scan import BREAK, SHARES, SHIFT, Design, Found, search_bound
+from portcheck.numerics.events.scan import BREAK, SHIFT, WEIGHTS, Design, Found, search_bound
 
 # Degrees of freedom of the t distributions, evenly spaced in their reciprocal.
 _FREEDOM = 1 / np.linspace(0.005, 0.5, 23)
@@ -30,9 +30,9 @@ def fit_tails(values: Array) -> tuple[Array, Array]:
     for _ in range(_SCALE_STEPS):
         weights = counts / (freedom * variance + squares)
         variance = (weights @ squares / weights.sum(axis=1))[:, None]
-    heights = len(values) * (-special.betaln(freedom / 2, 0.5) - np.log(freedom * variance) / 2)
-    heights = heights - (freedom + 1) / 2 * np.log1p(squares / freedom / variance) @ counts[:, None]
-    likelihoods = np.exp(heights - heights.max())[:, 0]
+    logliks = len(values) * (-special.betaln(freedom / 2, 0.5) - np.log(freedom * variance) / 2)
+    logliks = logliks - (freedom + 1) / 2 * np.log1p(squares / freedom / variance) @ counts[:, None]
+    likelihoods = np.exp(logliks - logliks.max())[:, 0]
     return typical * np.sqrt(variance[:, 0]), likelihoods / likelihoods.sum()
 
 
@@ -98,20 +98,20 @@ def isolated(found: Found, design: Design, alpha: float) -> Array:
     flags = np.zeros(len(steps), dtype=bool)
     if BREAK in design.kinds and len(steps) > _MOST_ISOLATED_BREAKS:
         return flags
-    for place in reversed(range(len(steps))):
-        kind, unit, score = found.kinds[0, steps[place]], units[:, place], abs(scores[place])
+    for index in reversed(range(len(steps))):
+        kind, unit, score = found.kinds[0, steps[index]], units[:, index], abs(scores[index])
         if np.median(np.abs(others - np.median(others))) <= 1e-6 * score:
             tail = 0.5 * (len(steps) > 1)  # most shocks are equal, so the events are all the noise
         elif kind == BREAK:
             tail = _tail_in_variance(score, others)
         else:
-            tail = _tail_in_mean(score, unit, others - others.mean(), place + 1)
+            tail = _tail_in_mean(score, unit, others - others.mean(), index + 1)
         column = design.kinds.index(kind)
         bound = search_bound(np.array(tail), dates[0, column], spacing[0, column])
-        if bound <= alpha * SHARES[kind]:
-            flags[: place + 1] = True
+        if bound <= alpha * WEIGHTS[kind]:
+            flags[: index + 1] = True
             break
-        others = others + scores[place] * unit
+        others = others + scores[index] * unit
     shifts = found.kinds[0, steps] == SHIFT
     return flags & ~shifts if (flags & shifts).any() and _is_trend(found, design) else flags
 

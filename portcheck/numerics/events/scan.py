@@ -22,7 +22,7 @@ DECAYS = np.array([0.0, 1.0, 0.7, 1.0])
 _SHAPES = np.pad(DECAYS[:, None] ** np.arange(100), ((0, 0), (0, 1)))
 # Each kind's part of the significance level. What is left over goes to level shifts, whose
 # likelihood ratio has a longer tail in short samples once the dynamics are estimated beside them.
-SHARES = np.array([0.35, 0.25, 0.1, 0.15])
+WEIGHTS = np.array([0.35, 0.25, 0.1, 0.15])
 MOST_IN_MEAN, MOST_BREAKS = 15, 5
 # An event with a bound below this may yet be significant: others may hide it, or a refit show it.
 NEAR = 0.5
@@ -96,11 +96,11 @@ class Design:
 
         pulses = _convolve((values * weights)[..., ::-1], self.response)
         products = np.empty((*pulses.shape[:-1], len(self.kinds), pulses.shape[-1]))
-        for place, decay in enumerate(DECAYS[list(self.kinds)]):
+        for index, decay in enumerate(DECAYS[list(self.kinds)]):
             if decay == 1:
-                np.cumsum(pulses, axis=-1, out=products[..., place, ::-1])
+                np.cumsum(pulses, axis=-1, out=products[..., index, ::-1])
             else:
-                products[..., place, ::-1] = lfilter([1], [1, -decay], pulses) if decay else pulses
+                products[..., index, ::-1] = lfilter([1], [1, -decay], pulses) if decay else pulses
         return products
 
     @cached_property
@@ -136,7 +136,7 @@ class Design:
         """Bound each kind's p-value, given the relative fall in the sum of squares at its best."""
         tail = special.stdtr(freedom, -np.sqrt(freedom * np.maximum(falls, 0)))
         dates, spacing = (_of(part, series) for part in self.geometry[1:])
-        return search_bound(tail, dates, spacing) / SHARES[list(self.kinds)]
+        return search_bound(tail, dates, spacing) / WEIGHTS[list(self.kinds)]
 
 
 def search_bound(tail: Array, dates: Array, spacing: Array) -> Array:
@@ -297,8 +297,8 @@ def prune(path: Path, design: Design, alpha: float) -> Found:
         left = np.maximum(dot(fitted[2], fitted[2]), _NOTHING * path.sums[series, 0])
         freedom = design.nobs - design.basis.shape[1] - kept[series].sum(axis=1)
         bounds = design.bounds((gains / left[:, None]).T[..., None], freedom[:, None], series)
-        places = np.searchsorted(design.kinds, kinds[series]).T[..., None]
-        bounds = np.take_along_axis(bounds, places, axis=2)[..., 0].T * kept[series]
+        positions = np.searchsorted(design.kinds, kinds[series]).T[..., None]
+        bounds = np.take_along_axis(bounds, positions, axis=2)[..., 0].T * kept[series]
         pvalues[series] = np.maximum(entry[series], bounds)
         failing = bounds.max(axis=1) > alpha
         series = series[failing]

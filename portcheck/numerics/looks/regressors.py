@@ -84,8 +84,8 @@ def unexplained(regressors: Any, basis: Array | None) -> tuple[Any, Array]:
     """
     left, count = regressors, regressors.shape[-1]
     if basis is not None:
-        slopes = regressors @ basis.swapaxes(-1, -2)
-        left = Chunked(lambda rows: regressors[..., rows] - slopes @ basis[..., rows], count)
+        coefficients = regressors @ basis.swapaxes(-1, -2)
+        left = Chunked(lambda rows: regressors[..., rows] - coefficients @ basis[..., rows], count)
         left = left if isinstance(regressors, Chunked) else left[..., :]
     parts = map(left.make, left.stretches()) if isinstance(left, Chunked) else [left]
     return left, np.asarray(sum(dot(part, part).sum(axis=-1) for part in parts) > count / 2)

@@ -26,13 +26,13 @@ _SKEWED = 1.0
 _LOPSIDED = 0.5
 # In mean absolute deviations: 1.6 standard deviations of normal shocks.
 _CLIP = 2.0
-# A lag's tie to the parameters is mostly noise until it is this many standard errors.
-_CLEAR_TIE = 2.0
+# Shrink the estimation effect at a lag unless its t statistic exceeds this.
+_CLEAR_EFFECT = 2.0
 # The variance, of a nominal one, below which the fit all but fixes a correlation.
 _NEARLY_FIXED = 0.1
 # Terms of more values than this are made again for each use, and not kept.
 _MOST_KEPT = 1 << 18
-# Under a pattern in time, the fitted lags follow the pattern itself, so the share v of its
+# Under a pattern in time, the fitted lags follow the pattern itself, so the fraction v of its
 # variance that they absorb grows with the statistic, which is then a beta variable. The tail of
 # that is a chi-square's at 1 - v / 2, which this share of the usual allowance leaves.
 _HALF_ALLOWANCE = 1 - math.sqrt(0.5)
@@ -57,11 +57,11 @@ class _Clipped(Shocks):
         inside, (clipped, spread) = np.abs(level) < limit, self.transformed("level")
         self._shift = inside.mean(axis=-1) / spread
         self._stretch = (level * inside).mean(axis=-1) / spread
-        # The share of the usual bias from fixed regressors that is left after clipping.
+        # The fraction of the usual bias from fixed regressors that is left after clipping.
         left = self._shift * (2 * dot(clipped, level) / shocks.grid.nobs - self._shift)
         self.bias = np.maximum(left, 0)
 
-    def slopes(self, transform: Transform, location: Array, scale: Array) -> Array:
+    def jacobian(self, transform: Transform, location: Array, scale: Array) -> Array:
         """Return the expected derivative of the clipped level by the parameters."""
         shift = self._shift / self._deviation
         return -shift[..., None, None] * location - self._stretch[..., None, None] * scale
@@ -133,10 +133,10 @@ class Sample:
             shocks, grid = self.shocks, self.shocks.grid
             now, past = (shocks.transformed(transform)[0] for transform in pair)
             products = shocks.correlations([pair], lags)[0]
-            drift = self._drift(pair, lags)
-            influence = self._influence(Influence([now], [past], lags, grid), drift)
-            bias = self._lag_bias(lags, drift) if pair == LEVELS else 0.0
-            make = lambda errors: self._sums(influence, products, drift, pair[0], errors, bias)  # noqa: E731
+            derivative = self._derivative(pair, lags)
+            influence = self._influence(Influence([now], [past], lags, grid), derivative)
+            bias = self._lag_bias(lags, derivative) if pair == LEVELS else 0.0
+            make = lambda errors: self._sums(influence, products, derivative, pair[0], errors, bias)  # noqa: E731
             sums = self._by_sign(pair, lags) if errors == "symmetric" else make(errors)
             self._known[key] = self._guarded(sums, make, now, past)
         return self._known[key]
@@ -155,10 +155,10 @@ class Sample:
             return (first + second) / math.sqrt(size)
 
         regressors = earlier(shocks)[..., None, :]
-        influence, products, drift = self._on(regressors, "level", shocks)
+        influence, products, derivative = self._on(regressors, "level", shocks)
         hat = dot(self.basis, earlier(self.basis)).sum(axis=-1)[..., None] / count
-        bias = self._bias(hat, drift)
-        make = lambda errors: self._sums(influence, products, drift, "level", errors, bias)  # noqa: E731
+        bias = self._bias(hat, derivative)
+        make = lambda errors: self._sums(influence, products, derivative, "level", errors, bias)  # noqa: E731
         correlation = dot(shocks, shocks[..., lagged[0][0]] * lagged[0][1]) / count
         return self._guarded(make("martingale"), make, shocks, shocks), correlation
 
@@ -166,16 +166,18 @@ class Sample:
         """Return the sums of F(t) x(t) for patterns in time, and where the model lacks them."""
         basis = self.basis if now == "level" else np.full((1, self.nobs), self.nobs**-0.5)
         left, free = unexplained(regressors, basis)
-        influence, products, drift = self._on(left, now, self.shocks.transformed(now)[0])
-        return self._sums(self._halved(influence, drift), products, drift, now, errors), free
+        influence, products, derivative = self._on(left, now, self.shocks.transformed(now)[0])
+        return self._sums(
+            self._halved(influence, derivative), products, derivative, now, errors
+        ), free
 
     def mean(self) -> tuple[Sums, Array]:
         """Return the sum of the shocks, and where no fixed regressor takes it up."""
         ones = np.ones((1, self.nobs))
         left, free = unexplained(ones, None if self.fixed is None else orthonormal(self.fixed))
-        influence, products, drift = self._on(left, "level", self._uncentred())
+        influence, products, derivative = self._on(left, "level", self._uncentred())
         return self._sums(
-            self._halved(influence, drift), products, drift, "level", "martingale"
+            self._halved(influence, derivative), products, derivative, "level", "martingale"
         ), free
 
     def omitted(self, regressors: Array, now: Transform = "level") -> tuple[Influence, Sums]:
@@ -191,9 +193,9 @@ class Sample:
             raise NotApplicableError("The model has these regressors already, or they are zero.")
         basis = math.sqrt(self.nobs) * directions[values > 1e-6]
         values = self._uncentred() if now == "level" else self.shocks.transformed(now)[0]
-        influence, products, drift = self._on(basis, now, values)
+        influence, products, derivative = self._on(basis, now, values)
         errors = "martingale" if now == "level" else "iid"
-        return influence, self._sums(influence, products, drift, now, errors)
+        return influence, self._sums(influence, products, derivative, now, errors)
 
     def between(self, now: Transform, lags: int, errors: str) -> Sums:
         """Return the sums of every series with lags 1..m of every other, pair after pair."""
@@ -202,87 +204,91 @@ class Sample:
         influence = shocks.influence([(now, now)], lags, estimation)
         products = shocks.correlations([(now, now)], lags)
         if now == "level":
-            products[:: len(self.shocks.eta) + 1] += self._lag_bias(lags, self._drift(LEVELS, lags))
+            products[:: len(self.shocks.eta) + 1] += self._lag_bias(
+                lags, self._derivative(LEVELS, lags)
+            )
         return self._sums(influence, products.ravel(), None, now, errors)
 
-    def _drift(self, pair: Pair, lags: int) -> Array | None:
-        if (slopes := self._slopes(pair[0])) is None:
+    def _derivative(self, pair: Pair, lags: int) -> Array | None:
+        if (jacobian := self._jacobian(pair[0])) is None:
             return None
-        if (key := ("drift", pair)) not in self._known or self._known[key].shape[-2] < lags:
+        if (key := ("derivative", pair)) not in self._known or self._known[key].shape[-2] < lags:
             past = self.shocks.transformed(pair[1])[0]
-            self._known[key] = self.shocks.grid.lag_means(slopes, past, lags)
+            self._known[key] = self.shocks.grid.lag_means(jacobian, past, lags)
         return self._known[key][..., :lags, :]
 
-    def _lag_bias(self, lags: int, drift: Array | None) -> Array:
+    def _lag_bias(self, lags: int, derivative: Array | None) -> Array:
         if isinstance(shocks := self.shocks, _Clipped):
             whole = shocks.whole
-            return shocks.bias[..., None] * whole._lag_bias(lags, whole._drift(LEVELS, lags))
+            return shocks.bias[..., None] * whole._lag_bias(lags, whole._derivative(LEVELS, lags))
         if self._known.get("hat", np.empty(0)).shape[-1] < lags:
             self._known["hat"] = shocks.grid.lag_means(self.basis, self.basis, lags).sum(axis=-2)
         hat = self._known["hat"][..., :lags]
-        return self._bias(hat, drift)
+        return self._bias(hat, derivative)
 
     def _uncentred(self) -> Array:
         eta = self.shocks.eta + np.asarray(self.offset)[..., None]
         return eta / self.shocks.transformed("level")[1][..., None]
 
-    def _slopes(self, now: Transform) -> Array | None:
+    def _jacobian(self, now: Transform) -> Array | None:
         if (source := self.estimation or self.outside) is None:
             return None
-        if (key := ("slopes", now)) not in self._known:
-            self._known[key] = self.shocks.slopes(now, source.location, source.scale)
+        if (key := ("jacobian", now)) not in self._known:
+            self._known[key] = self.shocks.jacobian(now, source.location, source.scale)
         return self._known[key]
 
-    def _influence(self, plain: Influence, drift: Array | None) -> Influence:
-        if self.estimation is None or drift is None:
+    def _influence(self, plain: Influence, derivative: Array | None) -> Influence:
+        if self.estimation is None or derivative is None:
             return plain
-        effect = drift @ self.estimation.inverse
+        effect = derivative @ self.estimation.inverse
         return replace(plain, effect=effect, equations=self.estimation.equations)
 
     def _on(
         self, regressors: Array, now: Transform, values: Array
     ) -> tuple[Influence, Array, Array | None]:
-        """Return the influence terms of F(t) x(t), the mean of those products, and its slopes."""
-        slopes = self._slopes(now)
-        drift = None if slopes is None else regressors @ slopes / self.nobs
+        """Return the influence terms of F(t) x(t), the mean of those products, and its Jacobian."""
+        jacobian = self._jacobian(now)
+        derivative = None if jacobian is None else regressors @ jacobian / self.nobs
         plain = Influence(
             [values], [], regressors.shape[-2], Grid(self.nobs), regressors=regressors
         )
         products = (regressors @ values[..., None])[..., 0] / self.nobs
-        return self._influence(plain, drift), products, drift
+        return self._influence(plain, derivative), products, derivative
 
-    def _halved(self, influence: Influence, drift: Array | None) -> Influence:
-        if influence.effect is None or drift is None:
+    def _halved(self, influence: Influence, derivative: Array | None) -> Influence:
+        if influence.effect is None or derivative is None:
             return influence
         # A lag that the pattern all but explains is near a unit root, and earns no allowance.
-        absorbed = dot(influence.effect, drift).sum(axis=-1)
-        share = _HALF_ALLOWANCE * np.minimum(np.maximum(2 - 2 * absorbed, 0), 1)
-        return replace(influence, effect=share[..., None, None] * influence.effect)
+        absorbed = dot(influence.effect, derivative).sum(axis=-1)
+        fraction = _HALF_ALLOWANCE * np.minimum(np.maximum(2 - 2 * absorbed, 0), 1)
+        return replace(influence, effect=fraction[..., None, None] * influence.effect)
 
-    def _bias(self, hat: Array, drift: Array | None) -> Array:
+    def _bias(self, hat: Array, derivative: Array | None) -> Array:
         """Return what fixed regressors take from the correlations, which is (1/n) sum P(t, t-k).
 
         The fitted lags make up for part of it, so it is projected as the regressors are.
         """
         bias = hat / self.shrinkage
-        if self.estimation is None or drift is None:
+        if self.estimation is None or derivative is None:
             return bias
-        effect = drift @ self.estimation.inverse
-        tie = self.nobs * dot(effect, drift) / _CLEAR_TIE**2
-        clear = 1 - 1 / np.maximum(tie, 1) ** 2
-        return bias - (effect @ ((clear * bias)[..., None, :] @ drift).swapaxes(-1, -2))[..., 0]
+        effect = derivative @ self.estimation.inverse
+        squared_t = self.nobs * dot(effect, derivative) / _CLEAR_EFFECT**2
+        clear = 1 - 1 / np.maximum(squared_t, 1) ** 2
+        return (
+            bias - (effect @ ((clear * bias)[..., None, :] @ derivative).swapaxes(-1, -2))[..., 0]
+        )
 
     def _sums(
         self,
         influence: Influence,
         products: Array,
-        drift: Array | None,
+        derivative: Array | None,
         now: Transform,
         errors: str,
         bias: Array | float = 0.0,
     ) -> Sums:
         count = self.nobs
-        # Seasonal dummies tie the sizes within a season together, as they do the levels.
+        # Seasonal dummies correlate the absolute shocks within a season, as they do the shocks.
         shrinks = now == "level" or influence.regressors is not None
         unit = math.sqrt(count * (self.shrinkage if shrinks else 1.0))
         total = unit * products
@@ -301,8 +307,8 @@ class Sample:
             sums.total = total = total + unit * _bounded(bias, sums.covariance, count)
         if influence.effect is not None and influence.equations is not None:
             sums.projected = total + unit * (influence.effect @ influence.equations.mean)[..., 0]
-        if self.outside is not None and drift is not None:
-            spread = drift @ self.outside.covariance @ drift.swapaxes(-1, -2)
+        if self.outside is not None and derivative is not None:
+            spread = derivative @ self.outside.covariance @ derivative.swapaxes(-1, -2)
             sums.covariance = sums.covariance + count * spread
         return sums
 

@@ -96,12 +96,12 @@ class Sums:
         variances = self.covariance.diagonal(0, -2, -1)
         return np.where(variances > _FIXED, variances, np.inf)
 
-    def alone(self, place: Array | int = 0) -> tuple[Array, Array]:
+    def alone(self, index: Array | int = 0) -> tuple[Array, Array]:
         """Return the ratio of one column, which may differ by series, and its p-value."""
-        statistic, inverse = pick(self.ratios, place), 1 / pick(self._variances, place)
+        statistic, inverse = pick(self.ratios, index), 1 / pick(self._variances, index)
         second, third = np.asarray(2.0), np.asarray(8.0)
         for _, squares in self.terms() if self.terms else ():
-            own = pick(squares, place, self.total.ndim - 1)
+            own = pick(squares, index, self.total.ndim - 1)
             fourth = dot(own, own) * inverse**2
             second = second - 2 * fourth
             third = third - 24 * fourth + 16 * dot(own * own, own) * inverse**3
@@ -110,16 +110,16 @@ class Sums:
         pvalue = gamma_tail(statistic, 1.0 * (inverse > 0), second, third)
         if self.backup is not None:
             needed, other = self.backup
-            pvalue = np.where(needed, np.fmax(pvalue, other.alone(place)[1]), pvalue)
+            pvalue = np.where(needed, np.fmax(pvalue, other.alone(index)[1]), pvalue)
         return statistic, pvalue
 
 
-def pick(values: Array, place: Array | int, axis: int | None = None) -> Array:
+def pick(values: Array, index: Array | int, axis: int | None = None) -> Array:
     """Take one column, or one for each series, from the axis after the leading ones."""
     axis = values.ndim - 1 if axis is None else axis
-    if np.ndim(place):
-        return values[*np.indices(values.shape[:axis], sparse=True), place]
-    return values[*[slice(None)] * axis, place]
+    if np.ndim(index):
+        return values[*np.indices(values.shape[:axis], sparse=True), index]
+    return values[*[slice(None)] * axis, index]
 
 
 def product_excess(now: Array, past: Array) -> tuple[Array, Array]:
@@ -150,8 +150,8 @@ def gamma_tail(
     mean = np.where(mean > _FIXED, mean, np.nan)
     variance = np.maximum(variance / mean**2, _FIXED)
     shape = 4 / np.maximum(np.maximum(third / mean**3, 0) ** 2 / variance**3, 4 / _MOST_SHAPE)
-    place = shape + (x / mean - 1) * np.sqrt(shape / variance)
-    return np.asarray(special.gammaincc(shape, np.maximum(place, 0)))
+    index = shape + (x / mean - 1) * np.sqrt(shape / variance)
+    return np.asarray(special.gammaincc(shape, np.maximum(index, 0)))
 
 
 def _far_tail(x: Array, pvalue: Array, form: Array) -> Array:
@@ -164,14 +164,14 @@ def _far_tail(x: Array, pvalue: Array, form: Array) -> Array:
     return np.minimum(tails_of(x / weights[:, -1], weights / weights[:, -1:], stride=4), _FAR)
 
 
-def combine(pvalues: Array, shares: Array) -> Array:
+def combine(pvalues: Array, counted: Array) -> Array:
     """Combine p-values along the last axis by Cauchy's rule (Liu and Xie, 2020).
 
     NaN drops out with its share. A p-value counts as at most 0.9, so that none can veto the rest.
     """
     ran = ~np.isnan(pvalues)
-    shares = np.where(ran, shares, 0.0)
-    heights = 1 / np.tan(np.pi * np.clip(np.where(ran, pvalues, 0.5), 1e-305, 0.9))
-    combined = np.arctan2(shares.sum(axis=-1), dot(shares, heights)) / np.pi
+    counted = np.where(ran, counted, 0.0)
+    cauchy = 1 / np.tan(np.pi * np.clip(np.where(ran, pvalues, 0.5), 1e-305, 0.9))
+    combined = np.arctan2(counted.sum(axis=-1), dot(counted, cauchy)) / np.pi
     count = ran.sum(axis=-1)
     return np.where(count > 1, combined, np.fmax.reduce(pvalues, axis=-1))

@@ -63,9 +63,9 @@ class Statistic(ABC):
     def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
         """Return the statistic of each refit of one model, with NaN for a failed draw."""
         values = np.full(len(models), np.nan)
-        for place, model in enumerate(models):
+        for index, model in enumerate(models):
             with suppress(PortcheckError):  # the NaN that stays is counted in a note
-                values[place] = self.compute(model)
+                values[index] = self.compute(model)
         return values
 
     def test(self, fit: Any) -> TestResult:
@@ -196,18 +196,18 @@ def run_tests(
     if strict and (errors := [item for item in items if isinstance(item, PortcheckError)]):
         raise errors[0]
     outcomes: list[Any] = list(items)
-    waiting = {place: item for place, item in enumerate(items) if isinstance(item, _Observed)}
+    waiting = {index: item for index, item in enumerate(items) if isinstance(item, _Observed)}
     while waiting:
         chosen = next(iter(waiting.values())).null
         group = {at: waiting.pop(at) for at, item in [*waiting.items()] if _same(item.null, chosen)}
         values, bounds = [i.value for i in group.values()], [i.bound for i in group.values()]
         found = or_reason(chosen.pvalues, values, bounds, model)
         pvalues = [found] * len(group) if isinstance(found, PortcheckError) else found
-        for (place, item), pvalue in zip(group.items(), pvalues, strict=True):
+        for (index, item), pvalue in zip(group.items(), pvalues, strict=True):
             if strict and isinstance(pvalue, PortcheckError):
                 raise pvalue
             refused = isinstance(pvalue, PortcheckError)
-            outcomes[place] = pvalue if refused else _result(item, pvalue, model)  # type: ignore[arg-type]
+            outcomes[index] = pvalue if refused else _result(item, pvalue, model)  # type: ignore[arg-type]
     return [
         refusal(statistic, model, str(outcome)) if isinstance(outcome, PortcheckError) else outcome
         for statistic, outcome in zip(statistics, outcomes, strict=True)

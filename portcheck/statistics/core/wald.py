@@ -18,9 +18,9 @@ from portcheck.statistics.core.portmanteau import Portmanteau
 # Estimation can pin a combination of correlations to zero. What is left of it is then the error
 # of the linear expansion, whose variance is of order 1 / n, and must not be divided by.
 LEAST_VARIANCE = 10.0
-# The share of S that comes from the outer products of psi. Both estimates have the same limit,
+# The weight in S of the outer products of psi. Both estimates have the same limit,
 # and this much of the second keeps one chance pair of huge shocks from rejecting a right model.
-OUTER_SHARE = 0.02
+OUTER_WEIGHT = 0.02
 _SHORT_SAMPLE = 300
 
 
@@ -53,7 +53,7 @@ class SumOrWald(Portmanteau):
         """Return uncorrelated combinations of the correlations, each of variance 1 / n."""
         influence = self.influence(model)
         assumed = influence.covariance(self.robust_null(model).errors)
-        covariance = assumed + OUTER_SHARE * (influence.covariance("martingale") - assumed)
+        covariance = assumed + OUTER_WEIGHT * (influence.covariance("martingale") - assumed)
         return whitener(covariance, model.nobs) @ self.correlations(model).ravel()
 
     def wald_degrees(self, model: ModelAdapter) -> int:
