@@ -52,8 +52,10 @@ class Cause(NamedTuple):
 
     @property
     def priority(self) -> float:
-        """The rise, with more weight for a cause that others imitate."""
-        return self.rise * self.finding.precedence
+        """The largest rise of any option, with more weight for a cause that others imitate."""
+        if self.finding.precedence == 1:
+            return self.rise
+        return max(self.rise, *(each.rise for each in self.options)) * self.finding.precedence
 
     @property
     def kind(self) -> str:
