@@ -134,15 +134,26 @@ def _best(found: Sequence[Cause], nobs: int) -> Cause:
     """Return the cause with the largest rise, less a charge for the alternatives searched.
 
     A term that imitates a step or a season can gain more than it does. So the step or the season
-    goes first if it accounts for enough of that gain, unless its rival is a trend.
+    goes first if it accounts for enough of that gain, unless its rival is a trend. Persistence
+    imitates a step too, so a step must still be significant beside its rival.
     """
 
     def charged(cause: Cause) -> float:
         return cause.rise - math.log(cause.finding.searched) / nobs
 
+    def holds(cause: Cause) -> bool:
+        (change, remedy, *_), least = cause.options[0], cause.finding.least
+        if least <= 0 or (fit := rival.options[0].fit) is None:
+            return True
+        return _tried(change, remedy, cause.finding.repairs[change], fit).rise * nobs > least
+
     best = max(found, key=charged)
-    imitated = [each for each in found if each.finding.precedence > 1 and each.priority > best.rise]
-    return max(imitated, key=charged) if imitated and best.kind != "trend" else best
+    rival = max((each for each in found if each.finding.precedence == 1), key=charged, default=best)
+    if rival.kind == "trend" or rival.finding.precedence > 1:
+        return best
+    imitated = [each for each in found if each.finding.precedence > 1]
+    ahead = [each for each in imitated if each.priority > rival.rise and holds(each)]
+    return max(ahead, key=charged, default=rival)
 
 
 class _Search:
@@ -195,8 +206,7 @@ class _Search:
                         yield finding, key, key in self.unanswered and name == first
         yield from ((finding, "variance", False) for finding in unasked.logs(evidence))
         yield from ((finding, None, False) for finding in unasked.distribution(evidence))
-        for finding in self.events:  # the search has tested them, unless other causes are out
-            yield (finding if self.out else finding._replace(least=-math.inf)), None, False
+        yield from ((finding, None, False) for finding in self.events)
 
     def _candidates(self, stages: Sequence[Stage]) -> Iterator[Cause]:
         """Yield the findings that gain enough, with the options that have not been named."""
@@ -221,7 +231,9 @@ class _Search:
                 finding, options, (key,) if key else (), self.out if finding.conditional else ()
             )
             needed &= not self.out or cause.options[0].fit is None
-            if needed or cause.rise * self.original.nobs > finding.least:
+            # The search for events has tested them, unless other causes are out.
+            least = finding.least if finding.conditional or self.out else -math.inf
+            if needed or cause.rise * self.original.nobs > least:
                 yield cause
 
     def _taken_out(self, cause: Cause) -> Cause | None:

@@ -61,7 +61,7 @@ def tails(model: ModelAdapter, fit: WorkingModel | None = None) -> Tails | None:
     if residuals.dimension > 1 or residuals.origin.unmodelled or model.traits.errors != "iid":
         return None
     scores = shocks = model.std_residuals if fit is None else fit.shocks[fit.tested]
-    if density.name != "normal":
+    if not density.gaussian:
         scores = special.ndtri(np.clip(density.cdf(shocks, residuals.shape), 1e-15, 1 - 1e-15))
     scores = np.delete(scores, np.abs(scores - scores.mean()).argmax())
     if not np.ptp(scores) > 0:
@@ -106,7 +106,7 @@ def distribution_notes(model: ModelAdapter) -> list[str]:
     if (found := tails(model)) is None:
         return []
     remedy = backend_of(model).remedy(
-        changes.ChangeDistribution(found.skewed or model.traits.density.name == "t")
+        changes.ChangeDistribution(found.skewed or model.traits.density.size > 0)
     )
     words = remedy.words if remedy else "quantiles of the standardised residuals"
     return [

@@ -157,7 +157,7 @@ def stacked_estimation(models: Sequence[ModelAdapter]) -> Estimation | None:
     if not (first.estimated and len(first.params)):
         return None
     location, scale = map(_stack, zip(*(model._sensitivities for model in models), strict=True))
-    if not (isinstance(first, BatchRefitter) and first.traits.density.name == "normal"):
+    if not (isinstance(first, BatchRefitter) and first.traits.density.gaussian):
         parts = [model._equations for model in models]
         equations = Equations(
             _stack([part.functions for part in parts]),

@@ -18,7 +18,7 @@ class Density:
     A density has `size` shape parameters, which are the last of the model's parameters.
     """
 
-    name = "normal"
+    name, gaussian = "normal", True
     size = 0
 
     def logpdf(self, eta: Array, shape: Array) -> Array:
@@ -64,6 +64,8 @@ class Density:
 
 class ArchDensity(Density):
     """One of arch's distributions, differentiated numerically."""
+
+    gaussian = False
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution

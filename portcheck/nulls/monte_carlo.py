@@ -161,7 +161,7 @@ def _caveats(statistic: StatisticLike, model: ModelAdapter, source: str) -> list
             "Volatility clusters and the simulated shocks do not, so this p-value is probably too "
             "small. Use null=RandomWeighting()."
         )
-    normal = source == "fitted" and model.traits.density.name == "normal"
+    normal = source == "fitted" and model.traits.density.gaussian
     if normal and statistic._pairs and not about_mean and _far_from_normal(model):
         notes.append(
             "The residuals are far from normal and the simulated shocks are normal, so this "

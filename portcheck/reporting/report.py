@@ -292,11 +292,11 @@ class DiagnosticReport:
     def _table(self, keys: Sequence[str], heading: str, with_lags: bool) -> Table:
         """Tabulate the tests of the verdict or, under a heading, the others."""
         last = "Null" if heading else f"Verdict at {100 * self.alpha:g}%"
-        columns = [heading, *["Lags"] * with_lags, "Statistic", "p-value"]
+        columns = [heading, "Lags", "Statistic", "p-value"]
         rows = []
         for key in keys:
             result = self[key]
-            row = [key, *[str(result.lags or "")] * with_lags, *result.formatted()]
+            row = [key, str(result.lags or ""), *result.formatted()]
             if heading:
                 row.append(self._verdict(key) if result.reason else _short_null(result.null))
             else:
@@ -306,10 +306,11 @@ class DiagnosticReport:
             most = _MOST_SHOWN_LOOKS if key == next(iter(self.advice), None) else 1
             for look in result.shown(self.alpha, most if self._verdict(key) == "rejected" else 0):
                 pvalue = format_pvalue(look.pvalue)
-                rows.append(
-                    [f"  {look.row.label}", *[""] * with_lags, "", pvalue, "", look.row.size]
-                )
-        return Table([*columns, last] if heading else [*columns, "Adjusted", last], rows, [last])
+                rows.append([f"  {look.row.label}", "", "", pvalue, "", look.row.size])
+        columns += [last] if heading else ["Adjusted", last]
+        for row in () if with_lags else (columns, *rows):
+            del row[1]
+        return Table(columns, rows, [last])
 
     def _conclusion(self) -> str:
         if not self.adjusted:

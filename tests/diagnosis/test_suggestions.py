@@ -162,6 +162,23 @@ def test_a_shift_that_passes_for_a_random_walk_leads():
     assert (shift.kind, shift.change.time, term.kind) == ("event", 100, "ar")
 
 
+def test_persistence_that_passes_for_a_shift_is_not_called_one():
+    kinds = advice.leading_kinds(advice.DESIGNS[0], "normal", 40)
+    assert kinds.count("event") <= 1 < kinds.count("ar")
+
+
+def test_a_drift_leads_the_ar_term_that_would_hide_it():
+    y = (0.5 + processes.arma(np.random.default_rng(0), 150, ar=[0.5])).cumsum()
+    assert ARIMA(y, order=(0, 1, 0)).fit().diagnose().suggestions[0].kind == "constant"
+
+
+def test_a_series_in_large_units_is_not_told_to_rescale_its_intervals():
+    y = 1000 * (20 + advice.PATTERN(np.random.default_rng(0), (1, 120), "normal")[0])
+    report = ARIMA(advice.monthly(y), order=(0, 1, 1)).fit().diagnose()
+    assert report.suggestions[0].kind == "seasonal"
+    assert "other" not in [each.kind for each in report.suggestions]
+
+
 def test_an_outlier_that_hides_a_fault_is_reported_with_it():
     y = processes.arma(np.random.default_rng(0), 200, ar=[0.6])
     y[100] += 60

@@ -65,7 +65,7 @@ class GarchBatch(BatchRefitter, LibraryAdapter):
             sample,
             self.order,
             Constraints(self.normals, limits),
-            None if self.traits.density.name == "normal" else self._log_density,
+            None if self.traits.density.gaussian else self._log_density,
             np.full(len(self.params), self.estimated),
         )
         models: list[ModelAdapter | None] = [None] * len(series)
@@ -79,7 +79,7 @@ class GarchBatch(BatchRefitter, LibraryAdapter):
 
     def _inside(self, params: Array, limits: Array, by_scale: Array) -> bool:
         """Say whether a Gaussian fit lies more than a standard error inside every constraint."""
-        if self.traits.density.name != "normal":
+        if not self.traits.density.gaussian:
             return False
         errors = np.maximum(2 * np.einsum("kt,kt->k", by_scale, by_scale), 1e-300) ** -0.5
         return bool((self.normals @ params - limits > np.abs(self.normals) @ errors).all())
