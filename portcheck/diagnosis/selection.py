@@ -63,9 +63,14 @@ class Cause(NamedTuple):
         return self.options[0].change.kind
 
     @property
+    def rescales(self) -> bool:
+        """Whether the best option puts the errors on another scale."""
+        return self.kind in ("log", "multiplicative")
+
+    @property
     def of_forecasts(self) -> bool:
         """Whether its gain is a fall in the one-step errors, and not in part a better variance."""
-        return self.finding.stage is Stage.MEAN and self.kind not in ("log", "multiplicative")
+        return self.finding.stage is Stage.MEAN and not self.rescales
 
 
 class Explained(NamedTuple):
@@ -89,13 +94,17 @@ def options_for(
     known = sorted((each for each in options if each.fit is not None), key=lambda each: -each.rise)
     if fit is not None and known:
         best = known[0].rise
-        floor = min(max(best / finding.precedence - tuning.MARGIN / fit.tested.sum(), 0), best)
+        rival = 0.0 if finding.insists else best / finding.precedence
+        floor = min(max(rival - tuning.MARGIN / fit.tested.sum(), 0), best)
         first = next(each for each in options if each.rise >= floor)
         options = [first, *(each for each in known if each.rise > 0)]
     distinct: dict[str, Option] = {}
     for each in options:
         distinct.setdefault(repr(each.remedy.arguments or each.change.kind), each)
-    return list(distinct.values())[: tuning.MOST_CHANGES]
+    worded = {each.remedy.words: each for each in reversed(distinct.values())}
+    return [each for each in distinct.values() if worded[each.remedy.words] is each][
+        : tuning.MOST_CHANGES
+    ]
 
 
 def _tried(change: Change, remedy: Remedy, step: Step | None, fit: WorkingModel | None) -> Option:
@@ -121,9 +130,14 @@ def select_causes(
     with np.errstate(all="ignore"):  # a change that fails has no finite gain, and is passed over
         search = _Search(questions, sample, rejected, events, alpha)
         # In a volatility model the stages are one, so that heavy tails compete with the events.
-        stages = [[*Stage]] if residuals_of(model).volatile else [[each] for each in Stage]
+        stages = [[each] for each in Stage]
+        if residuals_of(model).volatile:
+            stages = [[Stage.MEAN, Stage.VARIANCE, Stage.DISTRIBUTION], [Stage.SCALE]]
         chosen = [search.select(each) for each in stages]
-    causes = list(heapq.merge(*chosen, key=lambda cause: -cause.priority))
+    # What is found after logs is about the logs, so it cannot be listed before them.
+    start = max((index + 1 for index, cause in enumerate(chosen[0]) if cause.rescales), default=0)
+    merged = heapq.merge(chosen[0][start:], *chosen[1:], key=lambda cause: -cause.priority)
+    causes = [*chosen[0][:start], *merged]
     # Whatever else may gain more, a rejected model is first told why it was rejected.
     if answers := [index for index, cause in enumerate(causes) if cause.questions]:
         causes.insert(0, causes.pop(answers[0]))
@@ -174,6 +188,7 @@ class _Search:
         )
         self.named: list[Option] = []
         self.out: tuple[str, ...] = ()
+        self.changed: set[str] = set()  # the library's arguments that those causes set
         self.explained: dict[str, Explained] = {}
         needed = sample.joint is None and (rejected or self.events or unasked.tails(model))
         fit = WorkingModel.of(accelerated(model)) if needed else None
@@ -191,8 +206,18 @@ class _Search:
             best = _best(found, self.original.nobs)
             self.named += best.options
             if (cause := self._taken_out(best)) is not None:
-                causes.append(cause)
+                causes.append(cause._replace(options=[*map(self._further, cause.options)]))
+                self.changed |= {*best.options[0].remedy.arguments} - {
+                    *best.options[0].change.arguments
+                }
         return causes
+
+    def _further(self, option: Option) -> Option:
+        """Do not print arguments that would undo those of an earlier cause."""
+        if self.changed.isdisjoint(option.remedy.arguments):
+            return option
+        words = f"{option.change.words(self.backend.spec)} as well"
+        return option._replace(remedy=option.remedy._replace(words=words))
 
     def _findings(self) -> Iterator[tuple[Finding, str | None, bool]]:
         """Yield each finding, its question, and whether it must be named for want of another."""
@@ -272,7 +297,7 @@ class _Search:
         for key in self.unanswered:
             if key in after.rejected:
                 self.explained.pop(key, None)
-            else:
+            elif self.out:
                 self.explained.setdefault(key, Explained(self.out, pvalues[key]))
         return cause
 

@@ -135,7 +135,10 @@ def advise(
 def _text(cause: Cause, remark: str, options: Sequence[Option]) -> str:
     """Return the finding, what to try, and any further sentences."""
     words = cause.finding.words
-    words = f"{_without(cause.given)}, {lowered(words)}" if cause.given else words
+    if cause.finding.cause in cause.given:
+        words = f"After one repair of {cause.finding.cause}, {lowered(words)}"
+    elif cause.given:
+        words = f"{_without(cause.given)}, {lowered(words)}"
     tried = "; or ".join(each.remedy.words for each in options)
     sentences = [f"{words}: try {tried}.", cause.finding.remark, remark]
     if 0 <= _gain(cause.options[0].rise) < tuning.TINY:
@@ -154,7 +157,7 @@ def lowered(sentence: str) -> str:
 
 
 def _gain(rise: float) -> float:
-    return 0.0 - math.expm1(-rise)
+    return 0.0 - math.expm1(-max(rise, -1.0))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -34,6 +34,8 @@ _LONGEST_SHARED_SEASON, _CLIPPED_LAGS = 52, 10
 _COMMON_PERIODS = (4, 7, 12, 24)
 # Above this first autocorrelation, a difference is preferred to an AR term that does no better.
 _PERSISTENT = 0.5
+# The 5% point of n (1 - r) for a random walk about a mean (Fuller, 1976).
+_DICKEY_FULLER = 14.1
 # The discount factors of the moving averages that stand in for a volatility process.
 _DISCOUNTS = (0.6, 0.95)
 
@@ -178,6 +180,19 @@ def arma_repairs(
     return repairs
 
 
+def unit_root(evidence: Evidence) -> Finding | None:
+    """Offer a difference, if a Dickey-Fuller test cannot tell the shocks from a random walk."""
+    sample = evidence.sample
+    if sample.span > 1 or sample.joint is not None:
+        return None
+    first = sample.shocks.correlations([PAIRS["mean"]], 1).item()
+    if sample.nobs * (1 - first) > min(_DICKEY_FULLER, sample.nobs / 5):
+        return None
+    repairs = {changes.Difference(): WorkingModel.with_difference} | arma_repairs(1, evidence.spec)
+    words = f"The residuals wander (autocorrelation {first:.2f} at lag 1)"
+    return Finding("the wandering", words, repairs, panel="mean", insists=True)
+
+
 def _autocorrelation(lag: int, value: float, figure: str, evidence: Evidence) -> Finding:
     spec, known = (
         evidence.spec,
@@ -188,7 +203,11 @@ def _autocorrelation(lag: int, value: float, figure: str, evidence: Evidence) ->
         return seasonal_finding(
             period or lag, evidence, f"autocorrelation {figure} at lag {lag}", value
         )
+    if (walk := unit_root(evidence)) is not None:
+        return walk
     words = f"Autocorrelation is left at lag {lag} ({figure})"
+    if len(changes.AddLag(lag).added(spec)) > 1:
+        words = f"Autocorrelation is left up to lag {lag} (where it is {figure})"
     # A difference too many shows as a negative MA term, and one too few as an AR term near one.
     overdifferenced = lag == 1 and value < 0 and spec.diff > 0 and not spec.ma
     repairs = arma_repairs(lag, spec, ("ma", "ar") if overdifferenced else ("ar", "ma"))

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from portcheck.looks.lags import arma_repairs, bounds_bind, damped_trend, garch, slower_garch
+from portcheck.looks.lags import (
+    arma_repairs,
+    bounds_bind,
+    damped_trend,
+    garch,
+    slower_garch,
+    unit_root,
+)
 from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
 from portcheck.looks.patterns import Pattern, variance_fraction
 from portcheck.looks.samples import FitSample
@@ -71,6 +78,9 @@ class Drift(Pattern):
             yield Finding(
                 "the trend", f"The residuals have a trend (slow movements hold {size})", repairs
             )
+        if (walk := unit_root(evidence)) is not None:
+            yield walk
+            return
         repairs = {
             changes.Difference(): WorkingModel.with_difference,
             changes.DampTrend(): damped_trend,
@@ -164,7 +174,9 @@ class Bias(DefaultLook):
         """Offer a constant or, if the model has one, a correction."""
         size, spec = float(f"{result.details['size']:.3g}"), evidence.spec
         change: Change = changes.AddTrend("constant")
-        if change.on(spec) == spec and evidence.model.estimated:
+        if change.on(spec) == spec and evidence.fit is not None and evidence.fit.steps:
+            change = changes.Reconsider("a constant or a drift after that", "constant")
+        elif change.on(spec) == spec and evidence.model.estimated:
             change = changes.Reconsider("correcting the forecasts for that bias")
         elif change.on(spec) == spec:
             change = changes.Reconsider("estimating the model again, with these rows")
@@ -205,6 +217,4 @@ class Scale(DefaultLook):
         size = result.details["size"]
         change = changes.Reconsider(f"multiplying their width by {size:.2f}")
         words = f"The intervals are too {'narrow' if size > 1 else 'wide'}"
-        yield Finding(
-            "the wrong scale", words, {change: WorkingModel.with_scale}, stage=Stage.VARIANCE
-        )
+        yield Finding("the wrong scale", words, {change: WorkingModel.with_scale}, Stage.SCALE)

@@ -79,7 +79,7 @@ class Evidence(NamedTuple):
 class Stage(IntEnum):
     """The part of a model that a cause belongs to. Each is examined once the earlier are out."""
 
-    MEAN, VARIANCE, DISTRIBUTION = range(3)
+    MEAN, VARIANCE, SCALE, DISTRIBUTION = range(4)
 
 
 class Finding(NamedTuple):
@@ -105,6 +105,8 @@ class Finding(NamedTuple):
     doubtful: bool = False
     # Where other faults imitate it, how many times as much a rival must gain to go first.
     precedence: float = 1.0
+    # Whether the preferred change leads however much more another gains.
+    insists: bool = False
 
 
 class Look(Statistic):
@@ -168,7 +170,7 @@ class Look(Statistic):
         `result` is the look's own, with the ``rank`` and ``r_squared`` of the regressors in its
         ``details``.
         """
-        return f"its regressors in the model of the {self.question}"
+        return f'the regressors of "{result.name.replace("_", " ")}" in the {self.question}'
 
     @property
     def null_name(self) -> str:
@@ -208,7 +210,7 @@ class Look(Statistic):
 
     def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
         """Yield the causes that the look may have found, given its significant `result`."""
-        model, name = evidence.model, self.key.replace("_", " ")
+        model, name = evidence.model, result.name.replace("_", " ")
         if not isinstance(words := self.suggest(model, result), str):
             raise OptionError(f"{self.name}.suggest must return text, not {words!r}.")
         what, stage = (

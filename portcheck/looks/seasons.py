@@ -117,9 +117,9 @@ def seasonal_finding(
 ) -> Finding:
     """Offer every seasonal term, led by those for a fixed pattern if there is one."""
     spec, terms = evidence.spec, partial(changes.AddSeasonalTerms, period)
-    tests = [
-        each for each in evidence.results["mean"].values() if each.details.get("period") == period
-    ]
+    results = evidence.results["mean"].values()  # a cycle's period is no whole number
+    seasonal = [each for each in results if isinstance(each.details.get("period"), int)]
+    tests = [each for each in seasonal if each.details["period"] == period]
     pattern = next(
         (each for each in tests if "lag" not in each.details and each.pvalue <= evidence.alpha),
         None,
@@ -147,8 +147,11 @@ def seasonal_finding(
         moving[changes.Multiply()] = WorkingModel.with_logs
     figures = [correlation] if correlation else []
     if pattern is not None and "size" in pattern.details:
-        figures.append(variance_fraction(pattern.details["size"]))
-    words = "A seasonal pattern is left" + (f" ({'; '.join(figures)})" if figures else "")
+        # Its look leaves out the waves of any shorter season, which its repair covers.
+        within = [each.details for each in seasonal if period % each.details["period"] == 0]
+        figures.append(variance_fraction(math.hypot(*(each.get("size", 0) for each in within))))
+    length = f" of {period} rows" if evidence.seasons[1:] else ""
+    words = f"A seasonal pattern{length} is left" + (f" ({'; '.join(figures)})" if figures else "")
     if period not in (*evidence.seasons, spec.period):
         words += f", if the data have a season of {period}"
     if pattern is None:

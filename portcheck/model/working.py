@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.stats import kurtosis
 
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
@@ -23,7 +24,9 @@ from portcheck.numerics.shocks import moves_mean
 Step: TypeAlias = Callable[["WorkingModel"], "WorkingModel"]
 # The seasonal MA coefficients that are tried beside a seasonal difference or AR term.
 _SEASONAL_MA = (0.2, 0.5, 0.7, 0.85, 0.97)
-_MOST_ITERATIONS = 4
+_MOST_ITERATIONS, _MOST_COLUMNS = 4, 20
+# The information on the mean in one shock is 1 if it is normal, and 2 if it is t(3).
+_MOST_INFORMATION = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,8 @@ class WorkingModel:
         What each row adds to the log-likelihood besides, such as the log Jacobian of a transform.
     steps : tuple of callable
         The changes so far, which are made again when the series or the parameters move.
+    settled : int
+        The number of further parameters, which have no row in `location`.
     """
 
     model: ModelAdapter
@@ -65,6 +70,7 @@ class WorkingModel:
     own: Array
     offset: Any = 0.0
     steps: tuple[Step, ...] = ()
+    settled: int = 0
 
     @classmethod
     def of(cls, model: ModelAdapter, steps: Sequence[Step] = ()) -> "WorkingModel":
@@ -83,9 +89,9 @@ class WorkingModel:
             scale = scale if fit.volatile else np.ones_like(scale[:1])
         moments = spread(model.residuals), spread(np.sqrt(model.variance)) + ~tested
         derivatives = spread(location), exogenous, spread(scale)
-        density = model.traits.density, fit.shape
+        density, shape = _lasting(model.traits.density, fit.shape, model.std_residuals)
         working = cls(
-            model, tested, *moments, *derivatives, *density, 0 * model.params, own
+            model, tested, *moments, *derivatives, density, shape, 0 * model.params, own
         )._solved()
         for step in steps:
             working = working.after(step)
@@ -103,19 +109,29 @@ class WorkingModel:
 
     @cached_property
     def _score(self) -> Array:
-        """Minus the derivative of the log density at each shock."""
-        return self.density.location_score(self.shocks, self.shape) * self.tested
+        """Minus the derivative of the log density, scaled to equal a normal shock."""
+        spread = self._spread(self.tested)
+        return spread * self.density.location_score(self.shocks / spread, self.shape) * self.tested
+
+    def _spread(self, rows: Array) -> float:
+        """Return the overall scale of the shocks on some rows, by maximum likelihood."""
+        shocks = self.shocks[rows]
+        spread = np.sqrt(np.mean(shocks * shocks))
+        for _ in range(0 if self.density.gaussian else _MOST_ITERATIONS):
+            scaled = shocks / spread
+            spread *= np.sqrt(np.mean(self.density.location_score(scaled, self.shape) * scaled))
+        return spread
 
     @cached_property
     def _size(self) -> int:
         """The number of parameters that the data identify, apart from an overall scale."""
         scale = np.vstack([self.tested, self.scale * self.tested])
         bases = orthonormal(self.location * self.tested / self.deviation), orthonormal(scale)
-        return sum(map(len, bases)) + len(self.shape)
+        return sum(map(len, bases)) + len(self.shape) + self.settled
 
     def log_likelihood(self, rows: Array) -> float:
         """Return the log-likelihood of some rows, with their overall scale concentrated out."""
-        factor = np.sqrt(np.mean((self._score * self.shocks)[rows]))
+        factor = self._spread(rows)
         values = self.density.logpdf(self.shocks[rows] / factor, self.shape)
         return float(np.sum(values + (self.offset - np.log(factor * self.deviation))[rows]))
 
@@ -131,7 +147,13 @@ class WorkingModel:
 
     def with_regressors(self, columns: Any, exogenous: bool = True) -> "WorkingModel":
         """Add regressors to the one-step forecast."""
-        return self._extended(columns, exogenous)._solved()
+        fit, count = self._extended(columns, exogenous)._solved(), len(np.atleast_2d(columns))
+        if not _MOST_COLUMNS < count < self.tested.sum() / _MOST_COLUMNS:
+            return fit
+        # In a long series the coefficients of a wide block are settled, so one column holds it.
+        narrow = self._extended(self.errors - fit.errors, exogenous)
+        settled = self.settled + count - 2  # a constant is among the block's span
+        return replace(narrow, errors=fit.errors, update=fit.update, settled=settled)
 
     def with_ar(self, lags: Sequence[int]) -> "WorkingModel":
         """Add AR terms, conditioning on the rows that lack their lags."""
@@ -182,7 +204,8 @@ class WorkingModel:
 
     def with_logs(self) -> "WorkingModel":
         """Model the logs, scaled to agree with the series at its geometric mean."""
-        y = self.model.endog
+        if not np.nanmin(y := self.model.endog) > 0:
+            raise NotApplicableError("Without its events the series is not positive.")
         middle = np.exp(np.nanmean(np.log(y)))
         logs, jacobian = moved(self.model, middle * (np.log(y / middle) + 1)), np.log(middle / y)
         change = on_all_rows(logs, logs.residuals - self.model.residuals)
@@ -252,18 +275,27 @@ class WorkingModel:
         return replace(self, location=location, exogenous=flags)
 
     def _coefficients(self) -> Array:
-        """Return the scoring step, which under normal shocks is weighted least squares."""
-        design, score = self.location * self.tested / self.deviation, self._score
+        """Return the step of weighted least squares or, if that does better, of scoring."""
+        design = self.location * self.tested / self.deviation
         norms = np.linalg.norm(design, axis=1)
         design /= (norms := np.where(norms > 0, norms, np.inf))[:, None]
-        solution = np.linalg.lstsq(design @ design.T, design @ score, rcond=1e-10)[0]
-        return solution / norms * (score @ self.shocks) / (score @ score)
+        targets = [self.shocks]
+        if not self.density.gaussian:
+            scoring = self._score * (self._score @ self.shocks) / (self._score @ self._score)
+            targets += [scoring, scoring / 4, 0 * scoring]
+        steps = np.linalg.lstsq(design @ design.T, design @ np.array(targets).T, rcond=1e-10)[0].T
+        if len(steps) == 1:
+            return steps[0] / norms
+        return max(steps / norms, key=lambda step: self._moved(step).log_likelihood(self.tested))
 
-    def _solved(self) -> "WorkingModel":
-        coefficients, update = self._coefficients(), self.update.copy()
+    def _moved(self, coefficients: Array) -> "WorkingModel":
+        update = self.update.copy()
         update[self.own] += coefficients[: len(self.own)]
         errors = (self.errors - coefficients @ self.location) * self.tested
         return replace(self, errors=errors, update=update)
+
+    def _solved(self) -> "WorkingModel":
+        return self._moved(self._coefficients())
 
     def _filtered(self, filter: Callable[[Array], Array], **fields: Array) -> "WorkingModel":
         """Filter the residuals and their derivatives, dropping those that the filter removes."""
@@ -301,3 +333,13 @@ class WorkingModel:
             filter, tested=tested, deviation=self.deviation * np.sqrt(later / earlier)
         )
         return fit._extended(recursion(fit.lagged(fit.errors, [period])), False) if theta else fit
+
+
+def _lasting(density: Density, shape: Array, shocks: Array) -> tuple[Density, Array]:
+    """Return the normal in place of a shape that would not survive a change to the mean.
+
+    Such a shape has light tails, or is so skewed that the density has an edge.
+    """
+    information = np.mean(np.square(density.location_score(shocks, shape)))
+    edge = density.size > 1 and information > _MOST_INFORMATION
+    return (Density(), np.empty(0)) if edge or kurtosis(shocks) <= 0 else (density, shape)

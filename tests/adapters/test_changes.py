@@ -144,9 +144,10 @@ def test_the_trend_follows_the_differencing(kind, options, change, expected):
     assert apply(fit, change).model.param_names == direct.param_names
 
 
-def test_fixed_parameters_and_dates_are_kept():
+@pytest.mark.parametrize("kind", ["ar", "ma"])
+def test_fixed_parameters_and_dates_are_kept(kind):
     model = ARIMA(Y, order=(1, 0, 0))
-    new = apply(model.fit_constrained({"ar.L1": 0.3}), changes.AddLag(1, "ma"))
+    new = apply(model.fit_constrained({"ar.L1": 0.3}), changes.AddLag(1, kind))
     assert new.fixed_params == ["ar.L1"]
     assert new.params["ar.L1"] == 0.3
     assert new.model._index.equals(DATES)

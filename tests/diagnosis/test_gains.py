@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from scipy.signal import lfilter
+from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import ARIMA, AutoReg
 
 import portcheck as pc
@@ -101,3 +103,45 @@ def test_an_unchanged_working_model_gives_the_looks_of_its_fit(name):
     for question in questions_for(model, None, seasons).values():
         own, found = (question.pvalue(question.examine(each)) for each in (sample, working))
         assert np.log(found) == pytest.approx(np.log(own), rel=0.1, abs=0.3)
+
+
+@pytest.mark.parametrize("dist", ["t", "skewt", "ged"])
+@pytest.mark.parametrize("shocks", ["normal", "exponential"])
+def test_a_fitted_shape_does_not_distort_the_gain_of_the_mean(dist, shocks):
+    y = lfilter([1], [1, -0.8], getattr(np.random.default_rng(0), shocks)(size=400))
+    fit = arch_model(y, dist=dist).fit(disp="off")
+    first = fit.diagnose().suggestions[0]
+    assert first.kind == "ar"
+    assert 0.2 < first.gain < 0.45  # 0.4 in all, of which the fitted GARCH has taken up a part
+
+
+def test_a_bias_is_not_taken_for_narrow_intervals():
+    errors = 5 + np.random.default_rng(0).standard_normal(200)
+    (only,) = pc.diagnose(pc.ForecastErrors(errors, np.zeros(200), variance=1.0)).suggestions
+    assert (only.question, only.gain) == ("mean", pytest.approx(1 - 26**-0.5, abs=0.02))
+
+
+def test_two_looks_are_two_causes():
+    first, second, noise = np.random.default_rng(0).standard_normal((3, 400))
+    looks = [pc.OmittedVariables(first), pc.OmittedVariables(second)]
+    report = pc.diagnose(first + second + noise, looks=looks)
+    assert report.gain == pytest.approx(1 - noise.std() / (first + second + noise).std(), abs=0.01)
+
+
+def test_the_gain_of_a_long_season_is_that_of_its_dummies():
+    rng, hours = np.random.default_rng(0), pd.date_range("2020", periods=168 * 25, freq="h")
+    y = pd.Series(rng.standard_normal(len(hours)) + np.tile(rng.standard_normal(168), 25), hours)
+    left = y - y.groupby(np.arange(len(y)) % 168).transform("mean")
+    expected = 1 - left.std() / y.std() * np.exp(167 / len(y))
+    assert pc.diagnose(y).suggestions[0].gain == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [27, 28, 29])
+def test_logs_beside_an_event_leave_a_finite_gain(seed):
+    y = np.exp(np.arange(30) / 7.5 + 0.1 * np.random.default_rng(seed).standard_normal(30))
+    assert 0 < pc.diagnose(y).gain < 1
+
+
+def test_a_growing_series_is_differenced_first():
+    fit = ARIMA(macrodata.load().data["realgdp"]).fit()
+    assert fit.diagnose().suggestions[0].arguments == {"order": (0, 1, 0)}

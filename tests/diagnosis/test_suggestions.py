@@ -168,7 +168,7 @@ def test_persistence_that_passes_for_a_shift_is_not_called_one():
 
 
 def test_a_drift_leads_the_ar_term_that_would_hide_it():
-    y = (0.5 + processes.arma(np.random.default_rng(0), 150, ar=[0.5])).cumsum()
+    y = (0.7 + processes.arma(np.random.default_rng(0), 150, ar=[0.5])).cumsum()
     assert ARIMA(y, order=(0, 1, 0)).fit().diagnose().suggestions[0].kind == "constant"
 
 

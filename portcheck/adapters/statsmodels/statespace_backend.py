@@ -132,6 +132,10 @@ class ArimaBackend(StateSpaceBackend):
         """Clone the model with other orders or data."""
         model, options["trend"] = fit.model, self.trend(change.on(self.spec))
         options |= forgotten_options(model)
+        # statsmodels can constrain a polynomial only if all its terms are free, or all fixed.
+        for kind, flag in (("ar", "enforce_stationarity"), ("ma", "enforce_invertibility")):
+            if any(name.startswith(f"{kind}.") for name in fit.fixed_params):
+                options[flag] = False
         y, exog = changed_data(change, model.orig_endog, self.exog_of(fit))
         new = type(model)(y, exog, **model._get_init_kwds() | calendar_options(model) | options)
         # statsmodels' starting variance is the same in any units, which biases a large series' fit.
