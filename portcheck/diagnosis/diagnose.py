@@ -24,7 +24,7 @@ from portcheck.looks.samples import sample_of
 from portcheck.looks.unasked import distribution_notes
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import quick_copy
-from portcheck.nulls.base import NullDistribution
+from portcheck.nulls.base import NullDistribution, or_reason
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.options import significance_level, whole_number
 from portcheck.reporting.deferred import Deferred
@@ -158,7 +158,7 @@ def diagnose(
         for key, test in counted.items():
             results[key] = replace(answers[key], source=partial(test.correlogram, model, None))
     results = _keyed(results, run_tests(all_tests(lags), model, null) if tests == "all" else [])
-    texts = Deferred(lambda: describe(events(), advisor().named) if shown else [])
+    texts = Deferred(lambda: describe(events(), _named(advisor)) if shown else [])
     deferred = {
         "advisor": advisor,
         "remarks": remarks,
@@ -203,6 +203,12 @@ def _advice(
     ):
         remarks["mean"] = "If they are forecasts of several steps, pass horizon=."
     return advise(causes, rejected, explained, remarks)
+
+
+def _named(advisor: Deferred[Advice]) -> frozenset[str]:
+    """Return the findings that the advice names; none if it fails, as the summary then says."""
+    advice = or_reason(advisor)
+    return advice.named if isinstance(advice, Advice) else frozenset()
 
 
 def _events(model: ModelAdapter, alpha: float) -> Deferred[pd.DataFrame]:

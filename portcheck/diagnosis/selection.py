@@ -8,6 +8,7 @@ and so on: for the causes in the mean, then for those in the variance, then for 
 import heapq
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from portcheck.looks.look import Evidence, Finding, Stage
 from portcheck.looks.samples import FitSample, sample_of_working
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, residuals_of
 from portcheck.model.batch import accelerated
-from portcheck.model.changes import AddEvent, Change
+from portcheck.model.changes import Change
 from portcheck.model.working import Step, WorkingModel
 from portcheck.reporting.report import holm
 
@@ -129,8 +130,8 @@ def select_causes(
     model = sample.model
     with np.errstate(all="ignore"):  # a change that fails has no finite gain, and is passed over
         search = _Search(questions, sample, rejected, events, alpha)
-        # In a volatility model the stages are one, so that heavy tails compete with the events.
         stages = [[each] for each in Stage]
+        # In a volatility model the stages are one, so that heavy tails compete with the events.
         if residuals_of(model).volatile:
             stages = [[Stage.MEAN, Stage.VARIANCE, Stage.DISTRIBUTION], [Stage.SCALE]]
         chosen = [search.select(each) for each in stages]
@@ -190,8 +191,10 @@ class _Search:
         self.out: tuple[str, ...] = ()
         self.changed: set[str] = set()  # the library's arguments that those causes set
         self.explained: dict[str, Explained] = {}
-        needed = sample.joint is None and (rejected or self.events or unasked.tails(model))
-        fit = WorkingModel.of(accelerated(model)) if needed else None
+        fit = None
+        if sample.joint is None and (rejected or self.events or unasked.tails(model)):
+            with suppress(NotApplicableError):  # then the causes are named without their gains
+                fit = WorkingModel.of(accelerated(model))
         seasons = next((each.seasons for each in questions.values()), ())
         self.evidence = Evidence(model, self.backend.spec, fit, sample, seasons, {}, [], alpha)
         self.pvalues: dict[str, float] = {}
@@ -207,9 +210,8 @@ class _Search:
             self.named += best.options
             if (cause := self._taken_out(best)) is not None:
                 causes.append(cause._replace(options=[*map(self._further, cause.options)]))
-                self.changed |= {*best.options[0].remedy.arguments} - {
-                    *best.options[0].change.arguments
-                }
+                change, remedy, *_ = best.options[0]
+                self.changed |= remedy.arguments.keys() - change.arguments.keys()
         return causes
 
     def _further(self, option: Option) -> Option:
@@ -272,14 +274,12 @@ class _Search:
             after, pvalues = self._asked(
                 before._replace(fit=fit, sample=sample_of_working(fit, self.original))
             )
-        except PortcheckError:  # so its question counts as answered
+        except (PortcheckError, np.linalg.LinAlgError):  # so its question counts as answered
             self.evidence = before._replace(
                 rejected=[key for key in before.rejected if key not in cause.questions]
             )
             return None if cause.finding.doubtful else cause
-        if isinstance(cause.options[0].change, AddEvent) or not (
-            cause.questions or cause.finding.conditional
-        ):
+        if not (cause.questions or cause.finding.conditional):  # an event, which no look found
             relief = {key: pvalues[key] / max(self.pvalues[key], 1e-300) for key in before.rejected}
             passing = [
                 key for key in relief if not (cause.finding.doubtful and key in after.rejected)
@@ -289,11 +289,8 @@ class _Search:
                 cause = cause._replace(questions=(key,))
             elif cause.finding.doubtful:
                 return None
-        self.evidence, self.pvalues, self.out = (
-            after,
-            pvalues,
-            (*self.out, *filter(None, [cause.finding.cause])),
-        )
+        self.evidence, self.pvalues = after, pvalues
+        self.out += (cause.finding.cause,) if cause.finding.cause else ()
         for key in self.unanswered:
             if key in after.rejected:
                 self.explained.pop(key, None)
@@ -306,11 +303,8 @@ class _Search:
         results, pvalues = {}, {}
         for key, question in self.questions.items():
             scores = question.examine(evidence.sample)
-            results[key], pvalues[key] = (
-                question.results(scores, evidence.model),
-                float(question.pvalue(scores)),
-            )
-        pvalues = {key: 1.0 if math.isnan(pvalue) else pvalue for key, pvalue in pvalues.items()}
+            results[key] = question.results(scores, evidence.model)
+            pvalues[key] = float(np.nan_to_num(question.pvalue(scores), nan=1.0))
         adjusted = holm(list(pvalues.values()), [each.weight for each in self.questions.values()])
         rejected = [
             key

@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.stats import kurtosis
 
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
@@ -221,7 +220,7 @@ class WorkingModel:
         for _ in range(3 * _MOST_ITERATIONS):
             squares = np.maximum(fit._score * fit.shocks, 0)
             gradient = basis @ (squares - self.tested)
-            step = np.linalg.lstsq(2 * (basis * squares) @ basis.T, gradient, rcond=None)[0]
+            step = _solution(2 * (basis * squares) @ basis.T, gradient)
             fit = replace(fit, deviation=fit.deviation * np.exp(np.clip(step @ basis, -1, 1)))
             if step @ gradient < 0.01:
                 break
@@ -283,7 +282,7 @@ class WorkingModel:
         if not self.density.gaussian:
             scoring = self._score * (self._score @ self.shocks) / (self._score @ self._score)
             targets += [scoring, scoring / 4, 0 * scoring]
-        steps = np.linalg.lstsq(design @ design.T, design @ np.array(targets).T, rcond=1e-10)[0].T
+        steps = _solution(design @ design.T, design @ np.array(targets).T).T
         if len(steps) == 1:
             return steps[0] / norms
         return max(steps / norms, key=lambda step: self._moved(step).log_likelihood(self.tested))
@@ -335,6 +334,13 @@ class WorkingModel:
         return fit._extended(recursion(fit.lagged(fit.errors, [period])), False) if theta else fit
 
 
+def _solution(matrix: Array, right: Array) -> Array:
+    """Solve normal equations, which may be singular."""
+    if not (np.isfinite(matrix).all() and np.isfinite(right).all()):
+        raise NotApplicableError("The model's derivatives are not finite.")
+    return np.linalg.lstsq(matrix, right, rcond=1e-10)[0]
+
+
 def _lasting(density: Density, shape: Array, shocks: Array) -> tuple[Density, Array]:
     """Return the normal in place of a shape that would not survive a change to the mean.
 
@@ -342,4 +348,5 @@ def _lasting(density: Density, shape: Array, shocks: Array) -> tuple[Density, Ar
     """
     information = np.mean(np.square(density.location_score(shocks, shape)))
     edge = density.size > 1 and information > _MOST_INFORMATION
-    return (Density(), np.empty(0)) if edge or kurtosis(shocks) <= 0 else (density, shape)
+    heavy = np.mean((shocks - shocks.mean()) ** 4) > 3 * shocks.var() ** 2
+    return (density, shape) if heavy and not edge else (Density(), np.empty(0))
