@@ -3,38 +3,35 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
 from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import centred, without_startup
-from portcheck.data.time_index import Period, checked_period
+from portcheck.data.time_index import Period, Seasons
 from portcheck.diagnosis import tuning
 from portcheck.diagnosis.events import describe, find_events
 from portcheck.diagnosis.forecast_errors import questions_for_errors
+from portcheck.diagnosis.options import Tests, checked_options, takes_looks
 from portcheck.diagnosis.plot_data import gather_plot_data
 from portcheck.diagnosis.questions import Question, ask, portmanteaus, questions_for
 from portcheck.diagnosis.selection import select_causes
 from portcheck.diagnosis.suggestions import advise
-from portcheck.errors import OptionError, PortcheckError
-from portcheck.looks.look import Look, check_look
+from portcheck.errors import PortcheckError
+from portcheck.looks.look import Look
 from portcheck.looks.samples import sample_of
 from portcheck.looks.unasked import distribution_notes
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import quick_copy
 from portcheck.nulls.base import NullDistribution, or_reason
 from portcheck.nulls.monte_carlo import MonteCarlo
-from portcheck.options import significance_level, whole_number
 from portcheck.reporting.deferred import Deferred
 from portcheck.reporting.report import Advice, DiagnosticReport, rejections
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
-from portcheck.statistics.core.statistic import Statistic, check_null, run_tests
-
-Named = Literal["all", "portmanteau"]
-Tests = Iterable[Statistic] | Statistic | Named | None
+from portcheck.statistics.core.statistic import Statistic, run_tests
 
 
 def diagnose(
@@ -109,68 +106,109 @@ def diagnose(
     'chi-square(8)'
     """
     options = checked_options(lags, alpha, null, tests, period, looks)
-    lags, alpha, tests, looks = (options[name] for name in ("lags", "alpha", "tests", "looks"))
     model = adapt(fit)
-    unused = (
-        ["period= plays no part in these p-values: only the default looks use a season."]
-        if period and not _takes_looks(tests, null)
-        else []
+    if takes_looks(options["tests"], null):
+        return _by_looks(model, **options)
+    unused = "period= plays no part in these p-values: only the default looks use a season."
+    notes = [unused] if period else []
+    if not isinstance(listed := options["tests"], list):
+        return _by_portmanteaus(model, notes, **options)
+    results = _keyed({}, run_tests(listed, model, null))
+    shown = dict(zip(results, listed, strict=True))
+    return _report(results, options["alpha"], model, shown, remarks=partial(list, notes))
+
+
+def _by_looks(
+    given: ModelAdapter,
+    lags: int | None,
+    alpha: float,
+    period: Period,
+    null: MonteCarlo | None,
+    tests: Tests,
+    looks: Sequence[Look],
+) -> DiagnosticReport:
+    """Answer each question by its looks. The explanation is worked out when someone asks."""
+    model = quick_copy(without_startup(given))
+    seasons, span = _seasons(model, period), residuals_of(model).origin.span
+    if null is not None and span > 1:
+        raise PortcheckError("MonteCarlo cannot draw errors that overlap. Leave null out.")
+    questions = _questions(model, lags, seasons, looks)
+    answers = ask(questions, sample_of(model, seasons.lengths, span), null)
+    shown = {key: each.portmanteau for key, each in questions.items() if span == 1}
+    results = _with_further(answers, given, tests, lags, null)
+    if model is not given and len(given.params):  # correlograms keep the library's own derivatives
+        for key, test in shown.items():
+            results[key] = replace(answers[key], source=partial(test.correlogram, given, None))
+    unused = [
+        f"The look {each.key} was left out, as this model has no {each.question} question."
+        for each in looks
+        if each.question not in answers
+    ]
+    events = _events(model, alpha)
+    advisor = Deferred(lambda: _advice(model, questions, answers, events(), alpha))
+    return _report(
+        results,
+        alpha,
+        model,
+        shown,
+        questions=tuple(answers),
+        seasons=seasons.lengths,
+        season_text=seasons.text,
+        advisor=advisor,
+        event_finder=events,
+        event_texts=Deferred(lambda: describe(events(), _named(advisor))),
+        remarks=Deferred(lambda: [*seasons.notes, *unused, *distribution_notes(model)]),
     )
-    if isinstance(tests, list):
-        results = _keyed({}, run_tests(tests, model, null))
-        counted = dict(zip(results, tests, strict=True))
-        return _report(results, alpha, model, counted, remarks=partial(list, unused))
-    asked = quick_copy(without_startup(model)) if _takes_looks(tests, null) else model
-    fitted = residuals_of(asked)
-    seasons = fitted.time.seasons(
-        options["period"], asked.traits.period, asked.nobs + asked.startup
+
+
+def _by_portmanteaus(
+    model: ModelAdapter,
+    notes: Sequence[str],
+    lags: int | None,
+    alpha: float,
+    period: Period,
+    null: NullDistribution | None,
+    tests: Tests,
+    looks: Sequence[Look],
+) -> DiagnosticReport:
+    """Answer each question by its weighted Ljung-Box test. The advice still comes from looks."""
+    shown, seasons = portmanteaus(model, lags), _seasons(model, period)
+    answers = dict(zip(shown, run_tests([*shown.values()], centred(model), null), strict=True))
+    questions = partial(_questions, model, lags, seasons, looks)
+    return _report(
+        _with_further(answers, model, tests, lags, null),
+        alpha,
+        model,
+        shown,
+        questions=tuple(answers),
+        advisor=Deferred(lambda: _advice(model, questions(), answers, None, alpha)),
+        remarks=Deferred(lambda: [*notes, *(_startup_notes(model) or distribution_notes(model))]),
     )
-    choose = questions_for_errors if isinstance(asked, ForecastErrors) else questions_for
-    counted = portmanteaus(asked, lags)
-    if _takes_looks(tests, null):
-        if null is not None and fitted.origin.span > 1:
-            raise PortcheckError("MonteCarlo cannot draw errors that overlap. Leave null out.")
-        questions = choose(asked, lags, seasons.lengths, looks)
-        answers = ask(questions, sample_of(asked, seasons.lengths, fitted.origin.span), null)  # type: ignore[arg-type]
-        counted = {key: counted[key] for key in answers if fitted.origin.span == 1}
-        unused += [
-            f"The look {each.key} was left out, as this model has no {each.question} question."
-            for each in looks
-            if each.question not in answers
-        ]
-        shown = {"seasons": seasons.lengths, "season_text": seasons.text}
-        remarks = Deferred(lambda: [*seasons.notes, *unused, *distribution_notes(asked)])
-    else:
-        answers = dict(
-            zip(counted, run_tests([*counted.values()], centred(model), null), strict=True)
-        )
-        shown, remarks = (
-            {},
-            Deferred(lambda: [*unused, *(_startup_notes(model) or distribution_notes(model))]),
-        )
+
+
+def _seasons(model: ModelAdapter, period: Period) -> Seasons:
+    count = model.nobs + model.startup
+    return residuals_of(model).time.seasons(period, model.traits.period, count)
+
+
+def _questions(
+    model: ModelAdapter, lags: int | None, seasons: Seasons, looks: Sequence[Look]
+) -> dict[str, Question]:
+    choose = questions_for_errors if isinstance(model, ForecastErrors) else questions_for
+    return choose(model, lags, seasons.lengths, looks)
+
+
+def _with_further(
+    answers: Mapping[str, TestResult],
+    model: ModelAdapter,
+    tests: Tests,
+    lags: int | None,
+    null: NullDistribution | None,
+) -> dict[str, TestResult]:
+    """Return the answers, and every named test if "all" were asked for."""
     if tests != "all" and all(result.reason for result in answers.values()):
         raise PortcheckError(f"No question could be asked. {answers['mean'].reason}")
-    events = _events(asked, alpha)
-    make = partial(choose, asked, lags, seasons.lengths, looks)
-    advisor = Deferred(lambda: _advice(asked, make(), answers, events() if shown else None, alpha))
-    results = dict(answers)
-    if asked is not model and len(model.params):  # correlograms keep the library's own derivatives
-        for key, test in counted.items():
-            results[key] = replace(answers[key], source=partial(test.correlogram, model, None))
-    results = _keyed(results, run_tests(all_tests(lags), model, null) if tests == "all" else [])
-    texts = Deferred(lambda: describe(events(), _named(advisor)) if shown else [])
-    deferred = {
-        "advisor": advisor,
-        "remarks": remarks,
-        "event_finder": events,
-        "event_texts": texts,
-    }
-    return _report(results, alpha, asked, counted, questions=tuple(answers), **shown, **deferred)
-
-
-def _takes_looks(tests: object, null: NullDistribution | None) -> bool:
-    """Say whether the questions are answered by their looks, and not by portmanteau tests."""
-    return tests in (None, "all") and (null is None or isinstance(null, MonteCarlo))
+    return _keyed(dict(answers), run_tests(all_tests(lags), model, null) if tests == "all" else [])
 
 
 def _advice(
@@ -182,25 +220,17 @@ def _advice(
 ) -> Advice:
     """Select the causes, and put them into words."""
     origin, rejected, remarks = residuals_of(model).origin, rejections(answers, alpha), {}
-    questions = {key: each for key, each in questions.items() if answers[key].reason is None}
-    sample = sample_of(
-        model, next(iter(questions.values())).seasons if questions else (), origin.span
-    )
-    causes, explained = select_causes(
-        questions, sample, [key for key in rejected if key in questions], events, alpha
-    )
+    sample = sample_of(model, questions["mean"].seasons, origin.span)
+    asked = {key: each for key, each in questions.items() if answers[key].reason is None}
+    failed = [key for key in rejected if key in asked]
+    causes, explained = select_causes(asked, sample, failed, events, alpha)
     material = any(cause.of_forecasts and cause.rise > tuning.TINY for cause in causes)
     doubted = material or {"mean", "nonlinearity"} & set(rejected)
     if not (origin.bare or model.traits.volatility or doubted):
         remarks["variance"] = "The point forecasts are not in question, but their intervals are."
     first = answers["mean"].looks.get("next_term")
-    if (
-        origin.horizons is not None
-        and origin.span == 1
-        and first
-        and first.pvalue <= alpha
-        and first.details["correlation"] > 0
-    ):
+    persists = first and first.pvalue <= alpha and first.details["correlation"] > 0
+    if persists and origin.horizons is not None and origin.span == 1:
         remarks["mean"] = "If they are forecasts of several steps, pass horizon=."
     return advise(causes, rejected, explained, remarks)
 
@@ -241,44 +271,6 @@ def _startup_notes(model: ModelAdapter) -> list[str]:
         f"The first {count} of the values are out of scale with the rest, like a model's start-up "
         f"values, and can hide a fault. Pass ResidualAdapter(..., startup={count})."
     ]
-
-
-def checked_options(
-    lags: int | None,
-    alpha: float,
-    null: NullDistribution | None,
-    tests: Tests,
-    period: Period,
-    looks: Iterable[Look] | Look,
-) -> dict[str, Any]:
-    """Return the checked options of `diagnose`, giving `lags` to each test that names none."""
-    lags = None if lags is None else whole_number("lags", lags, 1)
-    check_null(null)
-    if isinstance(tests, str) and tests not in ("all", "portmanteau"):
-        raise PortcheckError(
-            f'tests must be "all", "portmanteau" or a list such as [pc.LjungBox()], not {tests!r}.'
-        )
-    if not (tests is None or isinstance(tests, str)):
-        if not (listed := list(tests) if isinstance(tests, Iterable) else [tests]):
-            raise PortcheckError(
-                "tests is empty. Name a test, or leave it out for the default ones."
-            )
-        if others := [test for test in listed if not isinstance(test, Statistic)]:
-            raise TypeError(
-                "tests must hold statistics such as pc.LjungBox(), with brackets, "
-                f"not {others[0]!r}."
-            )
-        tests = listed if lags is None else [test._given_lags(lags) for test in listed]
-    looks = [] if looks is None else list(looks) if isinstance(looks, Iterable) else [looks]
-    for look in looks:
-        check_look(look)
-    if looks and not _takes_looks(tests, null):
-        raise OptionError(
-            "looks join the default questions, which these tests or this null replace. List them "
-            "in tests instead."
-        )
-    checked = {"lags": lags, "alpha": significance_level(alpha), "period": checked_period(period)}
-    return checked | {"null": null, "tests": tests, "looks": looks}
 
 
 def _keyed(keyed: dict[str, TestResult], results: Sequence[TestResult]) -> dict[str, TestResult]:

@@ -217,7 +217,9 @@ def _autocorrelation(lag: int, value: float, figure: str, evidence: Evidence) ->
         repairs = {changes.Difference(): WorkingModel.with_difference} | repairs
     if lag <= changes.LOW_ORDER:
         repairs[changes.DampTrend()] = damped_trend
-    return Finding(f"the correlation at lag {lag}", words, repairs, panel="mean")
+    # No model expects one high lag rather than another, so it is the best of that many at least.
+    searched = lag if lag > changes.LOW_ORDER else 1
+    return Finding(f"the correlation at lag {lag}", words, repairs, panel="mean", searched=searched)
 
 
 def _discounted(fit: WorkingModel, values: Array, discount: float) -> Array:

@@ -90,9 +90,8 @@ class ArchLM(OnSquares):
                 f"With {lags} lags the regression has {lags + 1} coefficients and only "
                 f"{len(starts)} complete rows. Use fewer lags, or McLeodLi."
             )
-        squares = residuals_of(model).grid.spread(
-            residuals_of(model).shocks.transformed("square")[0]
-        )
+        shocks = residuals_of(model).shocks
+        squares = shocks.grid.spread(shocks.transformed("square")[0])
         windows = sliding_window_view(squares, lags + 1)
         products, sums = np.zeros((lags + 1, lags + 1)), np.zeros(lags + 1)
         for first in range(0, len(starts), _CHUNK_ROWS):

@@ -9,7 +9,8 @@ import pandas as pd
 
 from portcheck.adapters.registry import adapt
 from portcheck.data.time_index import Period
-from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
+from portcheck.diagnosis.diagnose import diagnose
+from portcheck.diagnosis.options import Tests, checked_options
 from portcheck.errors import PortcheckError
 from portcheck.looks.look import Look
 from portcheck.model.adapter import ModelAdapter, residuals_of

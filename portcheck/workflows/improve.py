@@ -9,8 +9,9 @@ import pandas as pd
 
 from portcheck.adapters.backend import backend_of
 from portcheck.adapters.registry import adapt, register_adapter
-from portcheck.diagnosis.diagnose import checked_options, diagnose
+from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.events import find_events
+from portcheck.diagnosis.options import checked_options
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import PortcheckError
 from portcheck.looks.look import Look
@@ -212,7 +213,7 @@ def improve(
             with silenced_warnings():  # the report notes what matters of them
                 trial_fit = backend_of(model).apply(fit, suggestion.change)
             trial = _searched(trial_fit, changes)
-            name = trial.name + " of logs" * _logged(changes)
+            name = f"{trial.name} of logs" if _logged(changes) else trial.name
             gain = _gain(_densities(model, kept), _densities(trial, changes), criterion)
             if gain > 0:
                 fit, model, report, kept = trial_fit, trial, diagnose(trial, **options), changes

@@ -14,7 +14,8 @@ from portcheck.adapters.forecasters.panels import split_forecasts
 from portcheck.data.inputs import in_time_order
 from portcheck.data.panels import Panel, Part, read_panel
 from portcheck.data.time_index import Period
-from portcheck.diagnosis.diagnose import Tests, checked_options, diagnose
+from portcheck.diagnosis.diagnose import diagnose
+from portcheck.diagnosis.options import Tests, checked_options
 from portcheck.errors import PortcheckError
 from portcheck.looks.look import Look
 from portcheck.nulls.base import NullDistribution
