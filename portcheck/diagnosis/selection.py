@@ -221,7 +221,7 @@ class _Search:
         words = f"{option.change.words(self.backend.spec)} as well"
         return option._replace(remedy=option.remedy._replace(words=words))
 
-    def _findings(self) -> Iterator[tuple[Finding, str | None, bool]]:
+    def _findings(self, stages: Sequence[Stage]) -> Iterator[tuple[Finding, str | None, bool]]:
         """Yield each finding, its question, and whether it must be named for want of another."""
         evidence = self.evidence
         for key in evidence.rejected:
@@ -232,14 +232,15 @@ class _Search:
                     for finding in looks[name].findings(result, evidence):
                         yield finding, key, key in self.unanswered and name == first
         yield from ((finding, "variance", False) for finding in unasked.logs(evidence))
-        yield from ((finding, None, False) for finding in unasked.distribution(evidence))
+        if Stage.DISTRIBUTION in stages and evidence.fit is not None:
+            yield from ((finding, None, False) for finding in unasked.distribution(evidence))
         yield from ((finding, None, False) for finding in self.events)
 
     def _candidates(self, stages: Sequence[Stage]) -> Iterator[Cause]:
         """Yield the findings that gain enough, with the options that have not been named."""
         named, seen = [each.change for each in self.named], {}
         said = [(each.remedy.words, each.remedy.arguments) for each in self.named]
-        for finding, key, needed in self._findings():
+        for finding, key, needed in self._findings(stages):
             if finding.stage not in stages or next(iter(finding.repairs), None) in named:
                 continue
             if (changes := tuple(finding.repairs)) not in seen:

@@ -71,16 +71,18 @@ def tails(model: ModelAdapter, fit: WorkingModel | None = None) -> Tails | None:
     error = math.sqrt(max(np.mean(squares * np.square(squares - 3)), 6) / count)
     heavy = squares @ squares / count > max(_HEAVY, 3 + _CLEAR * math.sqrt(24 / count))
     skewed = abs(lean := squares @ scores / count) > max(_SKEWED, (_CLEAR - 1) * error)
+    if not (heavy or skewed):
+        return None
     faults = {
         "have heavier tails": heavy,
         f"lean further {'right' if lean > 0 else 'left'}": skewed,
     }
     words = (
         f"The shocks {' and '.join(fault for fault in faults if faults[fault])} than the "
-        f"{density.name} distribution (kurtosis {np.mean(shocks**4):.1f}, "
-        f"skewness {np.mean(shocks**3):.2f})"
+        f"{density.name} distribution (kurtosis {np.mean(np.square(shocks * shocks)):.1f}, "
+        f"skewness {np.mean(shocks * shocks * shocks):.2f})"
     )
-    return Tails(bool(heavy), bool(skewed), words) if heavy or skewed else None
+    return Tails(bool(heavy), bool(skewed), words)
 
 
 def distribution(evidence: Evidence) -> Iterator[Finding]:
