@@ -13,6 +13,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.harness import CHUNK, Cell, Study, Timing
+from portcheck.model.adapter import moved
 from portcheck.model.batch import accelerated, refit_many, simulate_many
 from portcheck.nulls.draws import root_seed
 
@@ -91,7 +92,7 @@ def airline_sources(quick):
                 root_seed(rng)  # as Monte Carlo does between two series
         rng, truth = np.random.default_rng(5), np.array([-0.4, -0.6, 1.0])
         model = accelerated(pc.adapt(airline(np.random.default_rng(0), n)))
-        model = model._replace(params=truth, all_params=truth)
+        model = moved(model, params=truth)
         null = statistics(model, [airline_series(rng, n) for _ in range(4 * count)])
         draws = simulate_many(model, list(rng.standard_normal((2 * count, n))))
         for source, series in {"the table's series": tabled, "Monte Carlo draws": draws}.items():

@@ -12,6 +12,7 @@ from benchmarks import processes
 from benchmarks.harness import Cell, Study, Timing, cpu_seconds
 from benchmarks.papers import liu_published as printed
 from benchmarks.papers.replication import arma_fits, beside, pvalues
+from portcheck.model.adapter import moved
 
 VARIANCES = {"finite": (0.2, 0.1, 0.15), "infinite": (0.2, 0.33, 0.66)}
 
@@ -53,7 +54,7 @@ def speed(quick):
         fit = ARIMA(y, order=(1, 0, 1)).fit()
         peer = cpu_seconds(lambda: ARIMA(y, order=(1, 0, 1)).fit(), repeats)
     for name, test in both(6).items():
-        ours = cpu_seconds(lambda test=test: test.test(pc.adapt(fit)._replace()), repeats)
+        ours = cpu_seconds(lambda test=test: test.test(moved(pc.adapt(fit))), repeats)
         yield {
             "test": name,
             "test, ms": f"{1000 * ours:.0f}",

@@ -168,7 +168,7 @@ class TestResult:
         return TestResult(self.name, math.nan, math.nan, *facts)
 
     def shown(self, alpha: float, most: int) -> list["TestResult"]:
-        """Return at `most` some looks that reject at `alpha`, the leading first, and a user's."""
+        """Return the `most` clearest looks that reject at `alpha`, and any of the user's."""
         ranked = sorted(
             self.looks.items(), key=lambda pair: (pair[0] != self.leading, pair[1].pvalue)
         )
