@@ -13,6 +13,8 @@ from portcheck.model.changes import AddRegressors, Change, Specification, TakeLo
 from portcheck.numerics import Array
 
 TWO_STEPS = 'arch_model({}, mean="Zero"{{}}), with TwoStepAdapter'
+# For a fit whose own residuals are relative, unweighted or correlated, arch gets the shocks.
+ON_SHOCKS = 'arch_model(pc.adapt(fit).std_residuals, mean="Zero"{})'
 
 
 class Remedy(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.backend import Backend
+from portcheck.adapters.backend import ON_SHOCKS, Backend
 from portcheck.adapters.library import LibraryAdapter, require_noise, require_reproduced
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
@@ -69,7 +69,7 @@ def smoothing_name(family: str, form: str, damped: bool, period: int) -> str:
 class SmoothingBackend(Backend):
     """Exponential smoothing, which has components and takes no regressors."""
 
-    garch = 'arch_model(pc.adapt(fit).std_residuals, mean="Zero"{})'
+    garch = ON_SHOCKS
     names = {"constant": "a trend"}
     elsewhere = dict.fromkeys(("ar", "ma"), "an ARIMA model, which can take AR and MA terms")
     elsewhere |= dict.fromkeys(("event", "harmonics"), "an ARIMA model with {words}")

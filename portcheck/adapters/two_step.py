@@ -16,6 +16,7 @@ from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.batch import refit_many
 from portcheck.model.changes import Change
+from portcheck.model.linearised import on_all_rows
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations
 
@@ -143,7 +144,7 @@ class TwoStepAdapter(ModelAdapter):
 
     def _second_series(self, first: ModelAdapter) -> Array:
         """Return the second fit's series from a first one. Start-up residuals stay as given."""
-        residuals = _on_all_rows(first, first.residuals)[self._rows]
+        residuals = on_all_rows(first, first.residuals)[self._rows]
         series = self.second.endog.copy()
         series[self.second.startup :][self._shared] = self._factor * residuals
         return series
@@ -175,7 +176,7 @@ class TwoStepAdapter(ModelAdapter):
             return super().derivatives(params)
         first, tail = self._steps(params, self.endog)
         errors, constant, volatility = self._errors(first, tail)
-        by_first = _on_all_rows(first, first.mean_derivatives[:, self._kept])[self._times]
+        by_first = on_all_rows(first, first.mean_derivatives.T[self._kept]).T[self._times]
         by_mean = np.hstack([by_first, np.ones((len(errors), len(constant))) / self._factor])
         by_variance = self.second.variance_jacobian(volatility, errors, -self._factor * by_mean)
         jacobian = np.zeros((2, len(self.endog), len(params)))
@@ -190,7 +191,7 @@ class TwoStepAdapter(ModelAdapter):
         joint = self.traits.density.equations(eta, self._shape, location, scale)
         early = np.arange(len(self.params)) < np.count_nonzero(self._kept)
         first = self._steps(self.params, self.endog)[0]
-        weights = self.variance / _on_all_rows(first, first.variance)[self._rows]
+        weights = self.variance / on_all_rows(first, first.variance)[self._rows]
         vector = early * location * weights[:, None]
         information = joint.information.copy()
         information[early] = (vector.T @ (early * location))[early] / self.nobs
@@ -216,7 +217,7 @@ class TwoStepAdapter(ModelAdapter):
         driving[residuals_of(second).rows] = np.where(
             self._shared, shocks[self._times], second.std_residuals
         )
-        errors = _on_all_rows(first, first.residuals)
+        errors = on_all_rows(first, first.residuals)
         errors[self._rows] = (
             second.simulate(driving)[residuals_of(second).rows][self._shared] / self._factor
         )
@@ -238,13 +239,6 @@ def _refit(model: ModelAdapter, y: Array) -> ModelAdapter:
     if fit is None:
         raise RefitError(f"{model.name} could not be fitted to the simulated series.")
     return fit
-
-
-def _on_all_rows(model: ModelAdapter, values: Array) -> Array:
-    """Spread values from the tested rows over all rows, with zeros elsewhere."""
-    spread = np.zeros((len(model.endog), *values.shape[1:]))
-    spread[residuals_of(model).rows] = values
-    return spread
 
 
 def _checked(first: ModelAdapter, second: ModelAdapter) -> tuple[ModelAdapter, ArchAdapter]:

@@ -231,7 +231,8 @@ class _Search:
                 if result.pvalue <= evidence.alpha or (name == first and self.unanswered == [key]):
                     for finding in looks[name].findings(result, evidence):
                         yield finding, key, key in self.unanswered and name == first
-        yield from ((finding, "variance", False) for finding in unasked.logs(evidence))
+        if Stage.MEAN in stages:
+            yield from ((finding, "variance", False) for finding in unasked.logs(evidence))
         if Stage.DISTRIBUTION in stages and evidence.fit is not None:
             yield from ((finding, None, False) for finding in unasked.distribution(evidence))
         yield from ((finding, None, False) for finding in self.events)

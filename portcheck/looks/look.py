@@ -38,7 +38,7 @@ PAIRS: dict[str, Pair] = {
 }
 
 # One step ahead a seasonal pattern or a drift can gain little, and yet decide the forecasts of a
-# year. It leads unless a rival gains this many times as much; chosen on a quarter of M3's months.
+# year. It leads unless a rival gains this many times as much; chosen on M3's monthly series.
 SLOW = 4.0
 
 
@@ -191,7 +191,8 @@ class Look(Statistic):
         """Test the regressors."""
         if sample.span > 1:
             return self.studentised(sample)
-        influence, sums = sample.omitted(self.columns(sample.model)[:, sample.kept], self.now)
+        columns = self.columns(sample.model)[:, sample.kept]
+        influence, sums = sample.omitted(columns, self.now, self.errors)
         statistic, pvalue = sums.together(np.ones(influence.lags))
         explained = float(statistic) / (sample.nobs * sample.shrinkage)
         return Score(statistic, pvalue, {"rank": influence.lags, "r_squared": explained})

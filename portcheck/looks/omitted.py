@@ -88,7 +88,7 @@ class OmittedVariables(Look):
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a sum of squared means."""
-        influence = sample_of(model).omitted(self.columns(model))[0]
+        influence = sample_of(model).omitted(self.columns(model), self.now, self.errors)[0]
         return QuadraticForm(influence, np.ones(influence.lags))
 
     def regressors(self, model: ModelAdapter) -> Array:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from portcheck.adapters.fitted import dummies
 from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
 from portcheck.looks.patterns import Pattern, variance_fraction
 from portcheck.model import changes
@@ -133,7 +134,7 @@ def seasonal_finding(
     if period <= _TOO_LONG:
         fixed[terms(diff=True, ma=True)] = lambda fit: fit.with_difference(period, ma=True)
     fixed[changes.AddSeason(period)] = lambda fit: fit.with_regressors(
-        _dummies(period, len(fit.tested))
+        dummies(len(fit.tested), period).T
     )
     moving: dict[Change, Step | None] = {
         terms(ar=True): partial(WorkingModel.with_ar, lags=[period]),
@@ -160,7 +161,3 @@ def seasonal_finding(
     return Finding(
         "the season", words, fixed | moving, panel=panel, least=-math.inf, precedence=SLOW
     )
-
-
-def _dummies(period: int, length: int) -> Array:
-    return np.equal.outer(np.arange(period), np.arange(length) % period)

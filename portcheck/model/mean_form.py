@@ -91,6 +91,7 @@ def _recursive(form: ArmaForm, series: Array) -> MeanForm:
 
 def _general(model: ModelAdapter) -> MeanForm:
     free = moves_mean(*model._sensitivities) & model.estimated
+    rows = residuals_of(model).rows
 
     def residuals(params: Array) -> tuple[Array, Array]:
         values = np.full((len(params), model.nobs), np.nan)
@@ -98,12 +99,12 @@ def _general(model: ModelAdapter) -> MeanForm:
         for row, complete in enumerate(_complete(params, model.params, free)):
             mean, variance = model._tested_moments(complete)
             if np.isfinite(mean).all() and np.isfinite(variance).all():
-                values[row] = model.endog[residuals_of(model).rows] - mean
-                jacobian[row] = -model.derivatives(complete)[0][residuals_of(model).rows][:, free].T
+                values[row] = model.endog[rows] - mean
+                jacobian[row] = -model.derivatives(complete)[0][rows][:, free].T
         return values, jacobian
 
     # The level of an integrated series says nothing of the size of its shocks.
-    series = model.endog[residuals_of(model).rows]
+    series = model.endog[rows]
     if model.traits.diff or model.traits.seasonal_diff:
         series = model.residuals
     return MeanForm(model.params[free], residuals, series - np.median(series), accuracy=1e-8)

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.optimize import minimize
 from scipy.signal import lfilter
 
 from portcheck.errors import NotApplicableError
@@ -236,8 +237,6 @@ class WorkingModel:
 
     def with_density(self, density: Density, start: Sequence[float], bounds: Any) -> "WorkingModel":
         """Fit the shape and the scale of another distribution to the shocks."""
-        from scipy.optimize import minimize
-
         spread = np.sqrt(np.mean(self.shocks[self.tested] ** 2))
         shocks = self.shocks[self.tested] / spread
 
@@ -285,16 +284,16 @@ class WorkingModel:
         steps = _solution(design @ design.T, design @ np.array(targets).T).T
         if len(steps) == 1:
             return steps[0] / norms
-        return max(steps / norms, key=lambda step: self._moved(step).log_likelihood(self.tested))
+        return max(steps / norms, key=lambda step: self._stepped(step).log_likelihood(self.tested))
 
-    def _moved(self, coefficients: Array) -> "WorkingModel":
+    def _stepped(self, coefficients: Array) -> "WorkingModel":
         update = self.update.copy()
         update[self.own] += coefficients[: len(self.own)]
         errors = (self.errors - coefficients @ self.location) * self.tested
         return replace(self, errors=errors, update=update)
 
     def _solved(self) -> "WorkingModel":
-        return self._moved(self._coefficients())
+        return self._stepped(self._coefficients())
 
     def _filtered(self, filter: Callable[[Array], Array], **fields: Array) -> "WorkingModel":
         """Filter the residuals and their derivatives, dropping those that the filter removes."""

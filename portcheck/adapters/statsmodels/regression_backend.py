@@ -10,14 +10,12 @@ from statsmodels.tsa.ar_model import AutoReg, AutoRegResults
 from statsmodels.tsa.ardl import ARDL
 from statsmodels.tsa.deterministic import DeterministicProcess, Seasonality, TimeTrend
 
-from portcheck.adapters.backend import changed_data, forecast_frame
+from portcheck.adapters.backend import ON_SHOCKS, changed_data, forecast_frame
 from portcheck.adapters.statsmodels.backend import StatsmodelsBackend, trend_argument
 from portcheck.model.changes import AddRegressors, AddSeason, Change, Specification, as_order
 from portcheck.numerics import Array
 
 _ROBUST_OPTIONS = ("maxlags", "use_correction", "groups", "time", "scale")
-# `resid` is unweighted, or correlated, so arch gets the shocks.
-_SHOCKS = 'arch_model(pc.adapt(fit).std_residuals, mean="Zero"{})'
 
 
 class OlsBackend(StatsmodelsBackend):
@@ -67,7 +65,7 @@ class OlsBackend(StatsmodelsBackend):
 class WlsBackend(OlsBackend):
     """WLS, whose weights would not suit logs."""
 
-    takes, garch = (AddRegressors,), _SHOCKS
+    takes, garch = (AddRegressors,), ON_SHOCKS
     elsewhere = {"log": "weights that fall with the square of the level"}
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
@@ -78,7 +76,7 @@ class WlsBackend(OlsBackend):
 class GlsarBackend(OlsBackend):
     """GLSAR."""
 
-    garch, names = _SHOCKS, {"ar": "iterative_fit() with more AR terms"}
+    garch, names = ON_SHOCKS, {"ar": "iterative_fit() with more AR terms"}
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the order of the errors."""

@@ -180,7 +180,7 @@ class Sample:
             self._halved(influence, derivative), products, derivative, "level", "martingale"
         ), free
 
-    def omitted(self, regressors: Array, now: Transform = "level") -> tuple[Influence, Sums]:
+    def omitted(self, regressors: Array, now: Transform, errors: str) -> tuple[Influence, Sums]:
         """Return the terms and sums for an orthonormal basis of what the model lacks of x."""
         own = self.fixed if self.estimation is None else self.estimation.location.T
         own = own if now == "level" else np.ones((1, self.nobs))
@@ -194,7 +194,6 @@ class Sample:
         basis = math.sqrt(self.nobs) * directions[values > 1e-6]
         values = self._uncentred() if now == "level" else self.shocks.transformed(now)[0]
         influence, products, derivative = self._on(basis, now, values)
-        errors = "martingale" if now == "level" else "iid"
         return influence, self._sums(influence, products, derivative, now, errors)
 
     def between(self, now: Transform, lags: int, errors: str) -> Sums:
