@@ -23,11 +23,11 @@ def default_reports(models, period=None, lags=None):
     seasons = residuals_of(first).time.seasons(
         period, first.traits.period, first.nobs + first.startup
     )
-    questions = questions_for(first, None, seasons.lengths)
+    questions = questions_for(first, None, seasons)
     lags = lags or questions["mean"].portmanteau.lags_for(first)
     size = max(STEP_VALUES // first.nobs, 1)
     for at in range(0, len(models), size):
-        sample = sample_of_batch(models[at : at + size], seasons.lengths)
+        sample = sample_of_batch(models[at : at + size], seasons.whole)
         found = {key: each.pvalue(each.examine(sample)) for key, each in questions.items()}
         weights = [each.weight for each in questions.values()]
         adjusted = holm(np.column_stack([*found.values()]), weights)

@@ -12,6 +12,7 @@ from portcheck.adapters.two_step import TwoStepAdapter
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.looks.effects import CalendarLook
 from portcheck.looks.look import Look
 from portcheck.looks.omitted import OmittedVariables
 from portcheck.model.adapter import ModelAdapter
@@ -59,6 +60,7 @@ __all__ = [
     "AbsoluteResidual",
     "ArchLM",
     "BoxPierce",
+    "CalendarLook",
     "ChiSquare",
     "CrossPortmanteau",
     "DallaGiraitisPhillips",

@@ -16,7 +16,7 @@ BUILT_IN = [
     for item in EXPORTS
     if isinstance(item, type)
     and issubclass(item, pc.Statistic)
-    and item not in (pc.Statistic, pc.Look)
+    and item not in (pc.Statistic, pc.Look, pc.CalendarLook)
 ]
 Y = processes.arma(np.random.default_rng(0), 300, [0.6])
 

@@ -1,20 +1,32 @@
 """What portcheck does with a library: write a specification as arguments, refit and forecast."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from portcheck.adapters.added import NewData, added_columns, record
+from portcheck.data.timeline import Timeline
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.changes import AddRegressors, Change, Specification, TakeLogs
+from portcheck.model.changes import AddRegressors, AddSeason, Change, Specification, TakeLogs
+from portcheck.model.effects import AddCandidate
+from portcheck.model.linearised import response_beside
+from portcheck.model.residuals import Added
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import in_turn, orthonormal
 
 TWO_STEPS = 'arch_model({}, mean="Zero"{{}}), with TwoStepAdapter'
 # For a fit whose own residuals are relative, unweighted or correlated, arch gets the shocks.
 ON_SHOCKS = 'arch_model(pc.adapt(fit).std_residuals, mean="Zero"{})'
+
+# The Kalman filter's time and memory grow with the square of its states, or faster. This many hold
+# an airline model of weekly data.
+MOST_STATES = 110
 
 
 class Remedy(NamedTuple):
@@ -42,9 +54,15 @@ class Backend:
     garch = "as in arch_model(y{})"
     # Whether it has `forecast`, and whether a library that wraps this one takes the same arguments.
     forecasts = passes_on = False
+    # Whether its regressors enter beside the lags of the series, and not as a regression with ARMA
+    # errors; and the most states that it can fit in a practical time and memory.
+    beside_lags = False
+    most_states = math.inf
+    draft = False
 
     def __init__(self, model: Any) -> None:
         self.model, self.spec = model, self.specification(model)
+        self.added = residuals_of(model).origin.added
 
     def specification(self, model: Any) -> Specification:
         """Read the terms of the model. A subclass adds those that its traits lack."""
@@ -59,21 +77,49 @@ class Backend:
         """Return the library's arguments for a specification, ignoring terms that it lacks."""
         return {}
 
-    def regressors(self) -> Array | None:
-        """Return the regressors of the model, ending at its last row."""
-        return None
+    def regressors(self) -> dict[str, Array]:
+        """Return the model's regressors by name, on its rows. Any added ones come last."""
+        return {}
+
+    def own_regressors(self) -> dict[str, Array]:
+        """Return those that the user gave, under the names that they first had."""
+        held = [*self.regressors().items()]
+        names, columns = zip(*held, strict=True) if held else ((), ())
+        return dict(zip(self.added.own if self.added.names else names, columns, strict=False))
+
+    def timeline(self, changes: Sequence[AddRegressors] | None = None) -> Timeline:
+        """Return the rows of the library's data, with the user's regressors among some changes."""
+        changes = self.added.changes if changes is None else changes
+        chosen = {each.name: each.values for each in changes if isinstance(each, AddCandidate)}
+        return (rows := self.data_rows())._replace(known={**rows.known, **chosen})
+
+    def data_rows(self) -> Timeline:
+        """Return those rows, which by default are the model's, with the user's own regressors."""
+        return residuals_of(self.model).time.timeline()._replace(known=self.own_regressors())
+
+    def on_model_rows(self, columns: Array) -> Array:
+        """Return what columns on the library's rows are to the adapter's series."""
+        return columns
+
+    def columns(self, change: AddRegressors) -> Array:
+        """Return the regressors of a change on the model's rows, one a row."""
+        return self.on_model_rows(np.array([*change.columns(self.timeline()).values()], float))
 
     def remedy(self, change: Change) -> Remedy | None:
         """Return the change in words and arguments; None if it does not suit the model."""
         if (changed := change.on(self.spec)) == self.spec or self._has(change):
             return None
-        words = change.words(self.spec)
+        words, longer = change.words(self.spec), changed.states > self.spec.states
+        if longer and changed.states > self.most_states:
+            return None
         if isinstance(change, self.takes):
             return Remedy(words, change.arguments, True)
         if arguments := self._difference(changed):
             return Remedy(
                 f"{self.names.get(change.kind, words)}, {_code(arguments)}", arguments, True
             )
+        if longer and changed.states > MOST_STATES and not isinstance(change, AddSeason):
+            return None  # the model that could take the change would be in state-space form
         if other := self.instead(change):
             return Remedy(other.replace("{words}", words), {}, True)
         return Remedy(words, {}, False) if change.general else None
@@ -96,8 +142,12 @@ class Backend:
             return "a further AR or MA term"  # the orders are unknown
         return "a VAR, or more lags in it" if several and change.kind == "ar" else None
 
-    def apply(self, fit: Any, change: Change) -> Any:
-        """Return a new fit with the change made, or raise PortcheckError with the reason."""
+    def apply(self, fit: Any, change: Change, *, draft: bool = False) -> Any:
+        """Return a new fit with the change made, or raise PortcheckError with the reason.
+
+        A `draft` may lack what is slow and plays no part in a report, until it is `finished`.
+        """
+        self.draft = draft
         if (remedy := self.remedy(change)) is None:
             raise PortcheckError(
                 f"This change does not suit {self.model.name}, which may have it already. Apply a "
@@ -109,19 +159,23 @@ class Backend:
                 f"{self.model.name} that makes the change. Try {remedy.words}."
             )
         options = {} if isinstance(change, self.takes) else dict(remedy.arguments)
-        if not self.owns(fit) or (new := self.refit(fit, change, options)) is None:
+        if not self.owns(fit) or (new := self._refitted(fit, change, options)) is None:
             raise PortcheckError(
                 f"portcheck cannot refit a {type(fit).__name__}. Make the change yourself: pass "
                 f"{_code(remedy.arguments)}."
             )
         return new
 
+    def finished(self, draft: Any) -> Any:
+        """Return a draft as a full fit."""
+        return draft
+
     def owns(self, fit: Any) -> bool:
         """Say whether `fit` is the library's own result, and not another's wrapper of one."""
         return isinstance(getattr(fit, "_results", fit), self.results)
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
-        """Fit again with these `options` and `changed_data`; None if the fit lacks its data."""
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
+        """Fit again with these `options`, on the new `data`; None if the fit lacks its data."""
         return None
 
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
@@ -148,11 +202,40 @@ class Backend:
         return {name: value for name, value in after.items() if (name, value) not in before.items()}
 
     def _has(self, change: Change) -> bool:
-        if not isinstance(change, AddRegressors) or (held := self.regressors()) is None:
+        """Say whether the model's regressors span those of a change."""
+        if not isinstance(change, AddRegressors) or not (held := self.regressors()):
             return False
-        (name, first), *_ = change.columns(np.arange(1 - len(held), 1)).items()
-        same = np.isclose(held, first[:, None]).all(axis=0)
-        return name in self.model.param_names or bool(same.any())
+        if change in self.added.changes or (change.moves_series and self.beside_lags):
+            return change in self.added.changes
+        return not self._are_new(self.columns(change), held).any()
+
+    def _are_new(self, columns: Array, held: Mapping[str, Array]) -> Array:
+        """Flag the columns that are no combination of earlier ones and of those `held`."""
+        start = self.model.startup if self.beside_lags or self.model.endog.ndim > 1 else 0
+        basis = np.reshape([*held.values()], (len(held), columns.shape[1]))
+        return in_turn(columns[:, start:], orthonormal(basis[:, start:]))[1]
+
+    def _refitted(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+        """Refit with all the added regressors made again, less those that the others span."""
+        changes = self.added.changes + ((change,) if isinstance(change, AddRegressors) else ())
+        own, rows = self.own_regressors(), self.timeline(changes)
+
+        def attempt(changes: Sequence[AddRegressors], polynomial: Any = (1.0,)) -> Any:
+            columns = added_columns(changes, rows, polynomial)
+            if columns:
+                kept = self._are_new(self.on_model_rows(np.array([*columns.values()])), own)
+                columns = dict(compress(columns.items(), kept))
+            data = NewData(isinstance(change, TakeLogs), len(self.added.names), columns)
+            if (new := self.refit(fit, change, dict(options), data)) is not None and columns:
+                record(new, Added(tuple(changes), tuple(columns), tuple(own)))
+            return new
+
+        moving = [each for each in changes if each.moves_series]
+        if not (moving and self.beside_lags and (lags := change.on(self.spec).lags)):
+            return attempt(changes)
+        plain = type(self.model)(attempt([each for each in changes if not each.moves_series]))
+        effects = np.vstack([self.columns(each) for each in moving])
+        return attempt(changes, response_beside(plain, effects)[: max(lags) + 1])
 
 
 def backend_of(model: ModelAdapter) -> Backend:
@@ -162,21 +245,6 @@ def backend_of(model: ModelAdapter) -> Backend:
 
 def _code(arguments: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value!r}".replace("'", '"') for name, value in arguments.items())
-
-
-def changed_data(change: Change, y: Any, x: Any, times: Array | None = None) -> tuple[Any, Any]:
-    """Return the series and its regressors after a change. By default the sample is all of y."""
-    if isinstance(change, TakeLogs):
-        if np.nanmin(y) <= 0:
-            raise PortcheckError("Logs need a positive series, and this one is not.")
-        return np.log(y), x
-    if not isinstance(change, AddRegressors):
-        return y, x
-    added = pd.DataFrame(change.columns(np.arange(1 - len(y), 1) if times is None else times))
-    if not isinstance(labelled := y if x is None else x, pd.Series | pd.DataFrame):
-        return y, added.to_numpy() if x is None else np.column_stack([x, added])
-    added.index = labelled.index
-    return y, added if x is None else pd.concat([x, added], axis=1)
 
 
 def forecast_frame(mean: Any, bounds: Any) -> pd.DataFrame:

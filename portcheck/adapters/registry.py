@@ -20,6 +20,7 @@ from statsmodels.tsa.vector_ar.svar_model import SVARResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
+from portcheck.adapters.added import recorded
 from portcheck.adapters.arch.univariate import MEANS, ArchAdapter
 from portcheck.adapters.forecasters.libraries import library_of, reader, unfitted
 from portcheck.adapters.residuals import ResidualAdapter
@@ -32,7 +33,7 @@ from portcheck.adapters.statsmodels.varmax import VarmaxAdapter
 from portcheck.adapters.statsmodels.vecm import VecmAdapter
 from portcheck.adapters.statsmodels.weighted import GlsarAdapter, weighted_least_squares
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, amended
 
 Factory = Callable[[Any], ModelAdapter]
 
@@ -180,14 +181,14 @@ def adapt(fit: Any, *, y: Any = None, exog: Any = None) -> ModelAdapter:
     factory = _factory(fit)
     if factory is None and library_of(fit):
         with reader(fit) as module:
-            return module.read(fit, y, exog)
+            return _with_record(module.read(fit, y, exog), fit)
     if y is not None or exog is not None:
         raise PortcheckError(
             f"y and exog serve the models of forecasting libraries, not {type(fit).__name__}. "
             "Leave them out."
         )
     if factory is not None:
-        return factory(fit)
+        return _with_record(factory(fit), fit)
     if isinstance(fit, ModelAdapter):
         return fit
     if isinstance(fit, Pending):
@@ -200,6 +201,11 @@ def adapt(fit: Any, *, y: Any = None, exog: Any = None) -> ModelAdapter:
     if isinstance(fit, list | tuple | range) or hasattr(fit, "__array__"):
         return ResidualAdapter(fit)
     raise _unsupported(type(fit).__name__)
+
+
+def _with_record(model: ModelAdapter, fit: Any) -> ModelAdapter:
+    added = recorded(fit)
+    return amended(model, added=added) if added.changes else model
 
 
 def _factory(fit: Any) -> Factory | None:

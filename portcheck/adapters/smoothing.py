@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.backend import ON_SHOCKS, Backend
+from portcheck.adapters.backend import MOST_STATES, ON_SHOCKS, Backend
 from portcheck.adapters.library import LibraryAdapter, require_noise, require_reproduced
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter, moved
-from portcheck.model.changes import Specification
+from portcheck.model.changes import AddRegressors, Change, Specification
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.notes import Code, without
@@ -72,7 +72,13 @@ class SmoothingBackend(Backend):
     garch = ON_SHOCKS
     names = {"constant": "a trend"}
     elsewhere = dict.fromkeys(("ar", "ma"), "an ARIMA model, which can take AR and MA terms")
-    elsewhere |= dict.fromkeys(("event", "harmonics"), "an ARIMA model with {words}")
+    most_states = 2 * MOST_STATES  # each is a parameter, but no filter holds their covariance
+
+    def instead(self, change: Change) -> str | None:
+        """Send regressors to ARIMA."""
+        if isinstance(change, AddRegressors):
+            return "an ARIMA model with {words}"
+        return super().instead(change)
 
     def specification(self, model: Any) -> Specification:
         """Count the moving level as a difference."""

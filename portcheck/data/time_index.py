@@ -1,8 +1,10 @@
 """When the rows of a series were observed: their labels, calendar, seasons and next dates."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,28 +12,56 @@ import pandas as pd
 
 from portcheck.data.calendar import Calendar, read_calendar
 from portcheck.data.dates import as_dates
-from portcheck.errors import PortcheckError
+from portcheck.data.timeline import Interval, Timeline, interval_of
+from portcheck.errors import OptionError, PortcheckError
 from portcheck.numerics import Array
 from portcheck.options import whole_number
 
-Period: TypeAlias = int | Iterable[int] | None
+Period: TypeAlias = float | Iterable[float] | None
 _MOST_SEASONS = 8
 
 
 class Seasons(NamedTuple):
-    """The seasonal periods to test, their source as a summary states it, and any warning."""
+    """The seasonal periods to test, their source as a summary states it, and any warning.
 
-    lengths: tuple[int, ...] = ()
+    The last `further` of them come from the dates, beside the model's own. `dated` says whether the
+    calendar's looks run unasked.
+    """
+
+    lengths: tuple[Any, ...] = ()
     text: str = ""
     notes: tuple[str, ...] = ()
+    further: int = 0
+    dated: bool = True
+
+    @property
+    def whole(self) -> tuple[int, ...]:
+        """The seasons that are a whole number of rows."""
+        return tuple(length for length in self.lengths if isinstance(length, int))
+
+    def suffix(self, length: float) -> str:
+        """Return what ends the keys of a season's looks: nothing if it is the only first one."""
+        return "" if self.lengths[: len(self.lengths) - self.further] == (length,) else f"_{length}"
 
 
-def checked_period(period: Period) -> tuple[int, ...] | None:
+def _length(given: Any) -> float:
+    """Return the length of a season, which need not be whole from two rows up."""
+    if isinstance(given, Real) and 2 < float(given) < math.inf and float(given) % 1:
+        return float(given)
+    try:
+        return whole_number("period", given, 1)
+    except OptionError as error:
+        raise OptionError(
+            f"period must be 1, or a number of rows from 2 up such as 12 or 365.25, not {given!r}."
+        ) from error
+
+
+def checked_period(period: Period) -> tuple[float, ...] | None:
     """Return the lengths that `period` gives, shortest first. A length of 1 is no season."""
     if period is None:
         return None
     listed = period if isinstance(period, Iterable) and not isinstance(period, str) else [period]
-    lengths = {whole_number("period", length, 1) for length in listed} - {1}
+    lengths = {_length(length) for length in listed} - {1}
     if len(lengths) > _MOST_SEASONS:
         raise PortcheckError(
             f"period lists {len(lengths)} seasons, and the limit is {_MOST_SEASONS}. Give the "
@@ -79,22 +109,55 @@ class TimeIndex:
         calendar = read_calendar(self.labels[~self.inserted])
         return calendar and calendar.with_gaps(self.inserted)
 
+    @cached_property
+    def stamps(self) -> pd.DatetimeIndex | None:
+        """The date of each row on the calendar; None for other labels, and for mere durations."""
+        if self.calendar is None or pd.api.types.infer_dtype(self.labels).startswith("timedelta"):
+            return None
+        if not isinstance(dates := as_dates(self.labels), pd.PeriodIndex):
+            return dates
+        in_range = dates[0].year > pd.Timestamp.min.year and dates[-1].year < pd.Timestamp.max.year
+        return dates.to_timestamp() if in_range else None
+
+    @cached_property
+    def interval(self) -> Interval:
+        """The time from one row to the next, if the dates keep to one."""
+        if self.stamps is None or self.calendar is None:
+            return Interval()
+        return interval_of(
+            self.stamps, self.calendar, starts=isinstance(self.dates, pd.PeriodIndex)
+        )
+
+    def timeline(self, times: Array | None = None) -> Timeline:
+        """Return a run of rows, by default all, which may go beyond either end. The last is 0."""
+        times = np.arange(1 - self.length, 1) if times is None else times
+        if (dates := self.stamps) is None:
+            return Timeline(times)
+        before, after = max(1 - self.length - times[0], 0), max(times[-1], 0)
+        if before or after:
+            step = _frequency(dates)
+            earlier = pd.date_range(end=dates[0], periods=before + 1, freq=step)[:before]
+            dates = earlier.append([dates, _continued(dates, after)])
+        return Timeline(times, dates[times + self.length - 1 + before], self.interval)
+
     @property
     def notes(self) -> tuple[str, ...]:
         """Warnings about dates that are not one step apart."""
         return self.calendar.notes if self.calendar else ()
 
     def seasons(self, period: Period, own: int, count: int) -> Seasons:
-        """Take the user's `period`, else the model's `own`, else those of the dates.
+        """Take the user's `period`, or else the model's `own` and those of the dates.
 
         A season needs two full cycles in the `count` observations.
         """
+        dated = self.calendar.periods if self.calendar else ()
+        lengths: tuple[float, ...]
         if (given := checked_period(period)) is not None:
             lengths, source = given, "as given"
         elif own > 1:
             lengths, source = (own,), "from the model"
         elif self.calendar is not None:
-            lengths, source = self.calendar.periods, "from the dates"
+            lengths, source = dated, "from the dates"
         else:
             return Seasons(text="none (no dates)")
         kept = tuple(length for length in lengths if 2 * length <= count)
@@ -104,9 +167,13 @@ class TimeIndex:
         if dropped and given:
             listed = " and ".join(map(str, dropped))
             notes.append(f"A season of {listed} was left out: it needs two full seasons.")
-        return Seasons(kept, text, tuple(notes))
+        further = tuple(each for each in dated if given is None and 1 < own != each <= count / 2)
+        if further:
+            text = f"{text}; " if kept else ""
+            text += f"{' and '.join(map(str, further))}, from the dates"
+        return Seasons(kept + further, text, tuple(notes), len(further), dated=given != ())
 
-    def positions(self, rows: Array | slice, seasons: Sequence[int] = ()) -> Array:
+    def positions(self, rows: Array | slice, seasons: Sequence[float] = ()) -> Array:
         """Count steps from the first of `rows`: on the calendar, if the seasons are its own."""
         calendar = self.calendar
         dated = calendar is not None and all(
@@ -116,7 +183,7 @@ class TimeIndex:
         positions = (calendar.positions if calendar and dated else np.arange(self.length))[rows]
         return positions - positions[0]
 
-    def days_in(self, period: int) -> float:
+    def days_in(self, period: float) -> float:
         """Return the mean length of a season of `period` steps, in days; NaN without dates."""
         if (dates := self.dates) is None:
             return np.nan
@@ -125,29 +192,42 @@ class TimeIndex:
         steps = max(self.positions(slice(None), [period])[-1], 1)
         return (last - first) / pd.Timedelta(days=1) / steps * period
 
+    def season_name(self, period: float) -> str:
+        """Return "the day", "the week" or "the year" if the season is one, and else its length."""
+        days = self.days_in(period) if self.stamps is not None else math.nan
+        spans = {"the day": (0.9, 1.6), "the week": (6.5, 7.5), "the year": (355, 375)}
+        named = (
+            name for name, (low, high) in spans.items() if low < days < high
+        )  # weekends lengthen a day
+        return next(named, self.interval.written(period))
+
     def following(self, steps: int, start: int) -> pd.Index:
         """Continue dates or evenly spaced numbers; for other labels, count on from `start`."""
         labels = self.labels
         if isinstance(labels, pd.PeriodIndex):
             return pd.period_range(labels[-1], periods=steps + 1, name=labels.name)[1:]
         if isinstance(labels, pd.DatetimeIndex):
-            dates = pd.date_range(labels[-1], periods=steps + 1, freq=self._frequency())
-            return dates[-steps:].rename(labels.name)
+            return _continued(labels, steps).rename(labels.name)
         if labels is not None and pd.api.types.is_numeric_dtype(labels):
             gaps = np.diff(labels)
             if np.allclose(gaps, gaps[-1]):
                 return pd.Index(labels[-1] + gaps[-1] * np.arange(1, steps + 1), name=labels.name)
         return pd.RangeIndex(start, start + steps)
 
-    def _frequency(self) -> Any:
-        """Return the frequency of the dates, or else their modal step, ignoring holidays."""
-        dates = self.labels
-        if step := dates.freq or dates.inferred_freq:
-            return step
-        usual, ends = pd.Series(dates.unique()).diff().mode().iloc[0], dates.is_month_end.all()
-        if usual == pd.Timedelta(days=1) and (dates.day_of_week < 5).all():
-            return pd.offsets.BDay()
-        if usual >= pd.Timedelta(days=28) and (ends or dates.day.nunique() == 1):
-            months = round(usual.days / 30.44)
-            return pd.offsets.MonthEnd(months) if ends else pd.DateOffset(months=months)
-        return usual
+
+def _continued(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
+    later = pd.date_range(dates[-1], periods=steps + 1, freq=_frequency(dates))
+    return later[later > dates[-1]][:steps]
+
+
+def _frequency(dates: pd.DatetimeIndex) -> Any:
+    """Return the frequency of the dates, or else their modal step, ignoring holidays."""
+    if step := dates.freq or dates.inferred_freq:
+        return step
+    usual, ends = pd.Series(dates.unique()).diff().mode().iloc[0], dates.is_month_end.all()
+    if usual == pd.Timedelta(days=1) and (dates.day_of_week < 5).all():
+        return pd.offsets.BDay()
+    if usual >= pd.Timedelta(days=28) and (ends or dates.day.nunique() == 1):
+        months = round(usual.days / 30.44)
+        return pd.offsets.MonthEnd(months) if ends else pd.DateOffset(months=months)
+    return usual

@@ -11,24 +11,22 @@ from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import centred, without_startup
 from portcheck.data.time_index import Period, Seasons
-from portcheck.diagnosis import tuning
-from portcheck.diagnosis.events import describe, find_events
+from portcheck.diagnosis.events import find_events
+from portcheck.diagnosis.explanation import Explanation, event_texts, sample_text
 from portcheck.diagnosis.forecast_errors import questions_for_errors
 from portcheck.diagnosis.options import Tests, checked_options, takes_looks
 from portcheck.diagnosis.plot_data import gather_plot_data
 from portcheck.diagnosis.questions import Question, ask, portmanteaus, questions_for
-from portcheck.diagnosis.selection import select_causes
-from portcheck.diagnosis.suggestions import advise
 from portcheck.errors import PortcheckError
-from portcheck.looks.look import Look
+from portcheck.looks.look import Asked, Look
 from portcheck.looks.samples import sample_of
 from portcheck.looks.unasked import distribution_notes
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import quick_copy
-from portcheck.nulls.base import NullDistribution, or_reason
+from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.reporting.deferred import Deferred
-from portcheck.reporting.report import Advice, DiagnosticReport, rejections
+from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
 from portcheck.statistics.core.statistic import Statistic, run_tests
@@ -43,6 +41,8 @@ def diagnose(
     tests: Tests = None,
     period: Period = None,
     looks: Iterable[Look] | Look = (),
+    holidays: Any = None,
+    candidates: Any = None,
 ) -> DiagnosticReport:
     """Ask whether a fitted model left anything in its residuals, and what.
 
@@ -64,11 +64,18 @@ def diagnose(
         name gets "#2", "#3" and so on. "all" adds every test that needs no resampling, and leaves
         the verdict with the default questions. "portmanteau" answers each question by its weighted
         Ljung-Box test alone, with equal weights, as any `null` but `MonteCarlo` does.
-    period : int or tuple of int, optional
-        The length of the season in rows, or of several; 1 for none. By default the model's, and
-        else that of the dates.
+    period : float or tuple of float, optional
+        The length of the season in rows, or of several, such as ``(7, 365.25)``. By default the
+        model's, and those of the dates. 1 means none, and also turns off the calendar's looks.
     looks : list of Look, optional
         Further looks, which join the default questions and get advice as the built-in ones do.
+    holidays : str, tuple, dates or mapping, optional
+        A country such as ``"US"`` or a region such as ``("ES", "MD")``, which need the ``holidays``
+        extra; an object of that package; a list of dates; or ``{name: dates}``. To forecast, a
+        list must include future dates. Without it, days that recur for three years are found.
+    candidates : DataFrame, optional
+        Regressors that the model lacks, each tried in turn. They are matched to the series by date
+        or label, or else by position. A missing value counts as the regressor's mean.
 
     Returns
     -------
@@ -105,10 +112,10 @@ def diagnose(
     >>> fit.diagnose(tests=[pc.LjungBox(), pc.McLeodLi(5)])["LjungBox"].null
     'chi-square(8)'
     """
-    options = checked_options(lags, alpha, null, tests, period, looks)
+    options = checked_options(lags, alpha, null, tests, period, looks, holidays, candidates)
     model = adapt(fit)
     if takes_looks(options["tests"], null):
-        return _by_looks(model, **options)
+        return by_looks(model, **options)[0]
     unused = "period= plays no part in these p-values: only the default looks use a season."
     notes = [unused] if period else []
     if not isinstance(listed := options["tests"], list):
@@ -118,22 +125,22 @@ def diagnose(
     return _report(results, options["alpha"], model, shown, remarks=partial(list, notes))
 
 
-def _by_looks(
+def by_looks(
     given: ModelAdapter,
     lags: int | None,
     alpha: float,
     period: Period,
     null: MonteCarlo | None,
     tests: Tests,
-    looks: Sequence[Look],
-) -> DiagnosticReport:
+    **options: Any,
+) -> tuple[DiagnosticReport, Explanation]:
     """Answer each question by its looks. The explanation is worked out when someone asks."""
-    model = quick_copy(without_startup(given))
+    model, asked = quick_copy(without_startup(given)), Asked(**options)
     seasons, span = _seasons(model, period), residuals_of(model).origin.span
     if null is not None and span > 1:
         raise PortcheckError("MonteCarlo cannot draw errors that overlap. Leave null out.")
-    questions = _questions(model, lags, seasons, looks)
-    answers = ask(questions, sample_of(model, seasons.lengths, span), null)
+    questions = _questions(model, lags, seasons, asked)
+    answers = ask(questions, sample_of(model, seasons.whole, span), null)
     shown = {key: each.portmanteau for key, each in questions.items() if span == 1}
     results = _with_further(answers, given, tests, lags, null)
     if model is not given and len(given.params):  # correlograms keep the library's own derivatives
@@ -141,12 +148,15 @@ def _by_looks(
             results[key] = replace(answers[key], source=partial(test.correlogram, given, None))
     unused = [
         f"The look {each.key} was left out, as this model has no {each.question} question."
-        for each in looks
+        for each in asked.looks
         if each.question not in answers
     ]
-    events = _events(model, alpha)
-    advisor = Deferred(lambda: _advice(model, questions, answers, events(), alpha))
-    return _report(
+    if asked.holidays is not None and "holidays" not in answers["mean"].looks:
+        unused.append("The holidays add nothing: the model has them, or none falls on its rows.")
+    events, unknown = _events(model, alpha), asked.holidays is None and seasons.dated
+    explanation = Explanation(model, questions, answers, alpha, events)
+    advisor = Deferred(explanation.advice)
+    report = _report(
         results,
         alpha,
         model,
@@ -156,9 +166,11 @@ def _by_looks(
         season_text=seasons.text,
         advisor=advisor,
         event_finder=events,
-        event_texts=Deferred(lambda: describe(events(), _named(advisor))),
+        sample_text=sample_text(model, seasons, yearly="yearly" in answers["mean"].looks),
+        event_texts=Deferred(lambda: event_texts(model, events(), advisor, unknown=unknown)),
         remarks=Deferred(lambda: [*seasons.notes, *unused, *distribution_notes(model)]),
     )
+    return report, explanation
 
 
 def _by_portmanteaus(
@@ -169,19 +181,19 @@ def _by_portmanteaus(
     period: Period,
     null: NullDistribution | None,
     tests: Tests,
-    looks: Sequence[Look],
+    **_: Any,
 ) -> DiagnosticReport:
     """Answer each question by its weighted Ljung-Box test. The advice still comes from looks."""
     shown, seasons = portmanteaus(model, lags), _seasons(model, period)
     answers = dict(zip(shown, run_tests([*shown.values()], centred(model), null), strict=True))
-    questions = partial(_questions, model, lags, seasons, looks)
+    questions = partial(_questions, model, lags, seasons, Asked())
     return _report(
         _with_further(answers, model, tests, lags, null),
         alpha,
         model,
         shown,
         questions=tuple(answers),
-        advisor=Deferred(lambda: _advice(model, questions(), answers, None, alpha)),
+        advisor=Deferred(lambda: Explanation(model, questions(), answers, alpha).advice()),
         remarks=Deferred(lambda: [*notes, *(_startup_notes(model) or distribution_notes(model))]),
     )
 
@@ -192,10 +204,10 @@ def _seasons(model: ModelAdapter, period: Period) -> Seasons:
 
 
 def _questions(
-    model: ModelAdapter, lags: int | None, seasons: Seasons, looks: Sequence[Look]
+    model: ModelAdapter, lags: int | None, seasons: Seasons, asked: Asked
 ) -> dict[str, Question]:
     choose = questions_for_errors if isinstance(model, ForecastErrors) else questions_for
-    return choose(model, lags, seasons.lengths, looks)
+    return choose(model, lags, seasons, asked)
 
 
 def _with_further(
@@ -209,36 +221,6 @@ def _with_further(
     if tests != "all" and all(result.reason for result in answers.values()):
         raise PortcheckError(f"No question could be asked. {answers['mean'].reason}")
     return _keyed(dict(answers), run_tests(all_tests(lags), model, null) if tests == "all" else [])
-
-
-def _advice(
-    model: ModelAdapter,
-    questions: Mapping[str, Question],
-    answers: Mapping[str, TestResult],
-    events: pd.DataFrame | None,
-    alpha: float,
-) -> Advice:
-    """Select the causes, and put them into words."""
-    origin, rejected, remarks = residuals_of(model).origin, rejections(answers, alpha), {}
-    sample = sample_of(model, questions["mean"].seasons, origin.span)
-    asked = {key: each for key, each in questions.items() if answers[key].reason is None}
-    failed = [key for key in rejected if key in asked]
-    causes, explained = select_causes(asked, sample, failed, events, alpha)
-    material = any(cause.of_forecasts and cause.rise > tuning.TINY for cause in causes)
-    doubted = material or {"mean", "nonlinearity"} & set(rejected)
-    if not (origin.bare or model.traits.volatility or doubted):
-        remarks["variance"] = "The point forecasts are not in question, but their intervals are."
-    first = answers["mean"].looks.get("next_term")
-    persists = first and first.pvalue <= alpha and first.details["correlation"] > 0
-    if persists and origin.horizons is not None and origin.span == 1:
-        remarks["mean"] = "If they are forecasts of several steps, pass horizon=."
-    return advise(causes, rejected, explained, remarks)
-
-
-def _named(advisor: Deferred[Advice]) -> frozenset[str]:
-    """Return the findings that the advice names; none if it fails, as the summary then says."""
-    advice = or_reason(advisor)
-    return advice.named if isinstance(advice, Advice) else frozenset()
 
 
 def _events(model: ModelAdapter, alpha: float) -> Deferred[pd.DataFrame]:
@@ -258,7 +240,9 @@ def _report(
 
     def plot_data() -> Any:
         shown = centred(model) if "questions" in fields else model
-        return gather_plot_data(shown, ran, fields.get("seasons", ()), events(), alpha)
+        return gather_plot_data(
+            shown, ran, Seasons(fields.get("seasons", ())).whole, events(), alpha
+        )
 
     facts: dict[str, Any] = {"series": residuals_of(model).origin.series, "startup": model.startup}
     return DiagnosticReport(results, alpha, plot_data=Deferred(plot_data), **facts, **fields)

@@ -20,6 +20,7 @@ from portcheck.numerics.events import scan
 from portcheck.numerics.events.breaks import breaks_stand, variance_breaks
 from portcheck.numerics.events.isolation import isolated
 from portcheck.numerics.events.scan import BREAK, KINDS, SHIFT, Design, Found, Path
+from portcheck.reporting.summary import amount
 
 _BATCH_VALUES = 60_000
 _MOST_REFITS = 3
@@ -127,22 +128,23 @@ def event_findings(
         )
 
 
-def describe(events: pd.DataFrame, named: Collection[str] = ()) -> list[str]:
-    """Describe the strongest isolated events that are not `named`, and count the rest."""
-    rows = {_sentence(row.time, row.kind, row.size): row for row in events.itertuples()}
-    told = [words for words, row in rows.items() if row.isolated][: tuning.MOST_EVENTS]
-    sentences = [f"{words}." for words in told if words not in named]
-    if not (rest := [row for words, row in rows.items() if words not in (*told, *named)]):
-        return sentences
-    article, whole = "an" if rest[0].kind == "outlier" else "a", len(rest) == len(rows)
-    first = f"{article} {rest[0].kind.replace('_', ' ')} at {written_time(rest[0].time)}"
-    last = f"report.events {'lists' if whole else 'also lists'} {first}."
-    if len(rest) > 1:
-        last = f"report.events lists {len(rest)} {'' if whole else 'more '}events, led by {first}."
-    if not any(row.isolated for row in rest):
-        causes = " or ".join(dict.fromkeys(_CAUSES[KINDS.index(row.kind)] for row in rest))
-        last += f" {causes.capitalize()} could explain {'them' if len(rest) > 1 else 'it'}."
-    return [*sentences, last]
+def describe(events: pd.DataFrame, named: Collection[str] = ()) -> str:
+    """Count the events that are not `named`, and date the first."""
+    rows = [
+        row for row in events.itertuples() if _sentence(row.time, row.kind, row.size) not in named
+    ]
+    if not rows:
+        return ""
+    rows.sort(key=lambda row: not row.isolated)
+    article, whole = "an" if rows[0].kind == "outlier" else "a", len(rows) == len(events)
+    first = f"{article} {rows[0].kind.replace('_', ' ')} at {written_time(rows[0].time)}"
+    text = f"report.events {'lists' if whole else 'also lists'} {first}."
+    if len(rows) > 1:
+        text = f"report.events lists {len(rows)} {'' if whole else 'more '}events, led by {first}."
+    if not rows[0].isolated:
+        causes = " or ".join(dict.fromkeys(_CAUSES[KINDS.index(row.kind)] for row in rows))
+        text += f" {causes.capitalize()} could explain {'them' if len(rows) > 1 else 'it'}."
+    return text
 
 
 def written_time(time: Any) -> str:
@@ -153,12 +155,12 @@ def written_time(time: Any) -> str:
 
 
 def _sentence(time: Any, kind: str, size: float) -> str:
-    when, amount = written_time(time), f"{float(f'{abs(size):.3g}'):g}"
+    when, much = written_time(time), amount(abs(size))
     if kind == "outlier":
-        return f"The value at {when} is an outlier, {amount} too {'high' if size > 0 else 'low'}"
+        return f"The value at {when} is an outlier, {much} too {'high' if size > 0 else 'low'}"
     if kind == "variance_break":
-        return f"A variance break at {when} multiplies the variance by {amount}"
-    moves = f"at {when} {'raises' if size > 0 else 'lowers'} the level by {amount}"
+        return f"A variance break at {when} multiplies the variance by {much}"
+    moves = f"at {when} {'raises' if size > 0 else 'lowers'} the level by {much}"
     return (
         f"A level shift {moves}"
         if kind == "level_shift"

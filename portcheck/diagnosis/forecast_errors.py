@@ -1,19 +1,20 @@
 """The questions that are asked of errors on new data."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from portcheck.diagnosis.questions import COMBINED, Question, ask, keyed, questions_for
+from portcheck.data.time_index import Seasons
+from portcheck.diagnosis.questions import COMBINED, Question, ask, asked_for, keyed, questions_for
 from portcheck.diagnosis.selection import select_causes
 from portcheck.diagnosis.suggestions import lowered
 from portcheck.errors import PortcheckError
 from portcheck.looks.forecasts import at_the_forecast, overlapping
-from portcheck.looks.look import PAIRS, DefaultLook, Evidence, Finding, Look, Score, Setting
+from portcheck.looks.look import PAIRS, Asked, DefaultLook, Evidence, Finding, Score, Setting
 from portcheck.looks.samples import FitSample, sample_of
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.notes import Code, without
@@ -25,7 +26,7 @@ _FEW = 12
 
 
 def questions_for_errors(
-    model: ModelAdapter, lags: int | None, seasons: tuple[int, ...], added: Sequence[Look] = ()
+    model: ModelAdapter, lags: int | None, seasons: Seasons, asked: Asked | None = None
 ) -> dict[str, Question]:
     """Ask about the mean of the errors and, if their variances were given, about those."""
     origin = residuals_of(model).origin
@@ -34,14 +35,14 @@ def questions_for_errors(
             f"{model.nobs} errors of up to {origin.span} steps overlap too much to be tested. It "
             f"takes {2 * origin.span}, and best {_FEW * origin.span} or more."
         )
-    usual = questions_for(model, lags if origin.span == 1 else None, seasons, added)
+    usual = questions_for(model, lags if origin.span == 1 else None, seasons, asked)
     questions = {key: usual[key] for key in ("mean", "variance") if key in usual}
     for key, each in questions.items() if origin.span > 1 else ():
         count = min(lags or 10, max((model.nobs - origin.span) // 4, 1))
-        looks = overlapping(Setting(key, model, count, True, seasons))
-        looks += [look for look in added if look.question == key]
+        setting = Setting.of(model, seasons, asked or Asked())._replace(question=key, lags=count)
+        looks = overlapping(setting) + asked_for(setting)
         test = each.portmanteau.with_lags(origin.span + count - 1)
-        questions[key] = _Overlapping(key, each.weight, test, keyed(looks), seasons)
+        questions[key] = _Overlapping(key, each.weight, test, keyed(looks), seasons.whole)
     further = [keyed(at_the_forecast(model))]
     if (
         origin.longest is not None
@@ -79,10 +80,10 @@ class _LongestHorizon(DefaultLook):
 
     null_name = COMBINED
 
-    def __init__(self, model: ModelAdapter, lags: int | None, seasons: tuple[int, ...]) -> None:
+    def __init__(self, model: ModelAdapter, lags: int | None, seasons: Seasons) -> None:
         super().__init__("mean", "longest_horizon", 1)
         self.questions = {"mean": questions_for_errors(model, lags, seasons)["mean"]}
-        self.sample = sample_of(model, seasons, residuals_of(model).origin.span)
+        self.sample = sample_of(model, seasons.whole, residuals_of(model).origin.span)
         self.result = ask(self.questions, self.sample)["mean"]
 
     def examine(self, sample: FitSample) -> Score:

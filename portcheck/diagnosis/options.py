@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from portcheck.data.holidays import read_holidays
 from portcheck.data.time_index import Period, checked_period
 from portcheck.errors import OptionError, PortcheckError
 from portcheck.looks.look import Look, check_look
+from portcheck.looks.regressors import read_candidates
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.options import significance_level, whole_number
@@ -26,6 +28,8 @@ def checked_options(
     tests: Tests,
     period: Period,
     looks: Iterable[Look] | Look,
+    holidays: Any = None,
+    candidates: Any = None,
 ) -> dict[str, Any]:
     """Return the checked options of `diagnose`, giving `lags` to each test that names none."""
     lags = None if lags is None else whole_number("lags", lags, 1)
@@ -48,10 +52,16 @@ def checked_options(
     looks = [] if looks is None else list(looks) if isinstance(looks, Iterable) else [looks]
     for look in looks:
         check_look(look)
-    if looks and not takes_looks(tests, null):
+    asked = {
+        "looks": looks,
+        "holidays": read_holidays(holidays),
+        "candidates": read_candidates(candidates),
+    }
+    given = [name for name, each in (asked | {"looks": looks or None}).items() if each is not None]
+    if given and not takes_looks(tests, null):
         raise OptionError(
-            "looks join the default questions, which these tests or this null replace. List them "
-            "in tests instead."
+            f"{given[0]} join the default questions, which these tests or this null replace. "
+            f"{'List them in tests instead' if looks else 'Leave out one or the other'}."
         )
     checked = {"lags": lags, "alpha": significance_level(alpha), "period": checked_period(period)}
-    return checked | {"null": null, "tests": tests, "looks": looks}
+    return checked | {"null": null, "tests": tests} | asked

@@ -89,20 +89,20 @@ def _season(model: ModelAdapter, period: int) -> Season:
     order, names = np.arange(len(seen)), [str(index + 1) for index in seen]
     if dates is not None:
         times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        if named := _calendar_names(times[fit.rows][first], fit.time.days_in(period), period):
+        if named := _calendar_names(times[fit.rows][first], fit.time.season_name(period), period):
             order = np.argsort(named[0], kind="stable")
             names = [named[1][index] for index in order]
     return Season(period, tuple(names), means[0, order], means[1, order], counts[order])
 
 
-def _calendar_names(times: pd.DatetimeIndex, days: float, period: int) -> tuple[Array, list] | None:
-    """Order and name times in a season of so many days, if that is a day, a week or a year."""
+def _calendar_names(times: pd.DatetimeIndex, season: str, period: int) -> tuple[Array, list] | None:
+    """Order and name times in a season, if that is a day, a week or a year."""
     hours = np.asarray(times.hour + times.minute / 60)
-    if 0.9 < days < 1.6:  # weekends lengthen the mean trading day
+    if season == "the day":
         return hours, list(times.strftime("%H:%M"))
-    if 6.5 < days < 7.5:
+    if season == "the week":
         return np.asarray(times.day_of_week) + hours / 24, list(times.strftime("%a"))
-    if 355 < days < 375:
+    if season == "the year":
         names = (
             [f"Q{quarter}" for quarter in times.quarter] if period == 4 else times.strftime("%b")
         )

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from portcheck.data.time_index import Seasons
 from portcheck.diagnosis import tuning
 from portcheck.errors import NotApplicableError, PortcheckError
-from portcheck.looks import lags, level, seasons
-from portcheck.looks.look import PAIRS, DefaultLook, Look, Score, Setting, sidak
+from portcheck.looks import calendar, days, lags, level, regressors, seasons
+from portcheck.looks.look import PAIRS, Asked, DefaultLook, Look, Score, Setting, sidak
 from portcheck.looks.samples import FitSample, sample_of, sample_of_batch
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.notes import Code, without
@@ -32,7 +33,16 @@ from portcheck.statistics.sums import CrossPortmanteau
 COMBINED = "Cauchy combination of looks"
 # The built-in looks of each question, as functions that choose them for a model.
 LOOKS: dict[str, Sequence[Callable[[Setting], Iterable[Look]]]] = {
-    "mean": (lags.looks, seasons.looks, level.drift, level.cycle, level.bias),
+    "mean": (
+        lags.looks,
+        seasons.looks,
+        level.drift,
+        level.cycle,
+        level.bias,
+        calendar.looks,
+        days.looks,
+        regressors.curves,
+    ),
     "variance": (lags.looks, level.drift, seasons.looks, level.scale),
     "asymmetry": (lags.looks,),
     "nonlinearity": (lags.looks,),
@@ -177,17 +187,29 @@ class Question(Statistic):
 
 
 def questions_for(
-    model: ModelAdapter, count: int | None, periods: tuple[int, ...], added: Sequence[Look] = ()
+    model: ModelAdapter, count: int | None, seasons: Seasons, asked: Asked | None = None
 ) -> dict[str, Question]:
-    """Return the questions that suit a model, with the built-in looks and the `added` ones."""
-    questions = {}
+    """Return the questions that suit a model, with the built-in looks and those `asked` for."""
+    questions, first = {}, Setting.of(model, seasons, asked or Asked())
     for key, test in portmanteaus(model, count).items():
-        setting = Setting(key, model, test.lags_for(model), count is not None, periods)
+        setting = first._replace(question=key, lags=test.lags_for(model), capped=count is not None)
         looks = [look for choose in LOOKS[key] for look in choose(setting)]
-        looks += [look for look in added if look.question == key]
         weight = 0.25 if residuals_of(model).volatile else tuning.QUESTIONS[key]
-        questions[key] = Question(key, weight, test, keyed(looks), periods)
+        questions[key] = Question(
+            key, weight, test, keyed(looks + asked_for(setting)), seasons.whole
+        )
     return questions
+
+
+def asked_for(setting: Setting) -> list[Look]:
+    """Return the looks of a question that the user asked for."""
+    given = (
+        [*days.given(setting), *regressors.candidates(setting)]
+        if setting.question == "mean"
+        else []
+    )
+    own = (each for each in setting.asked.looks if each.question == setting.question)
+    return [*given, *(each.prepared(setting) for each in own)]
 
 
 def keyed(looks: Iterable[Look]) -> dict[str, Look]:
@@ -251,7 +273,7 @@ def _look_result(key: str, look: Look, score: Score, model: Any, unit: float) ->
         label += f" in {details['series']}"
     numbers = float(score.statistic), float(score.pvalue), getattr(look, "lags", None), model.nobs
     row, weight = (
-        LookRow(label, size, not isinstance(look, DefaultLook)),
+        LookRow(label, size, look.always_shown),
         float(unit * look.weight * score.factor),
     )
     return TestResult(

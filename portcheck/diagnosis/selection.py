@@ -28,6 +28,9 @@ from portcheck.model.changes import Change
 from portcheck.model.working import Step, WorkingModel
 from portcheck.reporting.report import holm
 
+# The kinds of change that suit returns.
+OF_RETURNS = ("garch", "asymmetry", "distribution", "threshold", "in_mean")
+
 
 class Option(NamedTuple):
     """One answer to a finding. `rise` is in log-likelihood a row, less its new parameters."""
@@ -57,6 +60,12 @@ class Cause(NamedTuple):
         if self.finding.precedence == 1:
             return self.rise
         return max(self.rise, *(each.rise for each in self.options)) * self.finding.precedence
+
+    @property
+    def standing(self) -> float:
+        """The priority beside causes in the variance, which leave the point forecasts as they are."""
+        counts = self.of_forecasts and self.finding.conditional and self.kind not in OF_RETURNS
+        return self.priority * (tuning.POINT_FORECASTS if counts else 1.0)
 
     @property
     def kind(self) -> str:
@@ -134,10 +143,10 @@ def select_causes(
         # In a volatility model the stages are one, so that heavy tails compete with the events.
         if residuals_of(model).volatile:
             stages = [[Stage.MEAN, Stage.VARIANCE, Stage.DISTRIBUTION], [Stage.SCALE]]
-        chosen = [search.select(each) for each in stages]
+        chosen = [[*search.select(each)] for each in stages]
     # What is found after logs is about the logs, so it cannot be listed before them.
     start = max((index + 1 for index, cause in enumerate(chosen[0]) if cause.rescales), default=0)
-    merged = heapq.merge(chosen[0][start:], *chosen[1:], key=lambda cause: -cause.priority)
+    merged = heapq.merge(chosen[0][start:], *chosen[1:], key=lambda cause: -cause.standing)
     causes = [*chosen[0][:start], *merged]
     # Whatever else may gain more, a rejected model is first told why it was rejected.
     if answers := [index for index, cause in enumerate(causes) if cause.questions]:
@@ -145,11 +154,29 @@ def select_causes(
     return causes, search.explained
 
 
+def causes_in_the_mean(
+    questions: Mapping[str, Question],
+    sample: FitSample,
+    rejected: Sequence[str],
+    events: pd.DataFrame | None,
+    alpha: float,
+) -> Iterator[Cause]:
+    """Yield the causes in the mean of a model of constant variance, each worked out on request."""
+    with np.errstate(all="ignore"):
+        causes = _Search(questions, sample, rejected, events, alpha).select([Stage.MEAN])
+    while True:
+        with np.errstate(all="ignore"):
+            if (cause := next(causes, None)) is None:
+                return
+        yield cause
+
+
 def _best(found: Sequence[Cause], nobs: int) -> Cause:
     """Return the cause with the largest rise, less a charge for the alternatives searched.
 
     A term that imitates a step or a season can gain more than it does. So the step or the season
-    goes first if it accounts for enough of that gain, unless its rival is a trend. Persistence
+    goes first if it accounts for enough of that gain, unless its rival is a trend or a user's
+    look. Persistence
     imitates a step too, so a step must still be significant beside its rival.
     """
 
@@ -164,7 +191,7 @@ def _best(found: Sequence[Cause], nobs: int) -> Cause:
 
     best = max(found, key=charged)
     rival = max((each for each in found if each.finding.precedence == 1), key=charged, default=best)
-    if rival.kind == "trend" or rival.finding.precedence > 1:
+    if rival.kind in ("trend", "regressor") or rival.finding.precedence > 1:
         return best
     imitated = [each for each in found if each.finding.precedence > 1]
     ahead = [each for each in imitated if each.priority > rival.rise and holds(each)]
@@ -188,31 +215,32 @@ class _Search:
             [] if events is None else list(event_findings(model, events, bool(rejected), alpha))
         )
         self.named: list[Option] = []
-        self.out: tuple[str, ...] = ()
         self.changed: set[str] = set()  # the library's arguments that those causes set
         self.explained: dict[str, Explained] = {}
         fit = None
-        if sample.joint is None and (rejected or self.events or unasked.tails(model)):
+        looks = (look for each in questions.values() for look in each.every_look.values())
+        wanted = bool(rejected or self.events) or any(look.asked for look in looks)
+        if sample.joint is None and (wanted or unasked.tails(model)):
             with suppress(NotApplicableError):  # then the causes are named without their gains
                 fit = WorkingModel.of(accelerated(model))
         seasons = next((each.seasons for each in questions.values()), ())
-        self.evidence = Evidence(model, self.backend.spec, fit, sample, seasons, {}, [], alpha)
+        self.evidence = Evidence(model, self.backend, fit, sample, seasons, {}, [], alpha)
         self.pvalues: dict[str, float] = {}
-        if rejected or self.events:
+        if wanted:
             evidence, self.pvalues = self._asked(self.evidence)
             self.evidence = evidence._replace(rejected=list(rejected))
 
-    def select(self, stages: Sequence[Stage]) -> list[Cause]:
+    def select(self, stages: Sequence[Stage]) -> Iterator[Cause]:
         """Name the best cause and take it out, until none is left."""
-        causes: list[Cause] = []
-        while len(causes) < tuning.MOST_CAUSES and (found := list(self._candidates(stages))):
+        count = 0
+        while count < tuning.MOST_CAUSES and (found := list(self._candidates(stages))):
             best = _best(found, self.original.nobs)
             self.named += best.options
             if (cause := self._taken_out(best)) is not None:
-                causes.append(cause._replace(options=[*map(self._further, cause.options)]))
+                yield cause._replace(options=[*map(self._further, cause.options)])
                 change, remedy, *_ = best.options[0]
                 self.changed |= remedy.arguments.keys() - change.arguments.keys()
-        return causes
+                count += 1
 
     def _further(self, option: Option) -> Option:
         """Do not print arguments that would undo those of an earlier cause."""
@@ -224,11 +252,16 @@ class _Search:
     def _findings(self, stages: Sequence[Stage]) -> Iterator[tuple[Finding, str | None, bool]]:
         """Yield each finding, its question, and whether it must be named for want of another."""
         evidence = self.evidence
+        if Stage.MEAN in stages and "mean" not in evidence.rejected:
+            yield from ((finding, "mean", False) for finding in self._outside_causes())
         for key in evidence.rejected:
             results, looks = evidence.results[key], self.questions[key].every_look
             first = leading(results)
             for name, result in results.items():
-                if result.pvalue <= evidence.alpha or (name == first and self.unanswered == [key]):
+                significant = result.pvalue <= evidence.alpha or (
+                    name == first and self.unanswered == [key]
+                )
+                if significant and (Stage.MEAN in stages or not looks[name].outside):
                     for finding in looks[name].findings(result, evidence):
                         yield finding, key, key in self.unanswered and name == first
         if Stage.MEAN in stages:
@@ -237,12 +270,31 @@ class _Search:
             yield from ((finding, None, False) for finding in unasked.distribution(evidence))
         yield from ((finding, None, False) for finding in self.events)
 
+    def _outside_causes(self) -> Iterator[Finding]:
+        """Yield those that the user asked about and, if any question fails, the others too.
+
+        A holiday or a curve can upset the variance and leave the mean's verdict standing. Each
+        group of looks shares a significance level by its weights, which is halved if unasked.
+        """
+        evidence = self.evidence
+        results = evidence.results.get("mean", {})
+        looks = {name: self.questions["mean"].every_look[name] for name in results}
+        for asked, level in ((True, 1.0), (False, 0.5 * bool(evidence.rejected))):
+            group = {
+                name: each for name, each in looks.items() if each.outside and each.asked == asked
+            }
+            total = sum(each.weight for each in group.values())
+            for name, look in group.items():
+                if results[name].pvalue < level * evidence.alpha * look.weight / total:
+                    yield from look.findings(results[name], evidence)
+
     def _candidates(self, stages: Sequence[Stage]) -> Iterator[Cause]:
         """Yield the findings that gain enough, with the options that have not been named."""
-        named, seen = [each.change for each in self.named], {}
+        named, seen, out = [each.change for each in self.named], {}, self.evidence.out
         said = [(each.remedy.words, each.remedy.arguments) for each in self.named]
         for finding, key, needed in self._findings(stages):
-            if finding.stage not in stages or next(iter(finding.repairs), None) in named:
+            told = finding.cause in out or next(iter(finding.repairs), None) in named
+            if finding.stage not in stages or told:
                 continue
             if (changes := tuple(finding.repairs)) not in seen:
                 seen[changes] = options_for(finding, self.backend, self.evidence.fit)
@@ -257,11 +309,11 @@ class _Search:
             if not options or options[0] is not seen[changes][0]:
                 continue
             cause = Cause(
-                finding, options, (key,) if key else (), self.out if finding.conditional else ()
+                finding, options, (key,) if key else (), out if finding.conditional else ()
             )
-            needed &= not self.out or cause.options[0].fit is None
+            needed &= not out or cause.options[0].fit is None
             # The search for events has tested them, unless other causes are out.
-            least = finding.least if finding.conditional or self.out else -math.inf
+            least = finding.least if finding.conditional or out else -math.inf
             if needed or cause.rise * self.original.nobs > least:
                 yield cause
 
@@ -291,13 +343,13 @@ class _Search:
                 cause = cause._replace(questions=(key,))
             elif cause.finding.doubtful:
                 return None
-        self.evidence, self.pvalues = after, pvalues
-        self.out += (cause.finding.cause,) if cause.finding.cause else ()
+        out = before.out + ((cause.finding.cause,) if cause.finding.cause else ())
+        self.evidence, self.pvalues = after._replace(out=out), pvalues
         for key in self.unanswered:
             if key in after.rejected:
                 self.explained.pop(key, None)
-            elif self.out:
-                self.explained.setdefault(key, Explained(self.out, pvalues[key]))
+            elif out:
+                self.explained.setdefault(key, Explained(out, pvalues[key]))
         return cause
 
     def _asked(self, evidence: Evidence) -> tuple[Evidence, dict[str, float]]:

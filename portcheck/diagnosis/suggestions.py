@@ -9,11 +9,11 @@ from typing import Any
 from portcheck.adapters.backend import backend_of
 from portcheck.adapters.registry import adapt
 from portcheck.diagnosis import tuning
-from portcheck.diagnosis.selection import Cause, Explained, Option
-from portcheck.looks.look import Stage
+from portcheck.diagnosis.selection import OF_RETURNS, Cause, Explained, Option
+from portcheck.looks.look import Finding, Stage
 from portcheck.model.changes import Change
-from portcheck.reporting.report import Advice
-from portcheck.reporting.summary import percent, pvalue_clause
+from portcheck.reporting.advice import Advice, Told
+from portcheck.reporting.summary import listed, pvalue_clause
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,9 @@ class Suggestion:
     kind : str
         "ar", "ma", "seasonal", "harmonics", "difference", "constant" (after differencing, a drift),
         "trend", "damping", "event", "log", "multiplicative", "garch", "garch_order", "asymmetry",
-        "distribution", "threshold", "in_mean", "regressor" (a user's `Look`) or "other".
+        "distribution", "threshold", "in_mean", "holiday" (given or found),
+        "trading_days", "easter", "leap_year", "day_of_month", "regressor" (a candidate, a curve in
+        one of the model's own, or a user's `Look`) or "other". A yearly pattern is "harmonics".
     arguments : mapping
         The arguments of the model's library that change, such as ``{"order": (2, 0, 0)}``. For
         logs and regressors they describe the change to the data. They are empty if the library
@@ -92,74 +94,79 @@ def advise(
     rejected: Sequence[str],
     explained: Mapping[str, Explained] | None = None,
     remarks: Mapping[str, str] | None = None,
+    *,
+    returns: bool = True,
 ) -> Advice:
     """Write a suggestion for each option, a line for each cause, and advice for each question.
 
-    `remarks` are further sentences, by question, for its first cause.
+    `remarks` are further sentences, by question, for its first cause. `returns` says that the series
+    may be one of returns.
     """
-    remarks, suggestions, lines = dict(remarks or {}), [], list[str]()
-    answers, named = dict[str, list[str]](), set()
-    for number, cause in enumerate(causes, 1):
-        question = next(iter(cause.questions), None)
-        text = partial(_text, cause, remarks.pop(question or "", ""))
+    remarks, suggestions, told = dict(remarks or {}), [], list[Told]()
+    answers = dict[str, list[str]]()
+    for cause in causes:
+        question, finding = next(iter(cause.questions), None), cause.finding
+        text = partial(_text, finding, remarks.pop(question or "", ""))
+        words = (
+            f"{_without(cause.given)}, {lowered(finding.words)}" if cause.given else finding.words
+        )
         for each in cause.options:
-            fields = text([each]), each.change.kind, dict(each.remedy.arguments), question
+            fields = text(words, [each]), each.change.kind, dict(each.remedy.arguments), question
             suggestions.append(Suggestion(*fields, gain=_gain(each.rise), change=each.change))
         for key in cause.questions:
-            answers.setdefault(key, []).append(text(cause.options[:2]))
-        if number <= tuning.MOST_CAUSES or cause.finding.least == -math.inf:
-            gain = f"Gain {percent(_gain(cause.rise))}. " if cause.rise > 0 else ""
-            lines.append(f"{len(lines) + 1}. {gain}{text(cause.options[:2])}")
-            named.add(cause.finding.words)
-    if (more := len(causes) - len(lines)) > 0:
-        lines.append(f"report.suggestions has {more} more cause{'s' if more > 1 else ''}.")
+            answers.setdefault(key, []).append(text(words, cause.options[:2]))
+        noun = finding.cause or ("the tails" if question is None else f"more in the {question}")
+        # Once a first cause is named, a model of passengers is not crowded with those of returns.
+        aside = bool(told) and cause.kind in OF_RETURNS and not returns
+        gain = _gain(cause.rise) if cause.rise > 0 else math.nan
+        told.append(
+            Told(noun, gain, text(finding.brief or finding.words, cause.options[:1]), aside)
+        )
     by_question = {key: " ".join(texts[:2]) for key, texts in answers.items()}
-    passing = dict[str, list[str]]()
+    passes, unanswered = {}, []
     for key in (key for key in rejected if key not in answers):
         if found := (explained or {}).get(key):
-            passes = f"the {key} question passes ({pvalue_clause(found.pvalue)})"
-            by_question[key] = f"{_without(found.causes)}, {passes}."
-            passing.setdefault(_without(found.causes), []).append(key)
+            clause = f"the {key} question passes ({pvalue_clause(found.pvalue)})"
+            by_question[key], passes[key] = f"{_without(found.causes)}, {clause}.", found.causes
         else:
-            lines.append(f"No one change answers the {key} question; ask again after any other.")
-            by_question[key] = lines[-1]
-    for without, keys in passing.items():
-        lines.append(f"{without}, {_listed(keys)} {'pass' if keys[1:] else 'passes'}.")
+            by_question[key] = (
+                f"No one change answers the {key} question; ask again after any other."
+            )
+            unanswered.append(by_question[key])
     total = sum(cause.rise for cause in causes if cause.of_forecasts and cause.rise > 0)
-    panel = causes[0].finding.panel if causes else "residuals"
-    tails = any(cause.finding.stage is Stage.DISTRIBUTION for cause in causes[: tuning.MOST_CAUSES])
-    shown = tuple(lines), panel, frozenset(named), tails
-    return Advice(tuple(suggestions), by_question, _gain(total), *shown)
+    first = causes[0].finding if causes else Finding("", "", {})
+    return Advice(
+        tuple(suggestions),
+        by_question,
+        _gain(total),
+        tuple(told),
+        tuple(unanswered),
+        passes,
+        first.panel,
+        first.against,
+        frozenset(cause.finding.words for cause in causes),
+        any(cause.finding.stage is Stage.DISTRIBUTION for cause in causes),
+    )
 
 
-def _text(cause: Cause, remark: str, options: Sequence[Option]) -> str:
-    """Return the finding, what to try, and any further sentences."""
-    words = cause.finding.words
-    if cause.finding.cause in cause.given:
-        words = f"After one repair of {cause.finding.cause}, {lowered(words)}"
-    elif cause.given:
-        words = f"{_without(cause.given)}, {lowered(words)}"
+def _text(finding: Finding, remark: str, words: str, options: Sequence[Option]) -> str:
+    """Return what was found, what to try, and any further sentences."""
     tried = "; or ".join(each.remedy.words for each in options)
-    sentences = [f"{words}: try {tried}.", cause.finding.remark, remark]
-    if 0 <= _gain(cause.options[0].rise) < tuning.TINY:
+    sentences = [f"{words}: try {tried}.", finding.remark, remark]
+    if 0 <= _gain(options[0].rise) < tuning.TINY:
         sentences.append("The effect is too small to matter for most uses.")
     return " ".join(filter(None, sentences))
 
 
 def _without(causes: Sequence[str]) -> str:
     few = len(set(causes)) <= tuning.MOST_GIVEN
-    return f"Without {_listed(causes)}" if few else "With other causes out"
+    return f"Without {listed(causes)}" if few else "With other causes out"
 
 
 def lowered(sentence: str) -> str:
     """Return a sentence as the second clause of another."""
-    return sentence[:1].lower() + sentence[1:]
+    return sentence if sentence.startswith("Easter") else sentence[:1].lower() + sentence[1:]
 
 
 def _gain(rise: float) -> float:
     return 0.0 - math.expm1(-max(rise, -1.0))
-
-
-def _listed(names: Sequence[str]) -> str:
-    *others, last = dict.fromkeys(names)
-    return f"{', '.join(others)} and {last}" if others else last

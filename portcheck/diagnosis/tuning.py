@@ -14,6 +14,9 @@ MARGIN = 2.0
 # A level shift goes before a rival that gains less than twice as much, as it then accounts for most
 # of that gain; not tuned.
 STEP_PRECEDENCE = 2.0
+# Beside a cause in the variance, one that a look finds in the mean counts this many times its gain:
+# it bears on every horizon, and the variance is often its echo; not tuned.
+POINT_FORECASTS = 4.0
 # An event bears on a question if taking it out multiplies or divides its p-value by this. It was
 # chosen on the designs with one outlier.
 RELIEF = 5.0

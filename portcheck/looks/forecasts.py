@@ -38,7 +38,7 @@ class Known(DefaultLook):
         """The name of the null behind its p-value."""
         return "t" if self.span == 1 else "t, allowing for overlap"
 
-    def columns(self, model: ModelAdapter) -> Array:
+    def checked(self, model: ModelAdapter) -> Array:
         """Return the values, which are in the units of the shocks."""
         return self.values
 
@@ -116,7 +116,7 @@ class Overlapping(Known):
 
 def overlapping(setting: Setting) -> list[Look]:
     """Return the looks of a question on errors that share shocks with their neighbours."""
-    question, model, count, _, seasons = setting
+    question, model, count, _, seasons, *_ = setting
     fit, known = residuals_of(model), {}
     span = fit.origin.span
     values = model.std_residuals if question == "mean" else fit.shocks.transformed("abs")[0]
@@ -143,7 +143,7 @@ def overlapping(setting: Setting) -> list[Look]:
         return [*looks, Scale("variance", "scale", 3)]
     bias = Bias("mean", "bias", 3)
     looks.append(Overlapping(bias, 3, np.ones(model.nobs), span, size=model.residuals.mean()))
-    positions = fit.time.positions(fit.rows, seasons)
+    positions = fit.time.positions(fit.rows, seasons.whole)
     for look in seasonal.looks(setting):
         if isinstance(look, seasonal.SeasonalPattern):
             waves = season_waves(look.period, look.shorter)[:, positions % look.period]

@@ -42,7 +42,7 @@ _DISCOUNTS = (0.6, 0.95)
 
 def looks(setting: Setting) -> list[Look]:
     """Return the looks at lags for a question."""
-    question, model, lags, capped, seasons = setting
+    question, model, lags, capped, seasons, *_ = setting
     fit = residuals_of(model)
     if question != "mean":
         errors = "martingale" if question == "nonlinearity" else "iid"
@@ -53,7 +53,7 @@ def looks(setting: Setting) -> list[Look]:
                 OneLag(question, "next_term", 1 if question == "variance" else 3, 1, lags, errors)
             )
         return chosen
-    longest = max([12, *(2 * each for each in seasons if each <= _LONGEST_SHARED_SEASON)])
+    longest = max([12, *(2 * each for each in seasons.whole if each <= _LONGEST_SHARED_SEASON)])
     reach = lags if capped else max(lags, min(longest, model.nobs // 4))
     fitdf = fit.origin.unknown_fitdf
     clipped = min(lags, max(_CLIPPED_LAGS, fitdf + 3))

@@ -31,6 +31,8 @@ from portcheck.numerics.looks.scale import log_variance_error, scale_pvalue
 from portcheck.reporting.result import TestResult
 
 _OVERSAMPLING = 4
+# The frequencies, in cycles a month, at which the week shows (Cleveland and Devlin, 1980).
+_TRADING_DAYS = (0.348, 0.432)
 
 
 def drift(setting: Setting) -> list[Look]:
@@ -149,9 +151,18 @@ class Cycle(DefaultLook):
                 return
         # Enough digits to keep the phase over the whole sample.
         repairs = harmonic_repair(float(f"{period:.{len(str(count)) + 1}g}"), 1)
-        words = f"A cycle of about {period:.3g} rows is left ({size})"
+        time = residuals_of(evidence.model).time
+        length = time.interval.written(float(f"{period:.3g}"))
+        cause, words = f"the cycle of {length}", f"A cycle of about {length} is left ({size})"
         remark = "If it belongs to a season, pass that as period=."
-        cause = f"the cycle of {period:.3g} rows"
+        if (
+            12 in evidence.seasons
+            and min(abs(1 / period - each) for each in _TRADING_DAYS) < 1 / count
+        ):
+            if "the trading days" in evidence.out:
+                return
+            remark = "In monthly data that is the mark of trading days."
+            remark += " Give the series its dates." if time.stamps is None else ""
         yield Finding(cause, words, repairs, panel="mean", remark=remark, searched=count / 2)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,12 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from portcheck.adapters.backend import Backend, backend_of
+from portcheck.data.holidays import Holidays
 from portcheck.data.inputs import as_columns
+from portcheck.data.time_index import Seasons
 from portcheck.errors import NotApplicableError, OptionError, PortcheckError
 from portcheck.looks.samples import FitSample, sample_of
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.changes import Change, Reconsider, Specification
-from portcheck.model.linearised import on_all_rows
+from portcheck.model.linearised import Filter, inverse_filter, on_all_rows
 from portcheck.model.working import Step, WorkingModel
 from portcheck.nulls.base import NullDistribution, PValue, StatisticLike
 from portcheck.numerics import Array
@@ -25,6 +28,7 @@ from portcheck.numerics.influence import check_size
 from portcheck.numerics.looks.overlap import cosine_terms, mean_test
 from portcheck.numerics.transforms import Pair, Transform
 from portcheck.options import one_of
+from portcheck.reporting.figure import Against
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.core.lagged import require_univariate
 from portcheck.statistics.core.statistic import Statistic
@@ -40,16 +44,37 @@ PAIRS: dict[str, Pair] = {
 # One step ahead a seasonal pattern or a drift can gain little, and yet decide the forecasts of a
 # year. It leads unless a rival gains this many times as much; chosen on M3's monthly series.
 SLOW = 4.0
+# In standard deviations.
+_LARGE_MEAN = 5.0
+
+
+class Asked(NamedTuple):
+    """What the user adds to the default questions."""
+
+    looks: Sequence["Look"] = ()
+    holidays: Holidays | None = None
+    candidates: pd.DataFrame | None = None
 
 
 class Setting(NamedTuple):
-    """What the built-in looks of a question are chosen from. `capped` if the user set `lags`."""
+    """What the looks of a question are chosen from. `capped` if the user set `lags`."""
 
     question: str
     model: ModelAdapter
     lags: int
     capped: bool
-    seasons: tuple[int, ...]
+    seasons: Seasons
+    asked: Asked
+    # The model's backend, and its inverse filter.
+    backend: Backend
+    filter: Filter
+
+    @classmethod
+    def of(cls, model: ModelAdapter, seasons: Seasons, asked: Asked) -> "Setting":
+        """Return the setting of the mean question, with no lags as yet."""
+        return cls(
+            "mean", model, 0, False, seasons, asked, backend_of(model), inverse_filter(model)
+        )
 
 
 class Score(NamedTuple):
@@ -66,7 +91,7 @@ class Evidence(NamedTuple):
     """What is left of a fit once some causes are out. Without a `fit`, no gain can be predicted."""
 
     model: ModelAdapter
-    spec: Specification
+    backend: Backend
     fit: WorkingModel | None
     sample: FitSample
     seasons: tuple[int, ...]
@@ -74,6 +99,13 @@ class Evidence(NamedTuple):
     results: Mapping[str, Mapping[str, TestResult]]
     rejected: list[str]
     alpha: float
+    # The causes that are out.
+    out: tuple[str, ...] = ()
+
+    @property
+    def spec(self) -> Specification:
+        """The terms of the model."""
+        return self.backend.spec
 
 
 class Stage(IntEnum):
@@ -107,6 +139,10 @@ class Finding(NamedTuple):
     precedence: float = 1.0
     # Whether the preferred change leads however much more another gains.
     insists: bool = False
+    # What the figure draws the residuals against, if its panel is "against".
+    against: Against | None = None
+    # Fewer words for the summary, if `words` lists too much.
+    brief: str = ""
 
 
 class Look(Statistic):
@@ -155,6 +191,11 @@ class Look(Statistic):
 
     question = "mean"
     weight = 3.0
+    # Whether a summary has its row whatever it finds.
+    always_shown = True
+    # Whether it tests an outside cause such as the calendar, which can upset any question, and
+    # whether the user asked about that cause.
+    outside = asked = False
 
     def regressors(self, model: ModelAdapter) -> ArrayLike:
         """Return one regressor, or one a column, with a row for each tested row of `model`.
@@ -187,11 +228,15 @@ class Look(Statistic):
         """Its key among the looks of its question."""
         return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", self.name).lower()
 
+    def prepared(self, setting: Setting) -> "Look":
+        """Return the look that runs in its place in a report."""
+        return self
+
     def examine(self, sample: FitSample) -> Score:
         """Test the regressors."""
         if sample.span > 1:
             return self.studentised(sample)
-        columns = self.columns(sample.model)[:, sample.kept]
+        columns = self.checked(sample.model)[:, sample.kept]
         influence, sums = sample.omitted(columns, self.now, self.errors)
         statistic, pvalue = sums.together(np.ones(influence.lags))
         explained = float(statistic) / (sample.nobs * sample.shrinkage)
@@ -200,7 +245,7 @@ class Look(Statistic):
     def studentised(self, sample: FitSample) -> Score:
         """Test the regressors by a t test that allows for overlapping forecast errors."""
         shocks = sample.shocks.eta if self.now == "level" else sample.shocks.transformed("abs")[0]
-        columns = self.columns(sample.model)[:, sample.kept]
+        columns = self.checked(sample.model)[:, sample.kept]
         ratio, pvalue = map(np.asarray, mean_test(cosine_terms(columns * shocks, sample.span)))
         explained = np.sum(np.square(orthonormal(columns) @ shocks)) / (shocks @ shocks)
         return Score(ratio, pvalue, {"rank": len(columns), "r_squared": explained})
@@ -223,7 +268,7 @@ class Look(Statistic):
 
     def step(self, model: ModelAdapter) -> Step:
         """Return the step that adds the regressors to a working model."""
-        columns = on_all_rows(model, self.columns(model))
+        columns = on_all_rows(model, self.checked(model))
         if self.now == "abs":
             return lambda fit: fit.with_variance(columns)
         raw = columns * on_all_rows(model, np.sqrt(model.variance))
@@ -234,7 +279,7 @@ class Look(Statistic):
         """The transform of the shock that its question tries to predict."""
         return PAIRS[self.question][0]
 
-    def columns(self, model: ModelAdapter) -> Array:
+    def checked(self, model: ModelAdapter) -> Array:
         """Return the checked regressors, one a row; for the mean, over the standard deviation."""
         require_univariate(self.name, model)
         given = self.regressors(model)
@@ -256,12 +301,17 @@ class Look(Statistic):
             known.sum(1, keepdims=True), 1
         )
         values = np.where(known, values, means)
-        return values / np.sqrt(model.variance) if self.now == "level" else values - means
+        if self.now == "abs":
+            return values - means
+        # In its first rows a filter's constant differs from a regressor's, which would swamp it.
+        if (large := has_large_mean(values)).any() and has_constant(model):
+            values = values - means * large[:, None]
+        return values / np.sqrt(model.variance)
 
     def bind(self, model: ModelAdapter) -> Self:
         """Check that the look and its regressors suit the model."""
         check_look(self)
-        self.columns(model)
+        self.checked(model)
         return self
 
     def compute(self, model: ModelAdapter) -> float:
@@ -284,7 +334,7 @@ class Look(Statistic):
 class DefaultLook(Look):
     """A look of the default report. It tests any number of series at once, on a leading axis."""
 
-    key, errors = "", "martingale"
+    key, errors, always_shown = "", "martingale", False
     # Whether shuffling the shocks leaves it as it is.
     ignores_order: ClassVar[bool] = False
 
@@ -297,6 +347,20 @@ class DefaultLook(Look):
         if "correlation" in details:
             size = f"r({details['lag']}) = {details['correlation']:.2g}"
         return self.key.replace("_", " "), size
+
+
+def has_large_mean(regressors: Array) -> Array:
+    """Flag the regressors that vary, but little beside their mean."""
+    spread = regressors.std(axis=1)
+    return (np.abs(regressors.mean(axis=1)) > _LARGE_MEAN * spread) & (np.ptp(regressors, 1) > 0)
+
+
+def has_constant(model: ModelAdapter) -> bool:
+    """Say whether the model's estimated terms all but span a constant."""
+    if (fixed := sample_of(model).fixed) is None:
+        return False
+    level = model.variance**-0.5
+    return bool(np.sum(np.square(orthonormal(fixed) @ level)) > 0.5 * (level @ level))
 
 
 def check_look(look: object) -> None:

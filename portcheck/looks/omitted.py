@@ -8,15 +8,18 @@ import pandas as pd
 
 from portcheck.data.inputs import as_columns, labels_of
 from portcheck.errors import OptionError
-from portcheck.looks.look import Look
+from portcheck.looks.look import Look, has_large_mean
 from portcheck.looks.samples import sample_of
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import QuadraticForm, volatility_clusters
 from portcheck.numerics import Array
 from portcheck.numerics.influence import check_size
+from portcheck.numerics.looks.regressors import effective_rows
 
 # A series wanders if n (1 - r) is below this, for r its first autocorrelation.
 _WANDERING = 25.0
+# The null lets the sign of each term be random, so m terms give a p-value of 2 / 2^m at best.
+_FEW_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,9 @@ class OmittedVariables(Look):
     least squares is :math:`(n - p) R^2` of the residuals on all the regressors (Godfrey, 1978).
     Under independent errors it is chi-square on the rank of z. The default null lets volatility
     cluster. As a `Look`, it can join the default report: ``diagnose(fit, looks=[test])``.
+
+    x enters the forecast as it is. To ask whether it moves the *series*, as a regressor of ARIMA
+    does, and to get a suggestion that can be applied, use ``diagnose(fit, candidates=x)``.
 
     Examples
     --------
@@ -67,14 +73,27 @@ class OmittedVariables(Look):
         object.__setattr__(self, "x", values if labels is None else pd.DataFrame(values, labels))
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
-        """Warn of a spurious regression."""
+        """Warn of a spurious regression, and of regressors that this test cannot see."""
+        columns, notes = self.checked(model), []
         dynamic = model.mean_derivatives[:, ~model._exogenous].T if model.estimated else ()
-        if any(map(_wanders, dynamic)) and any(map(_wanders, self.columns(model))):
-            return (
+        if any(map(_wanders, dynamic)) and any(map(_wanders, columns)):
+            notes.append(
                 "The series and x both wander, so this p-value is probably too small. Test the "
-                "differences of both, or use null=MonteCarlo().",
+                "differences of both, or use null=MonteCarlo()."
             )
-        return ()
+        if has_large_mean(columns).any():
+            notes.append(
+                "The model has no constant, so this test sees the large mean of x and not what "
+                "varies about it. Subtract that mean, or use diagnose(fit, candidates=x)."
+            )
+        varying = columns[np.ptp(columns, axis=1) > 0]
+        rows = effective_rows(varying - varying.mean(axis=1, keepdims=True)).min(initial=np.inf)
+        if rows < min(_FEW_ROWS, model.nobs / 10):
+            notes.append(
+                f"A column of x rests on about {rows:.0f} of the rows, too few for this test to "
+                "find even a large effect. Use diagnose(fit, candidates=x), which can."
+            )
+        return tuple(notes)
 
     def null_moments(self, model: ModelAdapter) -> tuple[float, float]:
         """Return the mean and variance of the chi-square limit."""
@@ -88,7 +107,7 @@ class OmittedVariables(Look):
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a sum of squared means."""
-        influence = sample_of(model).omitted(self.columns(model), self.now, self.errors)[0]
+        influence = sample_of(model).omitted(self.checked(model), self.now, self.errors)[0]
         return QuadraticForm(influence, np.ones(influence.lags))
 
     def regressors(self, model: ModelAdapter) -> Array:

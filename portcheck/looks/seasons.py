@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from portcheck.adapters.fitted import dummies
+from portcheck.data.timeline import Timeline
 from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
 from portcheck.looks.patterns import Pattern, variance_fraction
 from portcheck.model import changes
@@ -24,10 +25,13 @@ _LONG, _TOO_LONG, _HARMONICS = 24, 52, 6
 
 
 def looks(setting: Setting) -> Iterator[Look]:
-    """Yield the looks of each season. With several, their keys end in its length."""
-    question, traits, seasons = setting.question, setting.model.traits, setting.seasons
+    """Yield the looks of each whole season. With several, their keys end in its length."""
+    question, traits, seasons = setting.question, setting.model.traits, setting.seasons.whole
     for index, period in enumerate(seasons):
-        suffix = f"_{period}" if len(seasons) > 1 else ""
+        suffix, shorter = (
+            setting.seasons.suffix(period),
+            tuple(s for s in seasons[:index] if s < period),
+        )
         if question == "mean":
             # A fitted seasonal term has taken up the usual mixture of the two lags.
             fitted = period == traits.period and (traits.seasonal_ar or traits.seasonal_ma)
@@ -35,9 +39,7 @@ def looks(setting: Setting) -> Iterator[Look]:
                 f"seasonal_lag{suffix}", 1.5 / len(seasons), period, 0.0 if fitted else 0.5
             )
         weight = (1 if question == "mean" else 0.5) / len(seasons)
-        yield SeasonalPattern(
-            question, f"seasonal_pattern{suffix}", weight, period, seasons[:index]
-        )
+        yield SeasonalPattern(question, f"seasonal_pattern{suffix}", weight, period, shorter)
 
 
 class SeasonalLag(DefaultLook):
@@ -80,8 +82,9 @@ class SeasonalPattern(Pattern):
             return
         waves = season_waves(self.period, self.shorter)[:, _phases(self.period, evidence)]
         change = changes.Reconsider("a variance for each part of the season")
+        name = residuals_of(evidence.model).time.season_name(self.period)
         words, panel = (
-            f"The spread changes with the season of {self.period}",
+            f"The spread changes over {name if name.startswith('the') else f'the season of {name}'}",
             f"sizes {self.period}",
         )
         yield Finding(
@@ -108,7 +111,7 @@ def harmonic_repair(period: float, pairs: int) -> dict[Change, Step | None]:
     change = changes.AddHarmonics(period, pairs)
     return {
         change: lambda fit: fit.with_regressors(
-            [*change.columns(np.arange(len(fit.tested))).values()]
+            [*change.columns(Timeline(np.arange(len(fit.tested)))).values()]
         )
     }
 
@@ -151,13 +154,14 @@ def seasonal_finding(
         # Its look leaves out the waves of any shorter season, which its repair covers.
         within = [each.details for each in seasonal if period % each.details["period"] == 0]
         figures.append(variance_fraction(math.hypot(*(each.get("size", 0) for each in within))))
-    length = f" of {period} rows" if evidence.seasons[1:] else ""
+    length, cause = "", "the season"
+    if evidence.seasons[1:]:
+        length = f" of {residuals_of(evidence.model).time.interval.written(period)}"
+        cause += length
     words = f"A seasonal pattern{length} is left" + (f" ({'; '.join(figures)})" if figures else "")
     if period not in (*evidence.seasons, spec.period):
         words += f", if the data have a season of {period}"
     if pattern is None:
-        return Finding("the season", words, moving | fixed, panel="mean")
+        return Finding(cause, words, moving | fixed, panel="mean")
     panel = f"means {period}"
-    return Finding(
-        "the season", words, fixed | moving, panel=panel, least=-math.inf, precedence=SLOW
-    )
+    return Finding(cause, words, fixed | moving, panel=panel, least=-math.inf, precedence=SLOW)

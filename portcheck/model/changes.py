@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from portcheck.data.timeline import Timeline
 from portcheck.numerics import Array
 from portcheck.numerics.events import KINDS, shapes
 
@@ -45,6 +46,15 @@ class Specification:
     def differences(self) -> int:
         """The number of ordinary and seasonal differences."""
         return self.diff + self.seasonal_diff
+
+    @property
+    def states(self) -> int:
+        """About the number of states that a state-space form of the model needs."""
+        ar, ma = (
+            max(plain, default=0) + self.period * max(seasonal, default=0)
+            for plain, seasonal in ((self.ar, self.seasonal_ar), (self.ma, self.seasonal_ma))
+        )
+        return self.diff + self.period * self.seasonal_diff + max(ar, ma + 1) + self.season
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -202,10 +212,14 @@ class DampTrend(Change):
 
 
 class AddRegressors(Change):
-    """Regressors that depend on time alone, so that a forecast can continue them."""
+    """Regressors that a forecast can continue, from the time and the user's own regressors."""
 
-    def columns(self, times: Array) -> dict[str, Array]:
-        """Return each regressor by name. Time 0 is the last row of the fitted sample."""
+    # Whether their effect is on the series itself. Where a library's regressors enter beside the
+    # lags of the series, they then pass through the AR polynomial, or the effect would echo.
+    moves_series: ClassVar[bool] = False
+
+    def columns(self, rows: Timeline) -> dict[str, Array]:
+        """Return each regressor by name."""
         raise NotImplementedError
 
 
@@ -219,9 +233,9 @@ class AddEvent(AddRegressors):
     age: int
     kind = "event"
 
-    def columns(self, times: Array) -> dict[str, Array]:
+    def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return a pulse, a step or a fading pulse."""
-        since, kinds = times + self.age, np.array([KINDS.index(self.event)])
+        since, kinds = rows.times + self.age, np.array([KINDS.index(self.event)])
         path = shapes(kinds, np.zeros(1, int), max(since.max(), 0) + 1)
         return {f"{self.event} {self.when}": np.where(since >= 0, path[0, since.clip(0)], 0.0)}
 
@@ -244,10 +258,15 @@ class AddHarmonics(AddRegressors):
     pairs: int
     kind = "harmonics"
 
-    def columns(self, times: Array) -> dict[str, Array]:
+    def turns(self, rows: Timeline) -> Array:
+        """Count seasons from any fixed time."""
+        return rows.times / self.period
+
+    def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return the waves."""
+        angles = 2 * np.pi * self.turns(rows)
         return {
-            f"{wave.__name__}({j},{self.period})": wave(2 * np.pi * j * times / self.period)
+            f"{wave.__name__}({j},{self.period})": wave(j * angles)
             for j in range(1, self.pairs + 1)
             for wave in (np.cos, np.sin)
             if wave is np.cos or 2 * j < self.period

@@ -1,8 +1,10 @@
 """A fit as a linear model near its parameters, which can be refitted with more regressors."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,9 +14,11 @@ from portcheck.model.batch import refit_many
 from portcheck.numerics import Array
 from portcheck.numerics.arma import divide, jacobian, multiply
 from portcheck.numerics.arma_exact import _cholesky_factors, negative_loglikelihood
+from portcheck.numerics.correlations import least_squares
 from portcheck.numerics.descent import Local, minimise_batch
 from portcheck.numerics.shocks import moves_mean
 
+Filter: TypeAlias = Callable[[Array], Array]
 # A search on the likelihood times this ends within a tenth of a standard error of its maximum.
 _ROUGHLY = 1e-3
 _MOST_ALTERNATIONS = 3
@@ -27,6 +31,17 @@ def on_all_rows(model: ModelAdapter, values: Array) -> Array:
     return spread
 
 
+def pulse_response(filter: Filter, tested: Array) -> Array:
+    """Return the change in the residuals from a pulse, at each lag until it has died away.
+
+    The pulse comes a third of the way in, where a Kalman filter has had time to settle.
+    """
+    rows, pulse = np.flatnonzero(tested), np.zeros((1, len(tested)))
+    pulse[0, start := rows[len(rows) // 3]] = 1.0
+    response = filter(pulse)[0, start:]
+    return response[: np.flatnonzero(np.abs(response) > 1e-7).max(initial=0) + 1]
+
+
 class Linearised(ABC):
     """The residuals of a model's series at some parameters, and how they respond to changes.
 
@@ -35,15 +50,17 @@ class Linearised(ABC):
     residuals, weights : ndarray
         On every row, with zeros on the untested. The weights are one over the standard deviation,
         scaled so that the weighted sum of squares orders fits as their likelihoods do.
-    jacobian : ndarray
-        The derivatives of the mean by each parameter that is estimated and not at a bound.
     """
 
     def __init__(self, model: ModelAdapter, residuals: Array, variance: Array) -> None:
         self.model = model
         self.residuals = on_all_rows(model, residuals)
         self.weights = on_all_rows(model, np.sqrt(np.exp(np.log(variance).mean()) / variance))
-        self.jacobian = np.empty((0, len(model.endog)))
+
+    @property
+    @abstractmethod
+    def jacobian(self) -> Array:
+        """The derivatives of the mean by each parameter that is estimated and not at a bound."""
 
     @abstractmethod
     def filter(self, changes: Array) -> Array:
@@ -58,15 +75,8 @@ class Linearised(ABC):
 
     @cached_property
     def response(self) -> Array:
-        """The change in the residuals from a pulse, at each lag until it has died away.
-
-        The pulse comes a third of the way in, where a Kalman filter has had time to settle.
-        """
-        tested = np.flatnonzero(self.weights)
-        pulse = np.zeros((1, len(self.weights)))
-        pulse[0, start := tested[len(tested) // 3]] = 1.0
-        response = self._without_gaps().filter(pulse)[0, start:]
-        return response[: np.flatnonzero(np.abs(response) > 1e-7).max(initial=0) + 1]
+        """The `pulse_response` of the filter."""
+        return pulse_response(self._without_gaps().filter, self.weights > 0)
 
     def _without_gaps(self) -> "Linearised":
         return self
@@ -85,22 +95,41 @@ def linearised(model: ModelAdapter) -> Linearised:
     return _General(model, model, model.residuals)
 
 
+def inverse_filter(model: ModelAdapter) -> Filter:
+    """Return the `filter` of a model, made on first use. That of several series changes nothing."""
+    if residuals_of(model).dimension > 1:
+        return lambda changes: changes
+    fit = cache(lambda: linearised(model))
+    return lambda changes: fit().filter(changes)
+
+
+def response_beside(model: ModelAdapter, effects: Array) -> Array:
+    """Return the `response` of a model whose parameters are estimated beside some effects."""
+    fit = linearised(model)
+    design = np.vstack([fit.filter(effects), fit.jacobian]) * fit.weights
+    sizes = least_squares(design.T, fit.residuals * fit.weights)[: len(effects)]
+    return (fit.refit(effects, sizes) or fit).response
+
+
 class _General(Linearised):
     """Any adapter, through its `moments`. If they ignore the series, the filter changes nothing."""
 
-    def __init__(
-        self, model: ModelAdapter, fit: ModelAdapter, residuals: Array, jacobian: bool = True
-    ) -> None:
+    def __init__(self, model: ModelAdapter, fit: ModelAdapter, residuals: Array) -> None:
         super().__init__(model, residuals, fit.variance)
         self.fit = fit
-        if jacobian and fit.estimated and len(fit.params):
-            free = moves_mean(*fit._sensitivities) & ~fit._at_bounds.any(axis=0)
-            self.jacobian = on_all_rows(fit, fit.mean_derivatives.T[free])
+
+    @cached_property
+    def jacobian(self) -> Array:
+        if not ((fit := self.fit).estimated and len(fit.params)):
+            return np.empty((0, len(fit.endog)))
+        free = moves_mean(*fit._sensitivities) & ~fit._at_bounds.any(axis=0)
+        return on_all_rows(fit, fit.mean_derivatives.T[free])
 
     def filter(self, changes: Array) -> Array:
-        fit, step = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
+        fit, small = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
         effects = np.empty((len(changes), fit.nobs))
         for row, change in enumerate(changes):
+            step = small / (np.abs(change).max() or 1.0)
             effects[row] = (_residuals(fit, fit.endog + step * change) - fit.residuals) / step
         return on_all_rows(fit, np.nan_to_num(effects))
 
@@ -114,7 +143,7 @@ class _General(Linearised):
         filled = moved(fit, y)
         if not all(np.isfinite(part).all() for part in filled._tested_moments(fit.params)):
             return self
-        return _General(filled, filled, filled.residuals, jacobian=False)
+        return _General(filled, filled, filled.residuals)
 
     def refit(self, regressors: Array, sizes: Array) -> Linearised | None:
         """Alternate between the library's fit, given the sizes, and the sizes given that fit."""
@@ -124,7 +153,7 @@ class _General(Linearised):
             if fit is None or not np.isfinite(fit._log_likelihood()):
                 break
             # In a model that is not linear in its series, this keeps the regression linear.
-            effects = _General(model, fit, fit.residuals, jacobian=False).filter(regressors)
+            effects = _General(model, fit, fit.residuals).filter(regressors)
             found = _General(model, fit, fit.residuals + (sizes @ effects)[residuals_of(fit).rows])
             design = (np.vstack([effects, found.jacobian]) * found.weights).T
             norms = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
@@ -151,13 +180,23 @@ class _Arma(Linearised):
         self.poly = poly = form.lags.polynomials(params[None, count:])
         self.factor = next(_cholesky_factors(poly, model.nobs))
         errors = self.series - params[:count] @ form.regressors
+        residuals, filtered = self._innovations(np.vstack([errors, effects]))
+        self._shocks = residuals - filtered
+        super().__init__(model, residuals, np.square(self.factor[0]))
+
+    @cached_property
+    def jacobian(self) -> Array:
+        form, poly, shocks, count = (
+            self.form,
+            self.poly,
+            self._shocks[None],
+            len(self.form.regressors),
+        )
         fixed = form.regressors[form.free[:count]]
-        filtered = self._innovations(np.vstack([errors, effects, fixed]))
-        super().__init__(model, filtered[0], np.square(self.factor[0]))
-        shocks = filtered[:1] - filtered[1]
         moving = jacobian(poly, divide(poly.ar, shocks)[:, None], divide(poly.ma, shocks))[0]
-        free = form.free & (form.lags.off_unit_roots(params[None])[0] == params)
-        self.jacobian = on_all_rows(model, np.vstack([filtered[2:], moving[free[count:]]]))
+        free = form.free & (form.lags.off_unit_roots(form.params[None])[0] == form.params)
+        columns = [self._innovations(fixed)] if len(fixed) else []
+        return on_all_rows(self.model, np.vstack([*columns, moving[free[count:]]]))
 
     def _innovations(self, series: Array) -> Array:
         from scipy.linalg.lapack import dtbtrs

@@ -1,13 +1,22 @@
 """What the tests know of a fit: its standardised residuals, and how they came about."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from portcheck.data.time_index import TimeIndex
+from portcheck.model.changes import AddRegressors
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import Grid
 from portcheck.numerics.shocks import Estimation, Shocks
+
+
+class Added(NamedTuple):
+    """The changes that gave a fit its last regressors, their names, and those of the user's own."""
+
+    changes: tuple[AddRegressors, ...] = ()
+    names: tuple[str, ...] = ()
+    own: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,8 @@ class Origin:
     # The factor by which the library multiplied the series, and whether `improve` took its logs.
     units: float = 1.0
     logged: bool = False
+    # The regressors that suggestions have added.
+    added: Added = field(default_factory=Added)
     # For errors on new data: the horizon of each row's forecast and the longest of them, and any
     # errors of the same forecaster at a longer horizon.
     horizons: Array | None = None

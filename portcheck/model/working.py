@@ -16,9 +16,9 @@ from scipy.signal import lfilter
 from portcheck.errors import NotApplicableError
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.density import Density
-from portcheck.model.linearised import on_all_rows
+from portcheck.model.linearised import Filter, inverse_filter, on_all_rows
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import orthonormal
+from portcheck.numerics.correlations import least_squares, orthonormal
 from portcheck.numerics.shocks import moves_mean
 
 Step: TypeAlias = Callable[["WorkingModel"], "WorkingModel"]
@@ -49,6 +49,8 @@ class WorkingModel:
         How far the steps have moved the model's own parameters.
     own : ndarray
         The position among them of each of the first rows of `location`.
+    filter : callable
+        Maps rows of changes to the series to the changes in the residuals.
     offset : ndarray or float
         What each row adds to the log-likelihood besides, such as the log Jacobian of a transform.
     steps : tuple of callable
@@ -68,6 +70,7 @@ class WorkingModel:
     shape: Array
     update: Array
     own: Array
+    filter: Filter
     offset: Any = 0.0
     steps: tuple[Step, ...] = ()
     settled: int = 0
@@ -90,8 +93,9 @@ class WorkingModel:
         moments = spread(model.residuals), spread(np.sqrt(model.variance)) + ~tested
         derivatives = spread(location), exogenous, spread(scale)
         density, shape = _lasting(model.traits.density, fit.shape, model.std_residuals)
+        update, filter = 0 * model.params, inverse_filter(model)
         working = cls(
-            model, tested, *moments, *derivatives, density, shape, 0 * model.params, own
+            model, tested, *moments, *derivatives, density, shape, update, own, filter
         )._solved()
         for step in steps:
             working = working.after(step)
@@ -159,7 +163,11 @@ class WorkingModel:
         """Add AR terms, conditioning on the rows that lack their lags."""
         start = self.tested.argmax() + max(lags)
         later = replace(self, tested=self.tested & (np.arange(len(self.tested)) >= start))
-        return later.with_regressors(self.lagged(self.errors, lags), exogenous=False)
+        fit = later._extended(self.lagged(self.errors, lags), exogenous=False)
+        coefficients, polynomial = fit._coefficients(), np.append(1.0, np.zeros(max(lags)))
+        polynomial[lags] = -coefficients[-len(lags) :]
+        filter = self._then(partial(lfilter, polynomial, 1.0))
+        return replace(fit._stepped(coefficients), filter=filter)
 
     def with_ma(self, lags: Sequence[int]) -> "WorkingModel":
         """Add MA terms, by iterating their filter from zero; keep the best invertible iterate."""
@@ -201,6 +209,23 @@ class WorkingModel:
             raise NotApplicableError("The event would feed the volatility, which is not linear.")
         column = on_all_rows(cleaned, self.model.residuals - cleaned.residuals)
         return self.of(cleaned, [lambda fit: fit.with_regressors(column), *self.steps])
+
+    def sizes(self, columns: Array) -> Array:
+        """Return the coefficients of regressors by generalised least squares, at these dynamics."""
+        design = np.vstack([self.location[self.exogenous], columns]) * self.tested / self.deviation
+        return least_squares(design.T, self.shocks)[-len(columns) :]
+
+    def with_effects(self, columns: Array) -> "WorkingModel":
+        """Add regressors that move the series, as in a regression with ARMA errors.
+
+        Their effect is taken out of the series, since the derivatives are made of its lags.
+        """
+        effect = self.sizes(self.filter(columns)) @ columns
+        if not np.isfinite(
+            (cleaned := moved(self.model, self.model.endog - effect))._log_likelihood()
+        ):
+            raise NotApplicableError("The model is not defined without that effect.")
+        return self.of(cleaned, [lambda fit: fit.with_regressors(fit.filter(columns)), *self.steps])
 
     def with_logs(self) -> "WorkingModel":
         """Model the logs, scaled to agree with the series at its geometric mean."""
@@ -295,12 +320,17 @@ class WorkingModel:
     def _solved(self) -> "WorkingModel":
         return self._stepped(self._coefficients())
 
-    def _filtered(self, filter: Callable[[Array], Array], **fields: Array) -> "WorkingModel":
+    def _filtered(self, filter: Filter, **fields: Array) -> "WorkingModel":
         """Filter the residuals and their derivatives, dropping those that the filter removes."""
         before = np.vstack([self.errors, self.location]) * self.tested
         after = filter(before) * fields.get("tested", self.tested)
         after *= (np.abs(after).max(axis=1) > 1e-7 * np.abs(before).max(axis=1))[:, None]
-        return replace(self, errors=after[0], location=after[1:], **fields)._solved()  # type: ignore[arg-type]
+        fit = replace(self, errors=after[0], location=after[1:], filter=self._then(filter))
+        return replace(fit, **fields)._solved()  # type: ignore[arg-type]
+
+    def _then(self, filter: Filter) -> Filter:
+        first = self.filter
+        return lambda changes: filter(first(changes))
 
     def _differenced(self, period: int, theta: float) -> "WorkingModel":
         """Return the exact innovations of (1 - B^s) e = (1 - theta B^s) u, passing over gaps.

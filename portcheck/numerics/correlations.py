@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
@@ -99,6 +100,34 @@ def orthonormal(rows: Array) -> Array:
         scale = (values > 1e-10) / np.sqrt(np.maximum(values, 1e-10))
         rows = (vectors * scale[..., None, :]).swapaxes(-1, -2) @ rows
     return rows[rows.any(axis=1)] if rows.ndim == 2 else rows
+
+
+def convolve(first: Array, second: Array) -> Array:
+    """Convolve along time from a zero start, keeping the length of `first`."""
+    length = first.shape[-1]
+    if second.shape[-1] == 1:
+        return first if (second == 1).all() and second.ndim == 1 else first * second
+    size = fft.next_fast_len(length + second.shape[-1], real=True)
+    return fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[..., :length]
+
+
+def least_squares(design: Array, values: Array) -> Array:
+    """Return the coefficients of one or several series, whatever the units of the regressors."""
+    sizes = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
+    return (np.linalg.lstsq(design / sizes, values, rcond=None)[0].T / sizes).T
+
+
+def in_turn(rows: Array, basis: Array, least: float = 1e-6) -> tuple[Array, Array]:
+    """Orthonormalise rows in their order, after an orthonormal `basis` (Gram and Schmidt).
+
+    A row is dropped if no more than the part `least` of its length is left. Also flag those kept.
+    """
+    units, kept, count = np.vstack([basis, rows]), np.zeros(len(rows), dtype=bool), len(basis)
+    for index, row in enumerate(rows):
+        left = row - units[:count] @ row @ units[:count]
+        if (size := np.sqrt(left @ left)) > least * np.sqrt(row @ row):
+            units[count], kept[index], count = left / size, True, count + 1
+    return units[len(basis) : count], kept
 
 
 def standardize(values: Array, what: str) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from portcheck.errors import NotApplicableError, OptionError
 from portcheck.numerics import Array
@@ -31,6 +32,11 @@ def _ranks(eta: Array) -> Array:
     from scipy.stats import rankdata
 
     return rankdata(eta, axis=-1) / eta.shape[-1]
+
+
+def normal_scores(values: Array) -> Array:
+    """Return the normal quantile of each value's rank along the last axis."""
+    return special.ndtri(_ranks(values) - 0.5 / values.shape[-1])
 
 
 def _rank_derivatives(eta: Array) -> tuple[float, float]:

@@ -43,7 +43,7 @@ class BacktestReport(DiagnosticReport):
         facts = [f"Days: {days}", f"Exceptions: {self._tally}"]
         if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
             facts[0] += ", {} to {}".format(*index[[0, -1]].astype(str))
-        findings = [self._conclusion(), *self._advice.lines]
+        findings = [self._conclusion(), *self._advice.lines()]
         if self.traffic_light:
             findings.append(
                 f"Basel traffic light: {self.traffic_light}, with {self._recent} "

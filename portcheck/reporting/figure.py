@@ -27,7 +27,7 @@ from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import pvalue_clause
 
 _WIDTH, _ROW_HEIGHT = 10.0, 2.25
-_MOST_SERIES, _MOST_DATED_EVENTS, _MOST_TICKS = 8, 5, 12
+_MOST_SERIES, _MOST_DATED_EVENTS, _MOST_TICKS, _MOST_GROUPS = 8, 5, 12, 31
 _MARKERS = {"outlier": "o", "temporary_change": "s"}
 _LINES = {"level_shift": "-", "variance_break": "--"}
 
@@ -69,6 +69,14 @@ class Season(NamedTuple):
     counts: np.ndarray
 
 
+class Against(NamedTuple):
+    """A value for each row, or NaN, to draw its residual against; `ticks` name some values."""
+
+    label: str
+    values: np.ndarray
+    ticks: Mapping[float, str] = {}
+
+
 @dataclass(frozen=True, eq=False)
 class PlotData:
     """What a report's figure shows besides the results.
@@ -85,6 +93,8 @@ class PlotData:
         The lengths of the seasons in play, and the patterns of those that can be drawn.
     longer : Correlogram or None
         That of the mean, where it should reach further than its test's.
+    against : Against or None
+        The calendar effect or the regressor that leads the advice.
     """
 
     index: Any
@@ -97,6 +107,7 @@ class PlotData:
     periods: tuple[int, ...]
     seasons: tuple[Season, ...]
     longer: Correlogram | None
+    against: Against | None = None
 
 
 def draw_report(
@@ -179,6 +190,8 @@ def _panels(
                 legend=key == lead if lead in adjusted else len(panels) == 1,
                 seasons=data.periods if key in ("mean", "variance") else (),
             )
+    if data.against is not None and data.residuals.ndim == 1:
+        panels["against"] = partial(_draw_against, data.against, data.residuals)
     for season in data.seasons:
         panels[f"means {season.period}"] = partial(_draw_season, season, False, alpha)
         if lead == f"sizes {season.period}":
@@ -284,6 +297,26 @@ def _draw_season(season: Season, of_sizes: bool, alpha: float, ax: Any) -> None:
     ax.set_xlim(-0.5, len(positions) - 0.5)
     what = "size of shock" if of_sizes else "residual"
     finish(ax, f"Mean {what} by season ({season.period})", "", "")
+
+
+def _draw_against(against: Against, residuals: np.ndarray, ax: Any) -> None:
+    """Draw the residuals, and their mean at each value or in each of some equal groups."""
+    known = np.isfinite(against.values) & np.isfinite(residuals)
+    x, y = against.values[known], residuals[known]
+    ax.plot(x, y, ".", color=INK, alpha=0.6 if len(x) < 500 else 0.25, markersize=4)
+    values, groups = np.unique(x, return_inverse=True)
+    if many := len(values) > _MOST_GROUPS:
+        groups = np.argsort(np.argsort(x)) * min(_MOST_GROUPS, len(x) // 10) // len(x)
+    means = (np.bincount(groups, each) / np.bincount(groups) for each in (x, y))
+    ax.plot(*means, "o-" if many else "o", color=ALERT, markersize=4, label="mean")
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    if against.ticks:
+        width = 130 // len(against.ticks)
+        names = [textwrap.fill(name, max(width, 9), max_lines=3) for name in against.ticks.values()]
+        slant = {"rotation": 90, "fontsize": 6} if width < 9 else {"fontsize": 8}
+        ax.set_xticks([*against.ticks], names, parse_math=False, **slant)
+    finish(ax, f"Standardised residuals against {against.label}", "", "")
+    add_legend(ax, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def _draw_histogram(data: PlotData, ax: Any) -> None:

@@ -1,7 +1,7 @@
 """The results of several tests on one model."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from portcheck.errors import PortcheckError
 from portcheck.notes import Code, without
+from portcheck.reporting.advice import MOST_NUMBERED, Advice
 from portcheck.reporting.figure import PlotData, draw_report
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import Summary, Table, format_pvalue, percent, pvalue_clause
 
-# The looks that the summary shows of the leading question; of any other it shows one.
+# The lines that a summary should not exceed.
+_SCREEN = 24
+# The looks that the full table shows of the leading question; of any other it shows one.
 _MOST_SHOWN_LOOKS = 3
 
 
@@ -42,21 +45,6 @@ def rejections(results: Mapping[str, TestResult], alpha: float) -> list[str]:
     return sorted(
         keys, key=lambda key: (results[key].pvalue / results[key].weight, -results[key].statistic)
     )
-
-
-@dataclass(frozen=True)
-class Advice:
-    """What a report says of the causes that it found. It holds no model."""
-
-    suggestions: tuple[Any, ...] = ()
-    by_question: Mapping[str, str] = field(default_factory=dict)
-    gain: float = 0.0
-    # The lines of the summary, and the panel of the figure that shows the first cause.
-    lines: tuple[str, ...] = ()
-    panel: str = "residuals"
-    # The words of each finding, and whether one is on the distribution, which a note is on too.
-    named: frozenset[str] = frozenset()
-    on_tails: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,6 +89,8 @@ class DiagnosticReport:
     series: str = field(default="", kw_only=True)
     season_text: str = field(default="", kw_only=True)
     startup: int = field(default=0, kw_only=True)
+    # What was tested, in the units of the dates, if there are any.
+    sample_text: tuple[str, ...] = field(default=(), kw_only=True)
     # What is worked out only when someone asks for it.
     advisor: Callable[[], Advice] = field(default=Advice, kw_only=True, compare=False)
     remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
@@ -157,7 +147,7 @@ class DiagnosticReport:
         except PortcheckError as error:
             rejected = [key for key in self.questions if self._verdict(key) == "rejected"]
             texts = {key: f"There is no advice on {key}. {error}" for key in rejected}
-            return Advice(by_question=texts, gain=np.nan, lines=tuple(texts.values()))
+            return Advice(by_question=texts, gain=np.nan, unanswered=tuple(texts.values()))
 
     @property
     def advice(self) -> dict[str, str]:
@@ -216,9 +206,10 @@ class DiagnosticReport:
         if self.plot_data is None:
             raise PortcheckError("This report holds no residuals. Make it with diagnose().")
         advice = self._advice
-        lead = advice.panel, advice.suggestions[0].text if advice.suggestions else ""
+        lead = advice.panel, advice.causes[0].text if advice.causes else ""
+        data = replace(self.plot_data(), against=advice.against)
         return draw_report(
-            self._title, self.plot_data(), self.results, self.adjusted, self.alpha, *lead, figsize
+            self._title, data, self.results, self.adjusted, self.alpha, *lead, figsize
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -274,8 +265,15 @@ class DiagnosticReport:
         notes = without(all_notes := self.notes, Code.REPEATED_DATES)
         urgent = [note for note in all_notes if note not in notes]
         notes = (*(without(notes, Code.TAILS) if self._advice.on_tails else notes), *self._nulls())
-        findings = [self._conclusion(), *urgent, *self._advice.lines, *self.event_texts()]
-        return Summary(self._title, facts, tables, findings, notes, appendix)
+        for most in range(MOST_NUMBERED, 0, -1):
+            findings = [self._conclusion(), *urgent, *self._advice.lines(most), *self.event_texts()]
+            brief = None
+            if any(self[key].looks for key in counted):
+                brief = self.sample_text or facts, [self._brief_table(most)]
+            summary = Summary(self._title, facts, tables, findings, notes, brief=brief)
+            if summary.as_text().count("\n") < _SCREEN:
+                break
+        return replace(summary, appendix=appendix)
 
     @property
     def _title(self) -> str:
@@ -312,14 +310,23 @@ class DiagnosticReport:
             del row[1]
         return Table(columns, rows, [last])
 
+    def _brief_table(self, most: int) -> Table:
+        """Tabulate the verdict on each question, with the user's own looks."""
+        last, rows = f"Verdict at {100 * self.alpha:g}%", []
+        for key in self.questions:
+            result, verdict = self[key], self._verdict(key) + self._advice.relief(key, most)
+            adjusted = "n/a" if result.reason else format_pvalue(self.adjusted[key])
+            rows.append([key, result.formatted()[1], adjusted, verdict])
+            for look in result.shown(self.alpha, 0):
+                rows.append([f"  {look.row.label}", format_pvalue(look.pvalue), "", look.row.size])
+        return Table(["", "p-value", "Adjusted", last], rows, [last])
+
     def _conclusion(self) -> str:
         if not self.adjusted:
             return "There is no verdict, as no test could run."
         if self.rejected:
             verdict = f"The model is rejected ({pvalue_clause(self.pvalue)})."
-            worth = (
-                f" Repairing its mean would cut the one-step errors by about {percent(self.gain)}."
-            )
+            worth = f" Repairs would cut one-step errors by {percent(self.gain)}."
             return verdict + worth if self.gain > 0 else verdict
         return f"These tests find no evidence against the model ({pvalue_clause(self.pvalue)})."
 

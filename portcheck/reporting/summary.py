@@ -5,8 +5,8 @@ import html
 import io
 import re
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 SMALLEST_PVALUE = 1e-300
 _WIDTH = 78
@@ -45,6 +45,18 @@ def pvalue_clause(pvalue: float) -> str:
 def percent(fraction: float) -> str:
     """Write a fraction as a whole percentage, or to one significant digit below 1%."""
     return f"{fraction:.0%}" if fraction >= 0.0095 else f"{float(f'{100 * fraction:.1g}'):g}%"
+
+
+def amount(value: float, *, sign: bool = False) -> str:
+    """Write a quantity in the user's units, to three significant digits."""
+    rounded, plus = float(f"{value:.3g}"), "+" if sign else ""
+    return f"{rounded:{plus},.0f}" if 1e3 <= abs(rounded) < 1e12 else f"{rounded:{plus}g}"
+
+
+def listed(names: Iterable[str]) -> str:
+    """Write "a, b and c", with each name once."""
+    *others, last = dict.fromkeys(names)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def format_number(value: float) -> str:
@@ -89,6 +101,8 @@ class Summary:
         The verdict with its advice, and the small print.
     appendix : sequence of Table
         Further results, which come between those two.
+    brief : pair or None
+        Shorter facts and tables, for the text and HTML. CSV and LaTeX have the full ones.
     """
 
     title: str
@@ -97,6 +111,7 @@ class Summary:
     findings: Sequence[str] = ()
     notes: Sequence[str] = ()
     appendix: Sequence[Table] = ()
+    brief: tuple[Sequence[str], Sequence[Table]] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -106,14 +121,15 @@ class Summary:
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        blocks = [_text_table(table) for table in (*self.tables, *self.appendix)]
+        shown, tables = self.brief or (self.facts, self.tables)
+        blocks = [_text_table(table) for table in (*tables, *self.appendix)]
         width = max(_WIDTH, *(len(line) for block in blocks for line in block))
         lines = [*(line.center(width) for line in textwrap.wrap(self.title, width)), "=" * width]
-        facts = [(" " * _GAP).join(self.facts)]
-        facts = facts if len(facts[0]) <= width else list(self.facts)
+        facts = [(" " * _GAP).join(shown)]
+        facts = facts if len(facts[0]) <= width else list(shown)
         lines += [line for fact in facts for line in textwrap.wrap(fact, width)]
         wrap = textwrap.TextWrapper(width, subsequent_indent="  ", break_on_hyphens=False).wrap
-        blocks.insert(len(self.tables), [line for text in self.findings for line in wrap(text)])
+        blocks.insert(len(tables), [line for text in self.findings for line in wrap(text)])
         blocks.append([line for text in self.notes for line in wrap(text)])
         for block in filter(None, blocks):
             lines += ["-" * width, *block]
@@ -125,11 +141,12 @@ class Summary:
         def paragraph(text: str, style: str = "") -> str:
             return f'<p style="margin:0.35em 0;{style}">{html.escape(text)}</p>'
 
+        facts, tables = self.brief or (self.facts, self.tables)
         parts = [
             '<div class="portcheck" style="max-width:48em">',
             paragraph(self.title, "font-weight:bold;font-size:1.1em"),
-            paragraph(" · ".join(self.facts)),
-            *(_html_table(table) for table in self.tables),
+            paragraph(" · ".join(facts)),
+            *(_html_table(table) for table in tables),
             *(paragraph(text, "font-weight:bold") for text in self.findings[:1]),
             *(paragraph(text) for text in self.findings[1:]),
             *(_html_table(table) for table in self.appendix),

@@ -65,9 +65,9 @@ def _calendar_key(dates: pd.Index) -> Hashable:
     plain = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.dtype.kind == "i"
     if not (plain and dates.is_monotonic_increasing and dates.is_unique):
         return None
-    if (calendar := read_calendar(dates)) is None:
+    if read_calendar(dates) is None:
         return (len(dates),)
-    return calendar.periods, calendar.positions.tobytes(), calendar.notes
+    return str(dates.dtype), dates.astype("int64").to_numpy().tobytes()
 
 
 def _rows(
@@ -81,8 +81,8 @@ def _rows(
     values, model = values[kept], adapt(members[kept[0]][1].series())
     seasons = residuals_of(model).time.seasons(period, 0, model.nobs)
     questions, sample = (
-        questions_for(model, lags, seasons.lengths),
-        sample_of_series(values, model, seasons.lengths),
+        questions_for(model, lags, seasons),
+        sample_of_series(values, model, seasons.whole),
     )
     pvalues = {key: each.pvalue(each.examine(sample)) for key, each in questions.items()}
     table = np.column_stack([*pvalues.values()])

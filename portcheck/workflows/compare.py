@@ -31,6 +31,7 @@ def compare(
     tests: Tests = None,
     period: Period = None,
     looks: Iterable[Look] | Look = (),
+    holidays: Any = None,
 ) -> pd.DataFrame:
     """Diagnose several models, and set them side by side.
 
@@ -39,7 +40,7 @@ def compare(
     fits : mapping
         Each fitted model under its name. Or reports of `backtest` or `diagnose`, which keep their
         own options.
-    lags, alpha, null, tests, period, looks : optional
+    lags, alpha, null, tests, period, looks, holidays : optional
         As in `diagnose`.
 
     Returns
@@ -74,7 +75,7 @@ def compare(
         raise TypeError('fits must map names to fitted models, as in {"garch": fit, "gjr": other}.')
     if not fits:
         raise PortcheckError("fits is empty. Give at least one fitted model.")
-    options = checked_options(lags, alpha, null, tests, period, looks)
+    options = checked_options(lags, alpha, null, tests, period, looks, holidays)
     if any(isinstance(fit, DiagnosticReport) for fit in fits.values()):
         return _side_by_side(fits)
     models, rows = [], []

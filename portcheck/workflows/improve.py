@@ -2,26 +2,31 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from portcheck.adapters.backend import backend_of
 from portcheck.adapters.registry import adapt, register_adapter
-from portcheck.diagnosis.diagnose import diagnose
+from portcheck.data.time_index import Period
+from portcheck.diagnosis.diagnose import by_looks
 from portcheck.diagnosis.events import find_events
+from portcheck.diagnosis.explanation import Explanation
 from portcheck.diagnosis.options import checked_options
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import PortcheckError
 from portcheck.looks.look import Look
 from portcheck.model.adapter import ModelAdapter, amended, residuals_of
-from portcheck.model.changes import AddEvent, AddRegressors, Change, TakeLogs
+from portcheck.model.changes import AddEvent, AddGarch, Change, TakeLogs
+from portcheck.model.effects import AddDays, AddMonth
+from portcheck.model.residuals import Added
 from portcheck.numerics import Array
 from portcheck.options import one_of, significance_level, whole_number
 from portcheck.parallel import silenced_warnings
 from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
+from portcheck.workflows.future import future_regressors
 
 _SEARCHED = (
     "These p-values come after a search for the model on the same data, so they are too large. "
@@ -29,6 +34,12 @@ _SEARCHED = (
 )
 # An event that upsets no question gets a regressor only if isolated at this share of alpha.
 _UNASKED = 0.1
+# Beyond this many, brief events are the tails of the shocks, which the intervals need to keep.
+_MOST_EVENTS = 4
+# The gain below which a date that was searched for is not worth its regressor.
+_WORTH = 0.005
+# Holidays can move daily data for up to this many days, which a level shift must outlast.
+_LONGEST_HOLIDAYS = 21
 _CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
 _COLUMNS = ["change", "kind", "model", "gain", "pvalue", "kept", "reason"]
 
@@ -57,6 +68,8 @@ class Improvement:
     steps: pd.DataFrame
     _changes: tuple[Change, ...] = field(default=(), kw_only=True)
     _criterion: str = field(default="aicc", kw_only=True)
+    _added: Added = field(default=Added(), kw_only=True)
+    _candidates: bool = field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -72,7 +85,8 @@ class Improvement:
         steps : int
             How many rows ahead.
         exog : array_like, optional
-            The user's own regressors on those rows, if the first fit had any.
+            The user's own regressors on those rows, if the first fit had any, and any candidates
+            that were chosen. A frame is matched by name and by date, and may hold more.
         alpha : float, optional
             The intervals cover 1 - `alpha`. They take the parameters as known.
 
@@ -83,19 +97,11 @@ class Improvement:
             After logs, ``mean`` is the exponential of the forecast: the median.
         """
         steps, alpha = whole_number("steps", steps, 1), significance_level(alpha)
-        model = adapt(self.fit)
+        model = adapt(self)
         backend = backend_of(model)
-        added = [
-            column
-            for change in self._changes
-            if isinstance(change, AddRegressors)
-            for column in change.columns(np.arange(1, steps + 1)).values()
-        ]
-        columns = [*_own_regressors(backend.exog_of(self.fit), len(added), exog, steps), *added]
+        columns = future_regressors(backend, self.fit, exog, steps, spare=self._candidates)
         with silenced_warnings():  # of dates that statsmodels cannot continue
-            frame = backend.forecast(
-                self.fit, steps, np.transpose(columns) if columns else None, alpha
-            )
+            frame = backend.forecast(self.fit, steps, columns, alpha)
         if _logged(self._changes):
             logs, frame = frame, np.exp(frame)
             if "variance" in frame:
@@ -132,7 +138,7 @@ class Improvement:
             f"Improving {steps['model'].iloc[0]}",
             [f"Fits: {len(steps)}", f"Changes kept: {len(self._changes)}"],
             [table],
-            [*findings, *dict.fromkeys(report.advice.values())],
+            [*findings, *report.summary().findings[1:]],
             [*(f"{step.change}: {step.reason}" for step in failures.itertuples()), *report.notes],
         )
 
@@ -140,11 +146,13 @@ class Improvement:
 def improve(
     fit: Any,
     *,
-    period: int | Sequence[int] | None = None,
+    period: Period = None,
     alpha: float = 0.05,
     criterion: str = "aicc",
     max_fits: int = 15,
     looks: Iterable[Look] | Look = (),
+    holidays: Any = None,
+    candidates: Any = None,
 ) -> Improvement:
     """Apply the leading suggestion, keep it if the criterion agrees, and ask again.
 
@@ -155,7 +163,7 @@ def improve(
     fit : object
         A fit of ARIMA, SARIMAX, UnobservedComponents, AutoReg, ETSModel or arch, or statsforecast's
         ARIMA, AutoARIMA or AutoETS. It is not changed.
-    period : int or sequence of int, optional
+    period : float or sequence of float, optional
         The season, as in `diagnose`.
     alpha : float, optional
         The significance level of each report.
@@ -164,7 +172,9 @@ def improve(
     max_fits : int, optional
         The most fits to try, counting the user's.
     looks : list of Look, optional
-        Further looks for each report. Their suggestions are words, which the search cannot apply.
+        Further looks for each report. The search can apply those that are a `CalendarLook`.
+    holidays, candidates : optional
+        As in `diagnose`. The candidates that are chosen belong in ``forecast(exog=...)``, by name.
 
     Returns
     -------
@@ -192,31 +202,34 @@ def improve(
     """
     one_of("criterion", criterion, _CRITERIA)
     max_fits = whole_number("max_fits", max_fits, 1)
-    kept = list(fit._changes) if isinstance(fit, Improvement) else []
+    kept, offered = (
+        (list(fit._changes), fit._candidates) if isinstance(fit, Improvement) else ([], False)
+    )
+    model = adapt(fit) if isinstance(fit, Improvement) else _searched(fit, kept)
     fit = fit.fit if isinstance(fit, Improvement) else fit
-    model = _searched(fit, kept)
     if not ((backend := backend_of(model)).forecasts and backend.owns(fit)):
         raise PortcheckError(
             "improve takes a fit of statsmodels' ARIMA, SARIMAX, UnobservedComponents, AutoReg or "
             "ETSModel, of arch, or of statsforecast's ARIMA or ETS, and not "
             f"{type(fit).__name__} ({model.name}). For this one, read diagnose(fit).suggestions."
         )
-    options = checked_options(None, alpha, None, None, period, looks)
-    report = diagnose(model, **options)
+    options = checked_options(None, alpha, None, None, period, looks, holidays, candidates)
+    report, explanation = by_looks(model, **options)
     steps = [["start", "start", model.name, np.nan, report.pvalue, True, ""]]
     failed: dict[Change, int] = {}  # with the count of changes kept by then
-    while len(steps) < max_fits and (suggestion := _next(model, report, failed, len(kept))):
+    while len(steps) < max_fits and (suggestion := _next(explanation, failed, kept)):
         changes, name, gain = [*kept, suggestion.change], "", np.nan
         remedy = backend_of(model).remedy(suggestion.change)
         step = [remedy.words if remedy else "", suggestion.kind]
         try:
             with silenced_warnings():  # the report notes what matters of them
-                trial_fit = backend_of(model).apply(fit, suggestion.change)
+                trial_fit = backend_of(model).apply(fit, suggestion.change, draft=True)
             trial = _searched(trial_fit, changes)
             name = f"{trial.name} of logs" if _logged(changes) else trial.name
             gain = _gain(_densities(model, kept), _densities(trial, changes), criterion)
             if gain > 0:
-                fit, model, report, kept = trial_fit, trial, diagnose(trial, **options), changes
+                report, explanation = by_looks(trial, **options)
+                fit, model, kept = trial_fit, trial, changes
                 steps.append([*step, name, gain, report.pvalue, True, ""])
                 continue
             reason = f"{_CRITERIA[criterion]} did not fall."
@@ -225,7 +238,17 @@ def improve(
         failed[suggestion.change] = len(kept)
         steps.append([*step, name, gain, np.nan, False, reason])
     table = pd.DataFrame(steps, columns=_COLUMNS).rename_axis("step")
-    return Improvement(fit, report, table, _changes=tuple(kept), _criterion=criterion)
+    with silenced_warnings():
+        fit = backend_of(model).finished(fit)
+    return Improvement(
+        fit,
+        report,
+        table,
+        _changes=tuple(kept),
+        _criterion=criterion,
+        _added=residuals_of(model).origin.added,
+        _candidates=offered or candidates is not None,
+    )
 
 
 def _searched(fit: Any, changes: Sequence[Change]) -> ModelAdapter:
@@ -235,18 +258,38 @@ def _searched(fit: Any, changes: Sequence[Change]) -> ModelAdapter:
 
 
 def _next(
-    model: ModelAdapter, report: DiagnosticReport, failed: Mapping[Change, int], stage: int
+    explanation: Explanation, failed: Mapping[Change, int], kept: Sequence[Change]
 ) -> Suggestion | None:
     """Return the first suggestion that can be applied. One that failed on an earlier fit waits."""
-    for each in sorted(report.suggestions, key=lambda each: each.change in failed):
-        if not each.arguments or failed.get(each.change) == stage:
+    model, waiting = explanation.model, []
+    garch = backend_of(model).remedy(AddGarch())
+    of_variance = residuals_of(model).volatile or (garch and garch.arguments)
+    for each in explanation.advice().suggestions if of_variance else explanation.in_the_mean():
+        if not each.arguments or failed.get(each.change) == len(kept):
             continue
-        if each.question is None and isinstance(each.change, AddEvent):
-            events = find_events(model, _UNASKED * report.alpha)
-            if each.change.time not in events["time"][events["isolated"]].tolist():
-                continue
-        return each
-    return None
+        if isinstance(each.change, AddEvent | AddDays | AddMonth) and each.gain < _WORTH:
+            continue
+        if isinstance(each.change, AddEvent) and not _is_sure(each, explanation, kept):
+            continue
+        if each.change not in failed:
+            return each
+        waiting.append(each)
+    return next(iter(waiting), None)
+
+
+def _is_sure(suggestion: Suggestion, explanation: Explanation, kept: Sequence[Change]) -> bool:
+    """Say whether an event is clear enough to be repaired with nobody looking."""
+    event, model = cast(AddEvent, suggestion.change), explanation.model
+    days = residuals_of(model).time.interval.days
+    if event.event == "level_shift":
+        if days <= 1 and event.age * days < _LONGEST_HOLIDAYS:
+            return False
+    elif sum(isinstance(each, AddEvent) for each in kept) >= _MOST_EVENTS:
+        return False
+    if suggestion.question is not None:
+        return True
+    events = find_events(model, _UNASKED * explanation.alpha)
+    return event.time in events["time"][events["isolated"]].tolist()
 
 
 def _logged(changes: Sequence[Change]) -> bool:
@@ -280,27 +323,6 @@ def _gain(before: tuple[Array, int], after: tuple[Array, int], criterion: str) -
     return float(2 * np.nansum(rises) + penalty(before[1]) - cost)
 
 
-def _own_regressors(held: Any, added: int, exog: Any, steps: int) -> list[Array]:
-    """Check the future values of the user's regressors, which come first of those `held`."""
-    count = 0 if held is None else pd.DataFrame(held).shape[1] - added
-    if exog is None and not count:
-        return []
-    if not count:
-        raise PortcheckError("The model has no regressors of yours. Leave exog out.")
-    wanted = (
-        f"exog must give the model's {count} regressor{'s' if count > 1 else ''} for {steps} rows"
-    )
-    if exog is None:
-        raise PortcheckError(f"{wanted}.")
-    names = list(pd.DataFrame(held).columns[:count])
-    if isinstance(exog, pd.DataFrame) and set(names) <= set(exog.columns):
-        exog = exog[names]
-    values = np.asarray(exog, dtype=float)
-    if values.ndim < 2 and 1 in (steps, count) and values.size == steps * count:
-        values = values.reshape(steps, count)
-    if values.shape != (steps, count) or not np.isfinite(values).all():
-        raise PortcheckError(f"{wanted}, with none missing, but has the shape {values.shape}.")
-    return list(values.T)
-
-
-register_adapter(Improvement, lambda result: _searched(result.fit, result._changes))
+register_adapter(
+    Improvement, lambda result: amended(_searched(result.fit, result._changes), added=result._added)
+)

@@ -45,6 +45,7 @@ def diagnose_many(
     tests: Tests = None,
     period: Period = None,
     looks: Iterable[Look] | Look = (),
+    holidays: Any = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Fit and diagnose many series, controlling the false discovery rate.
@@ -68,7 +69,7 @@ def diagnose_many(
         The columns of a long frame that hold forecasts or fitted values. Each is subtracted from
         the value column, and gets a row for each series. A "cutoff" column implies every other
         numeric one.
-    lags, null, tests, period, looks : optional
+    lags, null, tests, period, looks, holidays : optional
         As in `diagnose`.
     alpha : float, optional
         The false discovery rate.
@@ -103,7 +104,7 @@ def diagnose_many(
     unemp      True   202  ARIMA(1,0,0)
     infl       True   202  ARIMA(1,0,0)
     """
-    options = checked_options(lags, alpha, null, tests, period, looks)
+    options = checked_options(lags, alpha, null, tests, period, looks, holidays)
     check_jobs(n_jobs)
     if fit is not None and not callable(fit):
         raise TypeError(
@@ -116,7 +117,9 @@ def diagnose_many(
     labels = panel.labels
     if not len(labels):
         raise PortcheckError("data holds no series.")
-    batched = fit is None and null is None and tests is None and not options["looks"]
+    batched = (
+        fit is None and null is None and tests is None and not options["looks"] and holidays is None
+    )
     run = partial(_run_batch, fit=fit, options=options)
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}

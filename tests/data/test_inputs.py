@@ -80,7 +80,7 @@ BAD = [
 
 @pytest.mark.parametrize("name", CLEAN)
 def test_any_container_gives_the_answer_of_a_clean_array(name):
-    assert_allclose(pvalues(CLEAN[name], period=7), pvalues(WHOLE.astype(float), period=7))
+    assert_allclose(pvalues(CLEAN[name], period=1), pvalues(WHOLE.astype(float), period=1))
 
 
 @pytest.mark.parametrize("name", MISSING)

@@ -228,7 +228,7 @@ def test_several_series_have_no_events():
     events = events_of(VAR(noise(0, (100, 2))).fit(1))
     assert list(events) == ["time", "kind", "size", "pvalue", "isolated"]
     assert events.empty
-    assert describe(events) == []
+    assert not describe(events)
 
 
 @pytest.mark.parametrize(
@@ -247,14 +247,13 @@ def test_times_are_the_users_labels(index):
     assert event_rows(model, events).tolist() == [77]
 
 
-def test_sentences_name_isolated_events_and_count_the_rest():
+def test_the_events_that_no_cause_names_are_counted():
     rows = [
         (pd.Timestamp("1983-02-01"), "level_shift", -1234.5, 1e-6, True),
         (pd.Timestamp("1970-03-01 06:00"), "outlier", 0.4, 1e-3, False),
         (pd.Timestamp("1975-01-01"), "variance_break", 2.0, 0.04, False),
     ]
-    assert describe(pd.DataFrame(rows, columns=["time", "kind", "size", "pvalue", "isolated"])) == [
-        "A level shift at 1983-02-01 lowers the level by 1230.",
-        "report.events lists 2 more events, led by an outlier at 1970-03-01 06:00. Heavy tails or "
-        "volatility clustering could explain them.",
-    ]
+    events = pd.DataFrame(rows, columns=["time", "kind", "size", "pvalue", "isolated"])
+    assert "3 events, led by a level shift at 1983-02-01" in describe(events)
+    rest = describe(events, ["A level shift at 1983-02-01 lowers the level by 1,230"])
+    assert "2 more events, led by an outlier at 1970-03-01 06:00" in rest

@@ -12,6 +12,7 @@ import portcheck as pc
 from benchmarks import processes
 from benchmarks.power import advice
 from portcheck.adapters.residuals import without_startup
+from portcheck.data.time_index import Seasons
 from portcheck.diagnosis.questions import questions_for
 from portcheck.looks.samples import sample_of, sample_of_working
 from portcheck.model.working import WorkingModel
@@ -100,7 +101,7 @@ def test_an_unchanged_working_model_gives_the_looks_of_its_fit(name):
     seasons = pc.diagnose(model).seasons
     sample = sample_of(model, seasons)
     working = sample_of_working(WorkingModel.of(model), sample)
-    for question in questions_for(model, None, seasons).values():
+    for question in questions_for(model, None, Seasons(seasons)).values():
         own, found = (question.pvalue(question.examine(each)) for each in (sample, working))
         assert np.log(found) == pytest.approx(np.log(own), rel=0.1, abs=0.3)
 

@@ -98,7 +98,7 @@ def test_bias_and_scale_against_direct_sums():
 def test_each_fault_is_led_by_its_look(y, leading):
     report = AutoReg(y, 1).fit().diagnose(period=12)
     assert (report["mean"].pvalue < 0.01, report["mean"].leading) == (True, leading)
-    assert f"\n  {leading.replace('_', ' ')} " in str(report.summary())
+    assert f'\n"{leading.replace("_", " ")}' in report.summary().as_csv()
 
 
 def test_a_look_that_the_model_has_absorbed_drops_out():
@@ -156,11 +156,10 @@ def test_the_season_comes_from_the_dates(freq, n, seasons):
 
 def test_period_comes_before_the_model_and_the_model_before_the_dates():
     fit = AutoReg(dated(ar(120, 0.5), "MS"), 1, seasonal=True, period=4).fit()
-    assert "Season: 4, from the model" in str(fit.diagnose())
-    assert "Season: 3 and 6, as given" in str(fit.diagnose(period=[6, 3]))
+    assert (fit.diagnose().seasons, fit.diagnose(period=[6, 3]).seasons) == ((4, 12), (3, 6))
     assert fit.diagnose(period=1).seasons == ()
     assert "100 was left out" in fit.diagnose(period=100).notes[-1]
-    for bad in (0, 2.5, "12", range(2, 20)):
+    for bad in (0, 1.5, "12", range(2, 20)):
         with pytest.raises(pc.PortcheckError, match="period"):
             fit.diagnose(period=bad)
 

@@ -50,9 +50,9 @@ def test_a_look_and_the_verdict_hold_their_level(look):
 
 def test_a_look_finds_its_fault_and_words_the_first_suggestion():
     fit = fitted(0, effect=1.8)
-    report = fit.diagnose(looks=[Payday()])
+    report = fit.diagnose(looks=[Payday()], period=1)
     first = report.suggestions[0]
-    assert report.pvalue < 0.01 < fit.diagnose().pvalue
+    assert report.pvalue < 0.01 < fit.diagnose(period=1).pvalue
     assert (report["mean"].leading, first.kind, first.question) == ("payday", "regressor", "mean")
     assert Payday().suggest(None, None) in first.text
     assert "payday" in str(report)
@@ -87,7 +87,7 @@ def test_omitted_variables_are_a_look():
 
 
 def test_a_look_reaches_the_workflows_and_monte_carlo():
-    fit, options = fitted(0, effect=1.8), {"looks": [Payday()]}
+    fit, options = fitted(0, effect=1.8), {"looks": [Payday()], "period": 1}
     pvalue = fit.diagnose(**options).pvalue
     assert pc.compare({"a": fit}, **options)["pvalue"].item() == pytest.approx(pvalue)
     table = pc.diagnose_many([fit], **options)

@@ -40,7 +40,7 @@ def test_a_batch_gives_the_table_of_single_calls(frame, options):
 
 def test_only_series_that_need_care_are_left_to_single_calls(frame):
     rows = batched_rows(list(read_panel(frame, (None, None, None)).items), None, None, 0.05)
-    assert set(range(14)) - set(rows) == {9, 10, 11}
+    assert set(range(14)) - set(rows) == {8, 9, 10, 11}  # 8 shares its dates with none
 
 
 def test_a_mapping_of_arrays_and_series_is_batched_too(frame):

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from arch import univariate
 
-from portcheck.adapters.backend import Backend, changed_data
+from portcheck.adapters.added import NewData, named
+from portcheck.adapters.backend import Backend
+from portcheck.data.time_index import TimeIndex
+from portcheck.data.timeline import Timeline
 from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import AddRegressors, Change, Specification, TakeLogs, as_order
 from portcheck.numerics import Array
@@ -23,6 +26,7 @@ class ArchBackend(Backend):
     """The univariate models of arch."""
 
     results, takes = univariate.base.ARCHModelFixedResult, (TakeLogs, AddRegressors)
+    beside_lags = True
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -67,9 +71,22 @@ class ArchBackend(Backend):
     def _is_ar(self) -> bool:
         return isinstance(self.library, univariate.ARX)
 
-    def regressors(self) -> Array | None:
+    def regressors(self) -> dict[str, Array]:
         """Return `x` on the rows of the fit."""
-        return self.model.regressors()
+        x = self.model.regressors()
+        return {} if x is None else named(zip(self.library._x_names, x.T, strict=True))
+
+    def data_rows(self) -> Timeline:
+        """Include the rows before `first_obs` and from `last_obs`."""
+        library, own = self.library, self.own_regressors()
+        labels = library._y_series.index if library._is_pandas else None
+        rows = TimeIndex(len(library._y), labels).timeline()
+        known = dict(zip(own, np.asarray(library._x, dtype=float).T, strict=False)) if own else {}
+        return rows._replace(times=np.arange(len(library._y)) + 1 - self.rows, known=known)
+
+    def on_model_rows(self, columns: Array) -> Array:
+        """Keep the rows of the fit."""
+        return columns[:, self.model.sample]
 
     def exog_of(self, fit: Any) -> pd.DataFrame | None:
         """Return `x`, under its names."""
@@ -84,11 +101,10 @@ class ArchBackend(Backend):
         """The position of the first row to forecast."""
         return int(self.model.sample.stop)
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a new model to the same rows."""
         model, sample = fit.model, self.model.sample
-        y = model._y_original
-        y, x = changed_data(change, y, self.exog_of(fit), np.arange(len(y)) + 1 - sample.stop)
+        y, x = data(model._y_original, self.exog_of(fit))
         lags = options.get("lags", (list(self.spec.ar) or None) if self._is_ar else model.lags)
         constant = options.get("constant", model.constant or "mean" in options)
         kind: Any = type(model)

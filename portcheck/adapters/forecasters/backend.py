@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from portcheck.adapters.backend import Backend
 from portcheck.adapters.forecasters.libraries import is_a
 from portcheck.adapters.statsmodels.statespace_backend import ArimaBackend
+from portcheck.data.timeline import Timeline
 from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 from portcheck.model.changes import (
     AddRegressors,
@@ -16,6 +17,7 @@ from portcheck.model.changes import (
     Specification,
     arima_orders,
 )
+from portcheck.numerics import Array
 
 
 class ForecasterBackend(Backend):
@@ -43,6 +45,7 @@ class ForecasterBackend(Backend):
         core = inner(model)
         self.fit = fit
         self.core: Backend = core.core if isinstance(core, ForecasterBackend) else core
+        self.most_states = self.core.most_states
         super().__init__(model)
 
     @classmethod
@@ -58,6 +61,23 @@ class ForecasterBackend(Backend):
     def specification(self, model: Any) -> Specification:
         """Take that of the fit inside."""
         return self.core.spec
+
+    def regressors(self) -> dict[str, Array]:
+        """Take those of an ARIMA fit inside. A regression's may be features of the series."""
+        return self.core.regressors() if isinstance(self.core, ArimaBackend) else {}
+
+    def data_rows(self) -> Timeline:
+        """Take those of the fit inside, with this library's names for the regressors."""
+        rows = self.core.data_rows()
+        return (
+            rows._replace(known=self.own_regressors())
+            if len(rows.times) == len(self.model.endog)
+            else rows
+        )
+
+    def on_model_rows(self, columns: Array) -> Array:
+        """Do as the fit inside does."""
+        return self.core.on_model_rows(columns)
 
     def arima(self, spec: Specification) -> dict[str, Any]:
         """Return the orders and the trend, if the fit inside is ARIMA or SARIMAX."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portcheck.adapters.added import NewData
 from portcheck.adapters.fitted import naive, overall_mean, window_mean
 from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import (
@@ -134,7 +135,7 @@ class DartsBackend(ForecasterBackend):
             return "a trend, trend=ModelMode.ADDITIVE"
         return super().instead(change)
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a new model to the series that this one keeps, unless it had covariates."""
         fit = self.fit
         if fit.training_series is None or fit.uses_future_covariates or fit.uses_past_covariates:

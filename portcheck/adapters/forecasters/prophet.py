@@ -10,7 +10,8 @@ from portcheck.adapters.fitted import FittedValues
 from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import training_series, unfitted
 from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.changes import AddSeason, Change, Specification
+from portcheck.model.changes import AddHarmonics, AddSeason, Change, Specification
+from portcheck.model.effects import AddDays, AddYear
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
@@ -71,7 +72,7 @@ class ProphetBackend(ForecasterBackend):
     """Prophet, which has a trend, seasons and regressors, and no terms for correlation."""
 
     arma = seasonal = seasonal_arma = trending = "ARIMA"
-    regressors_as, regressions, passes_on = "add_regressor() or holidays", ("Prophet",), True
+    regressors_as, regressions, passes_on = "add_regressor()", ("Prophet",), True
     names = {"seasonal": "a fuller season", **dict.fromkeys(("ar", "trend"), "a freer trend")}
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
@@ -87,10 +88,30 @@ class ProphetBackend(ForecasterBackend):
             has = fit.seasonalities.get(name, {}).get("fourier_order", 0)
             if has < spec.season // 2:
                 arguments[f"{name}_seasonality"] = min(spec.season // 2, max(2 * has, 10))
+        if isinstance(spec.further, AddYear):
+            has = fit.seasonalities.get("yearly", {}).get("fourier_order", 0)
+            arguments["yearly_seasonality"] = max(spec.further.pairs, 2 * has)
         return arguments
 
+    def regressors(self) -> dict[str, Array]:
+        """Return those of `add_regressor`, in their own units."""
+        history = self.fit.history.drop_duplicates("ds").set_index("ds")
+        rows = history.reindex(residuals_of(self.model).time.labels)
+        return {
+            name: rows[name].fillna(0.0).to_numpy(float) * scale["std"] + scale["mu"]
+            for name, scale in self.fit.extra_regressors.items()
+        }
+
     def instead(self, change: Change) -> str | None:
-        """Give a season in days."""
+        """Give holidays in the library's own forms, and a season in days."""
+        if isinstance(change, AddDays) and change.kind == "holiday":
+            if change.given and change.given.country:
+                return f'add_country_holidays("{change.given.country}")'
+            other = "" if change.given else ", or add_country_holidays()"
+            return f"their dates in Prophet(holidays=...){other}"
+        if isinstance(change, AddHarmonics):
+            days = residuals_of(self.model).time.days_in(change.period)
+            return f'add_seasonality("season", {days:.5g}, fourier_order={change.pairs})'
         if not isinstance(change, AddSeason):
             return None if change.kind in ("ma", "seasonal") else super().instead(change)
         if self._named(change.period):

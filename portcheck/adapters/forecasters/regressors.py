@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.fitted import FittedValues
-from portcheck.adapters.statsmodels.regression import least_squares
 from portcheck.adapters.statsmodels.weighted import LinearAdapter
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import least_squares
 
 _NOT_LEAST_SQUARES = (
     "This fit is not one of least squares on this series alone, so the p-values make no allowance "

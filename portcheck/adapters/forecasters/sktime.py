@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portcheck.adapters.added import NewData
 from portcheck.adapters.fitted import naive, overall_mean, window_mean
 from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import (
@@ -154,7 +155,7 @@ class SktimeBackend(ForecasterBackend):
                 arguments["strategy"] = "drift"
         return {name: value for name, value in arguments.items() if name in has}
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a clone to the data that the forecaster keeps."""
         if getattr(fit := self.fit, "_cur_y", None) is None:
             return None

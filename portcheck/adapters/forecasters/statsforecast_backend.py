@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portcheck.adapters.backend import changed_data, forecast_frame
+from portcheck.adapters.added import NewData
+from portcheck.adapters.backend import forecast_frame
 from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import is_a
 from portcheck.adapters.smoothing import SmoothingBackend
@@ -68,15 +69,16 @@ class StatsforecastBackend(ForecasterBackend):
             return "a drift, as in RandomWalkWithDrift"
         return super().instead(change)
 
-    def regressors(self) -> Array | None:
+    def regressors(self) -> dict[str, Array]:
         """Return ARIMA's regressors, less any drift."""
-        coefficients = self.fit.model_["coef"] if self.takes else ()
-        count = sum(name.startswith("ex_") for name in coefficients)
-        return self.fit.model_["xreg"][:, -count:] if count else None
+        x = self.exog_of(self.fit)
+        return {} if x is None else {f"x{number}": each for number, each in enumerate(x.T, 1)}
 
     def exog_of(self, fit: Any) -> Array | None:
         """Return the regressors that the model was given."""
-        return self.regressors()
+        coefficients = self.fit.model_["coef"] if self.takes else ()
+        count = sum(name.startswith("ex_") for name in coefficients)
+        return self.fit.model_["xreg"][:, -count:] if count else None
 
     def _arima(self, spec: Specification) -> dict[str, Any]:
         """Return ARIMA's arguments. It takes whole orders, and skips a lag by fixing it at zero."""
@@ -100,11 +102,11 @@ class StatsforecastBackend(ForecasterBackend):
         }
         return {"order": (p, spec.diff, q), **seasonal, **trend, "fixed": fixed or None}
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a new model, and leave the dates with its results, as the library keeps none."""
         from statsforecast.models import ARIMA, AutoETS
 
-        fit, (y, x) = self.fit, changed_data(change, self.model.endog, self.regressors())
+        fit, (y, x) = self.fit, data(self.model.endog, self.exog_of(fit))
         kept = {"alias": fit.alias, "prediction_intervals": fit.prediction_intervals}
         searches = is_a(fit, "AutoARIMA") and set(options) <= {"season_length"}
         if is_a(fit, "AutoETS"):

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel, ETSResults
 
+from portcheck.adapters.added import NewData
 from portcheck.adapters.backend import TWO_STEPS, forecast_frame
 from portcheck.adapters.library import (
     LibraryAdapter,
@@ -43,7 +44,7 @@ class EtsBackend(SmoothingBackend):
         relative = 'arch_model(fit.resid, mean="Zero", rescale=True{})'
         self.garch = relative if model.form[0] == "M" else TWO_STEPS.format("fit.resid")
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit by maximum likelihood. Known initial states are kept if the components are."""
         model, method = fit.model, fit.model.initialization_method
         if method == "known" and options.keys() & {"trend", "seasonal"}:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import boxcox
 from statsmodels.tsa.holtwinters import ExponentialSmoothing, HoltWintersResults
 
+from portcheck.adapters.added import NewData
 from portcheck.adapters.library import require_data, row_labels
 from portcheck.adapters.smoothing import Bound, SmoothingAdapter, SmoothingBackend, between
 from portcheck.adapters.statsmodels.backend import calendar_options
@@ -35,7 +36,7 @@ class HoltWintersBackend(SmoothingBackend):
         del arguments["error"]
         return arguments | ({"use_boxcox": 0.0} if spec.logged != self.spec.logged else {})
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit again, estimating every weight and initial state."""
         own = self.arguments(self.spec) | {"use_boxcox": fit.model._use_boxcox}
         options = own | calendar_options(fit.model) | options

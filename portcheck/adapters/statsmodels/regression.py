@@ -27,6 +27,7 @@ from portcheck.model.arma_form import LeastSquaresFit
 from portcheck.model.traits import Traits, written_lags
 from portcheck.numerics import Array
 from portcheck.numerics.arma import with_changed_errors
+from portcheck.numerics.correlations import least_squares
 
 # Beyond this ratio of level to spread, a lag and the constant are collinear to rounding error.
 _HIGHEST_LEVEL = 1e5
@@ -41,7 +42,11 @@ class RegressionAdapter(LibraryAdapter, LeastSquaresFit):
         The regressors, one row for each row of `endog`.
     lag_columns : dict
         The lag of each column that is a lag of the series. The others are held fixed.
+    terms : int
+        How many of the first columns are the library's own deterministic terms.
     """
+
+    terms = 0
 
     def __init__(self, fit: Any) -> None:
         model = fit.model
@@ -54,6 +59,7 @@ class RegressionAdapter(LibraryAdapter, LeastSquaresFit):
         self.design = self.design[:, kept] if selected else self.design
         startup = 0 if plain else len(y) - len(model._x)
         self.lag_columns = _find_lags(y, self.design, startup)
+        self.terms = 0 if plain else model._deterministics.in_sample().shape[1]
         self.estimated = not getattr(fit, "_summary_text", "")  # apply() leaves its remark there
         # AutoReg's own `resid` raises on a RangeIndex that does not start at 0.
         residuals = (
@@ -105,8 +111,7 @@ class RegressionAdapter(LibraryAdapter, LeastSquaresFit):
         if isinstance(model, OLS):
             others = np.delete(self.design[self._rows], list(self.lag_columns), axis=1)
             return not np.diff(others, 2, axis=0).any()  # constants and straight lines
-        deterministic = model._deterministics.in_sample().shape[1]
-        return bool(deterministic + len(self.lag_columns) == self.design.shape[1])
+        return bool(self.terms + len(self.lag_columns) == self.design.shape[1])
 
     def design_for(self, y: Array) -> Array:
         """Return the regressors of each row of `y`."""
@@ -142,12 +147,6 @@ class RegressionAdapter(LibraryAdapter, LeastSquaresFit):
         coefficients = least_squares(design, values) if self.estimated else self.params[:-1]
         variance = np.mean(np.square(values - design @ coefficients))
         return self.refitted(y, np.append(coefficients, variance))
-
-
-def least_squares(design: Array, values: Array) -> Array:
-    """Return the coefficients of one or several series, whatever the units of the regressors."""
-    sizes = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
-    return (np.linalg.lstsq(design / sizes, values, rcond=None)[0].T / sizes).T
 
 
 def level_warnings(y: Array) -> tuple[str, ...]:

@@ -10,7 +10,8 @@ from statsmodels.tsa.ar_model import AutoReg, AutoRegResults
 from statsmodels.tsa.ardl import ARDL
 from statsmodels.tsa.deterministic import DeterministicProcess, Seasonality, TimeTrend
 
-from portcheck.adapters.backend import ON_SHOCKS, changed_data, forecast_frame
+from portcheck.adapters.added import NewData, named
+from portcheck.adapters.backend import ON_SHOCKS, forecast_frame
 from portcheck.adapters.statsmodels.backend import StatsmodelsBackend, trend_argument
 from portcheck.model.changes import AddRegressors, AddSeason, Change, Specification, as_order
 from portcheck.numerics import Array
@@ -21,7 +22,7 @@ _ROBUST_OPTIONS = ("maxlags", "use_correction", "groups", "time", "scale")
 class OlsBackend(StatsmodelsBackend):
     """OLS, which can take further regressors."""
 
-    results = RegressionResults
+    results, beside_lags = RegressionResults, True
 
     def specification(self, model: Any) -> Specification:
         """Find a constant and a trend in the design matrix."""
@@ -39,25 +40,25 @@ class OlsBackend(StatsmodelsBackend):
             return f"AR terms for the errors, ARIMA(y, exog=x, order={order})"
         return super().instead(change)
 
-    def regressors(self) -> Array:
-        """Return the design matrix."""
-        return self.model.design
-
-    def data(self, fit: Any, change: Change) -> tuple[Any, Any]:
-        """Return the changed data. A regressor in time skips the rows that were dropped."""
-        y, x, kept = (
-            fit.model.data.orig_endog,
-            fit.model.data.orig_exog,
-            ~np.isnan(self.model.endog),
+    def regressors(self) -> dict[str, Array]:
+        """Return the design matrix, less the lags of the series and the library's own terms."""
+        model = self.model
+        pairs = enumerate(zip(model.param_names, model.design.T, strict=False))
+        return named(
+            pair for at, pair in pairs if at >= model.terms and at not in model.lag_columns
         )
-        times = np.arange(1 - len(kept), 1)
-        return changed_data(change, y, x, times if len(y) == len(kept) else times[kept])
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def data(self, fit: Any, data: NewData) -> tuple[Any, Any]:
+        """Return the changed data. A regressor in time skips the rows that were dropped."""
+        y, x = fit.model.data.orig_endog, fit.model.data.orig_exog
+        kept = ~np.isnan(self.model.endog)
+        return data(y, x) if len(y) == len(kept) else data(y, x, kept)
+
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit by least squares, with the same robust covariance."""
         given = getattr(fit, "cov_kwds", None) or {}
         robust = {name: given[name] for name in _ROBUST_OPTIONS if name in given} or None
-        return OLS(*self.data(fit, change)).fit(
+        return OLS(*self.data(fit, data)).fit(
             cov_type=fit.cov_type, cov_kwds=robust, use_t=fit.use_t
         )
 
@@ -65,30 +66,33 @@ class OlsBackend(StatsmodelsBackend):
 class WlsBackend(OlsBackend):
     """WLS, whose weights would not suit logs."""
 
-    takes, garch = (AddRegressors,), ON_SHOCKS
+    takes, garch, beside_lags = (AddRegressors,), ON_SHOCKS, False
     elsewhere = {"log": "weights that fall with the square of the level"}
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit with the same weights."""
-        return WLS(*self.data(fit, change), fit.model.weights).fit()
+        return WLS(*self.data(fit, data), fit.model.weights).fit()
 
 
 class GlsarBackend(OlsBackend):
     """GLSAR."""
 
     garch, names = ON_SHOCKS, {"ar": "iterative_fit() with more AR terms"}
+    beside_lags = False
+
+    def regressors(self) -> dict[str, Array]:
+        """Return the design matrix."""
+        return named(zip(self.model.param_names, self.model.design.T, strict=False))
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the order of the errors."""
         return {"rho": max(spec.ar, default=0)}
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Estimate rho, unless it was given and stays."""
         if options or self.model.fitdf:
-            return GLSAR(
-                *self.data(fit, change), options.get("rho", fit.model.order)
-            ).iterative_fit()
-        return GLSAR(*self.data(fit, change), fit.model.rho).fit()
+            return GLSAR(*self.data(fit, data), options.get("rho", fit.model.order)).iterative_fit()
+        return GLSAR(*self.data(fit, data), fit.model.rho).fit()
 
 
 class AutoRegBackend(OlsBackend):
@@ -102,9 +106,9 @@ class AutoRegBackend(OlsBackend):
         season = {"seasonal": True, "period": spec.season} if spec.season else {}
         return {"lags": as_order(spec.lags), "trend": trend, **season}
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit by least squares."""
-        model, data = fit.model, fit.model.data
+        model, given = fit.model, fit.model.data
         own = {name: getattr(model, name) for name in ("trend", "seasonal", "period")}
         options = {"lags": model.ar_lags, **own, **options}
         longest = np.max(options["lags"] or 0)
@@ -113,10 +117,10 @@ class AutoRegBackend(OlsBackend):
         if model._user_deterministic:
             options |= _joined_terms(model.deterministic, options)
         if isinstance(model, ARDL):
-            y, fixed = changed_data(change, data.orig_endog, data.orig_fixed)
-            new = ARDL(y, exog=data.orig_exog, order=model.dl_lags or None, fixed=fixed, **options)
+            y, fixed = data(given.orig_endog, given.orig_fixed)
+            new = ARDL(y, exog=given.orig_exog, order=model.dl_lags or None, fixed=fixed, **options)
         else:
-            y, x = changed_data(change, data.orig_endog, data.orig_exog)
+            y, x = data(given.orig_endog, given.orig_exog)
             new = AutoReg(y, exog=x, **options)
         return new.fit(use_t=fit.use_t)
 

@@ -88,6 +88,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         )
         given = [*map(str, model.param_names), "sigma2"]  # which a concentrated model lacks
         self.param_names = [given[index] for index in np.flatnonzero(self.free)]
+        self.exog_names = [] if model.exog is None else np.ravel(model.exog_names).tolist()
         self._verify(fit)
         if not self.estimated and "different dataset" in fit.cov_kwds.get("description", ""):
             self.keep_covariance(fit.cov_params_default)

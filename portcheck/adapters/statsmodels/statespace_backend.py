@@ -8,7 +8,8 @@ import pandas as pd
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
-from portcheck.adapters.backend import TWO_STEPS, changed_data, forecast_frame
+from portcheck.adapters.added import NewData, named, record
+from portcheck.adapters.backend import MOST_STATES, TWO_STEPS, forecast_frame
 from portcheck.adapters.statsmodels.backend import (
     StatsmodelsBackend,
     calendar_options,
@@ -16,11 +17,15 @@ from portcheck.adapters.statsmodels.backend import (
     trend_argument,
 )
 from portcheck.adapters.statsmodels.kalman import forgotten_options
+from portcheck.data.timeline import Timeline
 from portcheck.errors import RefitError
+from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Change, Specification, TakeLogs, arima_orders
 from portcheck.numerics import Array
 
 _ITERATIONS = 200
+# Where a draft keeps the `cov_type` that the user chose.
+_COVARIANCE = "deferred_cov_type"
 # The error, in standard deviations, that a diffuse start of finite variance may leave.
 _DIFFUSE_ERROR = 0.2
 
@@ -28,7 +33,7 @@ _DIFFUSE_ERROR = 0.2
 class StateSpaceBackend(StatsmodelsBackend):
     """What the state-space models share."""
 
-    results, forecasts = MLEResults, True
+    results, forecasts, most_states = MLEResults, True, MOST_STATES
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -36,9 +41,12 @@ class StateSpaceBackend(StatsmodelsBackend):
         series = "pd.Series(fit.resid).dropna()" if np.isnan(model.endog).any() else "fit.resid"
         self.garch = TWO_STEPS.format(f"{series}[{model.startup}:]" if model.startup else series)
 
-    def regressors(self) -> Array | None:
-        """Return `exog`."""
-        return self.model.library_model.exog
+    def regressors(self) -> dict[str, Array]:
+        """Return `exog`, without the trend that ARIMA puts in front of it."""
+        model = self.model.library_model
+        columns = () if model.exog is None else model.exog.T
+        pairs = [*zip(self.model.exog_names, columns, strict=True)]
+        return named(pairs[model.k_trend if isinstance(model, ARIMA) else 0 :])
 
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean and its interval."""
@@ -49,6 +57,13 @@ class StateSpaceBackend(StatsmodelsBackend):
         """Return the fit without its labels, which statsmodels might not continue."""
         return self.model.library_model.filter(self.model.all_params, cov_type="none")
 
+    def finished(self, draft: Any) -> Any:
+        """Add the smoother and the standard errors, which take a pass for each parameter."""
+        if _COVARIANCE not in (getattr(draft, "mle_settings", None) or {}):
+            return draft
+        record(new := self.estimate(draft, draft.model, np.asarray(draft.params)), self.added)
+        return new
+
     def estimate(self, fit: Any, model: Any, start: Array | None = None) -> Any:
         """Fit a new model by maximum likelihood, with the fit's own optimiser and fixed values."""
         settings = getattr(fit, "mle_settings", None) or {}
@@ -57,13 +72,20 @@ class StateSpaceBackend(StatsmodelsBackend):
             "maxiter": max(settings.get("maxiter", 0), _ITERATIONS),
             "disp": False,
         }
-        if start is not None and model.k_ar != model.k_ar_params:
-            # With skipped lags statsmodels does not keep to stationary values, and its first step
-            # can land where it gives a likelihood of one. `start` is the maximum already.
+        if start is not None:
+            # It is the maximum already. statsmodels' search would take a pass of the filter for
+            # each parameter at each step, and with skipped lags can leave the stationary models.
             search |= {"method": "lbfgs", "pgtol": np.inf}
         options = {"method_kwargs": search} if isinstance(model, ARIMA) else search
         with model.fix_params(fixed_values(fit, model)):
-            new = model.fit(start, cov_type=fit.cov_type, **options)
+            if self.draft and start is not None:
+                new = model.filter(start, cov_type="none")
+                new.mle_retvals, new.mle_settings = (
+                    {"converged": True},
+                    {_COVARIANCE: fit.cov_type} | settings,
+                )
+            else:
+                new = model.fit(start, cov_type=settings.get(_COVARIANCE, fit.cov_type), **options)
         if not (np.isfinite(new.llf) and new.llf):
             raise RefitError("statsmodels' optimiser left the stationary models. Try fewer lags.")
         return new
@@ -113,6 +135,19 @@ class ArimaBackend(StateSpaceBackend):
         """The position of the first row to forecast."""
         return super().rows + self._lost
 
+    def data_rows(self) -> Timeline:
+        """Include the rows that simple differencing took. It leaves the regressors unknown."""
+        if not self._lost:
+            return super().data_rows()
+        return residuals_of(self.model).time.timeline(np.arange(1 - self.rows, 1))
+
+    def on_model_rows(self, columns: Array) -> Array:
+        """Difference the columns, if the series has been."""
+        spans = [1] * self.spec.diff + [self.spec.period] * self.spec.seasonal_diff
+        for span in spans if self._lost else ():
+            columns = columns[:, span:] - columns[:, :-span]
+        return columns
+
     def filtered(self, fit: Any) -> Any:
         """Return the fit without its labels, and of the series itself, not of its differences."""
         if not self._lost:
@@ -128,7 +163,7 @@ class ArimaBackend(StateSpaceBackend):
         )
         return whole.filter(np.asarray(fit.params), cov_type="none")
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Clone the model with other orders or data."""
         model, options["trend"] = fit.model, self.trend(change.on(self.spec))
         options |= forgotten_options(model)
@@ -136,7 +171,7 @@ class ArimaBackend(StateSpaceBackend):
         for kind, flag in (("ar", "enforce_stationarity"), ("ma", "enforce_invertibility")):
             if any(name.startswith(f"{kind}.") for name in fit.fixed_params):
                 options[flag] = False
-        y, exog = changed_data(change, model.orig_endog, self.exog_of(fit))
+        y, exog = data(model.orig_endog, self.exog_of(fit))
         new = type(model)(y, exog, **model._get_init_kwds() | calendar_options(model) | options)
         # statsmodels' starting variance is the same in any units, which biases a large series' fit.
         deviation, prior = np.sqrt(self.model.variance.min()), new.ssm.initial_variance
@@ -172,10 +207,10 @@ class ComponentsBackend(StateSpaceBackend):
             arguments["level"] = "local level"
         return arguments
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Clone the model with other components or data."""
         model = fit.model
-        y, exog = changed_data(change, model.data.orig_endog, model.data.orig_exog)
+        y, exog = data(model.data.orig_endog, model.data.orig_exog)
         if "level" in options:
             flags = ("irregular", "trend", "stochastic_level", "stochastic_trend")
             options |= dict.fromkeys(flags, False)

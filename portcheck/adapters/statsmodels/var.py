@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
-from portcheck.adapters.backend import changed_data
+from portcheck.adapters.added import NewData, named
 from portcheck.adapters.library import LibraryAdapter, require_reproduced, row_labels
 from portcheck.adapters.statsmodels.backend import (
     StatsmodelsBackend,
@@ -16,13 +16,14 @@ from portcheck.adapters.statsmodels.backend import (
     trend_argument,
     trend_powers,
 )
-from portcheck.adapters.statsmodels.regression import closed_gap_warnings, least_squares
+from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.changes import Change, Specification
 from portcheck.model.traits import Traits
 from portcheck.model.vector import VectorAdapter
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import least_squares
 from portcheck.numerics.shocks import Estimation
 from portcheck.numerics.vector_shocks import system_estimation
 
@@ -40,13 +41,16 @@ class VarBackend(StatsmodelsBackend):
         """Return the order and the trend."""
         return {"maxlags": max(spec.lags, default=0), "trend": trend_argument(spec.trend)}
 
-    def regressors(self) -> Array:
+    def regressors(self) -> dict[str, Array]:
         """Return the trend and the exogenous regressors."""
-        return self.model.fixed
+        columns = np.pad(
+            self.model.fixed.T, [(0, 0), (len(self.model.endog) - len(self.model.fixed), 0)]
+        )
+        return named(enumerate(columns))
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit by least squares."""
-        y, x = changed_data(change, fit.model.data.orig_endog, fit.model.data.orig_exog)
+        y, x = data(fit.model.data.orig_endog, fit.model.data.orig_exog)
         return VAR(y, x, **calendar_options(fit.model)).fit(**self.arguments(self.spec) | options)
 
 

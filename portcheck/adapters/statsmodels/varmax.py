@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.varmax import VARMAX, VARMAXResults
 
-from portcheck.adapters.backend import changed_data
+from portcheck.adapters.added import NewData
 from portcheck.adapters.library import (
     LibraryAdapter,
     convergence_warnings,
@@ -42,9 +42,9 @@ class VarmaxBackend(VarBackend):
         order = max(spec.lags, default=0), len(self.spec.ma)
         return {"order": order, "trend": trend_argument(spec.trend)}
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit by maximum likelihood."""
-        y, x = changed_data(change, fit.model.data.orig_endog, fit.model.data.orig_exog)
+        y, x = data(fit.model.data.orig_endog, fit.model.data.orig_exog)
         return VARMAX(y, **(self.model.options | options | {"exog": x})).fit(disp=False)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.vector_ar.vecm import VECM, VECMResults
 
-from portcheck.adapters.backend import changed_data
+from portcheck.adapters.added import NewData
 from portcheck.adapters.library import refitting, row_labels
 from portcheck.adapters.statsmodels.backend import StatsmodelsBackend
 from portcheck.adapters.statsmodels.var import VarAdapter
@@ -43,9 +43,9 @@ class VecmBackend(StatsmodelsBackend):
             "deterministic": terms,
         }
 
-    def refit(self, fit: Any, change: Change, options: dict[str, Any]) -> Any:
+    def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit by reduced-rank regression."""
-        y, x = changed_data(change, fit.model.data.orig_endog, fit.exog)
+        y, x = data(fit.model.data.orig_endog, fit.exog)
         exog = {"exog": None if x is None else np.asarray(x)}
         return VECM(y, **(self.model.options | options | exog)).fit()
 

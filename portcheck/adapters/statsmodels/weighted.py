@@ -16,7 +16,6 @@ from portcheck.adapters.statsmodels.regression import (
     _find_lags,
     _ols_sample,
     closed_gap_warnings,
-    least_squares,
     level_warnings,
 )
 from portcheck.adapters.statsmodels.regression_backend import GlsarBackend, WlsBackend
@@ -26,6 +25,7 @@ from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 from portcheck.numerics.arma import with_changed_errors
+from portcheck.numerics.correlations import least_squares
 
 
 class LinearAdapter(RegressionAdapter):

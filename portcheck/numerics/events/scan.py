@@ -10,10 +10,10 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import dot
+from portcheck.numerics.correlations import convolve, dot
 
 KINDS = ("outlier", "level_shift", "temporary_change", "variance_break")
 OUTLIER, SHIFT, TEMPORARY, BREAK = range(4)
@@ -40,15 +40,6 @@ def shapes(kinds: Array, rows: Array, length: int) -> Array:
     """Return what each event of size one adds to the series."""
     since = np.arange(length) - rows[:, None]
     return _SHAPES[kinds[:, None], np.minimum(np.maximum(since, -1), _SHAPES.shape[1] - 2)]
-
-
-def _convolve(first: Array, second: Array) -> Array:
-    """Convolve along time from a zero start, keeping the length of `first`."""
-    length = first.shape[-1]
-    if second.shape[-1] == 1:
-        return first if (second == 1).all() and second.ndim == 1 else first * second
-    size = fft.next_fast_len(length + second.shape[-1], real=True)
-    return fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[..., :length]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +78,14 @@ class Design:
     def columns(self, kinds: Array, rows: Array, series: Array) -> Array:
         """Return the regressor of one event for each of some series, off the basis."""
         moved = shapes(kinds, rows, len(self.observed))
-        moved = _convolve(moved, self.response) if self.exact is None else self.exact(moved)
+        moved = convolve(moved, self.response) if self.exact is None else self.exact(moved)
         return _off(moved * _of(self.weights, series), _of(self.basis, series))
 
     def products(self, values: Array, weights: Array) -> Array:
         """Multiply by the regressor of every kind and date, in one reverse pass for each kind."""
         from scipy.signal import lfilter
 
-        pulses = _convolve((values * weights)[..., ::-1], self.response)
+        pulses = convolve((values * weights)[..., ::-1], self.response)
         products = np.empty((*pulses.shape[:-1], len(self.kinds), pulses.shape[-1]))
         for index, decay in enumerate(DECAYS[list(self.kinds)]):
             if decay == 1:
@@ -111,10 +102,10 @@ class Design:
         angle between the regressors of neighbouring dates.
         """
         length, kinds = len(self.observed), np.array(self.kinds)
-        moved = _convolve(shapes(kinds, 0 * kinds, length), self.response)
+        moved = convolve(shapes(kinds, 0 * kinds, length), self.response)
         squared, lagged = np.square(self.weights)[:, None, ::-1], moved[:, 1:] * moved[:, :-1]
-        whole = _convolve(squared, np.square(moved))[..., ::-1]
-        squares, cross = whole.copy(), _convolve(squared, lagged)[..., -2::-1]
+        whole = convolve(squared, np.square(moved))[..., ::-1]
+        squares, cross = whole.copy(), convolve(squared, lagged)[..., -2::-1]
         for first in range(0, self.basis.shape[1], _BLOCK):
             fitted = self.products(self.basis[:, first : first + _BLOCK], self.weights[:, None])
             squares -= np.square(fitted).sum(axis=1)

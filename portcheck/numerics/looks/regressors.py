@@ -89,3 +89,9 @@ def unexplained(regressors: Any, basis: Array | None) -> tuple[Any, Array]:
         left = left if isinstance(regressors, Chunked) else left[..., :]
     parts = map(left.make, left.stretches()) if isinstance(left, Chunked) else [left]
     return left, np.asarray(sum(dot(part, part).sum(axis=-1) for part in parts) > count / 2)
+
+
+def effective_rows(regressors: Array) -> Array:
+    """Return the number of equal values that would have each regressor's kurtosis."""
+    squares = np.square(regressors)
+    return np.square(squares.sum(axis=-1)) / np.maximum(dot(squares, squares), np.finfo(float).tiny)

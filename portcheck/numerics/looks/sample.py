@@ -18,7 +18,7 @@ from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.looks.regressors import unexplained
 from portcheck.numerics.looks.sums import Sums, product_excess
 from portcheck.numerics.shocks import Estimation, Shocks
-from portcheck.numerics.transforms import LEVELS, Pair, Transform
+from portcheck.numerics.transforms import LEVELS, Pair, Transform, normal_scores
 
 # The skewness of a sum of independent products beyond which it is far from normal.
 _SKEWED = 1.0
@@ -123,6 +123,12 @@ class Sample:
         """The same sample with its largest shocks cut down."""
         return replace(self, shocks=_Clipped(self), _known={})
 
+    @cached_property
+    def ranked(self) -> "Sample":
+        """The same sample with normal scores for shocks, of which even a short sum is normal."""
+        shocks = Shocks(normal_scores(self.shocks.eta), self.shocks.grid)
+        return replace(self, shocks=shocks, estimation=None, _known={})
+
     def lagged(self, pair: Pair, lags: int, errors: str) -> Sums:
         """Return the sums of F(t) G(t-k) for k = 1..lags.
 
@@ -184,7 +190,9 @@ class Sample:
         """Return the terms and sums for an orthonormal basis of what the model lacks of x."""
         own = self.fixed if self.estimation is None else self.estimation.location.T
         own = own if now == "level" else np.ones((1, self.nobs))
-        sizes = np.sqrt(dot(regressors, regressors))[:, None]
+        # A large mean must not hide what varies about it.
+        spread, largest = regressors.std(axis=1), np.abs(regressors).max(axis=1)
+        sizes = math.sqrt(self.nobs) * np.where(spread > 1e-12 * largest, spread, largest)[:, None]
         left = regressors / np.where(sizes > 0, sizes, 1.0)
         for _ in range(0 if own is None else 2):  # once more, for what rounding leaves
             left = unexplained(left, orthonormal(np.asarray(own)))[0]

@@ -1,0 +1,62 @@
+"""Tables of regressors that a user gives, and the rows of them that belong to a series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portcheck.data.dates import as_dates
+from portcheck.data.frames import as_frame
+from portcheck.data.timeline import Timeline
+from portcheck.errors import OptionError
+from portcheck.numerics import Array
+
+
+def read_table(given: Any, what: str) -> pd.DataFrame:
+    """Return regressors from any container as pandas' frame, with any one date column as its index."""
+    try:
+        frame = pd.DataFrame(given) if (frame := as_frame(given)) is None else frame
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"{what} must be a frame, with a regressor a column. {error}") from error
+    if not (frame.size and frame.columns.is_unique):
+        raise OptionError(f"{what} must have rows, and columns whose names differ.")
+    dated = [
+        name
+        for name, column in frame.items()
+        if column.dtype.kind in "MO" and _dates(column) is not None
+    ]
+    return frame.set_index(dated[0]) if len(dated) == 1 else frame
+
+
+def numbers(column: pd.Series, what: str) -> Array:
+    """Return a column as floats, with NaN where a value is missing."""
+    column = column.infer_objects()
+    if (
+        column.dtype.kind not in "biuf"
+        or np.isinf(values := column.to_numpy(float, na_value=np.nan)).any()
+    ):
+        raise OptionError(f"{what} must hold finite numbers. For categories, use pd.get_dummies.")
+    return values
+
+
+def rows_by_date(labels: pd.Index, rows: Timeline) -> Array | None:
+    """Return the position of each row's date among `labels`, or -1; None unless both have dates."""
+    if rows.dates is None or (dates := _dates(labels)) is None:
+        return None
+    keys = [
+        each if dates.tz and rows.dates.tz else each.tz_localize(None)
+        for each in (dates, rows.dates)
+    ]
+    if months := rows.interval.months:  # whichever day labels them
+        shifted = (each + pd.Timedelta(days=rows.interval.shift) for each in keys)
+        keys = [(12 * each.year + each.month - 1) // months for each in shifted]
+    if not keys[0].is_unique:
+        raise OptionError(
+            f"The regressors have several rows for one {rows.interval.unit} of the series."
+        )
+    return keys[0].get_indexer(keys[1])
+
+
+def _dates(labels: Any) -> pd.DatetimeIndex | None:
+    dates = None if labels.dtype.kind == "m" else as_dates(pd.Index(labels))
+    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates

@@ -1,0 +1,253 @@
+"""Looks at special days: those that recur each year or each month, and the user's holidays."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from portcheck.data import days as calendar
+from portcheck.data.days import Beside, Days, Family, Observed, Rule
+from portcheck.data.holidays import Holiday
+from portcheck.data.timeline import YEAR
+from portcheck.errors import OptionError
+from portcheck.looks.calendar import FOUR_MONTHS, days_spanned
+from portcheck.looks.day_search import DaySearch, Found, daytime
+from portcheck.looks.effects import IMITATED, LEAST, Effect, model_rows, step_for
+from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting
+from portcheck.looks.samples import FitSample
+from portcheck.model.adapter import residuals_of
+from portcheck.model.effects import AddDays
+from portcheck.model.linearised import on_all_rows, pulse_response
+from portcheck.numerics import Array
+from portcheck.numerics.correlations import convolve
+from portcheck.numerics.looks.days import clearest_rules, pulse_scores, ranked_within
+from portcheck.reporting.figure import Against
+from portcheck.reporting.result import TestResult
+from portcheck.reporting.summary import amount, listed
+
+# A rule needs this many days, so that neither one outlier nor two can make it.
+_FEWEST = 3
+# The rules that go on from the scan to the exact search, and the days that a summary names.
+_SHORTLIST, _MOST_NAMED = 60, 4
+# A date with this part of the largest effect may be a public holiday. From a Sunday that can move to
+# the Monday, and from a Saturday to the Friday or the Monday.
+_MAJOR, _OBSERVED = 2 / 3, ((6, 1), (5, -1), (5, 2))
+_HOLIDAYS = "the holidays"
+
+
+def looks(setting: Setting) -> Iterator[Look]:
+    """Yield the searches of the year and of the month, for days and shorter steps."""
+    fit = residuals_of(setting.model)
+    if not (setting.seasons.dated and fit.dimension == 1 and fit.time.interval.days <= 1):
+        return
+    if (span := days_spanned(setting)) >= FOUR_MONTHS:
+        scan = DayScan(setting)
+        if span > (_FEWEST - 1) * YEAR + 1:
+            yield Recurring("recurring_days", 0.6, scan, yearly=True)
+        yield Recurring("day_of_month", 0.3, scan, yearly=False)
+
+
+class DayScan:
+    """The t ratio of a pulse on each tested day. Within a day, the pulse peaks in the daytime."""
+
+    def __init__(self, setting: Setting) -> None:
+        model = setting.model
+        rows, self.weights = (
+            residuals_of(model).time.timeline(),
+            on_all_rows(model, model.variance**-0.5),
+        )
+        self.tested = np.flatnonzero(self.weights)
+        self.response = pulse_response(setting.filter, self.weights > 0)
+        self.days, first, members = np.unique(rows.days[self.tested], True, True)
+        shape = AddDays((), hours=daytime(rows)).shape(rows)[self.tested]
+        size = len(self.days), len(self.weights)
+        self.by_day = sparse.csr_array((shape, (members, self.tested)), size)
+        usual = np.pad(shape[members == np.bincount(members).argmax()], (0, len(self.response)))
+        squares = pulse_scores(np.square(self.weights), np.square(convolve(usual, self.response)))
+        self.spread = np.sqrt(np.maximum(squares[self.tested[first]], 1e-9 * squares.max()))
+
+    def ratios(self, shocks: Array, kept: Array | slice, response: Array) -> Array:
+        """Return them for shocks on the `kept` tested rows, with days along the last axis."""
+        values = np.zeros((*shocks.shape[:-1], len(self.weights)))
+        values[..., self.tested[kept]] = shocks
+        return (self.by_day @ pulse_scores(values * self.weights, response).T).T / self.spread
+
+
+class Recurring(DefaultLook):
+    """A search of rules such as "the last Monday of May", on normal scores of the days' ratios."""
+
+    outside, null_name = True, "Poisson count of rules (normal scores)"
+
+    def __init__(self, key: str, weight: float, scan: DayScan, *, yearly: bool) -> None:
+        super().__init__("mean", key, weight)
+        self.scan, self.yearly = scan, yearly
+        self.rules, self.members = _rules(
+            calendar.YEARLY if yearly else calendar.MONTHLY, scan.days
+        )
+
+    def examine(self, sample: FitSample) -> Score:
+        """Return the squared ratio of the clearest rule."""
+        scan, shocks = self.scan, sample.shocks.transformed("level")[0]
+        if not self.rules:
+            return Score(nothing := np.full(shocks.shape[:-1], np.nan), nothing, {})
+        ratios = scan.ratios(shocks, sample.kept, scan.response)
+        scores = ranked_within(ratios, calendar.weekday(scan.days))
+        pvalue, best, square = clearest_rules(scores, self.members)
+        return Score(square, pvalue, {"day": np.array([each.name for each in self.rules])[best]})
+
+    def describe(self, details: Mapping[str, Any]) -> tuple[str, str]:
+        """Name the clearest day."""
+        return self.key.replace("_", " "), details["day"]
+
+    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
+        """Name all the days that stand, once any given holidays have had their turn."""
+        holidays = evidence.results["mean"].get("holidays")
+        if holidays and holidays.pvalue <= evidence.alpha and _HOLIDAYS not in evidence.out:
+            return
+        kind, every = ("holiday", "year") if self.yearly else ("day_of_month", "month")
+        cause = "the recurring days" if self.yearly else "the days of the month"
+        if cause in evidence.out:
+            return
+        clearest = next(each for each in self.rules if each.name == result.details["day"])
+        start = AddDays((clearest,), kind, hours=daytime(model_rows(evidence.backend)))
+        bar = float(special.chdtri(1, evidence.alpha / len(self.rules)))
+        found = DaySearch(evidence, recurring=True).run(
+            start, lambda *state: self._pool(bar, *state)
+        )
+        # If no day stands without its strongest year, the clearest is named only for want of another.
+        least, found = (math.inf, Found(start)) if found is None else (LEAST, found)
+        count = len(found.change.sets)
+        opening = f"{count} days recur" if count > 1 else "One day recurs"
+        finding = _finding(cause, f"{opening} each {every}", found, evidence)
+        yield finding._replace(least=least, searched=float(len(self.rules)) ** count)
+
+    def _pool(
+        self, bar: float, shocks: Array, response: Array, chosen: Mapping[Days, float]
+    ) -> dict[Days, float]:
+        """Return the likeliest rules, and days near those chosen, which need less evidence."""
+        ratios = self.scan.ratios(shocks[self.scan.tested], slice(None), response)
+        squares = np.square(self.members @ ratios) / np.diff(self.members.indptr)
+        likeliest = np.sort(np.argsort(-squares, kind="stable")[:_SHORTLIST])
+        roots = [each for each in chosen if isinstance(each, Rule)]
+        pool: dict[Days, float] = dict.fromkeys(
+            [*(self.rules[at] for at in likeliest), *roots], bar
+        )
+        near = bar - 2 * math.log(max(len(self.rules) / max(2 * len(roots), 20), 1))
+        pool |= {Beside(each, shift): near for each in roots for shift in (1, -1)}
+        largest = max(chosen.values(), key=abs, default=1.0)
+        major = tuple(each for each in roots if each.fixed and chosen[each] / largest > _MAJOR)
+        moves = _OBSERVED if major and self.yearly else ()
+        return pool | {Observed(major, *move): near for move in moves}
+
+
+def _rules(families: Mapping[str, Family], days: Array) -> tuple[list[Rule], Any]:
+    """Return the rules that have enough of the days, and a sparse matrix of them by days."""
+    rules, blocks = [], []
+    for key, family in families.items():
+        codes = family.codes(days)
+        marked = np.flatnonzero(codes >= 0)
+        block = sparse.csr_array(
+            (np.ones(len(marked)), (codes[marked], marked)), (len(family.names), len(days))
+        )
+        enough = np.flatnonzero(np.diff(block.indptr) >= _FEWEST)
+        rules += [Rule(key, code) for code in enough.tolist()]
+        blocks.append(block[enough])
+    order = sorted(range(len(rules)), key=lambda at: rules[at] != calendar.THANKSGIVING)
+    return [rules[at] for at in order], sparse.vstack(blocks, format="csr")[order]
+
+
+def given(setting: Setting) -> list[Look]:
+    """Return the look at the user's holidays."""
+    if (holidays := setting.asked.holidays) is None:
+        return []
+    time = residuals_of(setting.model).time
+    if not (time.interval.days <= 7 or time.interval.months):
+        raise OptionError(
+            "holidays= needs a series with regular dates as its index, a quarter apart or less."
+        )
+    rows = time.timeline()
+    first, after = rows.spans()
+    every = Holiday(holidays)
+    names = [
+        name
+        for name, dates in holidays.named(np.array([first[0] - 6, after[-1]])).items()
+        if ((dates >= first[0] - 6) & (dates < after[-1])).any()
+    ]
+    each = tuple(Holiday(holidays, name) for name in names)
+    sets: tuple[Days, ...] = (every, *each) if names[1:] else each or (every,)
+    if rows.interval.days <= 1:
+        sets += (Beside(sets[0], 1), Beside(sets[0], -1))
+    years = tuple(calendar.year(rows.days[[0, -1]]).tolist()) if rows.interval.months else ()
+    # A week's date may be its first day or its last.
+    leads = (0, 6) if rows.interval.unit == "week" else (0,)
+    return [
+        Given(
+            setting, [AddDays(sets, hours=daytime(rows), lead=lead, usual=years) for lead in leads]
+        )
+    ]
+
+
+class Given(Effect):
+    """The user's holidays: all of them together, and with less weight each on its own."""
+
+    asked = True
+
+    def __init__(self, setting: Setting, alternatives: Sequence[AddDays]) -> None:
+        pooled = {replace(each, sets=each.sets[:1]): 1.0 for each in alternatives}
+        super().__init__(
+            "holidays",
+            3.0,
+            setting,
+            pooled | {each: 0.2 for each in alternatives if each not in pooled},
+        )
+        self.alternatives = alternatives
+
+    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
+        """Name the holidays together, and those that differ from the rest."""
+        search, sets = DaySearch(evidence, recurring=False), self.alternatives[0].sets
+        # The first is what the user asked about, and the rest are searched.
+        bars = dict.fromkeys(sets, 2 + 2 * math.log(len(sets))) | {sets[0]: 2.0}
+        tried = filter(None, (search.run(each, lambda *_: bars) for each in self.alternatives))
+        found = max(tried, key=lambda each: each.rise, default=Found(self.changes[0]))
+        yield _finding(_HOLIDAYS, "The holidays move the series", found, evidence)._replace(
+            precedence=SLOW
+        )
+
+
+def _finding(cause: str, opening: str, found: Found, evidence: Evidence) -> Finding:
+    """List the days with their effects, and place each row by the first of them that it holds."""
+    change, rows = found.change, model_rows(evidence.backend)
+    names = [each.name for each in change.sets]
+    told = names
+    if found.sizes is not None:
+        sizes = found.sizes / residuals_of(evidence.model).origin.units
+        pooled = [
+            size
+            for each, size in zip(change.sets, sizes, strict=True)
+            if isinstance(each, Holiday) and each.key is None
+        ]
+        told = []
+        for each, size in zip(change.sets, sizes, strict=True):
+            if pooled and isinstance(each, Holiday):
+                size = size + pooled[0] if each.key else size
+            told.append(f"{each.name} ({amount(size, sign=True)})")
+    more = len(told) - _MOST_NAMED
+    brief = [*told[:_MOST_NAMED], f"{more} more"] if more > 1 else told
+    held = (
+        np.array([*replace(change, weekend=(1, 1), hours=(), usual=()).columns(rows).values()]) > 0
+    )
+    specific = np.where(held, held.sum(axis=1, keepdims=True), np.inf).argmin(axis=0)
+    against = Against(cause, np.where(held.any(axis=0), specific, np.nan), dict(enumerate(names)))
+    return Finding(
+        cause,
+        f"{opening}, namely {listed(told)}",
+        {change: step_for(change, evidence.backend)},
+        panel="against",
+        least=LEAST,
+        precedence=IMITATED,
+        against=against,
+        brief=f"{opening}, {listed(brief)}",
+    )
