@@ -18,7 +18,7 @@ from portcheck.model.effects import AddCandidate
 from portcheck.model.linearised import response_beside
 from portcheck.model.residuals import Added
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import in_turn, orthonormal
+from portcheck.numerics.correlations import convolve, in_turn, orthonormal
 
 TWO_STEPS = 'arch_model({}, mean="Zero"{{}}), with TwoStepAdapter'
 # For a fit whose own residuals are relative, unweighted or correlated, arch gets the shocks.
@@ -97,9 +97,14 @@ class Backend:
         """Return those rows, which by default are the model's, with the user's own regressors."""
         return residuals_of(self.model).time.timeline()._replace(known=self.own_regressors())
 
+    @property
+    def differencing(self) -> Array:
+        """The polynomial by which the library differenced its data into the adapter's series."""
+        return np.ones(1)
+
     def on_model_rows(self, columns: Array) -> Array:
         """Return what columns on the library's rows are to the adapter's series."""
-        return columns
+        return convolve(columns, self.differencing)[:, len(self.differencing) - 1 :]
 
     def columns(self, change: AddRegressors) -> Array:
         """Return the regressors of a change on the model's rows, one a row."""

@@ -4,7 +4,7 @@ Days are arrays of ``datetime64[D]``. Each family of rules gives every day a cod
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -185,7 +185,14 @@ class Rule(NamedTuple):
 
     def on(self, days: Array) -> Array:
         """Flag those among `days`."""
-        return FAMILIES[self.family].codes(days) == self.code
+        first, last = days.min().astype("datetime64[Y]"), days.max().astype("datetime64[Y]")
+        return _codes(self.family, first, last)[(days - first).astype(int)] == self.code
+
+
+@lru_cache(maxsize=32)  # a search asks for many rules of one family
+def _codes(family: str, first: np.datetime64, last: np.datetime64) -> Array:
+    """Return the code of each day from the year `first` to the year `last`."""
+    return FAMILIES[family].codes(np.arange(first, last + 1, dtype="datetime64[D]"))
 
 
 class Beside(NamedTuple):

@@ -61,7 +61,7 @@ class Holiday(NamedTuple):
     @property
     def name(self) -> str:
         """What people call it."""
-        return self.key or "any holiday"
+        return self.key or "a holiday"
 
     @property
     def fixed(self) -> bool:

@@ -142,8 +142,7 @@ def describe(events: pd.DataFrame, named: Collection[str] = ()) -> str:
     if len(rows) > 1:
         text = f"report.events lists {len(rows)} {'' if whole else 'more '}events, led by {first}."
     if not rows[0].isolated:
-        causes = " or ".join(dict.fromkeys(_CAUSES[KINDS.index(row.kind)] for row in rows))
-        text += f" {causes.capitalize()} could explain {'them' if len(rows) > 1 else 'it'}."
+        text += f" {_CAUSES[KINDS.index(rows[0].kind)].capitalize()} could explain it."
     return text
 
 

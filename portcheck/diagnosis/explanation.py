@@ -16,6 +16,7 @@ from portcheck.diagnosis.selection import causes_in_the_mean, select_causes
 from portcheck.diagnosis.suggestions import Suggestion, advise
 from portcheck.looks.samples import sample_of
 from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.model.effects import AddDays, AddEaster
 from portcheck.nulls.base import or_reason
 from portcheck.reporting.advice import Advice
 from portcheck.reporting.report import rejections
@@ -43,10 +44,17 @@ class Explanation:
         failed = [key for key in rejections(self.answers, self.alpha) if key in asked]
         return asked, sample, failed, self.events(), self.alpha
 
-    def in_the_mean(self) -> Iterator[Suggestion]:
-        """Yield the suggestions for the mean alone, which is quicker if the first will do."""
-        for cause in causes_in_the_mean(*self._evidence()):
-            yield from advise([cause], ()).suggestions
+    def in_the_mean(self, settled: tuple[str, ...], least: float) -> Iterator[Suggestion]:
+        """Yield the suggestions for the mean alone, until a cause has less than the `least` rise.
+
+        That is quick if the first will do. The `settled` searches for days are not made.
+        """
+        for cause in causes_in_the_mean(*self._evidence(), settled):
+            if 0 < cause.priority < least:
+                return
+            # Seasonal terms can be slow to fit, so their precedence does not count here.
+            if not (0 < cause.rise < least and cause.kind == "seasonal"):
+                yield from advise([cause], ()).suggestions
 
     def advice(self) -> Advice:
         """Select the causes, and put them into words."""
@@ -83,7 +91,7 @@ def event_texts(
 ) -> list[str]:
     """Count the events that the advice leaves. If the holidays are `unknown`, say when to give them."""
     advice = advice if isinstance(advice := or_reason(advisor), Advice) else Advice()
-    if any(each.kind in ("holiday", "day_of_month", "easter") for each in advice.suggestions):
+    if any(isinstance(each.change, AddDays | AddEaster) for each in advice.suggestions):
         return []  # most are those very days
     texts, fit = [describe(events, advice.named)], residuals_of(model)
     brief, days = (

@@ -160,10 +160,13 @@ def causes_in_the_mean(
     rejected: Sequence[str],
     events: pd.DataFrame | None,
     alpha: float,
+    settled: tuple[str, ...],
 ) -> Iterator[Cause]:
-    """Yield the causes in the mean of a model of constant variance, each worked out on request."""
+    """Yield the causes in the mean, each worked out on request."""
     with np.errstate(all="ignore"):
-        causes = _Search(questions, sample, rejected, events, alpha).select([Stage.MEAN])
+        search = _Search(questions, sample, rejected, events, alpha)
+    search.evidence = search.evidence._replace(settled=settled)
+    causes = search.select([Stage.MEAN])
     while True:
         with np.errstate(all="ignore"):
             if (cause := next(causes, None)) is None:
@@ -177,7 +180,8 @@ def _best(found: Sequence[Cause], nobs: int) -> Cause:
     A term that imitates a step or a season can gain more than it does. So the step or the season
     goes first if it accounts for enough of that gain, unless its rival is a trend or a user's
     look. Persistence
-    imitates a step too, so a step must still be significant beside its rival.
+    imitates a step too, so a step must still be significant beside its rival,
+    as must a cause from the calendar.
     """
 
     def charged(cause: Cause) -> float:
@@ -185,7 +189,8 @@ def _best(found: Sequence[Cause], nobs: int) -> Cause:
 
     def holds(cause: Cause) -> bool:
         (change, remedy, *_), least = cause.options[0], cause.finding.least
-        if least <= 0 or (fit := rival.options[0].fit) is None:
+        imitation = rival.kind == "harmonics" and cause.kind != "event"  # the same waves, unnamed
+        if least <= 0 or imitation or (fit := rival.options[0].fit) is None:
             return True
         return _tried(change, remedy, cause.finding.repairs[change], fit).rise * nobs > least
 

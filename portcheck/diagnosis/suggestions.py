@@ -1,7 +1,7 @@
 """Put the causes of a rejection into words, and into suggestions that can be applied."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -115,13 +115,7 @@ def advise(
             suggestions.append(Suggestion(*fields, gain=_gain(each.rise), change=each.change))
         for key in cause.questions:
             answers.setdefault(key, []).append(text(words, cause.options[:2]))
-        noun = finding.cause or ("the tails" if question is None else f"more in the {question}")
-        # Once a first cause is named, a model of passengers is not crowded with those of returns.
-        aside = bool(told) and cause.kind in OF_RETURNS and not returns
-        gain = _gain(cause.rise) if cause.rise > 0 else math.nan
-        told.append(
-            Told(noun, gain, text(finding.brief or finding.words, cause.options[:1]), aside)
-        )
+        told.append(_told(cause, text, told, returns))
     by_question = {key: " ".join(texts[:2]) for key, texts in answers.items()}
     passes, unanswered = {}, []
     for key in (key for key in rejected if key not in answers):
@@ -140,13 +134,27 @@ def advise(
         by_question,
         _gain(total),
         tuple(told),
-        tuple(unanswered),
+        () if told else tuple(unanswered),
         passes,
         first.panel,
         first.against,
         frozenset(cause.finding.words for cause in causes),
-        any(cause.finding.stage is Stage.DISTRIBUTION for cause in causes),
+        any(each.options[0].fit or each.finding.stage is Stage.DISTRIBUTION for each in causes),
     )
+
+
+def _told(cause: Cause, text: Callable[..., str], earlier: Sequence[Told], returns: bool) -> Told:
+    """Return a cause as the summary tells it, where those above it go without saying."""
+    finding, gain = cause.finding, _gain(cause.rise) if cause.rise > 0 else math.nan
+    noun = finding.cause or (
+        f"more in the {cause.questions[0]}" if cause.questions else "the tails"
+    )
+    words = finding.brief or finding.words
+    if below := [each for each in cause.given if each not in {line.cause for line in earlier}]:
+        words = f"{_without(below)}, {lowered(words)}"
+    # Once a first cause is named, a model of passengers is not crowded with those of returns.
+    minor = cause.kind in OF_RETURNS or 0 < cause.priority < tuning.MINOR
+    return Told(noun, gain, text(words, cause.options[:1]), bool(earlier) and minor and not returns)
 
 
 def _text(finding: Finding, remark: str, words: str, options: Sequence[Option]) -> str:

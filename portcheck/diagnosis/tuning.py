@@ -22,6 +22,8 @@ POINT_FORECASTS = 4.0
 RELIEF = 5.0
 # A gain below this is a quarter of one percent of the variance, and is called too small to matter.
 TINY = 0.00125
+# Below this gain, a later cause is named in a summary but not described.
+MINOR = 0.01
 # What fits one screen: the causes, the events among them, and the changes for each.
 MOST_CAUSES, MOST_EVENTS, MOST_CHANGES = 5, 3, 3
 # Beyond this many, the causes that a figure leaves out are not listed.

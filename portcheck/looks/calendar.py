@@ -35,7 +35,7 @@ def looks(setting: Setting) -> Iterator[Look]:
     if not seasons.dated:
         return
     if interval.months and span >= 3 * YEAR:
-        each = {effects.AddTradingDays(): 1.0, effects.AddTradingDays(each=True): 0.3}
+        each = {effects.AddTradingDays(): 1.0, effects.AddTradingDays(each=True): 0.15}
         yield TradingDays("trading_days", 1.0, setting, each)  # type: ignore[arg-type]
         yield Easter("easter", 0.35, setting, {effects.AddEaster(8): 1, effects.AddEaster(1): 0.5})
         yield LeapYear("leap_year", 0.15, setting, {effects.AddLeapYear(): 1.0})

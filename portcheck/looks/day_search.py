@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from portcheck.adapters.backend import Backend
 from portcheck.data import days as calendar
 from portcheck.data.days import Days
+from portcheck.data.holidays import Holiday
 from portcheck.data.timeline import Timeline
 from portcheck.errors import PortcheckError
 from portcheck.looks.effects import model_rows
@@ -46,14 +48,13 @@ def daytime(rows: Timeline) -> tuple[float, ...]:
 class DaySearch:
     """A stepwise search, repeated as the days that it finds change the model's filter.
 
-    If the days are `recurring`, each set must also stand without its strongest day, at a t ratio
+    Unless the user gave it, each set must also stand without its strongest day, at a t ratio
     that is smaller by one. A day of the month must also show half its effect in the median month,
     or some holidays on the first would make a rule of that.
     """
 
-    def __init__(self, evidence: Evidence, *, recurring: bool) -> None:
-        self.evidence, self.recurring = evidence, recurring
-        self.rows = model_rows(evidence.backend)
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.rows = evidence, model_rows(evidence.backend)
 
     def run(self, change: AddDays, pool: Pool) -> Found | None:
         """Return the days that stand, under the options of `change`; None if none does."""
@@ -61,7 +62,7 @@ class DaySearch:
             return None
         fit, found = start, None
         for _ in range(_MOST_ROUNDS):
-            view = _View(start, fit, self.rows)
+            view = _View(start, fit, self.evidence.backend)
             chosen: dict[Days, float] = (
                 {} if found is None else dict(zip(found.change.sets, found.sizes, strict=True))
             )
@@ -87,7 +88,7 @@ class DaySearch:
         occasions = (self.rows.days - self.rows.days.min()).astype(int)
 
         def holds(index: int, residuals: Array, length: float) -> bool:
-            if not self.recurring:
+            if isinstance(change.sets[index], Holiday):
                 return True
             parts = np.bincount(
                 occasions, raw[index] * pulse_scores(residuals * view.weights, view.response)
@@ -109,13 +110,14 @@ class DaySearch:
 class _View:
     """The residuals of the series at `start`, through the filter of a later `fit`."""
 
-    def __init__(self, start: WorkingModel, fit: WorkingModel, rows: Timeline) -> None:
-        self.rows, self.weights = rows, fit.tested / fit.deviation
+    def __init__(self, start: WorkingModel, fit: WorkingModel, backend: Backend) -> None:
+        self.rows, self.weights = model_rows(backend), fit.tested / fit.deviation
         self.observed = ~np.isnan(fit.model.endog)
-        self.response = pulse_response(fit.filter, fit.tested)
+        response = pulse_response(fit.filter, fit.tested)
+        self.response = np.convolve(response, backend.differencing)
         self.fixed = start.location[start.exogenous] * self.weights
         effect = np.nan_to_num(start.model.endog - fit.model.endog)
-        self.values = off(fit.shocks * fit.tested, self.fixed) + self.seen(effect)
+        self.values = off((fit.errors + convolve(effect, response)) * self.weights, self.fixed)
 
     def raw(self, change: AddDays) -> Array:
         """Return the regressors of a change, one a row."""

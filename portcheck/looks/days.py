@@ -30,12 +30,14 @@ from portcheck.reporting.summary import amount, listed
 
 # A rule needs this many days, so that neither one outlier nor two can make it.
 _FEWEST = 3
-# The rules that go on from the scan to the exact search, and the days that a summary names.
-_SHORTLIST, _MOST_NAMED = 60, 4
+# The rules that go on from the scan to the exact search, and the days that a summary and a figure name.
+_SHORTLIST, _MOST_NAMED, _MOST_DRAWN = 60, 4, 10
 # A date with this part of the largest effect may be a public holiday. From a Sunday that can move to
 # the Monday, and from a Saturday to the Friday or the Monday.
 _MAJOR, _OBSERVED = 2 / 3, ((6, 1), (5, -1), (5, 2))
 _HOLIDAYS = "the holidays"
+# Below this p-value the given holidays are sure to be named.
+_SURE = 1e-3
 
 
 def looks(setting: Setting) -> Iterator[Look]:
@@ -60,7 +62,9 @@ class DayScan:
             on_all_rows(model, model.variance**-0.5),
         )
         self.tested = np.flatnonzero(self.weights)
-        self.response = pulse_response(setting.filter, self.weights > 0)
+        self.response = np.convolve(
+            pulse_response(setting.filter, self.weights > 0), setting.backend.differencing
+        )
         self.days, first, members = np.unique(rows.days[self.tested], True, True)
         shape = AddDays((), hours=daytime(rows)).shape(rows)[self.tested]
         size = len(self.days), len(self.weights)
@@ -105,24 +109,30 @@ class Recurring(DefaultLook):
     def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
         """Name all the days that stand, once any given holidays have had their turn."""
         holidays = evidence.results["mean"].get("holidays")
-        if holidays and holidays.pvalue <= evidence.alpha and _HOLIDAYS not in evidence.out:
+        waiting = _HOLIDAYS not in evidence.out and "given" not in evidence.settled
+        if holidays and waiting and holidays.pvalue <= _SURE:
             return
         kind, every = ("holiday", "year") if self.yearly else ("day_of_month", "month")
         cause = "the recurring days" if self.yearly else "the days of the month"
-        if cause in evidence.out:
+        if cause in evidence.out or kind in evidence.settled:
             return
         clearest = next(each for each in self.rules if each.name == result.details["day"])
         start = AddDays((clearest,), kind, hours=daytime(model_rows(evidence.backend)))
         bar = float(special.chdtri(1, evidence.alpha / len(self.rules)))
-        found = DaySearch(evidence, recurring=True).run(
-            start, lambda *state: self._pool(bar, *state)
-        )
+        found = DaySearch(evidence).run(start, lambda *state: self._pool(bar, *state))
         # If no day stands without its strongest year, the clearest is named only for want of another.
         least, found = (math.inf, Found(start)) if found is None else (LEAST, found)
-        count = len(found.change.sets)
-        opening = f"{count} days recur" if count > 1 else "One day recurs"
-        finding = _finding(cause, f"{opening} each {every}", found, evidence)
-        yield finding._replace(least=least, searched=float(len(self.rules)) ** count)
+        days = _effects(found, evidence, "{} ({})")
+        opening = (
+            f"{len(days)} days recur each {every}" if days[1:] else f"One day recurs each {every}"
+        )
+        yield _finding(cause, found, evidence)._replace(
+            words=f"{opening}, namely {listed(days)}",
+            brief=f"{opening}, led by {listed(days[:_MOST_NAMED])}" if days[_MOST_NAMED:] else "",
+            least=least,
+            precedence=IMITATED,
+            searched=float(len(self.rules)) ** len(days),
+        )
 
     def _pool(
         self, bar: float, shocks: Array, response: Array, chosen: Mapping[Days, float]
@@ -207,47 +217,51 @@ class Given(Effect):
 
     def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
         """Name the holidays together, and those that differ from the rest."""
-        search, sets = DaySearch(evidence, recurring=False), self.alternatives[0].sets
+        if "given" in evidence.settled:
+            return
+        search, (first, *others) = DaySearch(evidence), self.alternatives[0].sets
+        if model_rows(evidence.backend).interval.days <= 1:
+            others += [
+                Beside(each, shift)
+                for each in others
+                if isinstance(each, Holiday)
+                for shift in (1, -1)
+            ]
         # The first is what the user asked about, and the rest are searched.
-        bars = dict.fromkeys(sets, 2 + 2 * math.log(len(sets))) | {sets[0]: 2.0}
+        bars = {first: 2.0} | dict.fromkeys(others, 2 + 2 * math.log(len(others) + 1))
         tried = filter(None, (search.run(each, lambda *_: bars) for each in self.alternatives))
         found = max(tried, key=lambda each: each.rise, default=Found(self.changes[0]))
-        yield _finding(_HOLIDAYS, "The holidays move the series", found, evidence)._replace(
-            precedence=SLOW
+        days = _effects(found, evidence, "{} by {}")
+        few = (
+            [*days[: _MOST_NAMED - 1], f"{len(days) - _MOST_NAMED + 1} more"]
+            if days[_MOST_NAMED:]
+            else days
+        )
+        words, brief = (f"The holidays move the series ({listed(each)})" for each in (days, few))
+        yield _finding(_HOLIDAYS, found, evidence)._replace(
+            words=words, brief=brief, precedence=SLOW
         )
 
 
-def _finding(cause: str, opening: str, found: Found, evidence: Evidence) -> Finding:
-    """List the days with their effects, and place each row by the first of them that it holds."""
+def _finding(cause: str, found: Found, evidence: Evidence) -> Finding:
+    """Return the finding without its words, with each row placed by the rarest set that holds it."""
     change, rows = found.change, model_rows(evidence.backend)
-    names = [each.name for each in change.sets]
-    told = names
-    if found.sizes is not None:
-        sizes = found.sizes / residuals_of(evidence.model).origin.units
-        pooled = [
-            size
-            for each, size in zip(change.sets, sizes, strict=True)
-            if isinstance(each, Holiday) and each.key is None
-        ]
-        told = []
-        for each, size in zip(change.sets, sizes, strict=True):
-            if pooled and isinstance(each, Holiday):
-                size = size + pooled[0] if each.key else size
-            told.append(f"{each.name} ({amount(size, sign=True)})")
-    more = len(told) - _MOST_NAMED
-    brief = [*told[:_MOST_NAMED], f"{more} more"] if more > 1 else told
-    held = (
-        np.array([*replace(change, weekend=(1, 1), hours=(), usual=()).columns(rows).values()]) > 0
+    held = replace(change, weekend=(1, 1), hours=(), usual=()).matrix(rows) > 0
+    rarest = np.where(held, held.sum(axis=1, keepdims=True), np.inf).argmin(axis=0)
+    ticks = {float(at): each.name for at, each in enumerate(change.sets[:_MOST_DRAWN])}
+    values = np.where(held.any(axis=0) & (rarest < _MOST_DRAWN), rarest, np.nan)
+    shown = {"panel": "against", "against": Against(cause, values, ticks), "least": LEAST}
+    return Finding(cause, "", {change: step_for(change, evidence.backend)}, **shown)  # type: ignore[arg-type]
+
+
+def _effects(found: Found, evidence: Evidence, form: str) -> list[str]:
+    """Write each set with its whole effect in a `form`, or alone if that is unknown."""
+    if found.sizes is None:
+        return [each.name for each in found.change.sets]
+    sizes = dict(
+        zip(found.change.sets, found.sizes / residuals_of(evidence.model).origin.units, strict=True)
     )
-    specific = np.where(held, held.sum(axis=1, keepdims=True), np.inf).argmin(axis=0)
-    against = Against(cause, np.where(held.any(axis=0), specific, np.nan), dict(enumerate(names)))
-    return Finding(
-        cause,
-        f"{opening}, namely {listed(told)}",
-        {change: step_for(change, evidence.backend)},
-        panel="against",
-        least=LEAST,
-        precedence=IMITATED,
-        against=against,
-        brief=f"{opening}, {listed(brief)}",
-    )
+    for each in sizes:
+        if isinstance(each, Holiday) and each.key:
+            sizes[each] += sizes.get(Holiday(each.holidays), 0.0)
+    return [form.format(each.name, amount(size, sign=True)) for each, size in sizes.items()]

@@ -68,6 +68,8 @@ class Effect(DefaultLook):
     cause, precedence, least = "", IMITATED, LEAST
     # Whether the shocks' spread cannot depend on the regressors, so that ranks may replace them.
     ranks = True
+    # Whether a few rows of the regressors may dwarf the rest.
+    unbounded = False
     remark: ClassVar[str] = ""
 
     def __init__(
@@ -109,7 +111,9 @@ class Effect(DefaultLook):
             return self.studentised(sample)
         units, shocks = self.units[:, sample.kept], sample.shocks.transformed("level")[0]
         tested, errors = (sample.ranked, "iid") if self.ranks else (sample, "martingale")
-        sums, free = tested.pattern(units, "level", errors)
+        sums, free = tested.pattern(
+            units, "level", errors, leverage=self.unbounded and not self.ranks
+        )
         statistic, pvalue = sums.together(self.weights)
         slopes = shocks @ units.T / sample.nobs
         details = {"rank": len(units), "r_squared": dot(slopes, slopes)}

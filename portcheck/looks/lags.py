@@ -128,6 +128,11 @@ class LargestLag(OnLags):
     def examine(self, sample: Sample) -> Score:
         """Return its square."""
         statistic, pvalue = self.sums(sample).alone(index := self.clearest(sample))
+        # Skewed shocks have rare large products. At a lag that has none, the t ratio's denominator
+        # is too small, and the search finds that lag.
+        if (skewed := sample.skewed).any():
+            plain = sample.lagged(PAIRS[self.question], self.reach, "iid").alone(index)[1]
+            pvalue = np.where(skewed, np.fmax(pvalue, plain), pvalue)
         return Score(statistic, sidak(pvalue, self.lags), self.at(sample, index))
 
 

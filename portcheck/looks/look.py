@@ -99,8 +99,9 @@ class Evidence(NamedTuple):
     results: Mapping[str, Mapping[str, TestResult]]
     rejected: list[str]
     alpha: float
-    # The causes that are out.
+    # The causes that are out, and the searches for days that are not to be made again.
     out: tuple[str, ...] = ()
+    settled: tuple[str, ...] = ()
 
     @property
     def spec(self) -> Specification:

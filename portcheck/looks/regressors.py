@@ -61,7 +61,7 @@ def _rounded(value: float, spread: float) -> float:
 class Curve(Effect):
     """The square of a regressor, and hinges at its quartiles."""
 
-    ranks = False
+    ranks, unbounded = False, True
 
     def __init__(
         self, key: str, weight: float, setting: Setting, changes: Mapping[AddRegressors, float]
@@ -145,7 +145,7 @@ def _aligned(frame: pd.DataFrame, backend: Backend) -> dict[str, Array]:
 class Candidate(Effect):
     """A regressor that the user offers, which moves the series."""
 
-    asked = True
+    asked = unbounded = True
 
     def __init__(self, weight: float, setting: Setting, change: AddCandidate, missing: int) -> None:
         counts = np.unique(change.values, return_counts=True)[1]

@@ -22,6 +22,8 @@ from portcheck.reporting.result import TestResult
 # Beyond the first period a few harmonics cost far less than dummies, and beyond the second a
 # state-space model with a seasonal difference is too large to fit.
 _LONG, _TOO_LONG, _HARMONICS = 24, 52, 6
+# In log-likelihood, beyond one for each parameter.
+_CLEARLY_MORE = 4.0
 
 
 def looks(setting: Setting) -> Iterator[Look]:
@@ -116,6 +118,24 @@ def harmonic_repair(period: float, pairs: int) -> dict[Change, Step | None]:
     }
 
 
+def _plain_lags(period: int, evidence: Evidence) -> dict[Change, Step | None]:
+    """Return the seasonal lag of an autoregression, with its cross lags if they gain clearly more."""
+    spec, fit = evidence.spec, evidence.fit
+    options: list[tuple[Change, Step]] = [
+        (change, partial(WorkingModel.with_ar, lags=lags, of_series=True))
+        for change in (changes.AddSeasonalTerms(period, ar=True), changes.AddSeasonalLags(period))
+        if (lags := sorted(set(change.on(spec).lags) - set(spec.lags)))
+    ]
+    if (
+        fit is not None
+        and options[1:]
+        and fit.tested[max(options[1][0].on(spec).lags) :].sum() > period
+    ):
+        single, crossed = (step(fit).rise(fit) * fit.tested.sum() for _, step in options)
+        options = options[1:] if crossed > single + _CLEARLY_MORE else options
+    return dict(options[:1])
+
+
 def seasonal_finding(
     period: int, evidence: Evidence, correlation: str = "", value: float = 0.0
 ) -> Finding:
@@ -143,6 +163,8 @@ def seasonal_finding(
         terms(ar=True): partial(WorkingModel.with_ar, lags=[period]),
         terms(ma=True): partial(WorkingModel.with_ma, lags=[period]),
     }
+    if evidence.backend.beside_lags and spec.lags:
+        moving = _plain_lags(period, evidence) or moving
     if not spec.seasonal_ma and (value < 0 or spec.seasonal_ar or spec.seasonal_diff):
         moving = dict(reversed(moving.items()))
     if period <= _TOO_LONG and not (spec.seasonal_ar or spec.seasonal_ma or spec.seasonal_diff):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import chain, count
 from typing import Any, ClassVar
 
@@ -161,6 +162,27 @@ class AddSeasonalTerms(Change):
         """List the terms."""
         terms = {"difference": self.diff, "AR term": self.ar, "MA term": self.ma}
         return f"a seasonal {' and '.join(name for name, added in terms.items() if added)}"
+
+
+@dataclass(frozen=True)
+class AddSeasonalLags(Change):
+    """A seasonal AR term times the model's own, for a library that does not multiply them."""
+
+    period: int
+    kind, general = "seasonal", False
+
+    def added(self, spec: Specification) -> list[int]:
+        """Return the new lags."""
+        shifted = (self.period + lag for lag in (0, *spec.lags) if lag < self.period)
+        return sorted(set(shifted) - set(spec.lags))
+
+    def on(self, spec: Specification) -> Specification:
+        """Add those lags."""
+        return replace(spec, ar=tuple(sorted((*spec.ar, *self.added(spec)))))
+
+    def words(self, spec: Specification) -> str:
+        """Name them."""
+        return "the model's lags again, a season earlier"
 
 
 @dataclass(frozen=True)
@@ -401,6 +423,12 @@ class Reconsider(Change):
 def as_order(lags: Sequence[int]) -> int | list[int]:
     """Give lags as the libraries take them: a count if none is skipped, or else a list."""
     return len(lags) if len(lags) == max(lags, default=0) else list(lags)
+
+
+def differencing(terms: Any) -> Array:
+    """Return the differencing polynomial of a `Specification` or of `Traits`."""
+    spans = [1] * terms.diff + [terms.period] * terms.seasonal_diff
+    return reduce(np.convolve, (np.r_[1.0, np.zeros(span - 1), -1.0] for span in spans), np.ones(1))
 
 
 def arima_orders(terms: Any) -> dict[str, Any]:

@@ -169,6 +169,11 @@ class AddDays(AddRegressors):
         return f"regressors for the {'holidays' if self.given else 'recurring days'}"
 
     @property
+    def search(self) -> str:
+        """Which search finds these days: that of the "given" holidays, or that of their kind."""
+        return "given" if self.given else self.kind
+
+    @property
     def given(self) -> Holidays | None:
         """The user's holidays, if these days are among them."""
         roots = (each.others if isinstance(each, Beside) else each for each in self.sets)

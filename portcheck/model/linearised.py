@@ -42,6 +42,14 @@ def pulse_response(filter: Filter, tested: Array) -> Array:
     return response[: np.flatnonzero(np.abs(response) > 1e-7).max(initial=0) + 1]
 
 
+class HasLinearFilter(ABC):
+    """An adapter whose residuals are linear in its series, by a filter that takes many at once."""
+
+    @abstractmethod
+    def linear_filter(self, changes: Array) -> Array:
+        """Return the change in the residuals, on every row, from each row of changes."""
+
+
 class Linearised(ABC):
     """The residuals of a model's series at some parameters, and how they respond to changes.
 
@@ -126,6 +134,8 @@ class _General(Linearised):
         return on_all_rows(fit, fit.mean_derivatives.T[free])
 
     def filter(self, changes: Array) -> Array:
+        if isinstance(self.fit, HasLinearFilter) and len(changes) > 2:
+            return self.fit.linear_filter(changes) * (self.weights > 0)
         fit, small = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
         effects = np.empty((len(changes), fit.nobs))
         for row, change in enumerate(changes):

@@ -159,10 +159,16 @@ class WorkingModel:
         settled = self.settled + count - 2  # a constant is among the block's span
         return replace(narrow, errors=fit.errors, update=fit.update, settled=settled)
 
-    def with_ar(self, lags: Sequence[int]) -> "WorkingModel":
-        """Add AR terms, conditioning on the rows that lack their lags."""
+    def with_ar(self, lags: Sequence[int], of_series: bool = False) -> "WorkingModel":
+        """Add AR terms, conditioning on the rows that lack their lags.
+
+        They are lags of the errors, which multiply the model's own, or else plain lags `of_series`.
+        """
         start = self.tested.argmax() + max(lags)
         later = replace(self, tested=self.tested & (np.arange(len(self.tested)) >= start))
+        if of_series:
+            lagged = later.lagged(np.nan_to_num(self.model.endog), lags)
+            return later.with_regressors(lagged, exogenous=False)
         fit = later._extended(self.lagged(self.errors, lags), exogenous=False)
         coefficients, polynomial = fit._coefficients(), np.append(1.0, np.zeros(max(lags)))
         polynomial[lags] = -coefficients[-len(lags) :]

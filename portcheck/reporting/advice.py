@@ -28,7 +28,7 @@ class Advice:
     suggestions: tuple[Any, ...] = ()
     by_question: Mapping[str, str] = field(default_factory=dict)
     gain: float = 0.0
-    # The causes, the sentences on questions that none answers, and the causes without which each
+    # The causes, any sentences for want of one, and the causes without which each
     # other rejected question passes.
     causes: tuple[Told, ...] = ()
     unanswered: tuple[str, ...] = ()
@@ -36,7 +36,7 @@ class Advice:
     # The panel of the figure that shows the first cause.
     panel: str = "residuals"
     against: Against | None = None
-    # The words of each finding, and whether one is on the distribution, which a note is on too.
+    # The words of each finding, and whether the tails were examined, which a note is on too.
     named: frozenset[str] = frozenset()
     on_tails: bool = False
 

@@ -36,6 +36,9 @@ _SEARCHED = (
 _UNASKED = 0.1
 # Beyond this many, brief events are the tails of the shocks, which the intervals need to keep.
 _MOST_EVENTS = 4
+# A change to the mean that adds less than this part to what has been gained is not made. One step
+# ahead it is worth nothing, and further ahead it can do as much harm as good.
+_REFINEMENT = 0.02
 # The gain below which a date that was searched for is not worth its regressor.
 _WORTH = 0.005
 # Holidays can move daily data for up to this many days, which a level shift must outlast.
@@ -216,8 +219,9 @@ def improve(
     options = checked_options(None, alpha, None, None, period, looks, holidays, candidates)
     report, explanation = by_looks(model, **options)
     steps = [["start", "start", model.name, np.nan, report.pvalue, True, ""]]
+    risen = 0.0
     failed: dict[Change, int] = {}  # with the count of changes kept by then
-    while len(steps) < max_fits and (suggestion := _next(explanation, failed, kept)):
+    while len(steps) < max_fits and (suggestion := _next(explanation, failed, kept, risen)):
         changes, name, gain = [*kept, suggestion.change], "", np.nan
         remedy = backend_of(model).remedy(suggestion.change)
         step = [remedy.words if remedy else "", suggestion.kind]
@@ -229,7 +233,7 @@ def improve(
             gain = _gain(_densities(model, kept), _densities(trial, changes), criterion)
             if gain > 0:
                 report, explanation = by_looks(trial, **options)
-                fit, model, kept = trial_fit, trial, changes
+                fit, model, kept, risen = trial_fit, trial, changes, risen + gain / 2 / trial.nobs
                 steps.append([*step, name, gain, report.pvalue, True, ""])
                 continue
             reason = f"{_CRITERIA[criterion]} did not fall."
@@ -258,13 +262,22 @@ def _searched(fit: Any, changes: Sequence[Change]) -> ModelAdapter:
 
 
 def _next(
-    explanation: Explanation, failed: Mapping[Change, int], kept: Sequence[Change]
+    explanation: Explanation, failed: Mapping[Change, int], kept: Sequence[Change], risen: float
 ) -> Suggestion | None:
-    """Return the first suggestion that can be applied. One that failed on an earlier fit waits."""
+    """Return the first suggestion that can be applied. One that failed on an earlier fit waits.
+
+    The log-likelihood a row has `risen` by so much since the start.
+    """
     model, waiting = explanation.model, []
     garch = backend_of(model).remedy(AddGarch())
     of_variance = residuals_of(model).volatile or (garch and garch.arguments)
-    for each in explanation.advice().suggestions if of_variance else explanation.in_the_mean():
+    # A second search of the same rules would take up the chance patterns that the first refused.
+    searched = tuple(each.search for each in kept if isinstance(each, AddDays))
+    for each in (
+        explanation.advice().suggestions
+        if of_variance
+        else explanation.in_the_mean(searched, _REFINEMENT * min(risen, 1.0))
+    ):
         if not each.arguments or failed.get(each.change) == len(kept):
             continue
         if isinstance(each.change, AddEvent | AddDays | AddMonth) and each.gain < _WORTH:

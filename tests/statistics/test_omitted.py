@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 from statsmodels.regression.linear_model import OLS
-from statsmodels.tsa.api import AutoReg
+from statsmodels.tsa.api import ARIMA, AutoReg
 
 import portcheck as pc
 from benchmarks import processes
@@ -65,3 +66,22 @@ def test_other_nulls_agree(null):
 def test_two_wandering_series_get_a_note():
     result = pc.OmittedVariables(X[:, 0].cumsum()).test(AutoReg(X[:, 1].cumsum(), 1).fit())
     assert "both wander" in result.notes[0]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("fitter", [lambda y: AutoReg(y, 1), lambda y: ARIMA(y, order=(1, 0, 0))])
+def test_the_level_of_a_regressor_does_not_matter_beside_a_constant(fitter):
+    x, y = np.split(np.random.default_rng(0).standard_normal((200, 3)), [2], axis=1)
+    fit = fitter(lfilter([1], [1, -0.6], y[:, 0] + 0.8 * x[:, 0])).fit()
+    plain, raised = (pc.OmittedVariables(x + level).test(fit) for level in (0, [1e6, 0]))
+    assert (raised.statistic, raised.details["rank"]) == (
+        pytest.approx(plain.statistic, rel=0.01),
+        2,
+    )
+
+
+def test_a_regressor_that_the_test_cannot_see_gets_a_note():
+    x, y = np.random.default_rng(0).standard_normal((2, 200))
+    fit, dummy = AutoReg(y, 1, trend="n").fit(), np.isin(np.arange(200), [20, 37, 54])
+    counts = [len(pc.OmittedVariables(each).test(fit).notes) for each in (x, x + 1e6, dummy)]
+    assert counts == [0, 1, 1]

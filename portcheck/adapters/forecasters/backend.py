@@ -75,9 +75,10 @@ class ForecasterBackend(Backend):
             else rows
         )
 
-    def on_model_rows(self, columns: Array) -> Array:
-        """Do as the fit inside does."""
-        return self.core.on_model_rows(columns)
+    @property
+    def differencing(self) -> Array:
+        """That of the fit inside."""
+        return self.core.differencing
 
     def arima(self, spec: Specification) -> dict[str, Any]:
         """Return the orders and the trend, if the fit inside is ARIMA or SARIMAX."""

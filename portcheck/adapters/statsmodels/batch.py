@@ -1,6 +1,7 @@
 """ARIMA and SARIMAX fits, simulated and refitted without the Kalman filter."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from portcheck.adapters.library import LibraryAdapter
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.arma_form import ArmaForm, with_intercept
 from portcheck.model.batch import BatchRefitter
+from portcheck.model.changes import differencing
 from portcheck.numerics import Array
 from portcheck.numerics.arma import ArmaLags, continue_series, multiply
 from portcheck.numerics.arma_exact import (
@@ -137,9 +139,9 @@ def arima_form(model: LibraryAdapter) -> ArmaForm | None:
         tuple(terms.period * lag for lag in terms.seasonal_ar),
         tuple(terms.period * lag for lag in terms.seasonal_ma),
     )
-    difference = np.ones(1)
-    for span in [1] * library.order[1] + [terms.period] * library.seasonal_order[1]:
-        difference = np.convolve(difference, np.r_[1.0, np.zeros(span - 1), -1.0])
+    difference = differencing(
+        replace(terms, diff=library.order[1], seasonal_diff=library.seasonal_order[1])
+    )
     regressors = np.empty((0, len(model.endog))) if library.exog is None else library.exog.T
     regressors = multiply(difference[None], regressors)[:, residuals_of(model).rows]
     intercept = not isinstance(library, ARIMA) and library.trend == "c"

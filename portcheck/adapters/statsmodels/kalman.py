@@ -79,6 +79,27 @@ def run_filter(model: Any, params: Array, *, gain: bool = False) -> Any:
         return model.ssm.filter(conserve_memory=memory, complex_step=np.iscomplexobj(params))
 
 
+def responses(model: Any, params: Array, columns: Array, *, inverse: bool) -> Array:
+    """Return the changes in the series from rows of changes in its errors, or the `inverse`.
+
+    The gain does not depend on the data, so one pass of the filter serves any number of rows.
+    """
+    filtered = run_filter(model, params, gain=True)
+    observed = ~np.isnan(model.endog)
+    gains = np.nan_to_num(filtered.kalman_gain[:, 0].T) * observed
+    design = np.broadcast_to(filtered.design[0].T.real, gains.shape)
+    transition = filtered.transition[:, :, 0].real.T.copy()
+    # While some state is unknown, statsmodels gives the gain before the transition.
+    gains[: filtered.nobs_diffuse] = gains[: filtered.nobs_diffuse] @ transition
+    given, state = columns.T[..., None], np.zeros((len(columns), len(transition)))
+    found = np.empty(given.shape)
+    for time, (gain, loading) in enumerate(zip(gains, design[..., None], strict=True)):
+        forecast = state @ loading
+        found[time] = given[time] - forecast if inverse else given[time] + forecast
+        state = state @ transition + (found if inverse else given)[time] * gain
+    return found[..., 0].T
+
+
 def start_blocks(model: Any) -> list[Any]:
     """Return the blocks of the initial state."""
     start = model.ssm.initialization

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from portcheck.adapters.library import (
@@ -26,9 +27,11 @@ from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.arma_form import ArmaForm, HasArmaForm, arma_form
 from portcheck.model.batch import HasBatchRefitter
+from portcheck.model.linearised import HasLinearFilter
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import least_squares
 from portcheck.parallel import silenced_warnings
 
 # Smaller complex steps are lost in the solver for the stationary starting state.
@@ -42,9 +45,12 @@ _TINY, _UNUSABLE = 1e-8, 1e-12
 # The error, in standard deviations, that a diffuse start of finite variance may leave unremarked.
 _DIFFUSE_ERROR = 0.25
 _INSIDE = 0.9999
+# Up to this many regressors, a pass of the compiled filter for each beats one pass for all.
+_FEW = 3
+_TURNS = 3
 
 
-class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
+class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinearFilter):
     """A state-space fit, differentiated through the Kalman filter by complex steps.
 
     Attributes
@@ -273,7 +279,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
 
     @staticmethod
     def starting_values(model: Any) -> Array | None:
-        """Return starting values from a fit by linear filters, if they cover a new model.
+        """Return starting values for a new model from a fit by linear filters, or else by turns.
 
         That takes a fraction of the time, and statsmodels' optimiser stalls on large units.
         """
@@ -285,7 +291,8 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         template.estimated = True
         batch = moved(template).batch_refitter()
         if batch is None or (found := batch.refit_batch([batch.endog])[0]) is None:
-            return None
+            many = len(template.regressor_positions) > _FEW
+            return template._by_turns()[: len(model.param_names)] if many else None
         # From the unit circle, the optimiser's transformed parameters would be infinite.
         lags = [re.fullmatch(r"(ar|ma)(\.S)?\.L(\d+)", name) for name in model.param_names]
         start = found.params[: len(lags)] * _INSIDE ** np.array(
@@ -293,6 +300,29 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         )
         with np.errstate(all="ignore"):
             return start if np.isfinite(model.untransform_params(start)).all() else None
+
+    def _by_turns(self) -> Array:
+        """Maximise the likelihood by turns: least squares for many regressors, a search for the rest."""
+        model, fit, regressors = self.library_model, self, [*self.regressor_positions]
+        for turn in range(_TURNS + 1):
+            params, deviation = fit.params.copy(), np.sqrt(fit.variance)
+            design = fit.linear_filter(model.exog.T)[:, self._rows] / deviation
+            params[regressors] += least_squares(design.T, fit.std_residuals)
+            if turn < _TURNS:
+                fixed = dict(
+                    zip(np.array(self.all_names)[regressors], params[regressors], strict=True)
+                )
+                with refitting(), model.fix_params(fixed):
+                    params = MLEModel.fit(
+                        model,
+                        params,
+                        includes_fixed=True,
+                        disp=False,
+                        return_params=True,
+                        maxiter=200,
+                    )
+                fit = moved(fit, params=np.asarray(params))
+        return params
 
     def _model_for(self, y: Array) -> Any:
         own = np.array_equal(y, self.library_model.endog[:, 0], equal_nan=True)
@@ -307,7 +337,16 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         """Return the derivatives of the forecasts and of their variances."""
         jacobian = np.empty((2, len(self.endog), len(params)))
         least = 1e-10 * self.variance.min()
+        done = self.regressor_positions if len(self.regressor_positions) > _FEW else {}
+        if done:
+            columns = self.library_model.exog.T[[*done.values()]]
+            jacobian[0][:, [*done]], jacobian[1][:, [*done]] = (
+                self.linear_filter(columns, params).T,
+                0.0,
+            )
         for column, name in enumerate(self._free_names):
+            if column in done:
+                continue
             if name == "sigma2" and params is self.params and self._has_plain_scale():
                 jacobian[:, :, column] = 0.0
                 jacobian[1, self._rows, column] = self.variance / params[column]
@@ -319,6 +358,16 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
                 np.imag(self.moments(shifted, self.endog)) / shifted[column].imag
             )
         return jacobian[0], jacobian[1]
+
+    @cached_property
+    def regressor_positions(self) -> dict[int, int]:
+        """For each estimated coefficient of `exog`, its position in `params` and its column."""
+        model, free = self.library_model, self._free_names
+        if model.exog is None or not model.mle_regression:
+            return {}
+        prefix = "" if isinstance(model, SARIMAX) else "beta."
+        names = (f"{prefix}{name}" for name in np.ravel(model.exog_names))
+        return {free.index(name): column for column, name in enumerate(names) if name in free}
 
     def _has_plain_scale(self) -> bool:
         """Say whether sigma2 only scales the variances: no other variance has a part in them."""
@@ -338,26 +387,16 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter):
         return float(self.library_model.ssm.initialization.approximate_diffuse_variance)
 
     def simulate(self, shocks: Array) -> Array:
-        """Run the filter backwards: from forecast errors to the series that has them.
+        """Run the filter backwards, from forecast errors. Start-up rows and gaps stay as observed."""
+        change = np.zeros((1, len(self.endog)))
+        change[0, self._rows] = shocks[self._rows] * np.sqrt(self.variance) - self.residuals
+        model, params = self._model_for(self.endog), self._complete(self.params)
+        return self.endog + kalman.responses(model, params, change, inverse=False)[0]
 
-        Start-up rows and gaps stay as observed. The gain does not depend on the data, so the
-        series differs from the observed one by a linear recursion in the change of the errors.
-        """
-        filtered = kalman.run_filter(
-            self._model_for(self.endog), self._complete(self.params), gain=True
-        )
-        change = np.zeros(len(self.endog))
-        change[self._rows] = shocks[self._rows] * np.sqrt(self.variance) - self.residuals
-        pushes = np.nan_to_num(filtered.kalman_gain[:, 0].T) * change[:, None]
-        design = np.broadcast_to(filtered.design[0].T.real, pushes.shape)
-        transition = filtered.transition[:, :, 0].real
-        # While some state is unknown, statsmodels gives the gain before the transition.
-        pushes[: filtered.nobs_diffuse] = pushes[: filtered.nobs_diffuse] @ transition.T
-        y, state = self.endog + change, np.zeros(len(transition))
-        for time, push in enumerate(pushes):
-            y[time] += design[time] @ state
-            state = transition @ state + push
-        return y
+    def linear_filter(self, changes: Array, params: Array | None = None) -> Array:
+        """Return the change in the forecast errors from each row of changes to the series."""
+        params = self._complete(self.params if params is None else params)
+        return kalman.responses(self._model_for(self.endog), params, changes, inverse=True)
 
     def refit(self, y: Array) -> ModelAdapter:
         """Fit by statsmodels' own maximum likelihood, starting from these parameters."""

@@ -20,7 +20,7 @@ from portcheck.adapters.statsmodels.kalman import forgotten_options
 from portcheck.data.timeline import Timeline
 from portcheck.errors import RefitError
 from portcheck.model.adapter import residuals_of
-from portcheck.model.changes import Change, Specification, TakeLogs, arima_orders
+from portcheck.model.changes import Change, Specification, TakeLogs, arima_orders, differencing
 from portcheck.numerics import Array
 
 _ITERATIONS = 200
@@ -66,6 +66,8 @@ class StateSpaceBackend(StatsmodelsBackend):
 
     def estimate(self, fit: Any, model: Any, start: Array | None = None) -> Any:
         """Fit a new model by maximum likelihood, with the fit's own optimiser and fixed values."""
+        if start is None and not fit.fixed_params:
+            start = self.model.starting_values(model)
         settings = getattr(fit, "mle_settings", None) or {}
         search = {
             "method": settings.get("optimizer", "lbfgs"),
@@ -141,12 +143,10 @@ class ArimaBackend(StateSpaceBackend):
             return super().data_rows()
         return residuals_of(self.model).time.timeline(np.arange(1 - self.rows, 1))
 
-    def on_model_rows(self, columns: Array) -> Array:
-        """Difference the columns, if the series has been."""
-        spans = [1] * self.spec.diff + [self.spec.period] * self.spec.seasonal_diff
-        for span in spans if self._lost else ():
-            columns = columns[:, span:] - columns[:, :-span]
-        return columns
+    @property
+    def differencing(self) -> Array:
+        """That of simple differencing."""
+        return differencing(self.spec) if self._lost else np.ones(1)
 
     def filtered(self, fit: Any) -> Any:
         """Return the fit without its labels, and of the series itself, not of its differences."""
@@ -178,9 +178,7 @@ class ArimaBackend(StateSpaceBackend):
         level = max(np.abs(new.endog[~np.isnan(new.endog)][0]), deviation)
         if not isinstance(change, TakeLogs) and level * deviation > _DIFFUSE_ERROR * prior:
             new.initialize_default(prior * max(deviation, 1.0) ** 2)
-        return self.estimate(
-            fit, new, None if fit.fixed_params else self.model.starting_values(new)
-        )
+        return self.estimate(fit, new)
 
 
 class ComponentsBackend(StateSpaceBackend):

@@ -168,14 +168,24 @@ class Sample:
         correlation = dot(shocks, shocks[..., lagged[0][0]] * lagged[0][1]) / count
         return self._guarded(make("martingale"), make, shocks, shocks), correlation
 
-    def pattern(self, regressors: Array, now: Transform, errors: str) -> tuple[Sums, Array]:
-        """Return the sums of F(t) x(t) for patterns in time, and where the model lacks them."""
+    def pattern(
+        self, regressors: Array, now: Transform, errors: str, *, leverage: bool = False
+    ) -> tuple[Sums, Array]:
+        """Return the sums of F(t) x(t) for patterns in time, and where the model lacks them.
+
+        With `leverage`, the null restores what the fit took from the residuals of extreme rows
+        (MacKinnon and White, 1985), and is the limit: given so few terms, that of random signs is
+        too narrow to bear any error in them.
+        """
         basis = self.basis if now == "level" else np.full((1, self.nobs), self.nobs**-0.5)
         left, free = unexplained(regressors, basis)
-        influence, products, derivative = self._on(left, now, self.shocks.transformed(now)[0])
-        return self._sums(
-            self._halved(influence, derivative), products, derivative, now, errors
-        ), free
+        values = self.shocks.transformed(now)[0]
+        influence, products, derivative = self._on(left, now, values)
+        if leverage:
+            kept = np.maximum(1 - np.square(basis).sum(axis=-2), _NEARLY_FIXED)
+            influence = self._on(left, now, values * kept.mean(axis=-1, keepdims=True) / kept)[0]
+        sums = self._sums(self._halved(influence, derivative), products, derivative, now, errors)
+        return replace(sums, terms=None) if leverage else sums, free
 
     def mean(self) -> tuple[Sums, Array]:
         """Return the sum of the shocks, and where no fixed regressor takes it up."""
@@ -342,7 +352,7 @@ class Sample:
         if sums.terms is None:
             needed = np.abs(dot(now * now, now) * dot(past * past, past)) > _SKEWED * self.nobs**2.5
         else:
-            needed = self._lopsided | (np.einsum("...ii->...", sums.covariance) == 0)
+            needed = (self._excess > _LOPSIDED) | (np.einsum("...ii->...", sums.covariance) == 0)
         if needed.any():
             other = make("iid")
             other.excess = product_excess(now, past)
@@ -350,9 +360,15 @@ class Sample:
         return sums
 
     @cached_property
-    def _lopsided(self) -> Array:
+    def _excess(self) -> Array:
+        """The excess of shocks on one side of their mean, as a part of them all."""
         above = np.count_nonzero(self.shocks.transformed("level")[0] > 0, axis=-1)
-        return np.abs(2 * above - self.nobs) > _LOPSIDED * self.nobs
+        return np.abs(2 * above / self.nobs - 1)
+
+    @property
+    def skewed(self) -> Array:
+        """Where the shocks are skewed, by a sign test at four standard errors."""
+        return self._excess > max(4 / math.sqrt(self.nobs), _LOPSIDED / 3)
 
 
 def _bounded(bias: Array, covariance: Array, count: int) -> Array:

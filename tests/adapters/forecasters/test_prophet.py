@@ -6,6 +6,7 @@ import pytest
 
 import portcheck as pc
 from portcheck.model.adapter import residuals_of
+from tests.support.dated import christmas, noise
 from tests.support.forecasters import DATES, SEASON, assert_errors, first, library, series
 
 Prophet = library("prophet").Prophet
@@ -41,3 +42,20 @@ def test_advice_is_what_prophet_can_do():
 def test_an_unfitted_model():
     with pytest.raises(pc.PortcheckError, match="has not been fitted"):
         pc.diagnose(Prophet())
+
+
+def test_prophet_is_told_its_own_holidays_seasons_and_regressors():
+    dates = pd.date_range("2016", "2019-12-31")
+    heat = 5 * noise(dates, 1, level=4)
+    y = noise(dates, phi=0) - 15 * christmas(dates) + 0.1 * (heat - 20) ** 2
+    y += 3 * np.sin(2 * np.pi * dates.day_of_year.to_numpy() / 365.25)
+    frame = pd.DataFrame({"ds": dates, "y": y, "heat": heat})
+    model = (
+        Prophet(yearly_seasonality=False, uncertainty_samples=0).add_regressor("heat").fit(frame)
+    )
+    found = {each.kind: each for each in reversed(pc.diagnose(model).suggestions)}
+    assert "holidays=" in found["holiday"].text
+    assert "heat" in found["regressor"].text
+    assert found["harmonics"].arguments == {"yearly_seasonality": 2}
+    texts = [each.text for each in pc.diagnose(model, holidays="US").suggestions]
+    assert any('add_country_holidays("US")' in each for each in texts)

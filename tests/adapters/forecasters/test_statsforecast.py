@@ -11,6 +11,8 @@ from statsmodels.tsa.api import SARIMAX, ETSModel
 
 import portcheck as pc
 from portcheck.adapters.forecasters import libraries
+from tests.support.dated import christmas
+from tests.support.dated import noise as dated_noise
 from tests.support.forecasters import (
     AR2,
     DATES,
@@ -325,3 +327,11 @@ def test_importing_portcheck_imports_no_forecasting_library():
 def test_one_difference_fewer_keeps_the_level():
     fit = models.ARIMA((0, 1, 0)).fit(100 + np.random.default_rng(0).standard_normal(200))
     assert first(fit, "difference").apply(fit).predict(1)["mean"][0] == pytest.approx(100, abs=1)
+
+
+def test_recurring_days_are_added_to_its_arima_and_forecast():
+    dates = pd.date_range("2016", "2019-12-20")
+    y = dated_noise(dates) - 12 * christmas(dates)
+    fit = pc.adapt(models.ARIMA((1, 0, 0)).fit(y.to_numpy()), y=y)
+    forecast = pc.improve(fit).forecast(10)["mean"]
+    assert np.abs(forecast - 100 + 12 * christmas(forecast.index))[3:].max() < 1.6

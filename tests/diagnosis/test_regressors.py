@@ -1,0 +1,187 @@
+"""Curves in a model's own regressors, candidates, and a user's `CalendarLook`."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import statsmodels.api as sm
+from arch import arch_model
+from statsmodels.tsa.api import ARDL, ARIMA, AutoReg, UnobservedComponents
+
+import portcheck as pc
+from tests.support.dated import first, noise, refit_gain
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+ALL = pd.date_range("2021", periods=430)
+DAYS, NEXT = ALL[:400], ALL[400:]
+HEAT = (4 * noise(ALL, 1, 0.3, level=5)).rename("heat")
+OFFERS = pd.DataFrame(
+    {"promo": np.random.default_rng(2).random(430) < 0.1, "rain": noise(ALL, 3, level=0)}, ALL
+)
+FITTERS = {
+    "ARIMA": lambda y, x: ARIMA(y, x, (1, 0, 0)).fit(),
+    "arrays": lambda y, x: ARIMA(
+        y.to_numpy(), None if x is None else x.to_numpy(), (1, 0, 0)
+    ).fit(),
+    "AutoReg": lambda y, x: AutoReg(y, 1, exog=x).fit(),
+    "components": lambda y, x: UnobservedComponents(y, "dconstant", autoregressive=1, exog=x).fit(
+        disp=0
+    ),
+    "arch": lambda y, x: arch_model(y, x, "ARX", 1, "Constant").fit(disp="off"),
+}
+
+
+def curve(x):
+    return 0.2 * (x - 20) ** 2
+
+
+@pytest.mark.parametrize("name", FITTERS)
+def test_a_curve_is_found_fitted_and_forecast(name):
+    fit = FITTERS[name](noise(DAYS, phi=0) + curve(HEAT[DAYS]), HEAT[DAYS].to_frame())
+    suggestion = first(fit)
+    assert (suggestion.kind, suggestion.arguments["curve"]) == ("regressor", "square")
+    assert suggestion.gain == pytest.approx(refit_gain(fit, suggestion.apply(fit)), abs=0.01)
+    forecast = pc.improve(fit).forecast(30, HEAT[NEXT])["mean"].to_numpy()
+    assert np.abs(forecast - 100 - curve(HEAT[NEXT])).max() < 1
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda y, x: sm.OLS(y, sm.add_constant(x)).fit(),
+        lambda y, x: sm.WLS(y, sm.add_constant(x), np.linspace(1, 2, 400)).fit(),
+        lambda y, x: sm.GLSAR(y, sm.add_constant(x), 1).iterative_fit(),
+        lambda y, x: ARDL(y, 1, x.to_frame(), 1).fit(),
+    ],
+)
+def test_a_hinge_is_found_and_fitted_in_a_regression(fit):
+    fit = fit(
+        noise(DAYS, phi=0) + 2 * np.maximum(HEAT[DAYS] - HEAT[DAYS].quantile(0.75), 0), HEAT[DAYS]
+    )
+    suggestion = first(fit)
+    assert suggestion.arguments["curve"] == "hinge"
+    assert suggestion.gain == pytest.approx(refit_gain(fit, suggestion.apply(fit)), abs=0.02)
+
+
+def test_dummies_waves_and_trends_have_no_curve():
+    time = np.arange(400.0)
+    x = pd.DataFrame({"promo": 1.0 * OFFERS["promo"][DAYS], "wave": np.sin(time / 9), "time": time})
+    looks = ARIMA(noise(DAYS), x.assign(heat=HEAT), (1, 0, 0)).fit().diagnose()["mean"].looks
+    assert [key for key in looks if key.startswith("curve")] == ["curve_heat"]
+
+
+def test_a_spread_that_follows_a_regressor_is_no_curve():
+    x, rng = np.exp(HEAT[DAYS] / 10), np.random.default_rng(0)
+    fits = (
+        sm.OLS(x * (1 + rng.standard_normal(400)), sm.add_constant(x)).fit() for _ in range(200)
+    )
+    assert (
+        np.mean([fit.diagnose()["mean"].looks["curve_heat"].pvalue < 0.05 for fit in fits]) < 0.085
+    )
+
+
+@pytest.mark.parametrize("name", FITTERS)
+def test_a_candidate_is_chosen_and_forecast_by_name_without_an_echo(name):
+    fit = FITTERS[name](noise(DAYS, phi=0.7) + 6 * OFFERS["promo"][DAYS], None)
+    offers = OFFERS[:400].reset_index(drop=True) if name == "arrays" else OFFERS
+    suggestion = first(fit, candidates=offers)
+    assert suggestion.arguments["regressor"] == "promo"
+    assert suggestion.gain == pytest.approx(refit_gain(fit, suggestion.apply(fit)), abs=0.05)
+    result = pc.improve(fit, candidates=offers)
+    forecast = result.forecast(30, OFFERS[400:].iloc[:, ::-1])["mean"].to_numpy()
+    assert np.abs(forecast - 100 - 6 * OFFERS["promo"][NEXT])[10:].max() < 1
+    with pytest.raises(pc.PortcheckError, match="promo"):
+        result.forecast(30)
+
+
+def test_a_chosen_candidate_can_have_a_curve_beside_the_users_own_regressor():
+    y = noise(DAYS) + curve(HEAT[DAYS]) + HEAT[DAYS] + 3 * OFFERS["rain"][DAYS]
+    result = pc.improve(ARIMA(y, OFFERS["rain"][DAYS], (1, 0, 0)).fit(), candidates=HEAT)
+    forecast = result.forecast(30, OFFERS.assign(heat=HEAT))["mean"]
+    assert np.abs(forecast - 100 - curve(HEAT) - HEAT - 3 * OFFERS["rain"])[NEXT[5:]].max() < 1
+
+
+FORMS = {
+    "shuffled": OFFERS.sample(frac=1, random_state=0),
+    "date column": OFFERS.reset_index(names="date"),
+    "text dates": OFFERS.set_axis(ALL.strftime("%Y-%m-%d")),
+    "periods": OFFERS.to_period(),
+    "positions": OFFERS[:400].reset_index(drop=True),
+    "series": OFFERS["promo"],
+    "mapping": {"promo": OFFERS["promo"][:400].to_numpy()},
+    "polars": pl.DataFrame({"date": ALL.to_numpy(), "promo": OFFERS["promo"].to_numpy()}),
+    "large mean": OFFERS + 1e7,
+    "tiny": OFFERS * 1e-9,
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_candidates_give_one_answer_in_any_form(name):
+    fit = FITTERS["ARIMA"](noise(DAYS) + OFFERS["promo"][DAYS], None)
+    expected, found = (fit.diagnose(candidates=each) for each in (OFFERS, FORMS[name]))
+    assert found["mean"].looks["promo"].pvalue == pytest.approx(
+        expected["mean"].looks["promo"].pvalue, rel=1e-4
+    )
+    assert found.suggestions[0].gain == pytest.approx(expected.suggestions[0].gain, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "offers",
+    [
+        OFFERS[:100],
+        OFFERS.shift(1000, "D"),
+        OFFERS[:399].to_numpy(float),
+        OFFERS.assign(shop="a"),
+        OFFERS.assign(rain=np.nan),
+        OFFERS.assign(rain=np.inf),
+        OFFERS.assign(y=noise(DAYS)),
+        pd.concat([OFFERS, OFFERS]),
+        pd.DataFrame(),
+        3,
+    ],
+)
+def test_candidates_that_cannot_be_matched_are_refused(offers):
+    with pytest.raises(pc.PortcheckError, match=r"candidate|regressors"):
+        pc.diagnose(noise(DAYS), candidates=offers)
+
+
+def test_a_candidate_on_three_rows_is_seen():
+    dummy = np.isin(np.arange(400), [20, 137, 254]) * 1.0
+    fit = AutoReg(noise(DAYS) + 10 * dummy, 1).fit()
+    assert first(fit, candidates={"strike": dummy}).arguments["regressor"] == "strike"
+
+
+class Fortnights(pc.CalendarLook):
+    def columns(self, dates):
+        return pd.DataFrame({"payday": (dates - ALL[0]).days % 13 == 0}, dates)
+
+
+@pytest.mark.parametrize("name", ["ARIMA", "AutoReg", "arch"])
+def test_a_calendar_look_is_tested_applied_and_continued(name):
+    effect = 4 * Fortnights().columns(ALL)["payday"]
+    fit = FITTERS[name](noise(DAYS) + effect[DAYS], None)
+    report = fit.diagnose(looks=Fortnights())
+    assert report["mean"].looks["fortnights"].pvalue == pytest.approx(
+        Fortnights().test(fit).pvalue, rel=0.01
+    )
+    assert report.suggestions[0].arguments == {"regressor": "fortnights"}
+    forecast = pc.improve(fit, looks=Fortnights()).forecast(30)["mean"]
+    assert np.abs(forecast - 100 - effect)[NEXT[5:]].max() < 0.7
+
+
+def test_a_calendar_look_without_dates_is_left_out_and_a_faulty_one_refused():
+    class Short(pc.CalendarLook):
+        def columns(self, dates):
+            return np.ones(3)
+
+    plain = noise(DAYS).to_numpy()
+    assert pc.diagnose(plain, looks=Fortnights()).pvalue == pytest.approx(pc.diagnose(plain).pvalue)
+    with pytest.raises(pc.PortcheckError, match="each of the 400 dates"):
+        pc.diagnose(noise(DAYS), looks=Short())
+
+
+def test_overlapping_errors_take_the_looks_that_were_asked_for():
+    errors = noise(DAYS, level=0) + 4 * OFFERS["promo"][DAYS]
+    report = pc.diagnose(pc.ForecastErrors(errors, 0 * errors, horizon=3), candidates=OFFERS)
+    assert report["mean"].looks["promo"].pvalue < 1e-3 < report["mean"].looks["rain"].pvalue
