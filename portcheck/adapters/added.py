@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from portcheck.data.timeline import Timeline
 from portcheck.errors import PortcheckError
 from portcheck.model.changes import AddRegressors
+from portcheck.model.effects import AddCandidate
 from portcheck.model.residuals import Added
 from portcheck.numerics import Array
 
@@ -47,13 +48,14 @@ def added_columns(
     changes: Iterable[AddRegressors], rows: Timeline, polynomial: Any = (1.0,)
 ) -> dict[str, Array]:
     """Return the columns of some changes. Those that move the series pass through `polynomial`."""
-    pairs = []
+    pairs, own = [], set(rows.known)
     for change in changes:
+        own -= {change.name} if isinstance(change, AddCandidate) else set()
         for name, column in change.columns(rows).items():
             if change.moves_series and len(polynomial) > 1:
                 name, column = f"{name}, AR-filtered", lfilter(polynomial, 1.0, column)
             pairs.append((name, column))
-    return named(pairs, rows.known)
+    return named(pairs, own)
 
 
 class NewData(NamedTuple):
@@ -64,7 +66,7 @@ class NewData(NamedTuple):
     columns: Mapping[str, Array]
 
     def __call__(self, y: Any, x: Any, rows: Array | slice = slice(None)) -> tuple[Any, Any]:
-        """Return the series and its regressors, in their own containers, given which rows they are."""
+        """Return a series and its regressors in their own containers. They hold these `rows`."""
         if self.logs and np.nanmin(y) <= 0:
             raise PortcheckError("Logs need a positive series, and this one is not.")
         if self.replaced:

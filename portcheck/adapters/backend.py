@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.added import NewData, added_columns, record
+from portcheck.data.tables import on_rows
 from portcheck.data.timeline import Timeline
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, residuals_of
@@ -90,8 +91,11 @@ class Backend:
     def timeline(self, changes: Sequence[AddRegressors] | None = None) -> Timeline:
         """Return the rows of the library's data, with the user's regressors among some changes."""
         changes = self.added.changes if changes is None else changes
-        chosen = {each.name: each.values for each in changes if isinstance(each, AddCandidate)}
-        return (rows := self.data_rows())._replace(known={**rows.known, **chosen})
+        rows, chosen = self.data_rows(), {}
+        for each in (each for each in changes if isinstance(each, AddCandidate)):
+            values = on_rows(each.column, rows, residuals_of(self.model).time)
+            chosen[each.name] = np.where(np.isnan(values), np.nanmean(values), values)
+        return rows._replace(known={**rows.known, **chosen})
 
     def data_rows(self) -> Timeline:
         """Return those rows, which by default are the model's, with the user's own regressors."""
@@ -106,9 +110,18 @@ class Backend:
         """Return what columns on the library's rows are to the adapter's series."""
         return convolve(columns, self.differencing)[:, len(self.differencing) - 1 :]
 
+    def known(self) -> dict[str, Array]:
+        """Return the user's regressors as they gave them, on the model's rows."""
+        rows = self.timeline()
+        last = np.count_nonzero(rows.times <= 0)
+        return {
+            name: each[last - len(self.model.endog) : last] for name, each in rows.known.items()
+        }
+
     def columns(self, change: AddRegressors) -> Array:
         """Return the regressors of a change on the model's rows, one a row."""
-        return self.on_model_rows(np.array([*change.columns(self.timeline()).values()], float))
+        rows = self.timeline((*self.added.changes, change))
+        return self.on_model_rows(np.array([*change.columns(rows).values()], float))
 
     def remedy(self, change: Change) -> Remedy | None:
         """Return the change in words and arguments; None if it does not suit the model."""
@@ -165,9 +178,9 @@ class Backend:
             )
         options = {} if isinstance(change, self.takes) else dict(remedy.arguments)
         if not self.owns(fit) or (new := self._refitted(fit, change, options)) is None:
+            how = f"pass {_code(options)}" if options else f"try {remedy.words}"
             raise PortcheckError(
-                f"portcheck cannot refit a {type(fit).__name__}. Make the change yourself: pass "
-                f"{_code(remedy.arguments)}."
+                f"portcheck cannot refit a {type(fit).__name__}. Make the change yourself: {how}."
             )
         return new
 

@@ -24,7 +24,7 @@ _ROUND_STEPS = np.array(
 # The fraction of rows that may lie off a calendar, or share a position on it.
 _STRAYS = 0.05
 # A weekday, or a time of day, is closed if it has under this share of the rows of the busiest.
-_CLOSED = 0.2
+CLOSED = 0.2
 # Markets close for up to eight weekdays running, and for under a tenth of the year.
 _LONGEST_HOLIDAY, _MOST_HOLIDAYS = 8, 0.1
 
@@ -224,12 +224,12 @@ def _by_sessions(clock: Array, step: float, first_day: int) -> _Placed | None:
     day += first_day + 3  # from a Monday
     dates = np.unique(day)
     counts = np.bincount(slot, minlength=in_day)
-    hours = (counts > _CLOSED * counts.max()) | (len(dates) < 3)
+    hours = (counts > CLOSED * counts.max()) | (len(dates) < 3)
     spanned = np.bincount(np.arange(dates[0], dates[-1] + 1) % 7, minlength=7)
     fractions = np.bincount(day % 7, minlength=7) / np.maximum(spanned, 1)
     # In a short series only the weekend can be told from a day that happens to be absent.
     known = spanned >= np.array([3, 3, 3, 3, 3, 1, 1])
-    weekdays = (fractions > _CLOSED * fractions.max()) | ~known
+    weekdays = (fractions > CLOSED * fractions.max()) | ~known
     if weekdays.all() and hours.all():
         return None
     in_week, in_session = int(weekdays.sum()), int(hours.sum())

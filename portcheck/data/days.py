@@ -40,6 +40,7 @@ _AFTER_EASTER = {
     50: "Whit Monday",
     60: "Corpus Christi",
 }
+_THANKSGIVING = "the fourth Thursday of November"
 _FROM_END = ("the last day", "the last day but one", "the last day but two")
 # Easter's dates over these years give its long-run distribution, as in X-13.
 _LONG_RUN = range(1600, 2100)
@@ -111,6 +112,12 @@ def _working_day(days: Array) -> Array:
     return np.where((day < 5) & (first | last), last.astype(int), -1)
 
 
+def _thanksgiving(days: Array) -> Array:
+    after = weekday(days) - 3
+    held = (month(days) == 10) & ((from_start(days) - after) // 7 == 3) & np.isin(after, (0, 1))
+    return np.where(held, after, -1)
+
+
 class Family(NamedTuple):
     """The code of each day, and the name of each code. A `fixed` date moves through the week."""
 
@@ -134,6 +141,8 @@ _WRITTEN = (f"{day} {name}" for name in MONTHS for day in range(1, 32))
 YEARLY = {
     "feast": Family(_feast, tuple(_AFTER_EASTER.values())),
     "date": Family(date_code, tuple(_DATES.get(each, each) for each in _WRITTEN), fixed=True),
+    # The well-known days that are a fourth weekday and not the last.
+    "thanksgiving": Family(_thanksgiving, (_THANKSGIVING, f"the day after {_THANKSGIVING}")),
     "last weekday": _in_each_month(_LAST),
     "weekday": _in_each_month(_NTH),
 }
@@ -196,7 +205,7 @@ def _codes(family: str, first: np.datetime64, last: np.datetime64) -> Array:
 
 
 class Beside(NamedTuple):
-    """The day after each of some `others` if `shift` is 1, or before it if -1; never one of them."""
+    """The day after each of some `others`, or before it if `shift` is -1; never one of them."""
 
     others: Days
     shift: int
@@ -217,7 +226,7 @@ class Beside(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """The working day that stands in for any of some `dates` that falls on the weekend day `given`."""
+    """The working day that stands in for any of some `dates` that falls on the weekday `given`."""
 
     dates: tuple[Days, ...]
     given: int
@@ -238,7 +247,3 @@ class Observed(NamedTuple):
         """Flag those among `days`."""
         moved = np.any([each.on(days - self.shift) for each in self.dates], axis=0)
         return moved & (weekday(days - self.shift) == self.given)
-
-
-# The one well-known holiday that is a fourth weekday, and so wins a tie with the last.
-THANKSGIVING = Rule("weekday", YEARLY["weekday"].names.index("the fourth Thursday of November"))

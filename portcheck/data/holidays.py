@@ -79,12 +79,14 @@ def read_holidays(given: Any) -> Holidays | None:
     """Return the holidays in any form that `diagnose` takes."""
     if given is None or isinstance(given, Holidays):
         return given
+    if callable(given):
+        raise OptionError(f"{_FORMS}. Call {given!r} to make the object.")
     if _has_rules(given):
         source = copy.deepcopy(given)  # a lookup adds its year to the user's object
         source.expand = True
         return Holidays(source)
-    codes = [given] if isinstance(given, str) else given
-    if isinstance(codes, tuple | list) and 0 < len(codes) < 3 and _is_code(codes[0]):
+    codes = (given,) if isinstance(given, str) else given
+    if isinstance(codes, tuple) and 0 < len(codes) < 3 and _is_code(codes[0]):
         return Holidays(_of_country(*codes), codes[0].upper() if len(codes) == 1 else "")
     if isinstance(given, pd.DataFrame) and {"holiday", "ds"} <= set(given.columns):  # prophet's
         given = {name: rows["ds"] for name, rows in given.groupby("holiday")}

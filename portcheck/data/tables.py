@@ -1,5 +1,6 @@
 """Tables of regressors that a user gives, and the rows of them that belong to a series."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,17 @@ import pandas as pd
 
 from portcheck.data.dates import as_dates
 from portcheck.data.frames import as_frame
+from portcheck.data.time_index import TimeIndex
 from portcheck.data.timeline import Timeline
 from portcheck.errors import OptionError
 from portcheck.numerics import Array
 
 
 def read_table(given: Any, what: str) -> pd.DataFrame:
-    """Return regressors from any container as pandas' frame, with any one date column as its index."""
+    """Return regressors in any container as pandas' frame, indexed by any one column of dates."""
     try:
+        if isinstance(given, Mapping) and all(map(np.isscalar, given.values())):
+            given = [given]
         frame = pd.DataFrame(given) if (frame := as_frame(given)) is None else frame
     except (TypeError, ValueError) as error:
         raise OptionError(f"{what} must be a frame, with a regressor a column. {error}") from error
@@ -55,6 +59,26 @@ def rows_by_date(labels: pd.Index, rows: Timeline) -> Array | None:
             f"The regressors have several rows for one {rows.interval.unit} of the series."
         )
     return keys[0].get_indexer(keys[1])
+
+
+def on_rows(column: pd.Series, rows: Timeline, time: TimeIndex) -> Array:
+    """Return a column on some rows, or NaN: matched by date, or by label, or else in order."""
+    count, index = len(rows.times), column.index
+    if (positions := rows_by_date(index, rows)) is None:
+        labelled = time.labels is not None and len(time.labels) == count
+        positions = np.full(count, -1)
+        if labelled and index.is_unique:
+            positions = index.get_indexer(time.labels)
+        in_order = not labelled or isinstance(index, pd.RangeIndex)
+        if len(index) == count and in_order and positions.min() < 0:
+            positions = np.arange(count) if time.order is None else time.order
+    values = np.where(positions >= 0, column.to_numpy()[positions], np.nan)
+    if np.isnan(values).mean() > 0.5:
+        raise OptionError(
+            f"The candidate {column.name} has no value on most rows of the series. Give it the "
+            f"index of the series, or else a value for each of its {count} rows."
+        )
+    return values
 
 
 def _dates(labels: Any) -> pd.DatetimeIndex | None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from portcheck.data.calendar import Calendar, read_calendar
+from portcheck.data.calendar import CLOSED, Calendar, read_calendar
 from portcheck.data.dates import as_dates
 from portcheck.data.timeline import Interval, Timeline, interval_of
 from portcheck.errors import OptionError, PortcheckError
@@ -128,6 +128,14 @@ class TimeIndex:
             self.stamps, self.calendar, starts=isinstance(self.dates, pd.PeriodIndex)
         )
 
+    @property
+    def has_closures(self) -> bool:
+        """Whether dates are skipped, as a market's holidays are, or follow no calendar."""
+        calendar = self.calendar
+        if calendar is None or self.stamps is None:
+            return False
+        return bool(calendar.irregular or calendar.positions[-1] >= self.length)
+
     def timeline(self, times: Array | None = None) -> Timeline:
         """Return a run of rows, by default all, which may go beyond either end. The last is 0."""
         times = np.arange(1 - self.length, 1) if times is None else times
@@ -193,17 +201,19 @@ class TimeIndex:
         return (last - first) / pd.Timedelta(days=1) / steps * period
 
     def season_name(self, period: float) -> str:
-        """Return "the day", "the week" or "the year" if the season is one, and else its length."""
+        """Return "the day", "the week" or "the year" if the season is one, or give its length."""
         days = self.days_in(period) if self.stamps is not None else math.nan
         spans = {"the day": (0.9, 1.6), "the week": (6.5, 7.5), "the year": (355, 375)}
         named = (
             name for name, (low, high) in spans.items() if low < days < high
         )  # weekends lengthen a day
-        return next(named, self.interval.written(period))
+        return next(named, f"a season of {self.interval.written(period)}")
 
     def following(self, steps: int, start: int) -> pd.Index:
         """Continue dates or evenly spaced numbers; for other labels, count on from `start`."""
         labels = self.labels
+        if self.interval.days < 360:  # dates in another form, which years as numbers need not be
+            labels = as_dates(labels).rename(labels.name)  # type: ignore[union-attr]
         if isinstance(labels, pd.PeriodIndex):
             return pd.period_range(labels[-1], periods=steps + 1, name=labels.name)[1:]
         if isinstance(labels, pd.DatetimeIndex):
@@ -216,7 +226,19 @@ class TimeIndex:
 
 
 def _continued(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
-    later = pd.date_range(dates[-1], periods=steps + 1, freq=_frequency(dates))
+    """Return the next dates, on the weekdays and at the times of day that the series keeps."""
+    step, wall = _frequency(dates), dates.tz_localize(None)
+    day, week = pd.Timedelta(days=1), pd.Timedelta(days=7)
+    if isinstance(step, pd.Timedelta) and step <= week and wall[-1] - wall[0] >= 2 * week:
+        monday = wall[-1].normalize() - wall[-1].day_of_week * day
+        counts = ((wall - monday) % week).value_counts()
+        kept = counts.index[counts > max(CLOSED * counts.max(), 1)].sort_values()
+        if 0 < len(kept) < week / step or (len(kept) and step >= day):
+            weeks = range(steps // len(kept) + 2)
+            later = pd.DatetimeIndex(np.concatenate([monday + k * week + kept for k in weeks]))
+            later = later[later > wall[-1]][:steps].as_unit(dates.unit)
+            return later.tz_localize(dates.tz, ambiguous=False, nonexistent="shift_forward")
+    later = pd.date_range(dates[-1], periods=steps + 1, freq=step)
     return later[later > dates[-1]][:steps]
 
 

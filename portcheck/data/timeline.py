@@ -56,8 +56,10 @@ def interval_of(dates: pd.DatetimeIndex, calendar: Calendar, *, starts: bool) ->
     months = _days(clock).astype("datetime64[M]").astype(int)
     shift = 7 * bool(np.ptp(months - interval.months * calendar.positions))
     month = int((_days(clock[0]) + shift).astype("datetime64[M]").astype(int))
-    # A quarter ends on a date that ends a month, and else is the calendar's own.
-    back = 0 if starts else 2 if dates.is_month_end.all() else month % 3
+    # A date late in its month ends a quarter, and the first of February opens one. Any other, such
+    # as the first of March that some statistical offices use, lies in the calendar's quarter.
+    opens = starts or (month % 3 == 1 and dates.day.max() < 5)
+    back = 0 if opens else 2 if dates.day.min() > 24 and not shift else month % 3
     return interval._replace(shift=shift, back=back if unit == "quarter" else 0)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from portcheck.diagnosis.events import describe, written_time
 from portcheck.diagnosis.questions import Question
 from portcheck.diagnosis.selection import causes_in_the_mean, select_causes
 from portcheck.diagnosis.suggestions import Suggestion, advise
-from portcheck.looks.samples import sample_of
+from portcheck.looks.samples import FitSample, sample_of
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.effects import AddDays, AddEaster
 from portcheck.nulls.base import or_reason
@@ -34,7 +33,9 @@ class Explanation:
     alpha: float
     events: Callable[[], pd.DataFrame | None] = lambda: None
 
-    def _evidence(self) -> tuple[Any, ...]:
+    def _evidence(
+        self,
+    ) -> tuple[dict[str, Question], FitSample, list[str], pd.DataFrame | None, float]:
         """Return the arguments of a selection."""
         span = residuals_of(self.model).origin.span
         sample = sample_of(self.model, self.questions["mean"].seasons, span)
@@ -49,7 +50,7 @@ class Explanation:
 
         That is quick if the first will do. The `settled` searches for days are not made.
         """
-        for cause in causes_in_the_mean(*self._evidence(), settled):
+        for cause in causes_in_the_mean(*self._evidence(), settled=settled):
             if 0 < cause.priority < least:
                 return
             # Seasonal terms can be slow to fit, so their precedence does not count here.
@@ -80,7 +81,10 @@ def sample_text(model: ModelAdapter, seasons: Seasons, *, yearly: bool) -> tuple
     time = residuals_of(model).time
     if time.interval.unit == "row":
         return ()
-    names = [*map(time.season_name, seasons.lengths), *(["the year"] if yearly else [])]
+    names = [
+        *(time.season_name(each).removeprefix("a season of ") for each in seasons.lengths),
+        *(["the year"] if yearly else []),
+    ]
     count = f"{time.interval.written(model.nobs)} from {written_time(model.index[0])}"
     several = "s" if len(set(names)) > 1 else ""
     return count, f"Season{several}: {listed(names) if names else seasons.text}"
@@ -89,7 +93,7 @@ def sample_text(model: ModelAdapter, seasons: Seasons, *, yearly: bool) -> tuple
 def event_texts(
     model: ModelAdapter, events: pd.DataFrame, advisor: Callable[[], Advice], *, unknown: bool
 ) -> list[str]:
-    """Count the events that the advice leaves. If the holidays are `unknown`, say when to give them."""
+    """Count the events that the advice leaves, and point to the holidays if they are `unknown`."""
     advice = advice if isinstance(advice := or_reason(advisor), Advice) else Advice()
     if any(isinstance(each.change, AddDays | AddEaster) for each in advice.suggestions):
         return []  # most are those very days

@@ -28,6 +28,8 @@ from portcheck.model.changes import Change
 from portcheck.model.working import Step, WorkingModel
 from portcheck.reporting.report import holm
 
+# Standardised shocks below this size are rounding error.
+_NOTHING = 1e-8
 # The kinds of change that suit returns.
 OF_RETURNS = ("garch", "asymmetry", "distribution", "threshold", "in_mean")
 
@@ -63,7 +65,7 @@ class Cause(NamedTuple):
 
     @property
     def standing(self) -> float:
-        """The priority beside causes in the variance, which leave the point forecasts as they are."""
+        """The priority beside causes in the variance, which do not move the point forecasts."""
         counts = self.of_forecasts and self.finding.conditional and self.kind not in OF_RETURNS
         return self.priority * (tuning.POINT_FORECASTS if counts else 1.0)
 
@@ -295,6 +297,8 @@ class _Search:
 
     def _candidates(self, stages: Sequence[Stage]) -> Iterator[Cause]:
         """Yield the findings that gain enough, with the options that have not been named."""
+        if (fit := self.evidence.fit) is not None and fit.shocks.std() < _NOTHING:
+            return
         named, seen, out = [each.change for each in self.named], {}, self.evidence.out
         said = [(each.remedy.words, each.remedy.arguments) for each in self.named]
         for finding, key, needed in self._findings(stages):

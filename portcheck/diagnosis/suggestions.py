@@ -99,8 +99,8 @@ def advise(
 ) -> Advice:
     """Write a suggestion for each option, a line for each cause, and advice for each question.
 
-    `remarks` are further sentences, by question, for its first cause. `returns` says that the series
-    may be one of returns.
+    `remarks` are further sentences, by question, for its first cause. `returns` says that the
+    series may be one of returns.
     """
     remarks, suggestions, told = dict(remarks or {}), [], list[Told]()
     answers = dict[str, list[str]]()

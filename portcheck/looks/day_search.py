@@ -14,15 +14,15 @@ from portcheck.data.timeline import Timeline
 from portcheck.errors import PortcheckError
 from portcheck.looks.effects import model_rows
 from portcheck.looks.look import Evidence
-from portcheck.model.effects import AddDays
+from portcheck.model.effects import AddDays, AddWeekdays
 from portcheck.model.linearised import pulse_response
 from portcheck.model.working import WorkingModel
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve, least_squares
 from portcheck.numerics.looks.days import off, pulse_scores, stepwise
 
-# Gives the sets to try, each with the squared t ratio that it must exceed, from the shocks that are left, the
-# response to a pulse and the size of each set chosen so far.
+# Gives the sets to try, each with the squared t ratio that it must exceed, from the shocks that
+# are left, the response to a pulse and the size of each set chosen so far.
 Pool = Callable[[Array, Array, Mapping[Days, float]], Mapping[Days, float]]
 _MOST_ROUNDS, _MOST_DAYS = 4, 45
 # The weekend gets factors of its own if they raise the log-likelihood by this much.
@@ -115,7 +115,12 @@ class _View:
         self.observed = ~np.isnan(fit.model.endog)
         response = pulse_response(fit.filter, fit.tested)
         self.response = np.convolve(response, backend.differencing)
-        self.fixed = start.location[start.exogenous] * self.weights
+        fixed = start.location[start.exogenous]
+        if self.rows.interval.days <= 1:  # or a weekly pattern would make a rule of each Monday
+            weekdays = fit.filter(backend.columns(AddWeekdays()))
+            lengths = np.linalg.norm(weekdays * fit.tested, axis=1)
+            fixed = np.vstack([fixed, weekdays[lengths > 1]])  # a seasonal difference leaves none
+        self.fixed = fixed * self.weights
         effect = np.nan_to_num(start.model.endog - fit.model.endog)
         self.values = off((fit.errors + convolve(effect, response)) * self.weights, self.fixed)
 
@@ -128,7 +133,7 @@ class _View:
         return off(convolve(columns, self.response) * self.weights, self.fixed)
 
     def regression(self, columns: Array) -> tuple[Array, float]:
-        """Return the coefficients of some regressors, and the rise in log-likelihood less theirs."""
+        """Return the coefficients of some regressors, and their rise in log-likelihood."""
         seen = self.seen(columns)
         sizes = least_squares(seen.T, self.values)
         left = np.sum(np.square(self.values - sizes @ seen)) / (self.values @ self.values)
@@ -151,7 +156,7 @@ class _View:
         return self._by_weekday(replace(change, weekend=(1.0, 1.0)))
 
     def _by_weekday(self, even: AddDays) -> AddDays:
-        """Alternate between the sizes and the weekend's factors, of which each effect is a product."""
+        """Estimate by turns the sizes, and the weekend's factors that multiply them."""
         fixed, raw = np.array([each.fixed for each in even.sets]), self.raw(even)
         parts = calendar.weekday(self.rows.days) == np.array([[5], [6]])
         if not (seen := (raw[fixed] @ parts.T).any(axis=0)).any():

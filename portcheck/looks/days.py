@@ -30,10 +30,10 @@ from portcheck.reporting.summary import amount, listed
 
 # A rule needs this many days, so that neither one outlier nor two can make it.
 _FEWEST = 3
-# The rules that go on from the scan to the exact search, and the days that a summary and a figure name.
+# The rules that the scan passes to the search, and the days that a summary and a figure name.
 _SHORTLIST, _MOST_NAMED, _MOST_DRAWN = 60, 4, 10
-# A date with this part of the largest effect may be a public holiday. From a Sunday that can move to
-# the Monday, and from a Saturday to the Friday or the Monday.
+# A date with this part of the largest effect may be a public holiday. From a Sunday that can move
+# to the Monday, and from a Saturday to the Friday or the Monday.
 _MAJOR, _OBSERVED = 2 / 3, ((6, 1), (5, -1), (5, 2))
 _HOLIDAYS = "the holidays"
 # Below this p-value the given holidays are sure to be named.
@@ -120,7 +120,7 @@ class Recurring(DefaultLook):
         start = AddDays((clearest,), kind, hours=daytime(model_rows(evidence.backend)))
         bar = float(special.chdtri(1, evidence.alpha / len(self.rules)))
         found = DaySearch(evidence).run(start, lambda *state: self._pool(bar, *state))
-        # If no day stands without its strongest year, the clearest is named only for want of another.
+        # If no day stands without its strongest year, the clearest is only a last resort.
         least, found = (math.inf, Found(start)) if found is None else (LEAST, found)
         days = _effects(found, evidence, "{} ({})")
         opening = (
@@ -165,8 +165,7 @@ def _rules(families: Mapping[str, Family], days: Array) -> tuple[list[Rule], Any
         enough = np.flatnonzero(np.diff(block.indptr) >= _FEWEST)
         rules += [Rule(key, code) for code in enough.tolist()]
         blocks.append(block[enough])
-    order = sorted(range(len(rules)), key=lambda at: rules[at] != calendar.THANKSGIVING)
-    return [rules[at] for at in order], sparse.vstack(blocks, format="csr")[order]
+    return rules, sparse.vstack(blocks, format="csr")
 
 
 def given(setting: Setting) -> list[Look]:
@@ -244,7 +243,7 @@ class Given(Effect):
 
 
 def _finding(cause: str, found: Found, evidence: Evidence) -> Finding:
-    """Return the finding without its words, with each row placed by the rarest set that holds it."""
+    """Return the finding without its words. A row is drawn with the rarest set that holds it."""
     change, rows = found.change, model_rows(evidence.backend)
     held = replace(change, weekend=(1, 1), hours=(), usual=()).matrix(rows) > 0
     rarest = np.where(held, held.sum(axis=1, keepdims=True), np.inf).argmin(axis=0)

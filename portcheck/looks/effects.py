@@ -155,12 +155,14 @@ class Effect(DefaultLook):
             return words
         effects = sizes * np.ptp(backend.columns(change), axis=1)
         largest = np.abs(effects).argmax()
-        name = [*change.columns(backend.timeline())][largest]
+        name = [*change.columns(backend.timeline([change]))][largest]
         return f"{words} (a unit of {name} adds {amount(sizes[largest])})"
 
     def against(self, change: Any, backend: Backend) -> Against:
         """Return what the figure draws the residuals against: by default the first regressor."""
-        return Against(next(iter(change.columns(backend.timeline()))), backend.columns(change)[0])
+        return Against(
+            next(iter(change.columns(backend.timeline([change])))), backend.columns(change)[0]
+        )
 
 
 def _fixed(model: ModelAdapter) -> Array:

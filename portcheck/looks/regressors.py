@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.backend import Backend
-from portcheck.data.tables import numbers, read_table, rows_by_date
+from portcheck.data.tables import numbers, on_rows, read_table
 from portcheck.errors import OptionError
 from portcheck.looks.effects import Effect
 from portcheck.looks.look import Look, Setting
@@ -30,13 +30,9 @@ _DUMMY = 0.75
 def curves(setting: Setting) -> list[Look]:
     """Return a look for each of the user's regressors that is neither a dummy nor a wave."""
     backend, fit, found = setting.backend, residuals_of(setting.model), {}
-    known = (
-        backend.timeline().known
-        if fit.dimension == 1 and setting.model.nobs >= _FEWEST_ROWS
-        else {}
-    )
-    for name, values in known.items():
-        values = backend.on_model_rows(values[None])[0, fit.rows]
+    enough = fit.dimension == 1 and setting.model.nobs >= _FEWEST_ROWS
+    for name, values in backend.known().items() if enough else ():
+        values = values[fit.rows]
         if len(np.unique(values)) >= _FEWEST_VALUES and not _is_deterministic(values):
             knots = [
                 _rounded(each, values.std())
@@ -82,8 +78,7 @@ class Curve(Effect):
 
     def against(self, change: Any, backend: Backend) -> Against:
         """Give the regressor itself."""
-        values = backend.timeline().known[change.name]
-        return Against(change.name, backend.on_model_rows(values[None])[0])
+        return Against(change.name, backend.known()[change.name])
 
 
 def read_candidates(given: Any) -> pd.DataFrame | None:
@@ -103,43 +98,22 @@ def candidates(setting: Setting) -> list[Look]:
     """Return a look for each candidate that the model lacks."""
     if (frame := setting.asked.candidates) is None:
         return []
-    backend, changes = setting.backend, []
-    lags = (0, *backend.spec.lags) if backend.beside_lags else (0,)
-    for name, column in _aligned(frame, backend).items():
-        if np.isnan(column).all():
-            raise OptionError(f"The candidate {name} has no value on the rows of the series.")
-        values = np.where(np.isnan(column), np.nanmean(column), column)
-        if _is_the_series(backend.on_model_rows(values[None])[0], setting):
+    backend, fit, looks = setting.backend, residuals_of(setting.model), list[Look]()
+    lags, rows = (0, *backend.spec.lags) if backend.beside_lags else (0,), backend.data_rows()
+    series = setting.model.endog[fit.rows] / fit.origin.units
+    for name, column in frame.items():
+        values = on_rows(column, rows, fit.time)
+        tested = backend.on_model_rows(np.nan_to_num(values)[None])[0, fit.rows]
+        if series.ndim == 1 and np.allclose(tested, series, atol=0):
             raise OptionError(f"The candidate {name} is the series itself. Leave that column out.")
-        changes.append((AddCandidate(name, values, lags), int(np.isnan(column).sum())))
-    return [Candidate(3 / len(changes), setting, *each) for each in changes]
-
-
-def _is_the_series(values: Array, setting: Setting) -> bool:
-    series = setting.model.endog / residuals_of(setting.model).origin.units
-    rows = residuals_of(setting.model).rows
-    return series.ndim == 1 and np.allclose(values[rows], series[rows], atol=0)
-
-
-def _aligned(frame: pd.DataFrame, backend: Backend) -> dict[str, Array]:
-    """Put the candidates on the library's rows: by date or label if both have any, else in order."""
-    rows, time = backend.timeline(), residuals_of(backend.model).time
-    count, labels = len(rows.times), time.labels
-    if (positions := rows_by_date(frame.index, rows)) is None:
-        positions = np.full(count, -1)
-        if labels is not None and len(labels) == count and frame.index.is_unique:
-            positions = frame.index.get_indexer(labels)
-        unlabelled = (
-            labels is None or len(labels) != count or isinstance(frame.index, pd.RangeIndex)
-        )
-        if len(frame) == count and unlabelled and positions.min() < 0:
-            positions = np.arange(count) if time.order is None else time.order
-    if np.mean(positions >= 0) < 0.5:
-        raise OptionError(
-            f"candidates must have the index of the series, or else a row for each of its {count}."
-        )
-    values = np.where(positions[:, None] >= 0, frame.to_numpy()[positions], np.nan)
-    return dict(zip(frame.columns, values.T, strict=True))
+        if name not in rows.known:
+            change = AddCandidate(name, column, lags)
+            looks.append(Candidate(3 / frame.shape[1], setting, change, values))
+        elif not np.allclose(rows.known[name][-len(series) :], values[-len(series) :], atol=0):
+            raise OptionError(
+                f"The model has another regressor called {name}. Rename the candidate."
+            )
+    return looks
 
 
 class Candidate(Effect):
@@ -147,13 +121,12 @@ class Candidate(Effect):
 
     asked = unbounded = True
 
-    def __init__(self, weight: float, setting: Setting, change: AddCandidate, missing: int) -> None:
-        counts = np.unique(change.values, return_counts=True)[1]
-        self.ranks, self.cause, self.missing = (
-            counts.max() >= _DUMMY * counts.sum(),
-            change.name,
-            missing,
-        )
+    def __init__(
+        self, weight: float, setting: Setting, change: AddCandidate, values: Array
+    ) -> None:
+        counts = np.unique(values, return_counts=True)[1]
+        self.ranks = counts.max() >= _DUMMY * counts.sum()
+        self.cause, self.missing = change.name, int(np.isnan(values).sum())
         super().__init__(change.name, weight, setting, {change: 1.0})
         self.weights[1:] = 1 / len(change.lags)
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from portcheck.adapters.fitted import dummies
 from portcheck.data.timeline import Timeline
+from portcheck.looks.effects import step_for
 from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting, Stage
 from portcheck.looks.patterns import Pattern, variance_fraction
 from portcheck.model import changes
 from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Change
+from portcheck.model.effects import AddWeekdays
 from portcheck.model.working import Step, WorkingModel
 from portcheck.numerics import Array
 from portcheck.numerics.looks.regressors import harmonics, season_waves
@@ -85,10 +87,7 @@ class SeasonalPattern(Pattern):
         waves = season_waves(self.period, self.shorter)[:, _phases(self.period, evidence)]
         change = changes.Reconsider("a variance for each part of the season")
         name = residuals_of(evidence.model).time.season_name(self.period)
-        words, panel = (
-            f"The spread changes over {name if name.startswith('the') else f'the season of {name}'}",
-            f"sizes {self.period}",
-        )
+        words, panel = (f"The spread changes over {name}", f"sizes {self.period}")
         yield Finding(
             "the seasonal spread",
             words,
@@ -119,7 +118,7 @@ def harmonic_repair(period: float, pairs: int) -> dict[Change, Step | None]:
 
 
 def _plain_lags(period: int, evidence: Evidence) -> dict[Change, Step | None]:
-    """Return the seasonal lag of an autoregression, with its cross lags if they gain clearly more."""
+    """Return the seasonal lag of an autoregression, with its cross lags if they gain more."""
     spec, fit = evidence.spec, evidence.fit
     options: list[tuple[Change, Step]] = [
         (change, partial(WorkingModel.with_ar, lags=lags, of_series=True))
@@ -152,6 +151,10 @@ def seasonal_finding(
         if "lag" in each.details and each.pvalue <= evidence.alpha:
             correlation, value = correlation_words(each)
     fixed: dict[Change, Step | None] = {}
+    time = residuals_of(evidence.model).time
+    if time.has_closures and time.interval.unit == "day" and time.season_name(period) == "the week":
+        # After each day without a row, a season in rows falls on other weekdays.
+        fixed[AddWeekdays()] = step_for(AddWeekdays(), evidence.backend)
     if period > _LONG or spec.period not in (0, period):
         fixed |= harmonic_repair(period, min(period // 2, _HARMONICS))
     if period <= _TOO_LONG:
@@ -178,7 +181,7 @@ def seasonal_finding(
         figures.append(variance_fraction(math.hypot(*(each.get("size", 0) for each in within))))
     length, cause = "", "the season"
     if evidence.seasons[1:]:
-        length = f" of {residuals_of(evidence.model).time.interval.written(period)}"
+        length = f" of {time.interval.written(period)}"
         cause += length
     words = f"A seasonal pattern{length} is left" + (f" ({'; '.join(figures)})" if figures else "")
     if period not in (*evidence.seasons, spec.period):

@@ -64,6 +64,22 @@ class AddTradingDays(AddRegressors):
 
 
 @dataclass(frozen=True)
+class AddWeekdays(AddRegressors):
+    """A dummy for each day of the week but Wednesday. Unlike a season in rows, it follows dates."""
+
+    kind, moves_series, arguments = "seasonal", True, {"weekdays": True}
+
+    def columns(self, rows: Timeline) -> dict[str, Array]:
+        """Return the dummies."""
+        days = calendar.weekday(rows.days)
+        return {name: 1.0 * (days == day) for day, name in enumerate(calendar.WEEKDAYS) if day != 2}
+
+    def words(self, spec: Specification) -> str:
+        """Name them."""
+        return "the day of the week as regressors"
+
+
+@dataclass(frozen=True)
 class AddLeapYear(AddRegressors):
     """The 29th of February, less its long-run mean."""
 
@@ -102,7 +118,8 @@ class AddEaster(AddRegressors):
 
     def words(self, spec: Specification) -> str:
         """Name the window."""
-        return f"a regressor for the {f'{self.window} days' if self.window > 1 else 'day'} before Easter"
+        days = f"{self.window} days" if self.window > 1 else "day"
+        return f"a regressor for the {days} before Easter"
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -166,7 +183,10 @@ class AddDays(AddRegressors):
         """Name the regressors."""
         if not self.sets[1:]:
             return f"a regressor for {self.sets[0].name}"
-        return f"regressors for the {'holidays' if self.given else 'recurring days'}"
+        days = {"given": "holidays", "holiday": "recurring days"}.get(
+            self.search, "days of the month"
+        )
+        return f"regressors for the {days}"
 
     @property
     def search(self) -> str:
@@ -220,19 +240,19 @@ class AddColumns(AddRegressors):
 
 @dataclass(frozen=True)
 class AddCandidate(AddRegressors):
-    """A regressor of the user's, with its `values` on the library's rows.
+    """A regressor of the user's, as the `column` that they gave.
 
     Where regressors enter beside the lags of the series, it needs those `lags` too.
     """
 
     name: str
-    values: Array = field(compare=False, repr=False)
+    column: pd.Series = field(compare=False, repr=False)
     lags: tuple[int, ...] = (0,)
     kind = "regressor"
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return it at each lag. Its first value stands in for earlier ones."""
-        values = rows.known.get(self.name, self.values)
+        values = rows.known[self.name]
         return {
             f"{self.name}.L{lag}" if lag else self.name: values[
                 (np.arange(len(values)) - lag).clip(0)

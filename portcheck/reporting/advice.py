@@ -68,4 +68,5 @@ class Advice:
         numbers = {each.cause: str(at) for at, each in enumerate(self.numbered(most), 1)}
         if not set(causes := self.passes[key]) <= numbers.keys():
             return ", but not after the repairs"
-        return f", but not after {listed(sorted(numbers[each] for each in causes))}"
+        repairs = listed(sorted(numbers[each] for each in causes))
+        return f", but not after repair{'s' if causes[1:] else ''} {repairs}"

@@ -1,4 +1,4 @@
-"""The regressors of a fit on the rows to be forecast: the user's own, and those that were added."""
+"""The rows to be forecast, and a fit's regressors on them: the user's own, and the added ones."""
 
 import warnings
 from typing import Any
@@ -18,82 +18,129 @@ from portcheck.model.linearised import linearised
 from portcheck.numerics import Array
 
 
-def future_regressors(
-    backend: Backend, fit: Any, exog: Any, steps: int, *, spare: bool
-) -> Array | None:
-    """Return them, one a column. If `spare`, the user may give regressors that the fit lacks."""
-    added, past = backend.added, backend.timeline()
-    held = backend.exog_of(fit)
-    held = pd.DataFrame() if held is None else pd.DataFrame(held)
-    own = [str(name) for name in held.columns[: held.shape[1] - len(added.names)]]
-    chosen = [*dict.fromkeys(each.name for each in added.changes if isinstance(each, AddCandidate))]
-    fitted = past.times <= 0
-    rows = residuals_of(backend.model).time.timeline(np.arange(past.times[0], steps + 1))
-    ahead = rows._replace(
-        times=rows.times[-steps:], dates=None if rows.dates is None else rows.dates[-steps:]
-    )
-    given = _given(exog, [*own, *chosen], ahead, len(added.names), spare)
-    if not added.names:
-        return np.transpose(given) if given else None
-    names = [*[*past.known][: len(past.known) - len(chosen)], *chosen][::-1]
-    known = {
-        name: np.append(past.known[name][fitted], new)
-        for name, new in zip(names, given[::-1], strict=False)
-    }
-    polynomial = np.ones(1)
-    if backend.beside_lags and backend.spec.lags:
-        polynomial = linearised(backend.model).response[: max(backend.spec.lags) + 1]
-    columns = added_columns(added.changes, rows._replace(known={**past.known, **known}), polynomial)
-    if lost := [name for name in added.names if name not in columns]:
-        raise PortcheckError(f"The look gives no column {lost[0]} on the dates to be forecast.")
-    _warn_of_holidays(backend, ahead)
-    return np.transpose([*given[: len(own)], *(columns[name][-steps:] for name in added.names)])
+class Future:
+    """The next rows of a fit, given the user's regressors on them.
 
-
-def _given(exog: Any, names: list[str], ahead: Timeline, added: int, spare: bool) -> list[Array]:
-    """Return the user's regressors: by name and by date where they have them, and else in order.
-
-    Unnamed ones may be followed by values for up to `added` of portcheck's, which are not needed.
+    Attributes
+    ----------
+    labels : pandas.Index
+        Their labels.
+    rows : Timeline
+        The library's rows up to the last that was fitted, and then these.
     """
-    steps, count = len(ahead.times), len(names)
-    if not count and (exog is None or spare):
-        return []
-    if not count + added:
-        raise PortcheckError("The model has no regressors of yours. Leave exog out.")
-    wanted = (
-        f"exog must give the model's {count} regressor{'' if count == 1 else 's'} for {steps} rows"
-    )
-    wanted += f" ({', '.join(names)})" if count else ""
-    if exog is None:
-        raise PortcheckError(f"{wanted}.")
-    table = read_table(np.atleast_1d(exog) if np.isscalar(exog) else exog, "exog").rename(
-        columns=str
-    )
-    if steps == 1 and table.shape == (count, 1) and table.columns[0] not in names:
-        table = table.T.rename(columns=str)
-    if (positions := rows_by_date(table.index, ahead)) is not None and positions.min() >= 0:
-        table = table.iloc[positions]
-    if set(names) <= set(table.columns):
-        table = table[names]
-    if len(table) != steps or not count <= table.shape[1] <= count + added * (not spare):
-        raise PortcheckError(f"{wanted}, but has the shape {table.shape}.")
-    values = [numbers(table.iloc[:, at], "exog") for at in range(count)]
-    if np.isnan(values).any():
-        raise PortcheckError(f"{wanted}, with none missing.")
-    return values
 
+    def __init__(self, backend: Backend, fit: Any, steps: int, exog: Any) -> None:
+        self.backend, self.steps, time = backend, steps, residuals_of(backend.model).time
+        self.past, self.labels = backend.timeline(), time.following(steps, backend.rows)
+        self.rows = time.timeline(np.arange(self.past.times[0], steps + 1))
+        held, added = backend.exog_of(fit), backend.added
+        names = [] if held is None else [*map(str, pd.DataFrame(held).columns)]
+        self.own = names[: len(names) - len(added.names)]
+        self.chosen = [
+            *dict.fromkeys(each.name for each in added.changes if isinstance(each, AddCandidate))
+        ]
+        self.table = None
+        if exog is not None:
+            self.table = read_table(np.atleast_1d(exog) if np.isscalar(exog) else exog, "exog")
+            self._follow(self.table.index)
 
-def _warn_of_holidays(backend: Backend, ahead: Timeline) -> None:
-    """Warn if a list of holidays ends before a day of the forecast that was one a year earlier."""
-    given = {each.given for each in backend.added.changes if isinstance(each, AddDays)}
-    for holidays in filter(None, given):
-        first, after = ahead.spans()
-        days = np.arange(first[0], after[-1])
-        if holidays.last is not None and len(beyond := days[days > holidays.last]):
-            earlier = beyond - int(YEAR)
-            if Holiday(holidays).on(earlier).any() or earlier[-1] > holidays.last:
-                warnings.warn(
-                    f"The holidays that were given end on {holidays.last}, so later ones are "
-                    "forecast as ordinary days. Give their future dates too.",
-                    stacklevel=4,
+    def _follow(self, dates: pd.Index) -> None:
+        """Take the dates of the regressors, if the series' own do not tell its closed days."""
+        time = residuals_of(self.backend.model).time
+        if not (
+            isinstance(dates, pd.DatetimeIndex) and time.has_closures and len(dates) == self.steps
+        ):
+            return
+        whole = self.rows.dates[: -self.steps].append(dates)
+        if (
+            isinstance(whole, pd.DatetimeIndex)
+            and whole.is_monotonic_increasing
+            and whole.is_unique
+        ):
+            self.labels, self.rows = dates.rename(self.labels.name), self.rows._replace(dates=whole)
+
+    @property
+    def ahead(self) -> Timeline:
+        """The rows to be forecast."""
+        dates = None if self.rows.dates is None else self.rows.dates[-self.steps :]
+        return self.rows._replace(times=self.rows.times[-self.steps :], dates=dates)
+
+    def regressors(self, *, spare: bool) -> Array | None:
+        """Return them, one a column. If `spare`, the user may give some that the fit lacks."""
+        backend, past, given = self.backend, self.past, self._given(spare)
+        if not backend.added.names:
+            return np.transpose(given) if given else None
+        # The user's own regressors are the last of the library's, and the candidates follow them.
+        known = dict(past.known)
+        for name, values in zip([*known][::-1], given[::-1], strict=False):
+            known[name] = np.append(known[name][past.times <= 0], values)
+        polynomial = np.ones(1)
+        if backend.beside_lags and backend.spec.lags:
+            polynomial = linearised(backend.model).response[: max(backend.spec.lags) + 1]
+        columns = added_columns(backend.added.changes, self.rows._replace(known=known), polynomial)
+        if lost := [name for name in backend.added.names if name not in columns]:
+            raise PortcheckError(f"The look gives no column {lost[0]} on the dates to be forecast.")
+        self._warn_of_holidays()
+        added = (columns[name][-self.steps :] for name in backend.added.names)
+        return np.transpose([*given[: len(self.own)], *added])
+
+    def _given(self, spare: bool) -> list[Array]:
+        """Return the user's regressors: by name and by date where they have them, else in order.
+
+        They may be followed by values for portcheck's, which are not needed.
+        """
+        names, table, steps = [*self.own, *self.chosen], self.table, self.steps
+        count, most = len(names), len(self.own) + len(self.backend.added.names)
+        if not count and (table is None or spare):
+            return []
+        if not most:
+            raise PortcheckError("The model has no regressors of yours. Leave exog out.")
+        wanted = f"exog must give the model's {count} regressor{'' if count == 1 else 's'}"
+        wanted += f" for {steps} rows" + (f" ({', '.join(names)})" if count else "")
+        if table is None:
+            raise PortcheckError(f"{wanted}.")
+        if steps == 1 == table.shape[1] and len(table) > 1 and [*map(str, table)] != names:
+            table = table.T  # one row, as a series or a list
+        table = self._by_name(table, wanted)
+        if (positions := rows_by_date(table.index, self.ahead)) is not None:
+            if positions.min() < 0:
+                raise PortcheckError(
+                    f"{wanted}, and has no row for {self.labels[positions.argmin()]}."
                 )
+            table = table.iloc[positions]
+        if len(table) != steps or not count <= table.shape[1] <= (count if self.chosen else most):
+            raise PortcheckError(f"{wanted}, but has the shape {table.shape}.")
+        values = [numbers(table.iloc[:, at], "exog") for at in range(count)]
+        if np.isnan(values).any():
+            raise PortcheckError(f"{wanted}, with none missing.")
+        return values
+
+    def _by_name(self, table: pd.DataFrame, wanted: str) -> pd.DataFrame:
+        """Order named columns. The fit's own may go by position, unless a name says otherwise."""
+        if not any(isinstance(name, str) for name in table.columns):
+            return table
+        table, names = table.rename(columns=str), [*self.own, *self.chosen]
+        if not (missing := [name for name in names if name not in table]):
+            return table[names]
+        others = [name for name in table if name not in self.chosen]
+        moved = any(
+            name in others and others[at : at + 1] != [name] for at, name in enumerate(self.own)
+        )
+        if moved or missing[-1] in self.chosen:
+            raise PortcheckError(f"{wanted}, and has no column {missing[-1]}.")
+        return table[[*others, *self.chosen]]
+
+    def _warn_of_holidays(self) -> None:
+        """Warn if a list of holidays ends before a day that may be one, by the year before."""
+        given = {each.given for each in self.backend.added.changes if isinstance(each, AddDays)}
+        for holidays in filter(None, given):
+            first, after = self.ahead.spans()
+            days = np.arange(first[0], after[-1])
+            if holidays.last is not None and len(beyond := days[days > holidays.last]):
+                earlier = beyond - int(YEAR)
+                if Holiday(holidays).on(earlier).any() or earlier[-1] > holidays.last:
+                    warnings.warn(
+                        f"The holidays that were given end on {holidays.last}, so later ones are "
+                        "forecast as ordinary days. Give their future dates too.",
+                        stacklevel=4,
+                    )

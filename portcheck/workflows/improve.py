@@ -26,7 +26,7 @@ from portcheck.options import one_of, significance_level, whole_number
 from portcheck.parallel import silenced_warnings
 from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.summary import Summary, Table, format_pvalue, pvalue_clause
-from portcheck.workflows.future import future_regressors
+from portcheck.workflows.future import Future
 
 _SEARCHED = (
     "These p-values come after a search for the model on the same data, so they are too large. "
@@ -89,7 +89,8 @@ class Improvement:
             How many rows ahead.
         exog : array_like, optional
             The user's own regressors on those rows, if the first fit had any, and any candidates
-            that were chosen. A frame is matched by name and by date, and may hold more.
+            that were chosen. A frame is matched by name and by date, and may hold more. For a
+            series with closed days, a frame of `steps` rows also gives the forecast its dates.
         alpha : float, optional
             The intervals cover 1 - `alpha`. They take the parameters as known.
 
@@ -100,9 +101,9 @@ class Improvement:
             After logs, ``mean`` is the exponential of the forecast: the median.
         """
         steps, alpha = whole_number("steps", steps, 1), significance_level(alpha)
-        model = adapt(self)
-        backend = backend_of(model)
-        columns = future_regressors(backend, self.fit, exog, steps, spare=self._candidates)
+        backend = backend_of(adapt(self))
+        future = Future(backend, self.fit, steps, exog)
+        columns = future.regressors(spare=self._candidates)
         with silenced_warnings():  # of dates that statsmodels cannot continue
             frame = backend.forecast(self.fit, steps, columns, alpha)
         if _logged(self._changes):
@@ -111,7 +112,7 @@ class Improvement:
                 frame["variance"] = (
                     np.expm1(logs["variance"]) * frame["variance"] * frame["mean"] ** 2
                 )
-        return frame.set_axis(residuals_of(model).time.following(steps, backend.rows))
+        return frame.set_axis(future.labels)
 
     def summary(self) -> Summary:
         """Return the steps, and what is still wrong, as a table.
@@ -164,8 +165,8 @@ def improve(
     Parameters
     ----------
     fit : object
-        A fit of ARIMA, SARIMAX, UnobservedComponents, AutoReg, ETSModel or arch, or statsforecast's
-        ARIMA, AutoARIMA or AutoETS. It is not changed.
+        A fit of ARIMA, SARIMAX, UnobservedComponents, AutoReg, ETSModel or arch, statsforecast's
+        ARIMA, AutoARIMA or AutoETS, or the ARIMA of sktime, darts or pmdarima. It is not changed.
     period : float or sequence of float, optional
         The season, as in `diagnose`.
     alpha : float, optional
@@ -213,8 +214,9 @@ def improve(
     if not ((backend := backend_of(model)).forecasts and backend.owns(fit)):
         raise PortcheckError(
             "improve takes a fit of statsmodels' ARIMA, SARIMAX, UnobservedComponents, AutoReg or "
-            "ETSModel, of arch, or of statsforecast's ARIMA or ETS, and not "
-            f"{type(fit).__name__} ({model.name}). For this one, read diagnose(fit).suggestions."
+            "ETSModel, of arch, of statsforecast's ETS, or of a forecasting library's ARIMA, and "
+            f"not {type(fit).__name__} ({model.name}). For this one, read "
+            "diagnose(fit).suggestions."
         )
     options = checked_options(None, alpha, None, None, period, looks, holidays, candidates)
     report, explanation = by_looks(model, **options)

@@ -92,6 +92,7 @@ def test_a_month_has_its_trading_days_however_it_is_labelled(name):
         (pd.date_range("2019-03-31", periods=12, freq=pd.offsets.QuarterEnd()), "2019-01-01"),
         (pd.date_range("2019-03", periods=12, freq="3MS"), "2019-01-01"),
         (pd.date_range("2019-04-30", periods=12, freq=pd.offsets.MonthEnd(3)), "2019-02-01"),
+        (pd.date_range("2019-02", periods=12, freq="3MS"), "2019-02-01"),
         (pd.period_range("2019Q1", periods=12, freq="Q-JAN"), "2018-02-01"),
     ],
 )
@@ -149,7 +150,8 @@ def test_the_users_holidays_object_is_left_as_it_was():
 
 
 @pytest.mark.parametrize(
-    "given", ["XX", ("US", "XX"), [], {}, [0, 1, 0], ["soon", "later", "x"], 5]
+    "given",
+    ["XX", ("US", "XX"), [], {}, [0, 1, 0], ["soon", "later", "x"], 5, ["US", "CA"], holidays.US],
 )
 def test_other_holidays_are_refused(given):
     with pytest.raises(pc.PortcheckError, match="holidays must be"):
@@ -161,3 +163,29 @@ def test_a_country_without_the_package_says_how_to_install_it(monkeypatch):
     with pytest.raises(pc.PortcheckError, match="pip install"):
         read_holidays("US")
     assert read_holidays(JULY).last == np.datetime64(JULY[0])
+
+
+HOURS = pd.date_range("2023-09-04", periods=24 * 70, freq="h", tz="Europe/Madrid")
+CALENDARS = {
+    "local days": HOURS[HOURS.hour == 0],
+    "local hours": HOURS,
+    "six days": HOURS[(HOURS.hour == 0) & (HOURS.day_of_week < 6)],
+    "Sunday to Thursday": HOURS[(HOURS.hour == 0) & ~HOURS.day_of_week.isin([4, 5])],
+    "sessions": HOURS[HOURS.hour.isin(range(9, 16)) & (HOURS.day_of_week < 5)],
+    "weeks": HOURS[(HOURS.hour == 0) & (HOURS.day_of_week == 2)],
+}
+
+
+@pytest.mark.parametrize("name", CALENDARS)
+def test_the_next_dates_keep_to_the_calendar(name):
+    dates = CALENDARS[name]
+    past, future = dates[dates < "2023-10-26"].delete(3), dates[dates >= "2023-10-26"]
+    time = TimeIndex(len(past), past)
+    assert time.following(len(future), 0).tolist() == future.tolist()
+    assert time.timeline(np.arange(1, len(future) + 1)).dates.tolist() == future.tolist()
+
+
+def test_dates_as_numbers_or_text_go_on_as_dates():
+    dates = pd.date_range("2024-01-01", "2024-01-31")
+    for labels in (dates.strftime("%Y%m%d").astype(int), dates.strftime("%Y-%m-%d")):
+        assert TimeIndex(31, labels).following(1, 0)[0] == pd.Timestamp("2024-02-01")

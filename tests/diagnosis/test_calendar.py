@@ -315,3 +315,12 @@ def test_the_calendar_holds_its_level(kind):
     assert np.mean([each["mean"].pvalue <= 0.05 for each in reports]) < 0.085
     for key in ("yearly", "monthly", "recurring_days", "day_of_month"):
         assert np.mean([each["mean"].looks[key].pvalue <= 0.05 for each in reports]) < 0.085
+
+
+def test_a_weekly_pattern_in_days_with_closures_follows_the_dates():
+    dates = pd.bdate_range("2016", "2019-12-31")
+    dates = dates[np.arange(len(dates)) % 37 != 20]
+    fit = ARIMA(noise(dates) - 2 * (dates.day_of_week == 0), order=(1, 0, 0)).fit()
+    assert [each.arguments for each in fit.diagnose().suggestions][:1] == [{"weekdays": True}]
+    forecast = pc.improve(fit).forecast(20)["mean"]
+    assert np.abs(forecast - 100 + 2 * (forecast.index.day_of_week == 0))[5:].max() < 0.5

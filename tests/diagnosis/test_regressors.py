@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
-from statsmodels.tsa.api import ARDL, ARIMA, AutoReg, UnobservedComponents
+from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, AutoReg, UnobservedComponents
 
 import portcheck as pc
 from tests.support.dated import first, noise, refit_gain
@@ -185,3 +185,45 @@ def test_overlapping_errors_take_the_looks_that_were_asked_for():
     errors = noise(DAYS, level=0) + 4 * OFFERS["promo"][DAYS]
     report = pc.diagnose(pc.ForecastErrors(errors, 0 * errors, horizon=3), candidates=OFFERS)
     assert report["mean"].looks["promo"].pvalue < 1e-3 < report["mean"].looks["rain"].pvalue
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: x.drop(columns="promo"),
+        lambda x: x.rename(columns={"heat": "Heat", "promo": "Promo"}),
+        lambda x: x.shift(-1, "D"),
+        lambda x: x.shift(-100, "D"),
+    ],
+)
+def test_regressors_of_other_names_or_dates_are_refused(spoil):
+    fit = FITTERS["ARIMA"](noise(DAYS) + HEAT[DAYS] + 6 * OFFERS["promo"][DAYS], HEAT[DAYS])
+    result, future = pc.improve(fit, candidates=OFFERS), OFFERS.assign(heat=HEAT)[400:]
+    assert "promo" in result.fit.params
+    row = result.forecast(1, future.iloc[0].astype(float))
+    pd.testing.assert_frame_equal(row, result.forecast(30, future)[:1])
+    with pytest.raises(pc.PortcheckError, match="has no"):
+        result.forecast(30, spoil(future))
+
+
+def test_a_candidate_follows_its_dates_into_another_fit():
+    y = noise(ALL) + 6 * OFFERS["promo"]
+    suggestion = first(FITTERS["ARIMA"](y[:400], None), candidates=OFFERS)
+    for other in (y[30:], y):
+        new = suggestion.apply(FITTERS["ARIMA"](other, None))
+        assert new.params["promo"] == pytest.approx(6, abs=0.4)
+
+
+def test_a_curve_is_found_under_simple_differencing():
+    y = noise(ALL, phi=0, level=0).cumsum() + curve(HEAT)
+    fit = SARIMAX(y[:400], HEAT[:400], (0, 1, 0), simple_differencing=True).fit(disp=False)
+    forecast = pc.improve(fit).forecast(30, HEAT)["mean"]
+    assert np.std(forecast - curve(HEAT[NEXT])) < 0.5
+
+
+def test_the_regressors_tell_a_forecast_which_days_are_closed():
+    open_ = ALL[(ALL.day_of_week < 5) & (ALL.day != 15)]
+    past, future = open_[:-20], open_[-20:]
+    fit = FITTERS["AutoReg"](noise(past, phi=0) + HEAT[past], HEAT[past])
+    forecast = pc.improve(fit).forecast(20, HEAT[future])["mean"]
+    assert np.abs(forecast - 100 - HEAT[future]).max(skipna=False) < 0.5

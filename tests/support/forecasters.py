@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import portcheck as pc
+from tests.support.dated import christmas, noise
 
 DATES = pd.date_range("2001-01-01", periods=120, freq="MS")
 SEASON = 8 * np.sin(np.arange(120) * np.pi / 6)
@@ -40,3 +41,13 @@ def assert_errors(fit, expected, atol=1e-6):
 def first(fit, kind):
     """Return the best suggestion of a kind."""
     return next(each for each in pc.diagnose(fit).suggestions if each.kind == kind)
+
+
+def assert_continues_holidays(fitter):
+    """A fit of a dated series is given its recurring day, and forecasts the next."""
+    dates = pd.date_range("2016", "2019-12-20")
+    fit = fitter(noise(dates) - 12 * christmas(dates))
+    result = pc.improve(fit)
+    forecast = result.forecast(10)["mean"]
+    assert np.abs(forecast - 100 + 12 * christmas(forecast.index))[3:].max() < 1.6
+    return result.fit

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
+import pandas as pd
+
+from portcheck.adapters.added import NewData
 from portcheck.adapters.backend import Backend
 from portcheck.adapters.forecasters.libraries import is_a
 from portcheck.adapters.statsmodels.statespace_backend import ArimaBackend
@@ -15,6 +18,7 @@ from portcheck.model.changes import (
     AddSeasonalTerms,
     Change,
     Specification,
+    TakeLogs,
     arima_orders,
 )
 from portcheck.numerics import Array
@@ -40,6 +44,8 @@ class ForecasterBackend(Backend):
     # What the library calls its regressors, and the classes of its models that take any.
     regressors_as: ClassVar[str]
     regressions: ClassVar[tuple[str, ...]] = ()
+    # The classes around statsmodels' ARIMA that `refit` can give other data.
+    arimas: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, model: Any, fit: Any, inner: Callable[[Any], Backend]) -> None:
         core = inner(model)
@@ -47,6 +53,12 @@ class ForecasterBackend(Backend):
         self.core: Backend = core.core if isinstance(core, ForecasterBackend) else core
         self.most_states = self.core.most_states
         super().__init__(model)
+        if (
+            isinstance(self.core, ArimaBackend)
+            and is_a(fit, *self.arimas)
+            and len(self.differencing) == 1
+        ):
+            self.takes, self.forecasts = (TakeLogs, AddRegressors), True  # type: ignore[misc]
 
     @classmethod
     def attached(cls, model: ModelAdapter, fit: Any) -> ModelAdapter:
@@ -108,6 +120,21 @@ class ForecasterBackend(Backend):
             takes = isinstance(self.core, ArimaBackend) or is_a(self.fit, *self.regressions)
             return f"{'' if takes else arma + ' with '}{{words}}, in {self.regressors_as}"
         return super().instead(change)
+
+    def exog_of(self, fit: Any) -> Any:
+        """Return the regressors of the fit inside, with the labels of the series."""
+        held = self.regressors()
+        return pd.DataFrame(held, residuals_of(self.model).time.labels) if held else None
+
+    def data(self, data: NewData) -> tuple[pd.Series, Any]:
+        """Return the changed series and regressors, which the library need not have kept."""
+        fit = residuals_of(self.model)
+        y = pd.Series(self.model.endog, fit.time.labels, name=fit.origin.series or None)
+        return data(y, self.exog_of(self.fit))
+
+    def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
+        """Return that of the fit inside."""
+        return self.core.forecast(fit, steps, exog, alpha)
 
     def owns(self, fit: Any) -> bool:
         """Say whether `fit` is the model itself or its adapter, and not a pipeline around it."""

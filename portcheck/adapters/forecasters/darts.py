@@ -112,6 +112,7 @@ class DartsBackend(ForecasterBackend):
     arma, seasonal = "AutoARIMA", "AutoETS(season_length={})"
     seasonal_arma, trending = "AutoARIMA(season_length={})", "AutoETS"
     regressors_as, regressions = "future_covariates", ("SKLearnModel",)
+    arimas = ("ARIMA",)
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return ARIMA's p, d and q, the lags of a regression, or the model's season."""
@@ -136,8 +137,16 @@ class DartsBackend(ForecasterBackend):
         return super().instead(change)
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
-        """Fit a new model to the series that this one keeps, unless it had covariates."""
+        """Fit a new model to the series that this one keeps, unless a regression had covariates."""
+        from darts import TimeSeries
+
         fit = self.fit
+        if self.takes:
+            y, x = self.data(data)
+            covariates = None if x is None else TimeSeries.from_dataframe(x)
+            return type(fit)(**(dict(fit.model_params) | options)).fit(
+                TimeSeries.from_series(y), covariates
+            )
         if fit.training_series is None or fit.uses_future_covariates or fit.uses_past_covariates:
             return None
         return type(fit)(**(dict(fit.model_params) | options)).fit(fit.training_series)

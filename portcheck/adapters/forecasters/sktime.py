@@ -138,6 +138,7 @@ class SktimeBackend(ForecasterBackend):
     arma, seasonal = "StatsForecastAutoARIMA", "AutoETS(auto=True, sp={})"
     seasonal_arma, trending = "StatsForecastAutoARIMA(sp={})", 'AutoETS(trend="add")'
     regressors_as, regressions = "X", ("_Reducer",)
+    arimas = ("ARIMA", "SARIMAX", "StatsModelsARIMA")
     elsewhere = {"log": "logs, as in LogTransformer() * forecaster"}
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
@@ -157,6 +158,8 @@ class SktimeBackend(ForecasterBackend):
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a clone to the data that the forecaster keeps."""
+        if self.takes:
+            return self.fit.clone().set_params(**options).fit(*self.data(data))
         if getattr(fit := self.fit, "_cur_y", None) is None:
             return None
         return fit.clone().set_params(**options).fit(fit._cur_y, fit._cur_X, fit._fh)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -47,7 +48,8 @@ _DIFFUSE_ERROR = 0.25
 _INSIDE = 0.9999
 # Up to this many regressors, a pass of the compiled filter for each beats one pass for all.
 _FEW = 3
-_TURNS = 3
+# A fit by turns ends after this many, or with a step of about this deviance.
+_TURNS, _SETTLED = 5, 0.5
 
 
 class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinearFilter):
@@ -61,6 +63,8 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
     all_names : list of str
         The name of each of `all_params` in that model, whose regressors are x1, x2 and so on.
         These tell the kinds of parameter apart, since users may call a regressor anything.
+    exog_names, given_exog : sequence
+        The user's names for the regressors and, under simple differencing, their own values.
     """
 
     # Rows after the start-up whose forecast rests on a state that is still unknown.
@@ -95,6 +99,8 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         given = [*map(str, model.param_names), "sigma2"]  # which a concentrated model lacks
         self.param_names = [given[index] for index in np.flatnonzero(self.free)]
         self.exog_names = [] if model.exog is None else np.ravel(model.exog_names).tolist()
+        exog = model.orig_exog if getattr(model, "simple_differencing", False) else None
+        self.given_exog = () if exog is None else pd.DataFrame(exog).to_numpy(float).T
         self._verify(fit)
         if not self.estimated and "different dataset" in fit.cov_kwds.get("description", ""):
             self.keep_covariance(fit.cov_params_default)
@@ -302,26 +308,18 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
             return start if np.isfinite(model.untransform_params(start)).all() else None
 
     def _by_turns(self) -> Array:
-        """Maximise the likelihood by turns: least squares for many regressors, a search for the rest."""
+        """Maximise the likelihood by turns: least squares for `exog`, and a search for the rest."""
         model, fit, regressors = self.library_model, self, [*self.regressor_positions]
+        names, quiet = np.array(self.all_names)[regressors], {"disp": False, "return_params": True}
         for turn in range(_TURNS + 1):
-            params, deviation = fit.params.copy(), np.sqrt(fit.variance)
-            design = fit.linear_filter(model.exog.T)[:, self._rows] / deviation
-            params[regressors] += least_squares(design.T, fit.std_residuals)
-            if turn < _TURNS:
-                fixed = dict(
-                    zip(np.array(self.all_names)[regressors], params[regressors], strict=True)
-                )
-                with refitting(), model.fix_params(fixed):
-                    params = MLEModel.fit(
-                        model,
-                        params,
-                        includes_fixed=True,
-                        disp=False,
-                        return_params=True,
-                        maxiter=200,
-                    )
-                fit = moved(fit, params=np.asarray(params))
+            params = fit.params.copy()
+            design = fit.linear_filter(model.exog.T)[:, self._rows] / np.sqrt(fit.variance)
+            params[regressors] += (step := least_squares(design.T, fit.std_residuals))
+            if turn == _TURNS or (turn and np.sum(np.square(step @ design)) < _SETTLED):
+                break
+            with refitting(), model.fix_params(dict(zip(names, params[regressors], strict=True))):
+                params = MLEModel.fit(model, params, includes_fixed=True, maxiter=200, **quiet)
+            fit = moved(fit, params=np.asarray(params))
         return params
 
     def _model_for(self, y: Array) -> Any:
@@ -387,7 +385,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         return float(self.library_model.ssm.initialization.approximate_diffuse_variance)
 
     def simulate(self, shocks: Array) -> Array:
-        """Run the filter backwards, from forecast errors. Start-up rows and gaps stay as observed."""
+        """Run the filter backwards from the errors. Start-up rows and gaps stay as observed."""
         change = np.zeros((1, len(self.endog)))
         change[0, self._rows] = shocks[self._rows] * np.sqrt(self.variance) - self.residuals
         model, params = self._model_for(self.endog), self._complete(self.params)
@@ -402,10 +400,16 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         """Fit by statsmodels' own maximum likelihood, starting from these parameters."""
         model = kalman.rebuild(self.library_model, y)
         params = self._complete(self.params)
-        if self.estimated:
+        if self.estimated and self.free.all() and len(self.regressor_positions) > _FEW:
+            # From a bound, the optimiser's transformed parameters could never leave it.
+            first = moved(
+                self, y, np.asarray(model.start_params) if len(self._at_bounds) else params
+            )
+            first.library_model = model
+            params = first._by_turns()
+        elif self.estimated:
             fixed = zip(np.array(model.param_names)[~self.free], params[~self.free], strict=True)
             quiet = {} if isinstance(model, ARIMA) else {"disp": False}
-            # From a bound, the optimiser's transformed parameters could never leave it.
             start = None if len(self._at_bounds) else self.params
             with refitting(), model.fix_params(dict(fixed)):
                 params = np.array(model.fit(start, return_params=True, **quiet))

@@ -138,10 +138,13 @@ class ArimaBackend(StateSpaceBackend):
         return super().rows + self._lost
 
     def data_rows(self) -> Timeline:
-        """Include the rows that simple differencing took. It leaves the regressors unknown."""
+        """Include the rows that simple differencing took."""
         if not self._lost:
             return super().data_rows()
-        return residuals_of(self.model).time.timeline(np.arange(1 - self.rows, 1))
+        rows = residuals_of(self.model).time.timeline(np.arange(1 - self.rows, 1))
+        return rows._replace(
+            known=dict(zip(self.own_regressors(), self.model.given_exog, strict=False))
+        )
 
     @property
     def differencing(self) -> Array:

@@ -5,7 +5,16 @@ import pandas as pd
 import pytest
 
 import portcheck as pc
-from tests.support.forecasters import AR2, SEASONAL, WALK, assert_errors, first, library, series
+from tests.support.forecasters import (
+    AR2,
+    SEASONAL,
+    WALK,
+    assert_continues_holidays,
+    assert_errors,
+    first,
+    library,
+    series,
+)
 
 TimeSeries = library("darts").TimeSeries
 models = library("darts.models")
@@ -100,3 +109,12 @@ def test_one_difference_fewer_keeps_the_level():
     fit = models.ARIMA(0, 1, 0, trend="n").fit(noise)
     forecast = first(fit, "difference").apply(fit).predict(1)
     assert forecast.values()[0, 0] == pytest.approx(100, abs=1)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_recurring_days_are_added_to_its_arima_and_forecast():
+    from darts import TimeSeries
+    from darts.models import ARIMA
+
+    new = assert_continues_holidays(lambda y: ARIMA(1, 0, 0).fit(TimeSeries.from_series(y)))
+    assert isinstance(new, ARIMA)

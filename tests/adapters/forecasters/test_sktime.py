@@ -8,7 +8,7 @@ import pytest
 
 import portcheck as pc
 from tests.support import forecasters as samples
-from tests.support.forecasters import assert_errors, first, library
+from tests.support.forecasters import assert_continues_holidays, assert_errors, first, library
 
 library("sktime")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
@@ -119,3 +119,12 @@ def test_suggestions_are_in_sktimes_arguments(forecaster, y, kind, arguments):
     better = suggestion.apply(fit)
     assert type(better) is type(fit)
     assert not pc.diagnose(better).rejected
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_recurring_days_are_added_to_its_arimas_and_to_pmdarimas():
+    import pmdarima
+    from sktime.forecasting import arima, sarimax
+
+    for kind in (sarimax.SARIMAX, arima.StatsModelsARIMA, arima.ARIMA, pmdarima.ARIMA):
+        assert isinstance(assert_continues_holidays(kind(order=(1, 0, 0)).fit), kind)

@@ -11,8 +11,6 @@ from statsmodels.tsa.api import SARIMAX, ETSModel
 
 import portcheck as pc
 from portcheck.adapters.forecasters import libraries
-from tests.support.dated import christmas
-from tests.support.dated import noise as dated_noise
 from tests.support.forecasters import (
     AR2,
     DATES,
@@ -20,6 +18,7 @@ from tests.support.forecasters import (
     SEASONAL,
     SMOOTH,
     WALK,
+    assert_continues_holidays,
     assert_errors,
     first,
     library,
@@ -330,8 +329,4 @@ def test_one_difference_fewer_keeps_the_level():
 
 
 def test_recurring_days_are_added_to_its_arima_and_forecast():
-    dates = pd.date_range("2016", "2019-12-20")
-    y = dated_noise(dates) - 12 * christmas(dates)
-    fit = pc.adapt(models.ARIMA((1, 0, 0)).fit(y.to_numpy()), y=y)
-    forecast = pc.improve(fit).forecast(10)["mean"]
-    assert np.abs(forecast - 100 + 12 * christmas(forecast.index))[3:].max() < 1.6
+    assert_continues_holidays(lambda y: pc.adapt(fitted(models.ARIMA((1, 0, 0)), y), y=y))
