@@ -126,9 +126,7 @@ class Harmonics(Effect):
     """The first harmonics of a season that is no whole number of rows."""
 
     cause, ranks = "the season", False
-    # One step ahead a slow pattern gains little, so any gain will do. But it must keep that gain
-    # beside the persistence that imitates it.
-    precedence, least = SLOW, 0.5
+    precedence = SLOW
 
     def words(self, change: Any, sizes: Array | None, backend: Backend) -> str:
         """Give its length."""

@@ -65,7 +65,7 @@ class Effect(DefaultLook):
 
     outside = True
     # A noun for the cause, and how much more a rival must gain to go before it.
-    cause, precedence, least = "", IMITATED, LEAST
+    cause, precedence = "", IMITATED
     # Whether the shocks' spread cannot depend on the regressors, so that ranks may replace them.
     ranks = True
     # Whether a few rows of the regressors may dwarf the rest.
@@ -145,7 +145,7 @@ class Effect(DefaultLook):
         """Return the finding that a change answers."""
         against = self.against(change, backend)
         shown = {"panel": "against", "against": against, "remark": self.remark}
-        rank = {"least": self.least, "precedence": self.precedence}
+        rank = {"least": LEAST, "precedence": self.precedence}
         return Finding(self.cause, words, {change: step_for(change, backend)}, **shown, **rank)  # type: ignore[arg-type]
 
     def words(self, change: Any, sizes: Array | None, backend: Backend) -> str:

@@ -12,7 +12,7 @@ from portcheck.data.panels import Part
 from portcheck.data.startup import leading_runs
 from portcheck.data.time_index import Period
 from portcheck.diagnosis.events import count_events
-from portcheck.diagnosis.questions import questions_for
+from portcheck.diagnosis.questions import Question, questions_for
 from portcheck.errors import PortcheckError
 from portcheck.looks.samples import sample_of_series
 from portcheck.looks.unasked import far_from_zero, mean_note
@@ -43,9 +43,10 @@ def batched_rows(
     rows: dict[int, Row] = {}
     for key, members in groups.items():
         size = max(_STEP_VALUES // max(len(members[0][1].values), 1), 1)
+        asked: dict[str, Question] = {}  # the same for the whole group
         for first in range(0, len(members) if key and len(members) > 1 else 0, size):
             try:
-                rows.update(_rows(members[first : first + size], lags, period, alpha))
+                rows.update(_rows(members[first : first + size], lags, period, alpha, asked))
             except PortcheckError:  # `diagnose` will tell each of these its own reason
                 continue
     return rows
@@ -71,7 +72,11 @@ def _calendar_key(dates: pd.Index) -> Hashable:
 
 
 def _rows(
-    members: Sequence[tuple[int, Part]], lags: int | None, period: Period, alpha: float
+    members: Sequence[tuple[int, Part]],
+    lags: int | None,
+    period: Period,
+    alpha: float,
+    questions: dict[str, Question],
 ) -> Iterator[tuple[int, Row]]:
     values = np.array([part.values for _, part in members], dtype=float)
     kept = np.flatnonzero(_are_ordinary(values))
@@ -80,10 +85,8 @@ def _rows(
         return
     values, model = values[kept], adapt(members[kept[0]][1].series())
     seasons = residuals_of(model).time.seasons(period, 0, model.nobs)
-    questions, sample = (
-        questions_for(model, lags, seasons),
-        sample_of_series(values, model, seasons.whole),
-    )
+    questions |= questions or questions_for(model, lags, seasons)
+    sample = sample_of_series(values, model, seasons.whole)
     pvalues = {key: each.pvalue(each.examine(sample)) for key, each in questions.items()}
     table = np.column_stack([*pvalues.values()])
     verdicts = holm(table, [each.weight for each in questions.values()]).min(axis=1)
