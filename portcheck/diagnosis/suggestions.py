@@ -144,14 +144,14 @@ def advise(
 
 
 def _told(cause: Cause, text: Callable[..., str], earlier: Sequence[Told], returns: bool) -> Told:
-    """Return a cause as the summary tells it, where those above it go without saying."""
+    """Return a cause as the summary tells it, where only the first says which others are out."""
     finding, gain = cause.finding, _gain(cause.rise) if cause.rise > 0 else math.nan
     noun = finding.cause or (
         f"more in the {cause.questions[0]}" if cause.questions else "the tails"
     )
     words = finding.brief or finding.words
-    if below := [each for each in cause.given if each not in {line.cause for line in earlier}]:
-        words = f"{_without(below)}, {lowered(words)}"
+    if cause.given and not earlier:
+        words = f"{_without(cause.given)}, {lowered(words)}"
     # Once a first cause is named, a model of passengers is not crowded with those of returns.
     minor = cause.kind in OF_RETURNS or 0 < cause.priority < tuning.MINOR
     return Told(noun, gain, text(words, cause.options[:1]), bool(earlier) and minor and not returns)

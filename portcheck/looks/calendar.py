@@ -27,7 +27,7 @@ _NEARLY_TWO_YEARS, FOUR_MONTHS = 1.7 * YEAR, 120
 def looks(setting: Setting) -> Iterator[Look]:
     """Yield the looks that the dates allow, and one for each season that is not whole."""
     seasons, time = setting.seasons, residuals_of(setting.model).time
-    for period in set(seasons.lengths) - set(seasons.whole):
+    for period in sorted(set(seasons.lengths) - set(seasons.whole)):
         key, weight = f"seasonal_pattern{seasons.suffix(period)}", 2.5 / len(seasons.lengths)
         yield Harmonics(key, weight, setting, _harmonics(AddHarmonics, period))
     interval = time.interval

@@ -35,6 +35,8 @@ _SHORTLIST, _MOST_NAMED, _MOST_DRAWN = 60, 4, 10
 # A date with this part of the largest effect may be a public holiday. From a Sunday that can move
 # to the Monday, and from a Saturday to the Friday or the Monday.
 _MAJOR, _OBSERVED = 2 / 3, ((6, 1), (5, -1), (5, 2))
+# It is named as the day after another already.
+_BLACK_FRIDAY = Rule("thanksgiving", 1)
 _HOLIDAYS = "the holidays"
 # Below this p-value the given holidays are sure to be named.
 _SURE = 1e-3
@@ -137,16 +139,23 @@ class Recurring(DefaultLook):
     def _pool(
         self, bar: float, shocks: Array, response: Array, chosen: Mapping[Days, float]
     ) -> dict[Days, float]:
-        """Return the likeliest rules, and days near those chosen, which need less evidence."""
+        """Return those chosen, the likeliest rules, and nearby days, which need less evidence."""
         ratios = self.scan.ratios(shocks[self.scan.tested], slice(None), response)
         squares = np.square(self.members @ ratios) / np.diff(self.members.indptr)
         likeliest = np.sort(np.argsort(-squares, kind="stable")[:_SHORTLIST])
         roots = [each for each in chosen if isinstance(each, Rule)]
-        pool: dict[Days, float] = dict.fromkeys(
-            [*(self.rules[at] for at in likeliest), *roots], bar
-        )
         near = bar - 2 * math.log(max(len(self.rules) / max(2 * len(roots), 20), 1))
-        pool |= {Beside(each, shift): near for each in roots for shift in (1, -1)}
+        pool = {
+            each: bar if each in roots else near
+            for each in chosen
+            if not isinstance(each, Observed)
+        }
+        pool |= {self.rules[at]: bar for at in likeliest}
+        taken = {each.on(self.scan.days).tobytes() for each in roots}
+        besides = (
+            Beside(each, shift) for each in roots if each != _BLACK_FRIDAY for shift in (1, -1)
+        )
+        pool |= {each: near for each in besides if each.on(self.scan.days).tobytes() not in taken}
         largest = max(chosen.values(), key=abs, default=1.0)
         major = tuple(each for each in roots if each.fixed and chosen[each] / largest > _MAJOR)
         moves = _OBSERVED if major and self.yearly else ()

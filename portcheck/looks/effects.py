@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,13 @@ from portcheck.data.time_index import Seasons
 from portcheck.data.timeline import Timeline
 from portcheck.errors import NotApplicableError, OptionError
 from portcheck.looks.look import Asked, DefaultLook, Evidence, Finding, Look, Score, Setting
-from portcheck.looks.samples import FitSample, sample_of
+from portcheck.looks.samples import FitSample
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import AddRegressors
 from portcheck.model.effects import AddColumns
 from portcheck.model.working import Step, WorkingModel
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import dot, in_turn, orthonormal
+from portcheck.numerics.correlations import dot, in_turn
 from portcheck.numerics.influence import check_size
 from portcheck.numerics.looks.regressors import effective_rows
 from portcheck.reporting.figure import Against
@@ -70,7 +70,6 @@ class Effect(DefaultLook):
     ranks = True
     # Whether a few rows of the regressors may dwarf the rest.
     unbounded = False
-    remark: ClassVar[str] = ""
 
     def __init__(
         self, key: str, weight: float, setting: Setting, changes: Mapping[AddRegressors, float]
@@ -82,7 +81,7 @@ class Effect(DefaultLook):
         scale = np.sqrt(model.variance) if residuals_of(model).dimension == 1 else 1.0
         columns = np.vstack(blocks)[:, residuals_of(model).rows] / scale
         check_size(1, len(columns))
-        units, kept = in_turn(columns, _fixed(model), _ABSORBED)
+        units, kept = in_turn(columns, setting.fixed(), _ABSORBED)
         self.units = math.sqrt(model.nobs) * units
         self.weights = np.repeat([*changes.values()], [len(block) for block in blocks])[kept]
         self.ranks &= bool((effective_rows(units) < _SPARSE).any())
@@ -130,7 +129,15 @@ class Effect(DefaultLook):
             with suppress(NotApplicableError):  # then it is named without its size
                 change, sizes = self.best(fit, backend)
                 sizes = sizes / residuals_of(evidence.model).origin.units
-        yield self.finding(change, self.words(change, sizes, backend), backend)
+        yield Finding(
+            self.cause,
+            self.words(change, sizes, backend),
+            {change: step_for(change, backend)},
+            panel="against",
+            least=LEAST,
+            precedence=self.precedence,
+            against=self.against(change, backend),
+        )
 
     def best(self, fit: WorkingModel, backend: Backend) -> tuple[Any, Array]:
         """Return the change that one step favours, and its coefficients."""
@@ -140,13 +147,6 @@ class Effect(DefaultLook):
             tried[change] = fit.filter(columns) if is_filtered(change, backend) else columns
         change = max(tried, key=lambda each: fit.with_regressors(tried[each]).rise(fit))
         return change, fit.sizes(tried[change])
-
-    def finding(self, change: AddRegressors, words: str, backend: Backend) -> Finding:
-        """Return the finding that a change answers."""
-        against = self.against(change, backend)
-        shown = {"panel": "against", "against": against, "remark": self.remark}
-        rank = {"least": LEAST, "precedence": self.precedence}
-        return Finding(self.cause, words, {change: step_for(change, backend)}, **shown, **rank)  # type: ignore[arg-type]
 
     def words(self, change: Any, sizes: Array | None, backend: Backend) -> str:
         """Say what was found, with the coefficients in the user's units if they are known."""
@@ -163,15 +163,6 @@ class Effect(DefaultLook):
         return Against(
             next(iter(change.columns(backend.timeline([change])))), backend.columns(change)[0]
         )
-
-
-def _fixed(model: ModelAdapter) -> Array:
-    """Return an orthonormal basis of a constant and the derivatives that are free of the series."""
-    return (
-        sample_of(model).basis
-        if residuals_of(model).dimension == 1
-        else orthonormal(np.ones((1, model.nobs)))
-    )
 
 
 def model_rows(backend: Backend) -> Timeline:

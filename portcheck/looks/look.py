@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
+from functools import cache
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -17,7 +18,7 @@ from portcheck.data.inputs import as_columns
 from portcheck.data.time_index import Seasons
 from portcheck.errors import NotApplicableError, OptionError, PortcheckError
 from portcheck.looks.samples import FitSample, sample_of
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import Change, Reconsider, Specification
 from portcheck.model.linearised import Filter, inverse_filter, on_all_rows
 from portcheck.model.working import Step, WorkingModel
@@ -65,15 +66,23 @@ class Setting(NamedTuple):
     capped: bool
     seasons: Seasons
     asked: Asked
-    # The model's backend, and its inverse filter.
+    # The model's backend, its inverse filter, and an orthonormal basis of its fixed regressors.
     backend: Backend
     filter: Filter
+    fixed: Callable[[], Array]
 
     @classmethod
     def of(cls, model: ModelAdapter, seasons: Seasons, asked: Asked) -> "Setting":
         """Return the setting of the mean question, with no lags as yet."""
+
+        @cache
+        def fixed() -> Array:
+            if residuals_of(model).dimension > 1:
+                return np.full((1, model.nobs), model.nobs**-0.5)
+            return sample_of(model).basis
+
         return cls(
-            "mean", model, 0, False, seasons, asked, backend_of(model), inverse_filter(model)
+            "mean", model, 0, False, seasons, asked, backend_of(model), inverse_filter(model), fixed
         )
 
 

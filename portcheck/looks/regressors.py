@@ -21,6 +21,7 @@ from portcheck.reporting.summary import amount
 
 # A regressor needs this many values, and the model this many rows, to show a curve.
 _FEWEST_VALUES, _FEWEST_ROWS = 5, 30
+_MOST_CURVES = 20
 # The quantiles at which a hinge is tried, and the weight of each beside the square's.
 _KNOTS, _HINGE = (0.5, 0.25, 0.75), 0.2
 # A candidate that has one value on this part of the rows is a dummy.
@@ -29,10 +30,13 @@ _DUMMY = 0.75
 
 def curves(setting: Setting) -> list[Look]:
     """Return a look for each of the user's regressors that is neither a dummy nor a wave."""
-    backend, fit, found = setting.backend, residuals_of(setting.model), {}
+    backend, fit = setting.backend, residuals_of(setting.model)
+    found: dict[str, dict[AddRegressors, float]] = {}
     enough = fit.dimension == 1 and setting.model.nobs >= _FEWEST_ROWS
     for name, values in backend.known().items() if enough else ():
         values = values[fit.rows]
+        if len(found) == _MOST_CURVES:
+            break
         if len(np.unique(values)) >= _FEWEST_VALUES and not _is_deterministic(values):
             knots = [
                 _rounded(each, values.std())
@@ -40,7 +44,7 @@ def curves(setting: Setting) -> list[Look]:
             ]
             found[name] = {AddCurve(name, knots[0]): 1.0}
             found[name] |= {AddCurve(name, knot, hinge=True): _HINGE for knot in knots[1:]}
-    return [Curve(f"curve_{name}", 1.5 / len(found), setting, each) for name, each in found.items()]  # type: ignore[arg-type]
+    return [Curve(f"curve_{name}", 1.5 / len(found), setting, each) for name, each in found.items()]
 
 
 def _is_deterministic(values: Array) -> bool:

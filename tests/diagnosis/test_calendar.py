@@ -324,3 +324,12 @@ def test_a_weekly_pattern_in_days_with_closures_follows_the_dates():
     assert [each.arguments for each in fit.diagnose().suggestions][:1] == [{"weekdays": True}]
     forecast = pc.improve(fit).forecast(20)["mean"]
     assert np.abs(forecast - 100 + 2 * (forecast.index.day_of_week == 0))[5:].max() < 0.5
+
+
+def test_a_run_of_special_days_keeps_each_of_them():
+    runs = [thanksgiving(DAYS - pd.Timedelta(days=shift)) for shift in (-1, 0, 1)]
+    y = noise(DAYS) - np.dot([5, 14, 9], runs) - 12 * christmas(DAYS)
+    change = first(ARIMA(y, order=(1, 0, 0)).fit()).change
+    days = DAYS.to_numpy("datetime64[D]")
+    covered = sum(each.on(days) for each in change.sets)
+    assert covered.tolist() == (sum(runs) + christmas(DAYS)).tolist()
