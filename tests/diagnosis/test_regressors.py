@@ -227,3 +227,11 @@ def test_the_regressors_tell_a_forecast_which_days_are_closed():
     fit = FITTERS["AutoReg"](noise(past, phi=0) + HEAT[past], HEAT[past])
     forecast = pc.improve(fit).forecast(20, HEAT[future])["mean"]
     assert np.abs(forecast - 100 - HEAT[future]).max(skipna=False) < 0.5
+
+
+@pytest.mark.parametrize(
+    "x", [HEAT.rename(None), HEAT.rename(0).to_frame()], ids=["none", "number"]
+)
+def test_a_regressor_without_a_name_in_text_gets_its_curve(x):
+    result = pc.improve(FITTERS["ARIMA"](noise(DAYS, phi=0) + curve(HEAT[DAYS]), x[:400]))
+    assert np.abs(result.forecast(30, x[400:])["mean"] - 100 - curve(HEAT[NEXT])).max() < 1

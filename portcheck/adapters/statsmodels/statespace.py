@@ -300,7 +300,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
             many = len(template.regressor_positions) > _FEW
             return template._by_turns()[: len(model.param_names)] if many else None
         # From the unit circle, the optimiser's transformed parameters would be infinite.
-        lags = [re.fullmatch(r"(ar|ma)(\.S)?\.L(\d+)", name) for name in model.param_names]
+        lags = [re.fullmatch(r"(ar|ma)(\.S)?\.L(\d+)", str(name)) for name in model.param_names]
         start = found.params[: len(lags)] * _INSIDE ** np.array(
             [int(m[3]) if m else 0 for m in lags]
         )
