@@ -51,7 +51,8 @@ from portcheck.statistics.sums import (
 from portcheck.statistics.variance import AbsoluteResidual, LiMak, WeightedLiMak
 from portcheck.workflows.backtest import backtest
 from portcheck.workflows.compare import compare
-from portcheck.workflows.improve import Improvement, improve
+from portcheck.workflows.improve import improve
+from portcheck.workflows.improvement import Improvement
 from portcheck.workflows.many import diagnose_many
 
 __version__ = "0.1.0"

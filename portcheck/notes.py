@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Self
 
-Code = Enum("Code", "REPEATED_DATES OFF_MAXIMUM OVERLAP RESIDUALS_ALONE TAILS")
+Code = Enum("Code", "REPEATED_DATES NOT_CONVERGED OFF_MAXIMUM OVERLAP RESIDUALS_ALONE TAILS")
 
 
 class Note(str):
@@ -19,6 +19,11 @@ class Note(str):
         return self
 
 
+def has(notes: Iterable[str], code: Code) -> bool:
+    """Say whether any note has this code."""
+    return any(isinstance(note, Note) and note.code is code for note in notes)
+
+
 def without(notes: Iterable[str], code: Code) -> tuple[str, ...]:
     """Return the notes that do not have this code."""
-    return tuple(note for note in notes if not (isinstance(note, Note) and note.code is code))
+    return tuple(note for note in notes if not has([note], code))

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from portcheck.data.timeline import Timeline
 from portcheck.errors import PortcheckError
@@ -53,7 +52,7 @@ def added_columns(
         own -= {change.name} if isinstance(change, AddCandidate) else set()
         for name, column in change.columns(rows).items():
             if change.moves_series and len(polynomial) > 1:
-                name, column = f"{name}, AR-filtered", lfilter(polynomial, 1.0, column)
+                name, column = change.filtered(name, column, polynomial)
             pairs.append((name, column))
     return named(pairs, own)
 

@@ -14,9 +14,16 @@ from portcheck.data.tables import on_rows
 from portcheck.data.timeline import Timeline
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.changes import AddRegressors, AddSeason, Change, Specification, TakeLogs
+from portcheck.model.changes import (
+    AddEvent,
+    AddRegressors,
+    AddSeason,
+    Change,
+    Specification,
+    TakeLogs,
+)
 from portcheck.model.effects import AddCandidate
-from portcheck.model.linearised import response_beside
+from portcheck.model.linearised import linearised, response_beside
 from portcheck.model.residuals import Added
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve, in_turn, orthonormal
@@ -71,8 +78,13 @@ class Backend:
         arima = traits.ar, traits.ma, traits.seasonal_ar, traits.seasonal_ma, traits.diff
         process = traits.volatility or ("own" if fit.volatile else "")
         variance = process, traits.arch, traits.asymmetric, traits.garch, traits.density.name
-        scale = bool(np.nanmin(model.endog) > 0), fit.origin.logged
+        positive = bool(np.nanmin(model.endog) > 0) and not self.fixed_in_units(model)
+        scale = positive, fit.origin.logged
         return Specification(*arima, traits.seasonal_diff, traits.period, *variance, *scale)
+
+    def fixed_in_units(self, model: Any) -> bool:
+        """Say whether a fixed parameter is in the units of the series, which rules out logs."""
+        return False
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the library's arguments for a specification, ignoring terms that it lacks."""
@@ -123,6 +135,16 @@ class Backend:
         rows = self.timeline((*self.added.changes, change))
         return self.on_model_rows(np.array([*change.columns(rows).values()], float))
 
+    def largest_root(self) -> float:
+        """Return the largest modulus of the inverse AR roots; 0 if none is known."""
+        return float(np.abs(np.roots(self.polynomial())).max(initial=0.0))
+
+    def polynomial(self) -> Array:
+        """Return the AR polynomial that regressors enter beside, if they do."""
+        if not (self.beside_lags and self.spec.lags):
+            return np.ones(1)
+        return linearised(self.model).response[: max(self.spec.lags) + 1]
+
     def remedy(self, change: Change) -> Remedy | None:
         """Return the change in words and arguments; None if it does not suit the model."""
         if (changed := change.on(self.spec)) == self.spec or self._has(change):
@@ -166,6 +188,8 @@ class Backend:
         A `draft` may lack what is slow and plays no part in a report, until it is `finished`.
         """
         self.draft = draft
+        if isinstance(change, AddEvent):
+            change = change.on_rows_of(residuals_of(self.model).time)
         if (remedy := self.remedy(change)) is None:
             raise PortcheckError(
                 f"This change does not suit {self.model.name}, which may have it already. Apply a "
@@ -199,6 +223,10 @@ class Backend:
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean and its interval, if the backend `forecasts`."""
         raise NotImplementedError
+
+    def levels(self, fit: Any) -> Array:
+        """Return the series that the fit forecasts, in its units."""
+        return self.model.endog / residuals_of(self.model).origin.units
 
     def exog_of(self, fit: Any) -> Any:
         """Return the regressors that the fit was given, or None."""

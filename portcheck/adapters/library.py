@@ -12,6 +12,7 @@ from portcheck.data.dates import as_dates, check_order
 from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 from portcheck.parallel import silenced_warnings
 
@@ -139,6 +140,14 @@ def row_labels(model: Any) -> Any:
     return dates if dates is not None and as_dates(labels) is None else labels
 
 
+def kept_rows(model: Any) -> Array:
+    """Flag the rows that missing="drop" left in a statsmodels model, from the first to the last."""
+    dropped = np.array(getattr(model.data, "missing_row_idx", ()), dtype=int)
+    kept = np.ones(len(model.endog) + len(dropped), dtype=bool)
+    kept[dropped] = False
+    return np.trim_zeros(kept)
+
+
 def require_reproduced(reproduced: bool) -> None:
     """Refuse a fit that the rebuilt model does not reproduce."""
     if not reproduced:
@@ -160,11 +169,16 @@ def require_noise(residuals: Array, values: Array) -> None:
         )
 
 
+def not_converged(remedy: str) -> str:
+    """Return the note on an optimiser that gave up."""
+    return Note(f"The optimiser did not converge. {remedy}", Code.NOT_CONVERGED)
+
+
 def convergence_warnings(fit: Any) -> tuple[str, ...]:
     """Return a note if statsmodels' optimiser gave up."""
     if (getattr(fit, "mle_retvals", None) or {}).get("converged", True):
         return ()
-    return ("The optimiser did not converge. Refit with more iterations.",)
+    return (not_converged("Refit with more iterations."),)
 
 
 @contextmanager

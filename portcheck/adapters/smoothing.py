@@ -14,6 +14,7 @@ from portcheck.adapters.library import LibraryAdapter, require_noise, require_re
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter, moved
+from portcheck.model.batch import Stalls, refit_many
 from portcheck.model.changes import AddRegressors, Change, Specification
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
@@ -66,6 +67,10 @@ def smoothing_name(family: str, form: str, damped: bool, period: int) -> str:
     return f"{name}[{period}]" if period else name
 
 
+# A start for the weights, and the log-likelihood by which an estimate is clearly short.
+_USUAL, _SHORT = {"alpha": 0.3, "beta": 0.05, "gamma": 0.1}, 1.0
+
+
 class SmoothingBackend(Backend):
     """Exponential smoothing, which has components and takes no regressors."""
 
@@ -101,7 +106,7 @@ class SmoothingBackend(Backend):
         return components | {"damped_trend": spec.damped, "seasonal_periods": spec.season or None}
 
 
-class SmoothingAdapter(LibraryAdapter):
+class SmoothingAdapter(LibraryAdapter, Stalls):
     """An ETS or Holt-Winters fit, differentiated through its recursion by complex steps.
 
     Parameters
@@ -211,6 +216,19 @@ class SmoothingAdapter(LibraryAdapter):
         return smooth(
             self.form, self.all_params[:-1], np.sqrt(self.params[-1]) * shocks, errors=True
         )
+
+    def at_maximum(self) -> Any:
+        """Search from the library's weights and from usual ones, as it may be on a false peak."""
+        if not self.stalled or self.stalled not in self._notes:
+            return None
+        usual = [
+            _USUAL.get(name, value)
+            for name, value in zip(self.param_names, self.params, strict=True)
+        ]
+        starts = self, moved(self, params=np.array(usual))
+        found = [fit for start in starts if (fit := refit_many(start, [self.endog])[0])]
+        best = max(found, key=ModelAdapter._log_likelihood, default=self)
+        return best if best._log_likelihood() > self._log_likelihood() + _SHORT else None
 
     def refit(self, y: Array) -> ModelAdapter:
         """Maximise the Gaussian likelihood within the library's bounds."""

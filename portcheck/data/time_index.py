@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from portcheck.data.calendar import CLOSED, Calendar, read_calendar
+from portcheck.data.calendar import Calendar, read_calendar
+from portcheck.data.continuation import dates_after, dates_before, numbers_after
 from portcheck.data.dates import as_dates
 from portcheck.data.timeline import Interval, Timeline, interval_of
 from portcheck.errors import OptionError, PortcheckError
@@ -143,9 +144,8 @@ class TimeIndex:
             return Timeline(times)
         before, after = max(1 - self.length - times[0], 0), max(times[-1], 0)
         if before or after:
-            step = _frequency(dates)
-            earlier = pd.date_range(end=dates[0], periods=before + 1, freq=step)[:before]
-            dates = earlier.append([dates, _continued(dates, after)])
+            earlier = dates_before(dates, before, self.interval)
+            dates = earlier.append([dates, dates_after(dates, after, self.interval)])
         return Timeline(times, dates[times + self.length - 1 + before], self.interval)
 
     @property
@@ -210,46 +210,14 @@ class TimeIndex:
         return next(named, f"a season of {self.interval.written(period)}")
 
     def following(self, steps: int, start: int) -> pd.Index:
-        """Continue dates or evenly spaced numbers; for other labels, count on from `start`."""
+        """Continue dates or numbers on a grid; for other labels, count on from `start`."""
         labels = self.labels
         if self.interval.days < 360:  # dates in another form, which years as numbers need not be
             labels = as_dates(labels).rename(labels.name)  # type: ignore[union-attr]
         if isinstance(labels, pd.PeriodIndex):
             return pd.period_range(labels[-1], periods=steps + 1, name=labels.name)[1:]
         if isinstance(labels, pd.DatetimeIndex):
-            return _continued(labels, steps).rename(labels.name)
-        if labels is not None and pd.api.types.is_numeric_dtype(labels):
-            gaps = np.diff(labels)
-            if np.allclose(gaps, gaps[-1]):
-                return pd.Index(labels[-1] + gaps[-1] * np.arange(1, steps + 1), name=labels.name)
-        return pd.RangeIndex(start, start + steps)
-
-
-def _continued(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
-    """Return the next dates, on the weekdays and at the times of day that the series keeps."""
-    step, wall = _frequency(dates), dates.tz_localize(None)
-    day, week = pd.Timedelta(days=1), pd.Timedelta(days=7)
-    if isinstance(step, pd.Timedelta) and step <= week and wall[-1] - wall[0] >= 2 * week:
-        monday = wall[-1].normalize() - wall[-1].day_of_week * day
-        counts = ((wall - monday) % week).value_counts()
-        kept = counts.index[counts > max(CLOSED * counts.max(), 1)].sort_values()
-        if 0 < len(kept) < week / step or (len(kept) and step >= day):
-            weeks = range(steps // len(kept) + 2)
-            later = pd.DatetimeIndex(np.concatenate([monday + k * week + kept for k in weeks]))
-            later = later[later > wall[-1]][:steps].as_unit(dates.unit)
-            return later.tz_localize(dates.tz, ambiguous=False, nonexistent="shift_forward")
-    later = pd.date_range(dates[-1], periods=steps + 1, freq=step)
-    return later[later > dates[-1]][:steps]
-
-
-def _frequency(dates: pd.DatetimeIndex) -> Any:
-    """Return the frequency of the dates, or else their modal step, ignoring holidays."""
-    if step := dates.freq or dates.inferred_freq:
-        return step
-    usual, ends = pd.Series(dates.unique()).diff().mode().iloc[0], dates.is_month_end.all()
-    if usual == pd.Timedelta(days=1) and (dates.day_of_week < 5).all():
-        return pd.offsets.BDay()
-    if usual >= pd.Timedelta(days=28) and (ends or dates.day.nunique() == 1):
-        months = round(usual.days / 30.44)
-        return pd.offsets.MonthEnd(months) if ends else pd.DateOffset(months=months)
-    return usual
+            return dates_after(labels, steps, self.interval).rename(labels.name)
+        numeric = labels is not None and pd.api.types.is_numeric_dtype(labels)
+        later = numbers_after(labels, steps) if numeric else None
+        return pd.RangeIndex(start, start + steps) if later is None else later

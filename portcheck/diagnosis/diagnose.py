@@ -20,9 +20,9 @@ from portcheck.diagnosis.questions import Question, ask, portmanteaus, questions
 from portcheck.errors import PortcheckError
 from portcheck.looks.look import Asked, Look
 from portcheck.looks.samples import sample_of
-from portcheck.looks.unasked import distribution_notes
+from portcheck.looks.unasked import distribution_notes, explosive_notes
 from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.batch import quick_copy
+from portcheck.model.batch import Stalls, quick_copy
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.reporting.deferred import Deferred
@@ -30,6 +30,11 @@ from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
 from portcheck.statistics.core.statistic import Statistic, run_tests
+
+_AT_MAXIMUM = (
+    "The library's search stopped short, so these p-values judge the form of the model at "
+    "portcheck's own estimates."
+)
 
 
 def diagnose(
@@ -135,7 +140,8 @@ def by_looks(
     **options: Any,
 ) -> tuple[DiagnosticReport, Explanation]:
     """Answer each question by its looks. The explanation is worked out when someone asks."""
-    model, asked = quick_copy(without_startup(given)), Asked(**options)
+    best = given.at_maximum() if isinstance(given, Stalls) else None
+    model, asked = quick_copy(without_startup(best or given)), Asked(**options)
     seasons, span = _seasons(model, period), residuals_of(model).origin.span
     if null is not None and span > 1:
         raise PortcheckError("MonteCarlo cannot draw errors that overlap. Leave null out.")
@@ -143,7 +149,9 @@ def by_looks(
     answers = ask(questions, sample_of(model, seasons.whole, span), null)
     shown = {key: each.portmanteau for key, each in questions.items() if span == 1}
     results = _with_further(answers, given, tests, lags, null)
-    if model is not given and len(given.params):  # correlograms keep the library's own derivatives
+    if (
+        model is not given and len(given.params) and best is None
+    ):  # correlograms keep the library's own derivatives
         for key, test in shown.items():
             results[key] = replace(answers[key], source=partial(test.correlogram, given, None))
     unused = [
@@ -151,10 +159,14 @@ def by_looks(
         for each in asked.looks
         if each.question not in answers
     ]
+    if best is not None:
+        unused.append(_AT_MAXIMUM)
     if asked.holidays is not None and "holidays" not in answers["mean"].looks:
         unused.append("The holidays add nothing: the model has them, or none falls on its rows.")
-    events, unknown = _events(model, alpha), asked.holidays is None and seasons.dated
-    explanation = Explanation(model, questions, answers, alpha, events)
+    events, unknown = _events(model, alpha, period), asked.holidays is None and seasons.dated
+    explanation = Explanation(
+        model, questions, answers, alpha, events, None if best is None else given
+    )
     advisor = Deferred(explanation.advice)
     report = _report(
         results,
@@ -168,7 +180,9 @@ def by_looks(
         event_finder=events,
         sample_text=sample_text(model, seasons, yearly="yearly" in answers["mean"].looks),
         event_texts=Deferred(lambda: event_texts(model, events(), advisor, unknown=unknown)),
-        remarks=Deferred(lambda: [*seasons.notes, *unused, *distribution_notes(model)]),
+        remarks=Deferred(
+            lambda: [*seasons.notes, *unused, *explosive_notes(model), *distribution_notes(model)]
+        ),
     )
     return report, explanation
 
@@ -223,8 +237,8 @@ def _with_further(
     return _keyed(dict(answers), run_tests(all_tests(lags), model, null) if tests == "all" else [])
 
 
-def _events(model: ModelAdapter, alpha: float) -> Deferred[pd.DataFrame]:
-    return Deferred(lambda: find_events(centred(without_startup(model)), alpha))
+def _events(model: ModelAdapter, alpha: float, period: Period = None) -> Deferred[pd.DataFrame]:
+    return Deferred(lambda: find_events(centred(without_startup(model)), alpha, period))
 
 
 def _report(

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from portcheck.adapters.backend import backend_of
+from portcheck.data.time_index import Period
 from portcheck.diagnosis import tuning
 from portcheck.looks.look import Finding, Stage
 from portcheck.model.adapter import ModelAdapter, residuals_of
@@ -15,11 +17,12 @@ from portcheck.model.changes import AddEvent, Change, Reconsider
 from portcheck.model.linearised import Linearised, linearised, on_all_rows
 from portcheck.model.working import Step, WorkingModel
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import orthonormal
+from portcheck.numerics.correlations import convolve, orthonormal
 from portcheck.numerics.events import scan
 from portcheck.numerics.events.breaks import breaks_stand, variance_breaks
 from portcheck.numerics.events.isolation import isolated
-from portcheck.numerics.events.scan import BREAK, KINDS, SHIFT, Design, Found, Path
+from portcheck.numerics.events.merging import merged
+from portcheck.numerics.events.scan import BREAK, KINDS, SEASONAL, SHIFT, SPELL, Design, Found, Path
 from portcheck.reporting.summary import amount
 
 _BATCH_VALUES = 60_000
@@ -28,14 +31,19 @@ _MOST_REFITS = 3
 _MATERIAL, _MATERIAL_SHIFT = 0.15, 0.02
 _KIND_NAMES = pd.Index(KINDS)
 # What gives events of each kind that are not isolated.
-_CAUSES = ("heavy tails", "a trend or autocorrelation", "heavy tails", "volatility clustering")
+_CAUSES = {
+    **dict.fromkeys(("outlier", "temporary_change", "seasonal_shift"), "Heavy tails"),
+    **dict.fromkeys(("variance_break", "spell"), "Volatility clustering"),
+    "level_shift": "A trend or autocorrelation",
+}
 
 
-def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
+def find_events(model: ModelAdapter, alpha: float = 0.05, period: Period = None) -> pd.DataFrame:
     """Return the events of a model of one series, strongest first.
 
     The columns are ``time``, ``kind``, ``size``, ``pvalue`` and ``isolated``. With independent
-    normal shocks, a correct model has any event with a chance of about `alpha` or less.
+    normal shocks, a correct model has any event with a chance of about `alpha` or less. The period
+    of a seasonal shift and the length of a spell are in ``attrs["extents"]``, by kind and row.
     """
     # Errors of forecasts that overlap are correlated by design, which would pass for events.
     if residuals_of(model).dimension > 1 or residuals_of(model).origin.span > 1:
@@ -53,14 +61,27 @@ def find_events(model: ModelAdapter, alpha: float = 0.05) -> pd.DataFrame:
             in_variance = _listed(breaks, scan.even_design(tested, (BREAK,)), alpha, ratios)
     if len(model.params) and model.traits.volatility and SHIFT in found.kinds[found.kept]:
         in_variance = []  # the shift has inflated the fitted variance on one side
-    return _frame(
-        model,
-        _listed(found, design, alpha, found.sizes / residuals_of(model).origin.units) + in_variance,
-    )
+    fit, extents = residuals_of(model), []
+    in_mean = dict(enumerate(_listed(found, design, alpha, found.sizes / fit.origin.units)))
+    periods = fit.time.seasons(period, model.traits.period, len(tested)).whole
+    for each in merged(found, design, periods, alpha) if in_mean and not fit.volatile else ():
+        *_, pvalues, flags = zip(*map(in_mean.pop, each.members), strict=True)
+        stands = any(flags) or each.alone
+        in_mean[-1 - each.row] = (
+            each.row,
+            each.kind,
+            each.size / fit.origin.units,
+            min(pvalues),
+            stands,
+        )
+        extents.append([KINDS[each.kind], each.row, each.extent])
+    frame = _frame(model, [*in_mean.values(), *in_variance])
+    frame.attrs |= {"extents": extents} if extents else {}
+    return frame
 
 
 def count_events(residuals: Array, alpha: float = 0.05) -> Array:
-    """Return ``len(find_events(...))`` for each row of bare residuals, which have no gaps."""
+    """Count the events in each row of bare residuals without gaps, before any are merged."""
     length = residuals.shape[1]
     tested, counts = np.ones(length, dtype=bool), np.zeros(len(residuals), dtype=int)
     design, size = scan.even_design(tested), _BATCH_VALUES // length + 1
@@ -99,17 +120,23 @@ def event_findings(
     """Yield the strongest isolated events or, to explain a rejection, a lone one."""
     lone = rejected and len(events) == 1 and events["kind"].iloc[0] != "variance_break"
     events = (events if lone else events[events["isolated"]]).iloc[: tuning.MOST_EVENTS]
+    backend = backend_of(model)
+    extents = {(kind, row): extent for kind, row, extent in events.attrs.get("extents", ())}
     length, least = len(model.endog), scan.charge(model.nobs, alpha) / 2 - 1
     for event, row in zip(events.itertuples(), event_rows(model, events), strict=True):
         kind, when = KINDS.index(event.kind), written_time(event.time)
-        shape = scan.shapes(np.array([kind]), np.array([row]), length)[0]
-        change: Change = AddEvent(event.kind, event.time, when, length - 1 - int(row))
-        step: Step = partial(
-            WorkingModel.with_event, effect=residuals_of(model).origin.units * event.size * shape
-        )
+        extent = extents.get((event.kind, row), 1)
+        repair = AddEvent(event.kind, event.time, when, length - 1 - int(row), extent, int(row))
+        change: Change = repair
+        step: Step
         if kind == BREAK:
             change = Reconsider(f"a fit to the rows from {when}, or a variance for each part")
-            step = partial(WorkingModel.with_variance, columns=shape)
+            step = partial(WorkingModel.with_variance, columns=1.0 * (np.arange(length) >= row))
+        elif kind == SPELL:
+            step = partial(WorkingModel.with_effects, columns=backend.columns(repair))
+        else:
+            size = residuals_of(model).origin.units * event.size
+            step = partial(WorkingModel.with_event, effect=size * backend.columns(repair)[0])
         cause, words = (
             f"the {event.kind.replace('_', ' ')} at {when}",
             _sentence(event.time, event.kind, event.size),
@@ -124,7 +151,9 @@ def event_findings(
             least=least,
             conditional=False,
             doubtful=not event.isolated,
-            precedence=tuning.STEP_PRECEDENCE if kind == SHIFT and event.isolated else 1.0,
+            precedence=tuning.STEP_PRECEDENCE
+            if kind in (SHIFT, SEASONAL, SPELL) and event.isolated
+            else 1.0,
         )
 
 
@@ -142,13 +171,15 @@ def describe(events: pd.DataFrame, named: Collection[str] = ()) -> str:
     if len(rows) > 1:
         text = f"report.events lists {len(rows)} {'' if whole else 'more '}events, led by {first}."
     if not rows[0].isolated:
-        text += f" {_CAUSES[KINDS.index(rows[0].kind)].capitalize()} could explain it."
+        text += f" {_CAUSES[rows[0].kind]} could explain it."
     return text
 
 
 def written_time(time: Any) -> str:
     """Write an event's label briefly."""
     if isinstance(time, pd.Timestamp):
+        if time.second or time.microsecond:
+            return str(time.tz_localize(None))
         return time.strftime("%Y-%m-%d" if time == time.normalize() else "%Y-%m-%d %H:%M")
     return f"{time:.10g}" if isinstance(time, float) else str(time)
 
@@ -157,6 +188,15 @@ def _sentence(time: Any, kind: str, size: float) -> str:
     when, much = written_time(time), amount(abs(size))
     if kind == "outlier":
         return f"The value at {when} is an outlier, {much} too {'high' if size > 0 else 'low'}"
+    if kind == "spell":
+        return (
+            f"A spell of odd values from {when} averages {much} too {'high' if size > 0 else 'low'}"
+        )
+    if kind == "seasonal_shift":
+        verb = "raises" if size > 0 else "lowers"
+        return (
+            f"A seasonal shift {verb} the value at {when} by {much}, and that of each season since"
+        )
     if kind == "variance_break":
         return f"A variance break at {when} multiplies the variance by {much}"
     moves = f"at {when} {'raises' if size > 0 else 'lowers'} the level by {much}"
@@ -205,7 +245,7 @@ class _Search:
 
     def __init__(self, model: ModelAdapter, alpha: float) -> None:
         self.model, self.alpha = model, alpha
-        self.fits = [linearised(model)]
+        self.fits, self.differencing = [linearised(model)], backend_of(model).differencing
         self.tried: set[frozenset[tuple[int, int]]] = set()
         # A refit of a volatility model is slow, and its mean seldom has a filter to distort.
         self.refits = model.estimated and len(model.params) > 0 and not model.traits.volatility
@@ -234,8 +274,18 @@ class _Search:
         level = fit.filter(np.ones((1, len(weights))))[0] * weights
         if np.sum(np.square(level - basis @ level @ basis)) > 0.1 * max(level @ level, 1e-3):
             basis = orthonormal(np.vstack([basis, level]))
-        exact = None if self.model.traits.volatility else fit.filter
-        design = Design(fit.response, weights[None], basis[None], observed, exact=exact)
+
+        def exact(effects: Array) -> Array:
+            return fit.filter(convolve(effects, self.differencing))
+
+        response = np.convolve(fit.response, self.differencing)
+        design = Design(
+            response,
+            weights[None],
+            basis[None],
+            observed,
+            exact=None if self.model.traits.volatility else exact,
+        )
         return _Candidate(fit, design, scan.forward(values, design, self.alpha, ceilings))
 
     def _events(self, path: Path) -> list[tuple[int, int]]:
@@ -262,7 +312,7 @@ class _Search:
                 continue
             self.tried.add(frozenset(option))
             kinds, rows = np.array(option).T
-            regressors = scan.shapes(kinds, rows, len(fit.weights))
+            regressors = convolve(scan.shapes(kinds, rows, len(fit.weights)), self.differencing)
             columns = fit.filter(regressors) * design.weights
             rest = columns - columns @ design.basis[0].T @ design.basis[0]
             left = np.linalg.lstsq(rest.T, path.residuals[0], rcond=None)[1].sum()

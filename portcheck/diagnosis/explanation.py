@@ -6,15 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from portcheck.adapters.backend import backend_of
 from portcheck.data.time_index import Seasons
 from portcheck.data.timeline import YEAR
 from portcheck.diagnosis import tuning
 from portcheck.diagnosis.events import describe, written_time
 from portcheck.diagnosis.questions import Question
-from portcheck.diagnosis.selection import causes_in_the_mean, select_causes
+from portcheck.diagnosis.selection import Cause, Option, causes_in_the_mean, select_causes
 from portcheck.diagnosis.suggestions import Suggestion, advise
+from portcheck.looks.look import Finding
 from portcheck.looks.samples import FitSample, sample_of
 from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.model.changes import Estimate
 from portcheck.model.effects import AddDays, AddEaster
 from portcheck.nulls.base import or_reason
 from portcheck.reporting.advice import Advice
@@ -32,6 +35,17 @@ class Explanation:
     answers: Mapping[str, TestResult]
     alpha: float
     events: Callable[[], pd.DataFrame | None] = lambda: None
+    # The library's own fit, if `model` is the same form at better estimates.
+    stalled: ModelAdapter | None = None
+
+    def _estimates(self) -> list[Cause]:
+        """Return the library's estimates as a cause, if they are one."""
+        if self.stalled is None or not (remedy := backend_of(self.stalled).remedy(Estimate())):
+            return []
+        rise = (self.model._log_likelihood() - self.stalled._log_likelihood()) / self.model.nobs
+        words = "The library's limits on steps and on beta kept it from the best estimates"
+        finding = Finding("the estimates", words, {Estimate(): None})
+        return [Cause(finding, [Option(Estimate(), remedy, rise)])]
 
     def _evidence(
         self,
@@ -50,6 +64,7 @@ class Explanation:
 
         That is quick if the first will do. The `settled` searches for days are not made.
         """
+        yield from advise(self._estimates(), ()).suggestions
         for cause in causes_in_the_mean(*self._evidence(), settled=settled):
             if 0 < cause.priority < least:
                 return
@@ -62,6 +77,7 @@ class Explanation:
         model, answers, alpha, fit = self.model, self.answers, self.alpha, residuals_of(self.model)
         origin, rejected, remarks = fit.origin, rejections(answers, alpha), {}
         causes, explained = select_causes(*self._evidence())
+        causes = [*self._estimates(), *causes]
         material = any(cause.of_forecasts and cause.rise > tuning.TINY for cause in causes)
         doubted = material or {"mean", "nonlinearity"} & set(rejected)
         if not (origin.bare or model.traits.volatility or doubted):

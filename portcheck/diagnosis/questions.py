@@ -190,6 +190,9 @@ def questions_for(
     model: ModelAdapter, count: int | None, seasons: Seasons, asked: Asked | None = None
 ) -> dict[str, Question]:
     """Return the questions that suit a model, with the built-in looks and those `asked` for."""
+    if smoothed := residuals_of(model).origin.smoothed:
+        usual = portmanteaus(model, count)["mean"].lags_for(model)
+        count, seasons = max(min(usual, smoothed - 1), 1), Seasons(dated=seasons.dated)
     questions, first = {}, Setting.of(model, seasons, asked or Asked())
     for key, test in portmanteaus(model, count).items():
         setting = first._replace(question=key, lags=test.lags_for(model), capped=count is not None)

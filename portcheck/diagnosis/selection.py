@@ -24,7 +24,7 @@ from portcheck.looks.look import Evidence, Finding, Stage
 from portcheck.looks.samples import FitSample, sample_of_working
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, residuals_of
 from portcheck.model.batch import accelerated
-from portcheck.model.changes import Change
+from portcheck.model.changes import Change, is_high_order
 from portcheck.model.working import Step, WorkingModel
 from portcheck.reporting.report import holm
 
@@ -103,6 +103,11 @@ def options_for(
     suited = [(change, remedy) for change in finding.repairs if (remedy := backend.remedy(change))]
     suited = [pair for pair in suited if pair[1].specific] or suited
     options = [_tried(*pair, finding.repairs[pair[0]], fit) for pair in suited]
+    options = [
+        each
+        for each in options
+        if each.rise > tuning.HIGH_ORDER or not is_high_order(each.change, backend.spec)
+    ]
     known = sorted((each for each in options if each.fit is not None), key=lambda each: -each.rise)
     if fit is not None and known:
         best = known[0].rise
@@ -151,7 +156,13 @@ def select_causes(
     merged = heapq.merge(chosen[0][start:], *chosen[1:], key=lambda cause: -cause.standing)
     causes = [*chosen[0][:start], *merged]
     # Whatever else may gain more, a rejected model is first told why it was rejected.
-    if answers := [index for index, cause in enumerate(causes) if cause.questions]:
+    # Heavy tails keep their place in a volatility model, as they bear on all of its estimates.
+    tails = residuals_of(model).volatile
+    if answers := [
+        at
+        for at, each in enumerate(causes)
+        if each.questions or (tails and each.kind == "distribution")
+    ]:
         causes.insert(0, causes.pop(answers[0]))
     return causes, search.explained
 

@@ -20,6 +20,9 @@ POINT_FORECASTS = 4.0
 # An event bears on a question if taking it out multiplies or divides its p-value by this. It was
 # chosen on the designs with one outlier.
 RELIEF = 5.0
+# A volatility process gets an order above two only for this gain. In daily returns such terms are
+# often significant with a tenth of it, and then forecast no better.
+HIGH_ORDER = 0.01
 # A gain below this is a quarter of one percent of the variance, and is called too small to matter.
 TINY = 0.00125
 # Below this gain, a later cause is named in a summary but not described.

@@ -19,7 +19,8 @@ from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot
 
-# A departure counts if it is this many standard errors, and large enough to matter.
+# A departure counts if it is this many standard errors, and large enough to matter. To a volatility
+# model, whose product is its quantiles, any size does.
 _CLEAR, _HEAVY, _SKEWED = 4.0, 3.75, 0.3
 
 
@@ -69,8 +70,9 @@ def tails(model: ModelAdapter, fit: WorkingModel | None = None) -> Tails | None:
     scores, shocks = ((each - each.mean()) / each.std() for each in (scores, shocks))
     count, squares = len(scores), scores * scores
     error = math.sqrt(max(np.mean(squares * np.square(squares - 3)), 6) / count)
-    heavy = squares @ squares / count > max(_HEAVY, 3 + _CLEAR * math.sqrt(24 / count))
-    skewed = abs(lean := squares @ scores / count) > max(_SKEWED, (_CLEAR - 1) * error)
+    least = (3.0, 0.0) if residuals.volatile else (_HEAVY, _SKEWED)
+    heavy = squares @ squares / count > max(least[0], 3 + _CLEAR * math.sqrt(24 / count))
+    skewed = abs(lean := squares @ scores / count) > max(least[1], (_CLEAR - 1) * error)
     if not (heavy or skewed):
         return None
     faults = {
@@ -131,3 +133,13 @@ def mean_note(mean: str) -> str:
         f"The series averages {mean}, far from zero, and is tested about that mean. If these are "
         "a model's errors, it is biased: ResidualAdapter(errors, fitdf=...) counts that too."
     )
+
+
+def explosive_notes(model: ModelAdapter) -> list[str]:
+    """Return a note if the autoregression has a root beyond what a unit root's estimate reaches."""
+    if not (root := backend_of(model).largest_root()) > 1 + 1 / model.nobs:
+        return []
+    return [
+        f"The fit is explosive: its largest AR root is {root:.3f}, so its forecasts grow without "
+        "bound. Use fewer lags, a difference, or logs."
+    ]

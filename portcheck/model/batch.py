@@ -30,6 +30,14 @@ class HasBatchRefitter(ABC):
         """Return one, if there is any for this model."""
 
 
+class Stalls(ABC):
+    """An adapter of a library whose search may stop short of the maximum likelihood."""
+
+    @abstractmethod
+    def at_maximum(self) -> "ModelAdapter | None":
+        """Return the same model at its maximum, if the library's estimate is clearly not there."""
+
+
 class Refits(list[ModelAdapter]):
     """Refits of one model. The statistics that run on them keep what they share in `known`."""
 

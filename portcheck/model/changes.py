@@ -7,10 +7,14 @@ from itertools import chain, count
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.signal import lfilter
 
+from portcheck.data.time_index import TimeIndex
 from portcheck.data.timeline import Timeline
+from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
-from portcheck.numerics.events import KINDS, shapes
+from portcheck.numerics.events.merging import pattern
+from portcheck.numerics.events.scan import DECAYS, KINDS, SEASONAL, SPELL, shapes
 
 # A term up to this lag comes with all the earlier ones.
 LOW_ORDER = 3
@@ -32,7 +36,7 @@ class Specification:
     asymmetric: int
     garch: int
     distribution: str
-    # Whether the series is positive, and whether it is the logs of the user's.
+    # Whether the series can be logged, and whether it is the logs of the user's.
     positive: bool
     logged: bool
     # The powers of time in the trend of the series, and the period of a seasonal component.
@@ -244,32 +248,75 @@ class AddRegressors(Change):
         """Return each regressor by name."""
         raise NotImplementedError
 
+    def filtered(self, name: str, column: Array, polynomial: Array) -> tuple[str, Array]:
+        """Return the name and the values of a regressor that has passed through that polynomial."""
+        return f"{name}, AR-filtered", lfilter(polynomial, 1.0, column)
+
 
 @dataclass(frozen=True)
 class AddEvent(AddRegressors):
-    """A regressor for an event at the label `time`, written `when`, with `age` rows after it."""
+    """Regressors for an event at the label `time`, written `when`, with `age` rows after it.
+
+    `extent` is the period of a seasonal shift, or the length of a spell. `row` is its position.
+    """
 
     event: str
     time: Any
     when: str
     age: int
-    kind = "event"
+    extent: int = 1
+    row: int = -1
+    kind, moves_series = "event", True
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
-        """Return a pulse, a step or a fading pulse."""
-        since, kinds = rows.times + self.age, np.array([KINDS.index(self.event)])
-        path = shapes(kinds, np.zeros(1, int), max(since.max(), 0) + 1)
-        return {f"{self.event} {self.when}": np.where(since >= 0, path[0, since.clip(0)], 0.0)}
+        """Return a pulse, a step, a fading pulse, a step in one season, or a pulse a row."""
+        since, kind = rows.times + self.age, KINDS.index(self.event)
+        name = f"{self.event} {self.when}"
+        if kind in (SEASONAL, SPELL):
+            columns = pattern(kind, since, self.extent)
+            return {f"{name} +{at}" if at else name: each for at, each in enumerate(columns)}
+        path = shapes(np.array([kind]), np.zeros(1, int), max(since.max(), 0) + 1)
+        return {name: np.where(since >= 0, path[0, since.clip(0)], 0.0)}
+
+    def filtered(self, name: str, column: Array, polynomial: Array) -> tuple[str, Array]:
+        """Scale a step or a fading pulse so that it goes on as the plain one would."""
+        kind = KINDS.index(self.event)
+        decay = DECAYS[kind] if kind < len(DECAYS) else 0.0
+        factor = float(np.polyval(polynomial[::-1], 1 / decay)) if decay else 1.0
+        return name, lfilter(polynomial, 1.0, column) / (factor if abs(factor) > 1e-3 else 1.0)
+
+    @property
+    def rows_after(self) -> int:
+        """The rows that follow it; for a spell, those that follow its end."""
+        return self.age - (self.extent - 1) * (self.event == "spell")
+
+    def on_rows_of(self, time: TimeIndex) -> "AddEvent":
+        """Return the event in another sample: by its label if both have labels, else by its row."""
+        rows = np.flatnonzero(np.fromiter((each == self.time for each in time.index), bool))
+        if time.labels is None or (not len(rows) and self.time == self.row):
+            rows = np.flatnonzero(np.arange(time.length) == self.row)
+        if not len(rows):
+            raise PortcheckError(f"This fit has no row at {self.when}, where the event lies.")
+        ages = time.length - 1 - rows
+        return self if self.age in ages else replace(self, age=int(ages[0]), row=int(rows[0]))
 
     def words(self, spec: Specification) -> str:
         """Name the shape of the regressor."""
-        shape = ("a pulse at", "a step from", "a fading pulse from")[KINDS.index(self.event)]
-        return f"{shape} {self.when} as a regressor"
+        if self.event == "spell":
+            return f"treating those {self.extent} values as missing, by a pulse at each"
+        shape = {
+            "outlier": "a pulse at",
+            "level_shift": "a step from",
+            "temporary_change": "a fading pulse from",
+            "seasonal_shift": "a step in that season from",
+        }
+        return f"{shape[self.event]} {self.when} as a regressor"
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The kind of event and its time."""
-        return {"event": self.event, "time": self.time}
+        """The kind of event, its time, and any period or length."""
+        extent = {"seasonal_shift": "period", "spell": "length"}.get(self.event)
+        return {"event": self.event, "time": self.time} | ({extent: self.extent} if extent else {})
 
 
 @dataclass(frozen=True)
@@ -303,6 +350,16 @@ class AddHarmonics(AddRegressors):
     def arguments(self) -> dict[str, Any]:
         """The period and the number of pairs."""
         return {"period": self.period, "pairs": self.pairs}
+
+
+class Estimate(Change):
+    """The same model, at the maximum of its likelihood."""
+
+    kind, arguments = "estimate", {"estimate": "maximum likelihood"}
+
+    def words(self, spec: Specification) -> str:
+        """Name it."""
+        return "estimating the same form again, by a fuller search"
 
 
 class TakeLogs(Change):
@@ -418,6 +475,12 @@ class Reconsider(Change):
     def words(self, spec: Specification) -> str:
         """Return the text."""
         return self.text
+
+
+def is_high_order(change: Change, spec: Specification) -> bool:
+    """Say whether a change raises an order of the volatility process beyond two."""
+    before, after = ((each.arch, each.asymmetric, each.garch) for each in (spec, change.on(spec)))
+    return any(new > max(old, 2) for old, new in zip(before, after, strict=True))
 
 
 def as_order(lags: Sequence[int]) -> int | list[int]:

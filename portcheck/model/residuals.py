@@ -43,6 +43,8 @@ class Origin:
     # The factor by which the library multiplied the series, and whether `improve` took its logs.
     units: float = 1.0
     logged: bool = False
+    # The length of a season that was smoothed over the whole sample, later values included.
+    smoothed: int = 0
     # The regressors that suggestions have added.
     added: Added = field(default_factory=Added)
     # For errors on new data: the horizon of each row's forecast and the longest of them, and any

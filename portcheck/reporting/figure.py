@@ -28,7 +28,7 @@ from portcheck.reporting.summary import pvalue_clause
 
 _WIDTH, _ROW_HEIGHT = 10.0, 2.25
 _MOST_SERIES, _MOST_DATED_EVENTS, _MOST_TICKS, _MOST_GROUPS = 8, 5, 12, 31
-_MARKERS = {"outlier": "o", "temporary_change": "s"}
+_MARKERS = {"outlier": "o", "temporary_change": "s", "seasonal_shift": "^", "spell": "D"}
 _LINES = {"level_shift": "-", "variance_break": "--"}
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.registry import adapt
+from portcheck.adapters.residuals import centred
 from portcheck.data.calendar import read_calendar
 from portcheck.data.panels import Part
 from portcheck.data.startup import leading_runs
 from portcheck.data.time_index import Period
-from portcheck.diagnosis.events import count_events
+from portcheck.diagnosis.events import count_events, find_events
 from portcheck.diagnosis.questions import Question, questions_for
 from portcheck.errors import PortcheckError
 from portcheck.looks.samples import sample_of_series
@@ -91,7 +92,10 @@ def _rows(
     table = np.column_stack([*pvalues.values()])
     verdicts = holm(table, [each.weight for each in questions.values()]).min(axis=1)
     notes = [*questions["mean"].portmanteau.notes(model), *model._notes, *seasons.notes]
-    columns = table, verdicts, count_events(values, alpha), far_from_zero(values), kept
+    counts = count_events(values, alpha)
+    for at in np.flatnonzero(counts > 1).tolist():  # some may be one spell, or one seasonal shift
+        counts[at] = len(find_events(centred(adapt(members[kept[at]][1].series())), alpha, period))
+    columns = table, verdicts, counts, far_from_zero(values), kept
     for at, (found, verdict, events, biased, member) in enumerate(
         zip(*(column.tolist() for column in columns), strict=True)
     ):

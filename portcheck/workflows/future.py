@@ -14,7 +14,6 @@ from portcheck.data.timeline import YEAR, Timeline
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import residuals_of
 from portcheck.model.effects import AddCandidate, AddDays
-from portcheck.model.linearised import linearised
 from portcheck.numerics import Array
 
 
@@ -40,6 +39,8 @@ class Future:
             *dict.fromkeys(each.name for each in added.changes if isinstance(each, AddCandidate))
         ]
         self.table = None
+        if isinstance(exog, pd.DataFrame) and [*map(str, exog)] == self.own + self.chosen:
+            exog = exog.set_axis(pd.RangeIndex(exog.shape[1]), axis=1)  # their names may repeat
         if exog is not None:
             self.table = read_table(np.atleast_1d(exog) if np.isscalar(exog) else exog, "exog")
             self._follow(self.table.index)
@@ -74,10 +75,9 @@ class Future:
         known = dict(past.known)
         for name, values in zip([*known][::-1], given[::-1], strict=False):
             known[name] = np.append(known[name][past.times <= 0], values)
-        polynomial = np.ones(1)
-        if backend.beside_lags and backend.spec.lags:
-            polynomial = linearised(backend.model).response[: max(backend.spec.lags) + 1]
-        columns = added_columns(backend.added.changes, self.rows._replace(known=known), polynomial)
+        columns = added_columns(
+            backend.added.changes, self.rows._replace(known=known), backend.polynomial()
+        )
         if lost := [name for name in backend.added.names if name not in columns]:
             raise PortcheckError(f"The look gives no column {lost[0]} on the dates to be forecast.")
         self._warn_of_holidays()
@@ -117,7 +117,7 @@ class Future:
 
     def _by_name(self, table: pd.DataFrame, wanted: str) -> pd.DataFrame:
         """Order named columns. The fit's own may go by position, unless a name says otherwise."""
-        if not any(isinstance(name, str) for name in table.columns):
+        if table.columns.identical(pd.RangeIndex(table.shape[1])):  # as an array's are
             return table
         table, names = table.rename(columns=str), [*self.own, *self.chosen]
         if not (missing := [name for name in names if name not in table]):

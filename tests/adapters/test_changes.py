@@ -37,7 +37,6 @@ CHANGES = [
     changes.AddTrend("constant"),
     changes.AddTrend(),
     changes.DampTrend(),
-    SHIFT,
     changes.AddHarmonics(4, 2),
     changes.TakeLogs(),
     changes.Multiply(),
@@ -90,7 +89,8 @@ def test_every_change_is_made_or_refused_with_a_reason(name):
     fit = FITS[name]()
     before, stored, made = pc.adapt(fit), pickle.dumps(np.asarray(fit.params)), 0
     backend = backend_of(before)
-    for change in CHANGES:
+    shift = changes.AddEvent("level_shift", before.index[-30], "then", 29, row=len(before.endog) - 30)
+    for change in [*CHANGES, shift]:
         remedy = backend.remedy(change)
         if remedy is None or not remedy.arguments:
             with pytest.raises(pc.PortcheckError, match=r"text only|does not suit"):
@@ -154,7 +154,7 @@ def test_fixed_parameters_and_dates_are_kept(kind):
 
 
 def test_an_event_lands_on_its_date():
-    step = (SHIFT.time <= DATES) * 1.0
+    step = (DATES[50] <= DATES) * 1.0
     for name in ("ARIMA", "SARIMAX"):
         np.testing.assert_array_equal(apply(FITS[name](), SHIFT).model.orig_exog.iloc[:, -1], step)
     fit = arch_model(RETURNS).fit(disp="off", first_obs=20, last_obs=300)

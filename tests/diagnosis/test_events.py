@@ -202,7 +202,9 @@ def test_a_panel_has_the_counts_of_its_series(length):
     panel[::3, length // 2 :] += 3
     panel[::4, length // 3 :] += 8 * rng.standard_normal((10, length - length // 3))
     panel[1], panel[2] = np.arange(length) == 4, np.arange(length) > 4
-    assert count_events(panel).tolist() == [len(events_of(y)) for y in panel]
+    counts = pc.diagnose_many(panel.T)["events"].iloc[3:]
+    assert counts.tolist() == [len(events_of(y)) for y in panel[3:]]
+    assert count_events(panel[1:3]).tolist() == [len(events_of(y)) for y in panel[1:3]]
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

@@ -139,7 +139,8 @@ def test_diagnose_many_takes_improved_fits():
     frame = pd.DataFrame({"a": PATTERN + noise(0), "b": noise(0)}, DATES)
     table = pc.diagnose_many(frame, fit=lambda y: pc.improve(AutoReg(y, 1).fit()))
     assert not table["rejected"].any()
-    assert "after a search" in " ".join(pc.diagnose(pc.improve(AutoReg(frame["b"], 1).fit())).notes)
+    notes = [pc.diagnose(pc.improve(AutoReg(frame[name], 1).fit())).notes for name in "ab"]
+    assert ["after a search" in " ".join(each) for each in notes] == [True, False]
 
 
 def test_bad_input_is_refused():

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,32 @@ class ArchBackend(Backend):
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a new model to the same rows."""
         model, sample = fit.model, self.model.sample
+        # Left to itself arch only warns of bad units, and then stays at its starting values.
         y, x = data(model._y_original, self.exog_of(fit))
+        new = self._model(model, y, x, options | {"rescale": model.rescale is not False})
+        cov_type = "classic" if "classic" in getattr(fit, "cov_type", "").lower() else "robust"
+        rows = {"first_obs": sample.start, "last_obs": sample.stop}
+        fitted = partial(new.fit, disp="off", cov_type=cov_type, **rows)
+        nested = not (data.logs or "vol" in options)
+        found = fitted(show_warning=not nested)
+        if not nested or (not found.convergence_flag and _density(found) > _density(fit) - 1e-3):
+            return found
+        # A larger model cannot fit worse, so the search has lost its way.
+        again = fitted(starting_values=self._start(fit, found))
+        return max(found, again, key=lambda each: (not each.convergence_flag, _density(each)))
+
+    def _start(self, fit: Any, found: Any) -> Array:
+        """Return a fit's estimates for a larger model, moved a little off the constraints."""
+        model, start = found.model, fit.params.reindex(found.params.index)
+        variance = model.volatility.starting_values(self.model.residuals)
+        shape = model.distribution.starting_values(self.model.std_residuals)
+        usual = np.r_[np.zeros(model.num_params), variance, shape]
+        kinds = np.repeat([0, 1, 2], [model.num_params, len(variance), len(shape)])
+        start = np.where(start.isna(), usual * (kinds == 2), start)
+        return np.where(kinds > 0, 0.98 * start + 0.02 * usual, start)
+
+    def _model(self, model: Any, y: Any, x: Any, options: dict[str, Any]) -> Any:
+        """Return a model like the user's, of these data."""
         lags = options.get("lags", (list(self.spec.ar) or None) if self._is_ar else model.lags)
         constant = options.get("constant", model.constant or "mean" in options)
         kind: Any = type(model)
@@ -117,7 +143,7 @@ class ArchBackend(Backend):
             mean |= {"form": model.form} if self.model.traits.in_mean else {}
             mean |= {"use_rotated": model.use_rotated} if kind is univariate.HARX else {}
         longest = 0 if lags is None else np.max(lags)
-        new = kind(
+        return kind(
             y,
             **mean,
             hold_back=model.hold_back if (model.hold_back or 0) > longest else None,
@@ -125,12 +151,8 @@ class ArchBackend(Backend):
             distribution=_DISTRIBUTIONS[options["dist"]]()
             if "dist" in options
             else copy.deepcopy(model.distribution),
-            # Left to itself arch only warns of bad units, and then stays at its starting values.
-            rescale=model.rescale is not False,
+            rescale=options["rescale"],
         )
-        classic = "classic" in getattr(fit, "cov_type", "").lower()
-        cov_type = "classic" if classic else "robust"
-        return new.fit(disp="off", first_obs=sample.start, last_obs=sample.stop, cov_type=cov_type)
 
     def _process(self, options: dict[str, Any]) -> Any:
         """Return the volatility process with a new name or new orders."""
@@ -154,9 +176,12 @@ class ArchBackend(Backend):
         """
         model, last = self.model, self.model.sample.stop - 1
         options: dict[str, Any] = {}
+        if last + 1 < len(fit.model._y):  # arch would forecast from every later row too
+            x = None if (x := self.exog_of(fit)) is None else x.to_numpy()[: last + 1]
+            shorter = self._model(fit.model, fit.model._y[: last + 1], x, {"rescale": False})
+            fit = shorter.fix(np.asarray(fit.params), first_obs=model.sample.start)
         if exog is not None:
-            values = np.asarray(exog, dtype=float).T[:, None]
-            options["x"] = np.repeat(values, len(fit.model._y) - last, axis=1)
+            options["x"] = np.asarray(exog, dtype=float).T[:, None]
         if steps > 1 and self.model.traits.volatility and not model.is_garch:
             rng, density = np.random.default_rng(0), self.model.traits.density
             options |= {
@@ -172,3 +197,8 @@ class ArchBackend(Backend):
         )
         columns = {"mean": mean, "lower": mean + lower * spread, "upper": mean + upper * spread}
         return pd.DataFrame(columns | {"variance": spread**2})
+
+
+def _density(fit: Any) -> float:
+    """Return the mean log density, in the units of the series."""
+    return float(fit.loglikelihood / fit.nobs + np.log(fit.model.scale))

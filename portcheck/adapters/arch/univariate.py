@@ -9,7 +9,13 @@ from arch import univariate
 
 from portcheck.adapters.arch.backend import ArchBackend
 from portcheck.adapters.arch.batch import GarchBatch, split_params
-from portcheck.adapters.library import LibraryAdapter, refitting, require_noise, require_reproduced
+from portcheck.adapters.library import (
+    LibraryAdapter,
+    not_converged,
+    refitting,
+    require_noise,
+    require_reproduced,
+)
 from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter
@@ -75,7 +81,7 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
         self._keep_backcast(fit)
         self._verify(fit)
         if getattr(fit, "convergence_flag", 0):
-            self._record(warnings=("The optimiser did not converge. Rescale the data and refit.",))
+            self._record(warnings=(not_converged("Rescale the data and refit."),))
 
     def _keep_backcast(self, fit: Any) -> None:
         """Find the fit's backcast. If it is the user's own, make every refit start from it."""

@@ -31,8 +31,8 @@ class ForecasterBackend(Backend):
     ----------
     fit : object
         The library's model.
-    core : Backend
-        The backend of the innermost fit, which reads the specification.
+    inner, core : Backend
+        The backends of the fit that it wraps, and of the innermost, which reads the specification.
     """
 
     garch = 'arch_model(pc.adapt(fit).residuals, mean="Zero"{})'
@@ -48,8 +48,7 @@ class ForecasterBackend(Backend):
     arimas: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, model: Any, fit: Any, inner: Callable[[Any], Backend]) -> None:
-        core = inner(model)
-        self.fit = fit
+        self.fit, self.inner = fit, (core := inner(model))
         self.core: Backend = core.core if isinstance(core, ForecasterBackend) else core
         self.most_states = self.core.most_states
         super().__init__(model)
@@ -101,6 +100,12 @@ class ForecasterBackend(Backend):
             else {}
         )
 
+    def wrapped(self, spec: Specification) -> dict[str, Any]:
+        """Return the arguments of a statsforecast model inside that leave its search on."""
+        arguments = self.inner.arguments(spec) if isinstance(self.inner, ForecasterBackend) else {}
+        kept = ("season_length", "seasonal", "model", "damped")
+        return {name: arguments[name] for name in kept if name in arguments}
+
     def instead(self, change: Change) -> str | None:
         """Name the library's nearest model."""
         if change.kind in self.elsewhere:
@@ -120,6 +125,10 @@ class ForecasterBackend(Backend):
             takes = isinstance(self.core, ArimaBackend) or is_a(self.fit, *self.regressions)
             return f"{'' if takes else arma + ' with '}{{words}}, in {self.regressors_as}"
         return super().instead(change)
+
+    def largest_root(self) -> float:
+        """Return that of the fit inside."""
+        return self.core.largest_root()
 
     def exog_of(self, fit: Any) -> Any:
         """Return the regressors of the fit inside, with the labels of the series."""

@@ -125,8 +125,10 @@ class DartsBackend(ForecasterBackend):
             return {"lags": lags if isinstance(lags, int) else [-lag for lag in lags]}
         if is_a(fit, "NaiveSeasonal"):
             return {"K": spec.season or fit.K}
+        if is_a(fit, "VARIMA"):
+            return {"p": max(spec.lags, default=0)}
         automatic = is_a(fit, "AutoARIMA", "AutoETS", "AutoTheta", "AutoCES")
-        return {"season_length": spec.season} if automatic and fit.model.season_length == 1 else {}
+        return self.wrapped(spec) if automatic else {}
 
     def instead(self, change: Change) -> str | None:
         """Name the components of ExponentialSmoothing, whose values are enumerations."""
@@ -147,6 +149,8 @@ class DartsBackend(ForecasterBackend):
             return type(fit)(**(dict(fit.model_params) | options)).fit(
                 TimeSeries.from_series(y), covariates
             )
+        if is_a(fit, "VARIMA") and fit.d:  # it keeps only the differences
+            return None
         if fit.training_series is None or fit.uses_future_covariates or fit.uses_past_covariates:
             return None
         return type(fit)(**(dict(fit.model_params) | options)).fit(fit.training_series)

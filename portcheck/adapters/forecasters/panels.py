@@ -151,9 +151,16 @@ def _leads(rows: Array, times: pd.Index, cutoffs: pd.Index) -> Array:
     return leads
 
 
+def _are_draws(fitted: pd.Series) -> bool:
+    """Say whether values have the signs of the seeded draws that statsforecast's GARCH makes."""
+    signs = np.sign(fitted.dropna().to_numpy(float))
+    draws = np.random.RandomState(1).standard_normal(len(signs))
+    return len(signs) >= 20 and bool((signs == np.sign(draws)).all())
+
+
 def _fitted_values(table: pd.DataFrame, name: Hashable) -> ModelAdapter:
     """Test one-step fitted values, less any start-up rows that the library left in."""
-    if re.fullmatch(r"G?ARCH\(\d+(,\d+)?\)", str(name)):
+    if re.fullmatch(r"G?ARCH\(\d+(,\d+)?\)", str(name)) or _are_draws(table["forecast"]):
         raise PortcheckError(_NO_FORECASTS)
     build = partial(
         FittedValues, table["actual"].rename(None), table["forecast"], str(name), Traits("fitted")

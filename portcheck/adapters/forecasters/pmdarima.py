@@ -33,10 +33,6 @@ class PmdarimaBackend(ForecasterBackend):
         """Return those of the fit inside."""
         return self.core.arguments(spec)
 
-    def instead(self, change: Change) -> str | None:
-        """Do as the fit inside does."""
-        return self.core.instead(change)
-
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a new model with the same settings."""
         options = self.fit.get_params() | self.arima(change.on(self.spec)) | options

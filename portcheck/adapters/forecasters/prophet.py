@@ -82,6 +82,8 @@ class ProphetBackend(ForecasterBackend):
         arguments: dict[str, Any] = {"seasonality_mode": mode}
         if (spec.ar or 1 in spec.trend) and fit.growth == "flat":
             arguments["growth"] = "linear"
+        elif (spec.ar or 1 in spec.trend) and not len(fit.changepoints):
+            arguments |= {"n_changepoints": 25, "changepoints": None}
         elif spec.ar or 1 in spec.trend:
             arguments["changepoint_prior_scale"] = float(f"{5 * fit.changepoint_prior_scale:.2g}")
         if name := self._named(spec.season):

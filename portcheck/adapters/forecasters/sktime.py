@@ -4,6 +4,7 @@
 for some forecasters is not made of one-step errors.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.added import NewData
+from portcheck.adapters.backend import backend_of
 from portcheck.adapters.fitted import naive, overall_mean, window_mean
 from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import (
@@ -23,6 +25,7 @@ from portcheck.adapters.forecasters.libraries import (
 )
 from portcheck.adapters.forecasters.regressors import read_regression
 from portcheck.adapters.registry import Pending, adapt
+from portcheck.data.time_index import TimeIndex
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, amended
 from portcheck.model.changes import Change, Specification
@@ -34,6 +37,11 @@ _INSIDE = {
     "_PmdArimaAdapter": "_forecaster",
     "_ProphetAdapter": "_forecaster",
 }
+_STATSFORECAST = ("_GeneralisedStatsForecastAdapter", "_StatsForecastAdapter")
+_ZEROS = (
+    "Differencer fills its first rows with zeros. They are not tested, but the model was fitted to "
+    'them: na_handling="drop_na" leaves them out.'
+)
 _TRANSFORMED = (
     "The errors are tested on the transformed scale, where the pipeline fits its model. If a "
     "transformer estimated a season, the p-values make no allowance for that, and err toward small "
@@ -55,10 +63,7 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
             )
         return adapt(fit.forecasters_.iloc[0, 0], y=y)
     if is_a(fit, "TransformedTargetForecaster"):
-        for _, step in fit.transformers_pre_ if y is not None else ():
-            y = step.transform(y)
-        model = adapt(fit.forecaster_, y=y)
-        return amended(model, _TRANSFORMED) if fit.transformers_pre_ else model
+        return _transformed(fit, y)
     if is_a(fit, "ForecastingPipeline", "MultiplexForecaster"):
         return adapt(fit.forecaster_, y=y)
     if hasattr(fit, "best_forecaster_"):
@@ -84,17 +89,33 @@ def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:
     return fits.index, (Pending(partial(adapt, fit)) for fit in fits)
 
 
+def _transformed(fit: Any, y: Any) -> ModelAdapter:
+    """Read a pipeline's model, less the rows that a Differencer made up and those that lag them."""
+    steps = [step for _, step in fit.transformers_pre_]
+    for step in steps if y is not None else ():
+        y = step.transform(pd.DataFrame(y))  # the pipeline fitted them to a frame
+    model = adapt(fit.forecaster_, y=y)
+    filled = (step for step in steps if getattr(step, "na_handling", None) == "fill_zero")
+    if zeros := sum(int(np.sum(step.lags)) for step in filled):
+        model, reach = amended(model, _ZEROS), backend_of(model).spec.states
+        model.startup = max(model.startup, zeros + min(reach, len(model.endog) // 4))
+    return amended(model, _TRANSFORMED) if steps else model
+
+
 def _single(fit: Any, y: Any) -> ModelAdapter:
     if is_a(fit, "ThetaForecaster"):
         raise unreadable(fit, "its predict_residuals are not one-step errors, and fade over time")
     kept = getattr(fit, "_cur_y", None)
-    y = training_series(fit, y, kept if kept is not None else getattr(fit, "_y", None))
+    kept = getattr(fit, "_y", None) if kept is None else kept
+    if is_a(fit, "_PmdArimaAdapter") and kept is not None and kept.index[-1] != fit.cutoff[0]:
+        kept = _updated(adapt(fit._forecaster), kept.index)
+    y = training_series(fit, y, kept)
     if isinstance(getattr(y, "index", None), pd.MultiIndex):
         raise unreadable(fit, "it is one model of several series")
     for kind, attribute in _INSIDE.items():
         if is_a(fit, kind):
             return dated(adapt(getattr(fit, attribute)), y)
-    if is_a(fit, "_GeneralisedStatsForecastAdapter", "_StatsForecastAdapter"):
+    if is_a(fit, *_STATSFORECAST):
         return adapt(fit._forecaster, y=y)
     if is_a(fit, "NaiveForecaster"):
         return _naive(fit, y)
@@ -105,6 +126,12 @@ def _single(fit: Any, y: Any) -> ModelAdapter:
     if is_a(fit, "_RecursiveReducer", "_DirectReducer") and fit.transformers_ is None:
         return _reduction(fit, y)
     raise unreadable(fit, "portcheck cannot rebuild its one-step errors")
+
+
+def _updated(model: ModelAdapter, first: pd.Index) -> pd.Series:
+    """Return the series after update(), of which the forecaster keeps only the `first` labels."""
+    later = TimeIndex(len(first), first).following(len(model.endog) - len(first), len(first))
+    return pd.Series(model.endog, first.append(later))
 
 
 def _naive(fit: Any, y: pd.Series) -> ModelAdapter:
@@ -148,10 +175,17 @@ class SktimeBackend(ForecasterBackend):
             arguments = self.arima(spec)
         elif is_a(self.fit, "_Reducer"):
             arguments = {"window_length": max(spec.lags)}
+        elif is_a(self.fit, *_STATSFORECAST):
+            arguments = self.wrapped(spec)
+            arguments |= {"sp": arguments["season_length"]} if "season_length" in arguments else {}
         else:
             arguments = {} if has.get("auto") else self.core.arguments(spec)
             if spec.season and has.get("sp") in (None, 1) and has.get("strategy") != "drift":
                 arguments["sp"] = spec.season
+                if has.get("strategy") and (window := has["window_length"]):  # whole seasons
+                    arguments["window_length"] = math.ceil(window / spec.season) * spec.season
+                if has.get("seasonal") is False:
+                    arguments["seasonal"] = True
             if spec.trend and has.get("strategy") == "last" and has["sp"] == 1:
                 arguments["strategy"] = "drift"
         return {name: value for name, value in arguments.items() if name in has}

@@ -38,9 +38,12 @@ from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
 _STALLED = (
-    "statsforecast's search stopped short of the maximum likelihood, as it often does with a "
-    "season. The p-values judge these estimates, which can fail where the form of the model is "
-    "right. To judge the form, fit it with statsmodels' ETSModel."
+    "statsforecast's search stopped short of the maximum likelihood: it ends after 1,000 steps, "
+    "and caps beta. Named tests judge its estimates, which can fail where the form is right."
+)
+_SMOOTHED = (
+    "MSTL smooths its season over the whole sample, which correlates the residuals a season apart. "
+    "So the default report tests the shorter lags alone, and says nothing of the season."
 )
 _WHOLE_SAMPLE = (
     "This model takes its trend or season from the whole sample, so its residuals are not forecast "
@@ -94,7 +97,9 @@ def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:
 
 def _arima(fit: Any, y: Any) -> ModelAdapter:
     model = read_arima(fit.model_, conditional=fit.method == "CSS")
-    return dated(model, training_series(fit, y, fit.model_["x"]))
+    y = training_series(fit, y, fit.model_["x"])
+    # The automatic search drops missing values at the start.
+    return dated(model, y.iloc[-len(model.endog) :] if hasattr(y, "iloc") else y)
 
 
 def _ets(fit: Any, y: Any) -> ModelAdapter:
@@ -211,7 +216,9 @@ def _mstl(fit: Any, y: Any) -> ModelAdapter:
     """Test the model of the seasonally adjusted series, not the smoother's remainder."""
     y = training_series(fit, y, fit.model_["data"].to_numpy())
     adjusted = fit.model_[["trend", "remainder"]].sum(axis=1).to_numpy()
-    model = amended(adapt(fit.trend_forecaster, y=adjusted), _WHOLE_SAMPLE)
+    inner = getattr(fit.trend_forecaster, "estimator", None)  # sktime wraps its own forecasters
+    inner = adapt(fit.trend_forecaster, y=adjusted) if inner is None else adapt(inner)
+    model = amended(inner, _SMOOTHED, smoothed=season(fit.season_length))
     model.name = f"MSTL, {model.name}"
     model.traits = replace(model.traits, period=season(fit.season_length))
     return dated(model, y)

@@ -1,5 +1,6 @@
 """The arguments, refits and forecasts of statsforecast's models."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +11,15 @@ from portcheck.adapters.added import NewData
 from portcheck.adapters.backend import forecast_frame
 from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import is_a
-from portcheck.adapters.smoothing import SmoothingBackend
+from portcheck.adapters.registry import adapt
+from portcheck.adapters.smoothing import SmoothingAdapter, SmoothingBackend
 from portcheck.model.adapter import residuals_of
+from portcheck.model.batch import Stalls
 from portcheck.model.changes import (
     AddRegressors,
     AddTrend,
     Change,
+    Estimate,
     Specification,
     TakeLogs,
     as_order,
@@ -37,11 +41,27 @@ class StatsforecastBackend(ForecasterBackend):
     def __init__(self, model: Any, fit: Any, inner: Any) -> None:
         super().__init__(model, fit, inner)
         self.forecasts = is_a(fit, "ARIMA", "AutoARIMA", "AutoETS")
+        if is_a(fit, "AutoETS") and isinstance(model, Stalls):
+            self.takes = (Estimate,)  # type: ignore[misc]
         if is_a(fit, "ARIMA", "AutoARIMA"):
             self.takes = (TakeLogs, AddRegressors)  # type: ignore[misc]
             terms = {"intercept": 0, "drift": 1}
             trend = frozenset(terms[name] for name in terms if name in fit.model_["coef"])
-            self.spec = replace(self.spec, trend=trend)
+            in_units = any(
+                name.startswith(("ex_", *terms)) and x for name, x in self._fixed.items()
+            )
+            positive = self.spec.positive and not in_units
+            self.spec = replace(self.spec, trend=trend, positive=positive)
+
+    @property
+    def _fixed(self) -> dict[str, float]:
+        """ARIMA's fixed coefficients, but for the lags that it skips."""
+        pairs = zip(self.fit.model_["coef"].items(), self.fit.model_["mask"], strict=True)
+        return {
+            name: float(value)
+            for (name, value), free in pairs
+            if not free and (value or not re.fullmatch(r"s?(ar|ma)\d+", name))
+        }
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the arguments of ARIMA, ETS and GARCH, and a season for the others."""
@@ -54,11 +74,14 @@ class StatsforecastBackend(ForecasterBackend):
             season = spec.season or fit.season_length
             return {"season_length": season, "model": "".join(letters), "damped": spec.damped}
         unseasonal = getattr(fit, "season_length", 0) == 1
+        unseasonal |= is_a(fit, "AutoARIMA") and not fit.seasonal
         if is_a(fit, "AutoARIMA") and unseasonal and (spec.season or spec.period):
-            return {"season_length": spec.season} if spec.season else {}
+            return {"season_length": spec.season, "seasonal": True} if spec.season else {}
         if is_a(fit, "ARIMA", "AutoARIMA"):
             # AutoARIMA was given none of them, so all that differ from ARIMA's defaults count.
-            return _DEFAULTS if is_a(fit, "AutoARIMA") and spec is self.spec else self._arima(spec)
+            if is_a(fit, "AutoARIMA") and spec is self.spec:
+                return _DEFAULTS | {"seasonal": fit.seasonal}
+            return self._arima(spec)
         if is_a(fit, "GARCH"):
             return {"p": spec.arch, "q": spec.garch}
         return {"season_length": spec.season} if unseasonal else {}
@@ -76,19 +99,14 @@ class StatsforecastBackend(ForecasterBackend):
 
     def exog_of(self, fit: Any) -> Array | None:
         """Return the regressors that the model was given."""
-        coefficients = self.fit.model_["coef"] if self.takes else ()
+        coefficients = self.fit.model_["coef"] if is_a(self.fit, "ARIMA", "AutoARIMA") else ()
         count = sum(name.startswith("ex_") for name in coefficients)
         return self.fit.model_["xreg"][:, -count:] if count else None
 
     def _arima(self, spec: Specification) -> dict[str, Any]:
         """Return ARIMA's arguments. It takes whole orders, and skips a lag by fixing it at zero."""
-        found = self.fit.model_
-        pairs = zip(found["coef"].items(), found["mask"], strict=True)
-        fixed = {name: float(value) for (name, value), free in pairs if value and not free}
-        mean, drift = (
-            0 in spec.trend or spec.differences > 0,
-            1 in spec.trend and spec.differences < 2,
-        )
+        fixed, mean = self._fixed, 0 in spec.trend or spec.differences > 0
+        drift = 1 in spec.trend and spec.differences < 2
         trend = {"include_mean": mean, "include_drift": drift}
         if is_a(self.fit, "AutoRegressive"):
             return {"lags": as_order(spec.lags), "fixed": fixed or None, **trend}
@@ -108,7 +126,7 @@ class StatsforecastBackend(ForecasterBackend):
 
         fit, (y, x) = self.fit, data(self.model.endog, self.exog_of(fit))
         kept = {"alias": fit.alias, "prediction_intervals": fit.prediction_intervals}
-        searches = is_a(fit, "AutoARIMA") and set(options) <= {"season_length"}
+        searches = is_a(fit, "AutoARIMA") and set(options) <= {"season_length", "seasonal"}
         if is_a(fit, "AutoETS"):
             names = ("season_length", "model", "damped", "phi", "distribution")
             new = AutoETS(**{name: getattr(fit, name) for name in names} | kept | options)
@@ -120,7 +138,7 @@ class StatsforecastBackend(ForecasterBackend):
             return None
         else:
             vars(new := fit.new()).update(options)
-        new.fit(y, x)
+        new = _at_maximum(fit.new() if isinstance(change, Estimate) else new.fit(y, x), y)
         if (labels := residuals_of(self.model).time.labels) is not None:
             new.model_[LABELS] = labels
         return new
@@ -131,3 +149,20 @@ class StatsforecastBackend(ForecasterBackend):
         found = self.fit.predict(steps, X=exog, level=[level])
         bounds = np.column_stack([found[f"lo-{level}"], found[f"hi-{level}"]])
         return forecast_frame(np.asarray(found["mean"]), bounds)
+
+
+def _at_maximum(fit: Any, y: Array) -> Any:
+    """Give an ETS model the parameters of the maximum likelihood, if its own search fell short."""
+    from statsforecast.ets import forward_ets
+
+    model = adapt(fit, y=y) if is_a(fit, "AutoETS") else None
+    if not isinstance(model, SmoothingAdapter) or (best := model.at_maximum()) is None:
+        return fit
+    values, par = dict(zip(model.all_names, best.all_params, strict=True)), fit.model_["par"].copy()
+    weights = values["alpha"], values["alpha"] * values["beta"], values["gamma"], values["phi"]
+    par[:4] = np.where(np.isnan(par[:4]), np.nan, weights)
+    states = ["level", *(["trend"] if model.form[1] != "N" else []), *model.all_names[6:-1][::-1]]
+    par[4:] = [values[name] for name in states]
+    found = fit.model_ | forward_ets(fit.model_ | {"par": par}, y)
+    fit.model_ = found | {"actual_residuals": y - found["fitted"]}
+    return fit

@@ -30,7 +30,7 @@ from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
 _PATHS = 2000
-_STATES = ("level", "trend", "seasonal")
+_STATES = ("initial_level", "initial_trend", "initial_seasonal")
 
 
 class EtsBackend(SmoothingBackend):
@@ -45,19 +45,39 @@ class EtsBackend(SmoothingBackend):
         self.garch = relative if model.form[0] == "M" else TWO_STEPS.format("fit.resid")
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
-        """Fit by maximum likelihood. Known initial states are kept if the components are."""
-        model, method = fit.model, fit.model.initialization_method
+        """Fit by maximum likelihood. Known initial states are kept if the components are.
+
+        The search is made in units of the errors: in others, it can stall at its starting values.
+        """
+        unit = np.sqrt(np.mean(self.model.variance))
+        scaled, fixed = self._model(fit, options, unit)
+        with scaled.fix_params(fixed):
+            found = scaled.fit(disp=False)
+        model, fixed = self._model(fit, options, 1.0)
+        with model.fix_params(fixed):
+            units = [_unit(model, name, unit) for name in model.param_names]
+            new = model.smooth(np.asarray(found.params) * units)
+        new.mle_retvals, new.mle_settings = found.mle_retvals, found.mle_settings | {"bounds": None}
+        return new
+
+    def _model(
+        self, fit: Any, options: dict[str, Any], unit: float
+    ) -> tuple[Any, dict[str, float]]:
+        """Return the changed model of the series over `unit`, and its fixed parameters."""
+        old, method, states = fit.model, fit.model.initialization_method, {}
         if method == "known" and options.keys() & {"trend", "seasonal"}:
             method = "estimated"
         elif method == "known":
-            options |= {f"initial_{name}": getattr(model, f"initial_{name}") for name in _STATES}
-        options = self.arguments(self.spec) | calendar_options(model) | options
-        new = ETSModel(model.data.orig_endog, initialization_method=method, **options)
+            given = (name for name in _STATES if getattr(old, name) is not None)
+            states = {name: np.divide(getattr(old, name), _unit(old, name, unit)) for name in given}
+        options = self.arguments(self.spec) | calendar_options(old) | states | options
+        new = ETSModel(old.data.orig_endog / unit, initialization_method=method, **options)
         # A fit records bounds for the parameters that it lacks, too.
-        shared = set(model.bounds) & set(model.param_names) & set(new.param_names)
-        new.set_bounds({name: model.bounds[name] for name in shared})
-        with new.fix_params(fixed_values(fit, new)):
-            return new.fit(disp=False)
+        shared = set(old.bounds) & set(old.param_names) & set(new.param_names)
+        new.set_bounds(
+            {name: tuple(np.divide(old.bounds[name], _unit(new, name, unit))) for name in shared}
+        )
+        return new, {name: x / _unit(new, name, unit) for name, x in fixed_values(fit, new).items()}
 
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean and its interval, which is simulated for a multiplicative model."""
@@ -70,6 +90,12 @@ class EtsBackend(SmoothingBackend):
             return forecast_frame(mean, np.quantile(paths, tails, axis=1).T)
         spread = np.sqrt(fit.mse * fit._relative_forecast_variance(np.arange(1, steps + 1)))
         return forecast_frame(mean, mean[:, None] + np.outer(spread, special.ndtri(tails)))
+
+
+def _unit(model: Any, name: str, unit: float) -> float:
+    """Return the unit of a parameter, given that of the series. Only additive states have one."""
+    kinds = dict(zip(_STATES, ("add", model.trend, model.seasonal), strict=True))
+    return unit if kinds.get(name.partition(".")[0]) == "add" else 1.0
 
 
 def form_of(*components: str | None) -> str:

@@ -7,7 +7,7 @@ from scipy.special import boxcox
 from statsmodels.tsa.holtwinters import ExponentialSmoothing, HoltWintersResults
 
 from portcheck.adapters.added import NewData
-from portcheck.adapters.library import require_data, row_labels
+from portcheck.adapters.library import not_converged, require_data, row_labels
 from portcheck.adapters.smoothing import Bound, SmoothingAdapter, SmoothingBackend, between
 from portcheck.adapters.statsmodels.backend import calendar_options
 from portcheck.adapters.statsmodels.ets import form_of
@@ -23,6 +23,7 @@ _NAMES = {
     "initial_level": "level",
     "initial_trend": "trend",
 }
+_STATES = ("initial_level", "initial_trend", "initial_seasonal")
 
 
 class HoltWintersBackend(SmoothingBackend):
@@ -37,10 +38,31 @@ class HoltWintersBackend(SmoothingBackend):
         return arguments | ({"use_boxcox": 0.0} if spec.logged != self.spec.logged else {})
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
-        """Fit again, estimating every weight and initial state."""
-        own = self.arguments(self.spec) | {"use_boxcox": fit.model._use_boxcox}
-        options = own | calendar_options(fit.model) | options
-        return ExponentialSmoothing(fit.model.data.orig_endog, **options).fit()
+        """Fit again. Initial states that were given stay, if the components and the scale do."""
+        model, method = fit.model, fit.model._initialization_method
+        moved = bool(options.keys() & {"trend", "seasonal", "use_boxcox"})
+
+        def stays(name: str) -> bool:
+            return not (moved and name.startswith("initial"))
+
+        if method == "known" and moved:
+            method = "estimated"
+        elif method == "known":
+            options |= {name: getattr(model, f"_{name}") for name in _STATES}
+        own = self.arguments(self.spec) | {"use_boxcox": model._use_boxcox}
+        new = ExponentialSmoothing(
+            model.data.orig_endog,
+            initialization_method=method,
+            bounds={name: pair for name, pair in (model._bounds or {}).items() if stays(name)},
+            **own | calendar_options(model) | options,
+        )
+        table = fit.params_formatted
+        given = table["param"][~table["optimized"]]
+        names = [name for name in given.index if stays(name)]
+        names = [name for name in names if method == "estimated" or name in list(_NAMES)[:4]]
+        with new.fix_params(given[names].to_dict()):
+            searched = bool(options or table["optimized"].any())
+            return new.fit(optimized=searched, remove_bias=fit.params["remove_bias"])
 
 
 def holt_winters(fit: Any) -> ModelAdapter:
@@ -56,6 +78,8 @@ def holt_winters(fit: Any) -> ModelAdapter:
         y, fitted = boxcox(y, power), boxcox(fitted, power)
         notes += (f"The errors are tested on the Box-Cox scale of the fit, lambda = {power:.3g}.",)
     values = {ours: float(params[name]) for name, ours in _NAMES.items() if name in table.index}
+    if not (model.trend or model.seasonal):  # remove_bias shifts the level that it reports
+        values["level"] = fitted[0]
     if model.trend == "mul":  # it reports trend**phi / phi
         phi = values.get("phi", 1.0)
         values["trend"] = (values["trend"] * phi) ** (1 / phi)
@@ -72,7 +96,7 @@ def holt_winters(fit: Any) -> ModelAdapter:
         family="Holt-Winters",
     )
     if not getattr(fit.mle_retvals, "success", True):
-        notes += ("The optimiser did not converge. Refit with another method.",)
+        notes += (not_converged("Refit with another method."),)
     adapter.describe(fit, row_labels(model), *notes)
     # Its AIC lacks the likelihood's constant, so it compares with no other.
     return amended(adapter, criteria=None, logged=power is not None, backend=HoltWintersBackend)

@@ -10,6 +10,7 @@ from statsmodels.tsa.ardl import ARDL
 
 from portcheck.adapters.library import (
     LibraryAdapter,
+    kept_rows,
     require_data,
     require_noise,
     require_reproduced,
@@ -161,19 +162,12 @@ def level_warnings(y: Array) -> tuple[str, ...]:
 
 def closed_gap_warnings(model: Any) -> tuple[str, ...]:
     """Warn when statsmodels dropped rows from inside a series before it took lags."""
-    if not len(_inner_gaps(model)):
+    if kept_rows(model).all():
         return ()
     return (
         'missing="drop" closed the gaps in the series, so lags reach across them. For one series, '
         "ARIMA without that option keeps the time grid.",
     )
-
-
-def _inner_gaps(model: Any) -> Array:
-    """Return where missing="drop" took rows out, counted from the first row that it kept."""
-    dropped = np.array(getattr(model.data, "missing_row_idx", ()), dtype=int)
-    kept = np.delete(np.arange(len(model.endog) + len(dropped)), dropped)
-    return dropped[(dropped > kept[0]) & (dropped < kept[-1])] - kept[0]
 
 
 def _ols_sample(model: Any) -> tuple[Array, Array, Any]:
@@ -182,9 +176,7 @@ def _ols_sample(model: Any) -> tuple[Array, Array, Any]:
         raise PortcheckError("This OLS fit has several dependent series. Fit one at a time.")
     if np.isnan(model.endog).any():
         raise PortcheckError('The series has missing values. Fit it with missing="drop".')
-    gaps = _inner_gaps(model)
-    kept = np.ones(len(model.endog) + len(gaps), dtype=bool)
-    kept[gaps] = False
+    kept = kept_rows(model)
     source = np.cumsum(kept) - 1
     y = np.where(kept, np.ravel(model.endog)[source], np.nan)
     labels = model.data.row_labels

@@ -12,11 +12,13 @@ from statsmodels.tsa.deterministic import DeterministicProcess, Seasonality, Tim
 
 from portcheck.adapters.added import NewData, named
 from portcheck.adapters.backend import ON_SHOCKS, forecast_frame
+from portcheck.adapters.library import kept_rows
 from portcheck.adapters.statsmodels.backend import StatsmodelsBackend, trend_argument
+from portcheck.adapters.statsmodels.covariance import covariance_options, recovered_options
 from portcheck.model.changes import AddRegressors, AddSeason, Change, Specification, as_order
 from portcheck.numerics import Array
 
-_ROBUST_OPTIONS = ("maxlags", "use_correction", "groups", "time", "scale")
+_ROUNDS = 50
 
 
 class OlsBackend(StatsmodelsBackend):
@@ -48,19 +50,20 @@ class OlsBackend(StatsmodelsBackend):
             pair for at, pair in pairs if at >= model.terms and at not in model.lag_columns
         )
 
-    def data(self, fit: Any, data: NewData) -> tuple[Any, Any]:
-        """Return the changed data. A regressor in time skips the rows that were dropped."""
-        y, x = fit.model.data.orig_endog, fit.model.data.orig_exog
-        kept = ~np.isnan(self.model.endog)
-        return data(y, x) if len(y) == len(kept) else data(y, x, kept)
+    def data(self, fit: Any, data: NewData, *others: Array) -> list[Any]:
+        """Return the changed data and any `others`, with the rows that were dropped as gaps."""
+        y, x, kept = fit.model.data.orig_endog, fit.model.data.orig_exog, kept_rows(fit.model)
+        y, x = data(y, x) if len(y) == len(self.model.endog) else data(y, x, kept)
+        if kept.all():
+            return [y, x, *others]
+        source = np.cumsum(kept) - 1
+        rest = (None if each is None else each.take(source, axis=0) for each in (x, *others))
+        gaps = np.where(kept, 1.0, np.nan).reshape(-1, *y.shape[1:])
+        return [y.take(source, axis=0) * gaps, *rest]
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
-        """Fit by least squares, with the same robust covariance."""
-        given = getattr(fit, "cov_kwds", None) or {}
-        robust = {name: given[name] for name in _ROBUST_OPTIONS if name in given} or None
-        return OLS(*self.data(fit, data)).fit(
-            cov_type=fit.cov_type, cov_kwds=robust, use_t=fit.use_t
-        )
+        """Fit by least squares."""
+        return OLS(*self.data(fit, data), missing=_missing(fit)).fit(**covariance_options(fit))
 
 
 class WlsBackend(OlsBackend):
@@ -71,7 +74,8 @@ class WlsBackend(OlsBackend):
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit with the same weights."""
-        return WLS(*self.data(fit, data), fit.model.weights).fit()
+        model = WLS(*self.data(fit, data, fit.model.weights), missing=_missing(fit))
+        return model.fit(**covariance_options(fit))
 
 
 class GlsarBackend(OlsBackend):
@@ -90,9 +94,13 @@ class GlsarBackend(OlsBackend):
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Estimate rho, unless it was given and stays."""
-        if options or self.model.fitdf:
-            return GLSAR(*self.data(fit, data), options.get("rho", fit.model.order)).iterative_fit()
-        return GLSAR(*self.data(fit, data), fit.model.rho).fit()
+        estimated = bool(options or self.model.fitdf)
+        rho = options.get("rho", fit.model.order) if estimated else fit.model.rho
+        model = GLSAR(*self.data(fit, data), rho, missing=_missing(fit))
+        if not estimated:
+            return model.fit(**covariance_options(fit))
+        rounds = _ROUNDS if getattr(fit, "converged", True) else fit.iter
+        return model.iterative_fit(rounds, **covariance_options(fit))
 
 
 class AutoRegBackend(OlsBackend):
@@ -120,9 +128,9 @@ class AutoRegBackend(OlsBackend):
             y, fixed = data(given.orig_endog, given.orig_fixed)
             new = ARDL(y, exog=given.orig_exog, order=model.dl_lags or None, fixed=fixed, **options)
         else:
-            y, x = data(given.orig_endog, given.orig_exog)
-            new = AutoReg(y, exog=x, **options)
-        return new.fit(use_t=fit.use_t)
+            y, x = self.data(fit, data)
+            new = AutoReg(y, exog=x, missing=_missing(fit), **options)
+        return new.fit(**(recovered_options(fit) if self.model.estimated else {"use_t": fit.use_t}))
 
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean and its interval."""
@@ -136,6 +144,10 @@ class ArdlBackend(AutoRegBackend):
     """ARDL, whose forecasts would need two kinds of regressor."""
 
     forecasts = False
+
+
+def _missing(fit: Any) -> str:
+    return "none" if kept_rows(fit.model).all() else "drop"
 
 
 def _joined_terms(process: Any, options: dict[str, Any]) -> dict[str, Any]:

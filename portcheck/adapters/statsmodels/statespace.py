@@ -232,6 +232,12 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
             for suffix, period in (("", 1), (".S", self.traits.period or 1))
         ]
 
+    @property
+    def largest_root(self) -> float:
+        """The largest factor by which an AR root makes a shock grow in one row."""
+        roots = (np.abs(ar.inverse_roots) ** (1 / period) for ar, _, period in self._polynomials)
+        return float(max(each.max(initial=0.0) for each in roots))
+
     @cached_property
     def constraints(self) -> tuple[Array, Array]:
         """No variance is negative, and a cycle keeps within its bounds."""

@@ -14,6 +14,7 @@ from portcheck.adapters.statsmodels.backend import (
     StatsmodelsBackend,
     calendar_options,
     fixed_values,
+    search_options,
     trend_argument,
 )
 from portcheck.adapters.statsmodels.kalman import forgotten_options
@@ -23,7 +24,6 @@ from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import Change, Specification, TakeLogs, arima_orders, differencing
 from portcheck.numerics import Array
 
-_ITERATIONS = 200
 # Where a draft keeps the `cov_type` that the user chose.
 _COVARIANCE = "deferred_cov_type"
 # The error, in standard deviations, that a diffuse start of finite variance may leave.
@@ -48,6 +48,15 @@ class StateSpaceBackend(StatsmodelsBackend):
         pairs = [*zip(self.model.exog_names, columns, strict=True)]
         return named(pairs[model.k_trend if isinstance(model, ARIMA) else 0 :])
 
+    def fixed_in_units(self, model: Any) -> bool:
+        """Say whether any parameter but an AR or MA term was fixed, other than at zero."""
+        names = np.array(model.all_names)[~model.free & (model.values != 0)]
+        return any(not name.startswith(("ar.", "ma.")) for name in names)
+
+    def largest_root(self) -> float:
+        """Return that of the plain or the seasonal polynomial, a row at a time."""
+        return self.model.largest_root
+
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean and its interval."""
         predicted = self.filtered(fit).get_forecast(steps, exog=exog)
@@ -68,12 +77,7 @@ class StateSpaceBackend(StatsmodelsBackend):
         """Fit a new model by maximum likelihood, with the fit's own optimiser and fixed values."""
         if start is None and not fit.fixed_params:
             start = self.model.starting_values(model)
-        settings = getattr(fit, "mle_settings", None) or {}
-        search = {
-            "method": settings.get("optimizer", "lbfgs"),
-            "maxiter": max(settings.get("maxiter", 0), _ITERATIONS),
-            "disp": False,
-        }
+        settings, search = getattr(fit, "mle_settings", None) or {}, search_options(fit)
         if start is not None:
             # It is the maximum already. statsmodels' search would take a pass of the filter for
             # each parameter at each step, and with skipped lags can leave the stationary models.
@@ -88,6 +92,10 @@ class StateSpaceBackend(StatsmodelsBackend):
                 )
             else:
                 new = model.fit(start, cov_type=settings.get(_COVARIANCE, fit.cov_type), **options)
+                if not new.mle_retvals["converged"]:  # its line search often ends so at the maximum
+                    search["method"], found = "powell", np.asarray(new.params)
+                    search.pop("pgtol", None)
+                    new = model.fit(found, includes_fixed=True, cov_type=new.cov_type, **options)
         if not (np.isfinite(new.llf) and new.llf):
             raise RefitError("statsmodels' optimiser left the stationary models. Try fewer lags.")
         return new
@@ -119,6 +127,10 @@ class ArimaBackend(StateSpaceBackend):
             for each in (spec, self.spec)
         )
         return arima_orders(spec) | ({} if usual else {"trend": self.trend(spec)})
+
+    def levels(self, fit: Any) -> Array:
+        """Return it as it was before any simple differencing."""
+        return np.asarray(fit.model.orig_endog, dtype=float).ravel()
 
     def exog_of(self, fit: Any) -> Any:
         """Return `exog` as it was given: without ARIMA's trend, and not differenced."""

@@ -48,6 +48,16 @@ class VarBackend(StatsmodelsBackend):
         )
         return named(enumerate(columns))
 
+    def largest_root(self) -> float:
+        """Return that of a VAR's companion matrix."""
+        model, order = self.model, len(self.spec.ar)
+        if type(model) is not VarAdapter or not order:
+            return 0.0
+        count = model.endog.shape[1]
+        companion = np.eye(count * order, k=-count)
+        companion[:count] = model.params.reshape(count, -1)[:, -count * order :]
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit by least squares."""
         y, x = data(fit.model.data.orig_endog, fit.model.data.orig_exog)

@@ -16,7 +16,12 @@ from portcheck.adapters.library import (
     row_labels,
 )
 from portcheck.adapters.statsmodels import kalman
-from portcheck.adapters.statsmodels.backend import trend_argument
+from portcheck.adapters.statsmodels.backend import (
+    calendar_options,
+    fixed_values,
+    search_options,
+    trend_argument,
+)
 from portcheck.adapters.statsmodels.var import VarBackend
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -37,15 +42,21 @@ class VarmaxBackend(VarBackend):
 
     results = VARMAXResults
 
+    def fixed_in_units(self, model: Any) -> bool:
+        """Say whether any parameter was fixed, but at zero."""
+        return bool(model.values[model.given].any())
+
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the orders and the trend. More MA terms would seldom be identified."""
         order = max(spec.lags, default=0), len(self.spec.ma)
         return {"order": order, "trend": trend_argument(spec.trend)}
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
-        """Fit by maximum likelihood."""
+        """Fit by maximum likelihood, with the same fixed values and kind of covariance."""
         y, x = data(fit.model.data.orig_endog, fit.model.data.orig_exog)
-        return VARMAX(y, **(self.model.options | options | {"exog": x})).fit(disp=False)
+        new = VARMAX(y, **self.model.options | calendar_options(fit.model) | options | {"exog": x})
+        with new.fix_params(fixed_values(fit, new)):
+            return new.fit(cov_type=fit.cov_type, **search_options(fit))
 
 
 class VarmaxAdapter(VectorAdapter, LibraryAdapter):
@@ -61,12 +72,15 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
                 "portcheck reads VARMAX without gaps or measurement error. Pass this fit's "
                 "standardized_forecasts_error.T to ResidualAdapter, with NaN at the gaps."
             )
-        self.options = model._get_init_kwds() | {"exog": model.exog}
+        self.options = model._get_init_kwds() | {
+            "exog": model.exog,
+            "trend_offset": model.trend_offset,
+        }
         self.options.pop("initialization", None)  # an object that models cannot share
         self._start = kalman._copied(model.ssm.initialization)
         self.values, names = np.array(fit.params, dtype=float), np.array(model.param_names)
-        self._given = np.isin(names, list(fit.fixed_params))
-        self.free = ~self._given
+        self.given = np.isin(names, list(fit.fixed_params))
+        self.free = ~self.given
         self.free[model._params_state_cov] = False
         self.estimated = hasattr(fit, "mle_retvals")
         ar, ma = model.order
@@ -76,7 +90,7 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
         fixed = np.hstack([trend[:, model.polynomial_trend > 0], *given], dtype=float)
         self.fixed = fixed[model.loglikelihood_burn :]
         self.traits = Traits("VARMAX", ar, ma)
-        self._record(classical=model.exog is None and not self._given.any())
+        self._record(classical=model.exog is None and not self.given.any())
         super().__init__(
             pd.DataFrame(np.array(model.endog), columns=model.endog_names),
             self.values[self.free],
@@ -138,7 +152,7 @@ class VarmaxAdapter(VectorAdapter, LibraryAdapter):
         """Fit by statsmodels' own maximum likelihood, starting from these parameters."""
         model, params = self._model(y), self._complete(self.params)
         if self.estimated:
-            fixed = zip(np.array(model.param_names)[self._given], params[self._given], strict=True)
+            fixed = zip(np.array(model.param_names)[self.given], params[self.given], strict=True)
             with refitting(), model.fix_params(dict(fixed)):
-                params = np.array(model.fit(params[~self._given], return_params=True, disp=False))
+                params = np.array(model.fit(params[~self.given], return_params=True, disp=False))
         return self.refitted(y, params)

@@ -15,8 +15,8 @@ from scipy import special
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve, dot
 
-KINDS = ("outlier", "level_shift", "temporary_change", "variance_break")
-OUTLIER, SHIFT, TEMPORARY, BREAK = range(4)
+KINDS = ("outlier", "level_shift", "temporary_change", "variance_break", "seasonal_shift", "spell")
+OUTLIER, SHIFT, TEMPORARY, BREAK, SEASONAL, SPELL = range(6)
 DECAYS = np.array([0.0, 1.0, 0.7, 1.0])
 # Each shape until it has settled, and then a zero for the time before it.
 _SHAPES = np.pad(DECAYS[:, None] ** np.arange(100), ((0, 0), (0, 1)))
@@ -34,6 +34,7 @@ _NOTHING = 1e-12
 _ABSORBED = 1e-6
 # The derivatives that are filtered together.
 _BLOCK = 8
+_ONE = np.zeros(1, dtype=int)
 
 
 def shapes(kinds: Array, rows: Array, length: int) -> Array:
@@ -77,8 +78,11 @@ class Design:
 
     def columns(self, kinds: Array, rows: Array, series: Array) -> Array:
         """Return the regressor of one event for each of some series, off the basis."""
-        moved = shapes(kinds, rows, len(self.observed))
-        moved = convolve(moved, self.response) if self.exact is None else self.exact(moved)
+        return self.seen(shapes(kinds, rows, len(self.observed)), series)
+
+    def seen(self, effects: Array, series: Array = _ONE) -> Array:
+        """Return how rows of effects on the series move the residuals, off the basis."""
+        moved = convolve(effects, self.response) if self.exact is None else self.exact(effects)
         return _off(moved * _of(self.weights, series), _of(self.basis, series))
 
     def products(self, values: Array, weights: Array) -> Array:

@@ -1,0 +1,108 @@
+"""Try one change to a fit, and judge the result."""
+
+import math
+import traceback
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from portcheck.adapters.backend import backend_of
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.model.changes import Change
+from portcheck.notes import Code, has
+from portcheck.numerics import Array
+from portcheck.parallel import silenced_warnings
+from portcheck.workflows.improvement import CRITERIA, after, is_logged
+
+# A forecast is off the scale if it leaves the range of the data by this many times that range.
+_RANGES = 2.0
+# Code that portcheck calls on its own account, and not to fit a model.
+_OWN = ("portcheck", "numpy", "pandas", "scipy")
+
+
+class Trial(NamedTuple):
+    """A new fit, its adapter and the fall in the criterion; or the `fault` that rules it out."""
+
+    fit: Any = None
+    model: Any = None
+    gain: float = math.nan
+    fault: str = ""
+
+
+def try_change(fit: Any, model: ModelAdapter, changes: Sequence[Change], criterion: str) -> Trial:
+    """Make the last of the changes to a fit that has the others."""
+    try:
+        with silenced_warnings():  # the report notes what matters of them
+            new = backend_of(model).apply(fit, changes[-1], draft=True)
+    except Exception as error:
+        if not _is_failed_fit(error):
+            raise
+        return Trial(fault=f"The fit failed. {type(error).__name__}: {error}")
+    try:
+        trial = after(changes, new)
+        gain = _gain(_densities(model, changes[:-1]), _densities(trial, changes), criterion)
+    except PortcheckError as error:
+        return Trial(fault=f"The fit failed. {error}")
+    fault = ""
+    if not gain > 0:
+        fault = f"{CRITERIA[criterion]} did not fall."
+    elif has(residuals_of(trial).origin.warnings, Code.NOT_CONVERGED):
+        fault = "The fit did not converge."
+    elif (excess := _excess(new, trial, changes)) > _RANGES and excess > _excess(
+        fit, model, changes[:-1]
+    ):
+        fault = "Its forecast is off the scale of the data."
+    return Trial(new, trial, gain, fault)
+
+
+def _is_failed_fit(error: Exception) -> bool:
+    """Say whether a library raised the error, or portcheck did so on purpose."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames}
+    return isinstance(error, PortcheckError | np.linalg.LinAlgError) or not packages <= set(_OWN)
+
+
+def _excess(fit: Any, model: ModelAdapter, changes: Sequence[Change]) -> float:
+    """Return how far two seasons of forecasts leave the range of the data, over that range."""
+    backend = backend_of(model)
+    steps, held = min(max(2 * model.traits.period, 12), model.nobs // 2), backend.exog_of(fit)
+    recent = None if held is None else pd.DataFrame(held).to_numpy(float)[: backend.rows][-5:]
+    exog = None if recent is None else np.tile(np.median(recent, axis=0), (steps, 1))
+    with silenced_warnings():
+        mean = backend.forecast(fit, steps, exog, 0.05)["mean"].to_numpy()
+        y = backend.levels(fit)
+        mean, y = (np.exp(each) if is_logged(changes) else each for each in (mean, y))
+    low, high = np.nanmin(y), np.nanmax(y)
+    return float(
+        np.nan_to_num(np.maximum(low - mean, mean - high).max() / (high - low), nan=np.inf)
+    )
+
+
+def _densities(model: ModelAdapter, changes: Sequence[Change]) -> tuple[Array, int]:
+    """Return each row's predictive log density in the user's units, and the count of parameters."""
+    values = model.traits.density.logpdf(model.std_residuals, residuals_of(model).shape)
+    densities = np.full(len(model.endog), np.nan)
+    units = residuals_of(model).origin.units
+    densities[residuals_of(model).rows] = values - np.log(model.variance / units**2) / 2
+    if is_logged(changes):
+        densities -= model.endog / units
+    return densities, len(model.params)
+
+
+def _gain(before: tuple[Array, int], after: tuple[Array, int], criterion: str) -> float:
+    """Return the fall in the criterion, on the rows that both fits forecast."""
+    length = min(len(before[0]), len(after[0]))  # the fits end on the same row
+    rises = after[0][-length:] - before[0][-length:]
+    nobs = int(np.isfinite(rises).sum())
+
+    def penalty(count: int) -> float:
+        if criterion == "aicc":
+            return 2 * count * nobs / (nobs - count - 1) if nobs > count + 1 else np.inf
+        return count * (np.log(nobs) if criterion == "bic" else 2.0)
+
+    if np.isinf(cost := penalty(after[1])):
+        return -np.inf
+    return float(2 * np.nansum(rises) + penalty(before[1]) - cost)
