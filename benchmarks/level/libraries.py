@@ -15,6 +15,7 @@ import portcheck as pc
 from benchmarks.harness import Cell, Study
 
 LIBRARIES = ("statsforecast", "sktime", "darts", "skforecast", "prophet")
+NOT_FORM = ("estimate", "event")
 N, BURN, LEVEL = 120, 50, 10_000
 DATES = pd.date_range("2001", periods=N, freq="MS")
 SEASON = 8 * np.sin(np.arange(N) * np.pi / 6)
@@ -153,6 +154,7 @@ MODELS = {
             statsforecast("AutoETS", 12, "AAA", False),
         ),
         "ETS(M,N,M)": (partial(ets, gamma=0.2, relative=True), statsforecast("AutoETS", 12, "MNM")),
+        "AutoETS(12)": (partial(ets, gamma=0.2), statsforecast("AutoETS", 12)),
         "Naive": (walk, statsforecast("Naive")),
         "SeasonalNaive": (seasonal_walk, statsforecast("SeasonalNaive", 12)),
         "optimised smoothing": (smooth, statsforecast("SimpleExponentialSmoothingOptimized")),
@@ -181,7 +183,14 @@ MODELS = {
 
 def run(draw, fit, rng, count):
     reports = (pc.diagnose(fit(draw(rng))) for _ in range(count))
-    return [{"verdict": report.pvalue, "mean": report["mean"].pvalue} for report in reports]
+    return [
+        {
+            "verdict": report.pvalue,
+            "mean": report["mean"].pvalue,
+            "advice on the form": float(all(each.kind in NOT_FORM for each in report.suggestions)),
+        }
+        for report in reports
+    ]
 
 
 CELLS = [

@@ -219,7 +219,7 @@ class SmoothingAdapter(LibraryAdapter, Stalls):
 
     def at_maximum(self) -> Any:
         """Search from the library's weights and from usual ones, as it may be on a false peak."""
-        if not self.stalled or self.stalled not in self._notes:
+        if not self.stalled or (self.form[1:] == "NN" and self.stalled not in self._notes):
             return None
         usual = [
             _USUAL.get(name, value)

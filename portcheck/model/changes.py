@@ -359,7 +359,7 @@ class Estimate(Change):
 
     def words(self, spec: Specification) -> str:
         """Name it."""
-        return "estimating the same form again, by a fuller search"
+        return "estimating the same form again, as apply() does"
 
 
 class TakeLogs(Change):

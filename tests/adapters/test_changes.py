@@ -89,7 +89,9 @@ def test_every_change_is_made_or_refused_with_a_reason(name):
     fit = FITS[name]()
     before, stored, made = pc.adapt(fit), pickle.dumps(np.asarray(fit.params)), 0
     backend = backend_of(before)
-    shift = changes.AddEvent("level_shift", before.index[-30], "then", 29, row=len(before.endog) - 30)
+    shift = changes.AddEvent(
+        "level_shift", before.index[-30], "then", 29, 1, len(before.endog) - 30
+    )
     for change in [*CHANGES, shift]:
         remedy = backend.remedy(change)
         if remedy is None or not remedy.arguments:

@@ -9,8 +9,11 @@ import pandas as pd
 from portcheck.adapters.added import NewData
 from portcheck.adapters.backend import Backend
 from portcheck.adapters.forecasters.libraries import is_a
+from portcheck.adapters.registry import adapt
+from portcheck.adapters.statsmodels.backend import ITERATIONS
 from portcheck.adapters.statsmodels.statespace_backend import ArimaBackend
 from portcheck.data.timeline import Timeline
+from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 from portcheck.model.changes import (
     AddRegressors,
@@ -119,12 +122,24 @@ class ForecasterBackend(Backend):
                 return None  # this model can take the season itself
             name = self.seasonal_arma if period == change.period else self.seasonal
             return f"a model with seasonal terms, such as {name.format(change.period)}"
+        if change.kind == "estimate":
+            return "the same form in statsmodels' ETSModel, which searches further"
         if change.kind in ("constant", "trend"):
             return f"a model with a trend, such as {self.trending}"
         if isinstance(change, AddRegressors):
             takes = isinstance(self.core, ArimaBackend) or is_a(self.fit, *self.regressions)
             return f"{'' if takes else arma + ' with '}{{words}}, in {self.regressors_as}"
         return super().instead(change)
+
+    def apply(self, fit: Any, change: Change, *, draft: bool = False) -> Any:
+        """Make sure that the library's own search has found a valid model."""
+        new = super().apply(fit, change, draft=draft)
+        try:
+            if self.takes:  # only then is the new model sure to keep its series
+                adapt(new)
+        except PortcheckError as error:
+            raise RefitError(f"The library's search found no valid model. {error}") from error
+        return new
 
     def largest_root(self) -> float:
         """Return that of the fit inside."""
@@ -134,6 +149,12 @@ class ForecasterBackend(Backend):
         """Return the regressors of the fit inside, with the labels of the series."""
         held = self.regressors()
         return pd.DataFrame(held, residuals_of(self.model).time.labels) if held else None
+
+    def search(self) -> dict[str, Any]:
+        """Return the settings of an ARIMA's search that a larger model, or other units, need."""
+        has = self.fit.get_params(deep=False)
+        more = {"maxiter": max(has["maxiter"] or 0, ITERATIONS)} if "maxiter" in has else {}
+        return more | {"start_params": None}
 
     def data(self, data: NewData) -> tuple[pd.Series, Any]:
         """Return the changed series and regressors, which the library need not have kept."""

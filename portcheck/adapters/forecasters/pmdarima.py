@@ -35,5 +35,5 @@ class PmdarimaBackend(ForecasterBackend):
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a new model with the same settings."""
-        options = self.fit.get_params() | self.arima(change.on(self.spec)) | options
+        options = self.fit.get_params() | self.search() | self.arima(change.on(self.spec)) | options
         return type(self.fit)(**options).fit(*self.data(data)) if self.takes else None

@@ -193,7 +193,7 @@ class SktimeBackend(ForecasterBackend):
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Fit a clone to the data that the forecaster keeps."""
         if self.takes:
-            return self.fit.clone().set_params(**options).fit(*self.data(data))
+            return self.fit.clone().set_params(**self.search() | options).fit(*self.data(data))
         if getattr(fit := self.fit, "_cur_y", None) is None:
             return None
         return fit.clone().set_params(**options).fit(fit._cur_y, fit._cur_X, fit._fh)

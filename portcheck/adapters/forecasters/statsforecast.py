@@ -112,7 +112,7 @@ def _ets(fit: Any, y: Any) -> ModelAdapter:
     bounds = between("alpha", 1e-4, 0.9999) + between("phi", 0.8, 0.98)
     if form[1] != "N":
         values |= {"beta": beta / alpha, "trend": states.pop(0)}
-        bounds += between("beta", 1e-4 / alpha, 1.0)
+        bounds += between("beta", min(1e-4 / alpha, 1e-3), 1.0)
     if form[2] != "N":
         values["gamma"] = gamma
         bounds += [({"gamma": 1.0}, 1e-4), ({"alpha": -1.0, "gamma": -1.0}, -1.0)]

@@ -127,7 +127,7 @@ class StatsforecastBackend(ForecasterBackend):
         fit, (y, x) = self.fit, data(self.model.endog, self.exog_of(fit))
         kept = {"alias": fit.alias, "prediction_intervals": fit.prediction_intervals}
         searches = is_a(fit, "AutoARIMA") and set(options) <= {"season_length", "seasonal"}
-        if is_a(fit, "AutoETS"):
+        if is_a(fit, "AutoETS") and options:
             names = ("season_length", "model", "damped", "phi", "distribution")
             new = AutoETS(**{name: getattr(fit, name) for name in names} | kept | options)
         elif is_a(fit, "ARIMA", "AutoARIMA") and not searches:

@@ -9,7 +9,7 @@ import pandas as pd
 from portcheck.adapters.backend import TWO_STEPS, Backend
 from portcheck.model.changes import AddRegressors, Change, TakeLogs
 
-_ITERATIONS = 200
+ITERATIONS = 200
 _TRENDS = {(): "n", (0,): "c", (1,): "t", (0, 1): "ct", (0, 1, 2): "ctt"}
 
 
@@ -49,5 +49,5 @@ def fixed_values(fit: Any, model: Any) -> dict[str, float]:
 def search_options(fit: Any) -> dict[str, Any]:
     """Return the optimiser of a state-space fit, with enough iterations for a larger model."""
     settings = getattr(fit, "mle_settings", None) or {}
-    iterations = max(settings.get("maxiter", 0), _ITERATIONS)
+    iterations = max(settings.get("maxiter", 0), ITERATIONS)
     return {"method": settings.get("optimizer", "lbfgs"), "maxiter": iterations, "disp": False}

@@ -50,14 +50,21 @@ class EtsBackend(SmoothingBackend):
         The search is made in units of the errors: in others, it can stall at its starting values.
         """
         unit = np.sqrt(np.mean(self.model.variance))
-        scaled, fixed = self._model(fit, options, unit)
-        with scaled.fix_params(fixed):
+        (scaled, held), (model, fixed) = (self._model(fit, options, each) for each in (unit, 1.0))
+        names = model.param_names
+        units = pd.Series([_unit(model, name, unit) for name in names], names)
+        with scaled.fix_params(held):
             found = scaled.fit(disp=False)
-        model, fixed = self._model(fit, options, 1.0)
+            if found.llf - model.nobs * np.log(unit) < fit.llf and "error" not in options:
+                # A larger model cannot fit worse, so that search has found a false peak.
+                start = pd.Series(np.asarray(fit.params), fit.model.param_names) / units
+                start = start.reindex(names).fillna(pd.Series(scaled.start_params, names))
+                found = max(found, scaled.fit(start, disp=False), key=lambda each: each.llf)
         with model.fix_params(fixed):
-            units = [_unit(model, name, unit) for name in model.param_names]
-            new = model.smooth(np.asarray(found.params) * units)
-        new.mle_retvals, new.mle_settings = found.mle_retvals, found.mle_settings | {"bounds": None}
+            params = (np.asarray(found.params) * units).to_dict() | fixed
+            new = model.smooth(np.array([*params.values()]))
+        new.mle_retvals = found.mle_retvals
+        new.mle_settings = found.mle_settings and found.mle_settings | {"bounds": None}
         return new
 
     def _model(

@@ -41,6 +41,8 @@ class HoltWintersBackend(SmoothingBackend):
         """Fit again. Initial states that were given stay, if the components and the scale do."""
         model, method = fit.model, fit.model._initialization_method
         moved = bool(options.keys() & {"trend", "seasonal", "use_boxcox"})
+        table = fit.params_formatted
+        searched = bool(options.keys() - {"use_boxcox"} or table["optimized"].any())
 
         def stays(name: str) -> bool:
             return not (moved and name.startswith("initial"))
@@ -56,12 +58,10 @@ class HoltWintersBackend(SmoothingBackend):
             bounds={name: pair for name, pair in (model._bounds or {}).items() if stays(name)},
             **own | calendar_options(model) | options,
         )
-        table = fit.params_formatted
         given = table["param"][~table["optimized"]]
         names = [name for name in given.index if stays(name)]
         names = [name for name in names if method == "estimated" or name in list(_NAMES)[:4]]
         with new.fix_params(given[names].to_dict()):
-            searched = bool(options or table["optimized"].any())
             return new.fit(optimized=searched, remove_bias=fit.params["remove_bias"])
 
 

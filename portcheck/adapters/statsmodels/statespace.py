@@ -106,7 +106,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
             self.keep_covariance(fit.cov_params_default)
         self.describe(
             fit,
-            row_labels(model),
+            _labels(model),
             *convergence_warnings(fit),
             *closed_gap_warnings(model),
             *self._estimator_warnings(fit),
@@ -459,6 +459,14 @@ def _lags(order: Any) -> tuple[int, ...]:
 
 def _written(order: Any) -> str:
     return ",".join(str(np.asarray(part).tolist()).replace(" ", "") for part in order[:3])
+
+
+def _labels(model: Any) -> Any:
+    """Return the labels. Rows that simple differencing took from an array still count."""
+    lost = len(getattr(model, "orig_endog", model.endog)) - len(model.endog)
+    if (labels := row_labels(model)) is None and getattr(model, "simple_differencing", False):
+        return pd.RangeIndex(lost, lost + len(model.endog))
+    return labels
 
 
 def _describe(model: Any) -> tuple[Traits, str]:

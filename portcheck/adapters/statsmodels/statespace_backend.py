@@ -10,6 +10,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from portcheck.adapters.added import NewData, named, record
 from portcheck.adapters.backend import MOST_STATES, TWO_STEPS, forecast_frame
+from portcheck.adapters.library import convergence_warnings
 from portcheck.adapters.statsmodels.backend import (
     StatsmodelsBackend,
     calendar_options,
@@ -77,26 +78,38 @@ class StateSpaceBackend(StatsmodelsBackend):
         """Fit a new model by maximum likelihood, with the fit's own optimiser and fixed values."""
         if start is None and not fit.fixed_params:
             start = self.model.starting_values(model)
-        settings, search = getattr(fit, "mle_settings", None) or {}, search_options(fit)
-        if start is not None:
-            # It is the maximum already. statsmodels' search would take a pass of the filter for
-            # each parameter at each step, and with skipped lags can leave the stationary models.
-            search |= {"method": "lbfgs", "pgtol": np.inf}
-        options = {"method_kwargs": search} if isinstance(model, ARIMA) else search
-        with model.fix_params(fixed_values(fit, model)):
-            if self.draft and start is not None:
-                new = model.filter(start, cov_type="none")
-                new.mle_retvals, new.mle_settings = (
-                    {"converged": True},
-                    {_COVARIANCE: fit.cov_type} | settings,
+        settings, fixed = getattr(fit, "mle_settings", None) or {}, fixed_values(fit, model)
+
+        def fitted(start: Array | None, **changed: Any) -> Any:
+            search = search_options(fit) | changed
+            options = {"method_kwargs": search} if isinstance(model, ARIMA) else search
+            free = len(fixed) < model.k_params
+            cov_type = settings.get(_COVARIANCE, fit.cov_type) if free else "none"
+            try:
+                return model.fit(
+                    start, includes_fixed=start is not None, cov_type=cov_type, **options
                 )
+            except np.linalg.LinAlgError:  # it stepped onto a unit root, which is no valid model
+                return None
+
+        with model.fix_params(fixed):
+            if start is None:
+                new = fitted(None)
+                # Its line search often gives up at the maximum, or steps out of stationarity.
+                if convergence_warnings(new) or _height(new) == -np.inf:
+                    own = dict(zip(fit.model.param_names, np.asarray(fit.params), strict=True))
+                    nested = [own.get(name, 0.0) for name in model.param_names]
+                    restart = np.array(new.params if _height(new) > -np.inf else nested)
+                    new = max(fitted(restart, method="powell"), new, key=_height)
+            elif self.draft:
+                new = model.filter(start, cov_type="none")
+                new.mle_retvals = {"converged": True}
+                new.mle_settings = {_COVARIANCE: fit.cov_type} | settings
             else:
-                new = model.fit(start, cov_type=settings.get(_COVARIANCE, fit.cov_type), **options)
-                if not new.mle_retvals["converged"]:  # its line search often ends so at the maximum
-                    search["method"], found = "powell", np.asarray(new.params)
-                    search.pop("pgtol", None)
-                    new = model.fit(found, includes_fixed=True, cov_type=new.cov_type, **options)
-        if not (np.isfinite(new.llf) and new.llf):
+                # It is the maximum already. statsmodels' search would take a pass of the filter for
+                # each parameter at each step, and with skipped lags can leave stationarity.
+                new = fitted(start, method="lbfgs", pgtol=np.inf)
+        if _height(new) == -np.inf:
             raise RefitError("statsmodels' optimiser left the stationary models. Try fewer lags.")
         return new
 
@@ -180,13 +193,16 @@ class ArimaBackend(StateSpaceBackend):
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Clone the model with other orders or data."""
-        model, options["trend"] = fit.model, self.trend(change.on(self.spec))
-        options |= forgotten_options(model)
+        model, spec = fit.model, change.on(self.spec)
+        options |= {"trend": self.trend(spec)} | forgotten_options(model)
         # statsmodels can constrain a polynomial only if all its terms are free, or all fixed.
         for kind, flag in (("ar", "enforce_stationarity"), ("ma", "enforce_invertibility")):
-            if any(name.startswith(f"{kind}.") for name in fit.fixed_params):
+            held = sum(name.startswith(f"{kind}.") for name in fit.fixed_params)
+            if 0 < held < len(vars(spec)[kind]) + len(vars(spec)[f"seasonal_{kind}"]):
                 options[flag] = False
         y, exog = data(model.orig_endog, self.exog_of(fit))
+        if not (self.in_levels or model.k_exog or model.time_varying_regression):
+            options["mle_regression"] = True  # without regressors, SARIMAX forgets that default
         new = type(model)(y, exog, **model._get_init_kwds() | calendar_options(model) | options)
         # statsmodels' starting variance is the same in any units, which biases a large series' fit.
         deviation, prior = np.sqrt(self.model.variance.min()), new.ssm.initial_variance
@@ -229,3 +245,8 @@ class ComponentsBackend(StateSpaceBackend):
             options |= dict.fromkeys(flags, False)
         options |= forgotten_options(model)
         return self.estimate(fit, model.clone(y, exog, **calendar_options(model) | options))
+
+
+def _height(fit: Any) -> float:
+    """Return the log-likelihood, which statsmodels gives as 0 or NaN for no valid model."""
+    return float(fit.llf) if fit and np.isfinite(fit.llf) and fit.llf else -np.inf

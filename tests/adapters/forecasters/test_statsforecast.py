@@ -199,10 +199,12 @@ def test_theta_loses_its_season_and_its_fading_start(kind):
     assert (fit.model_["residuals"][20:].std() > 5) == (kind == "additive")
 
 
-def test_mstl_tests_its_forecaster_and_says_how_it_errs():
+def test_mstl_tests_its_forecaster_below_the_season():
     fit = fitted(models.MSTL(12), SEASONAL)
     assert_errors(fit, SEASONAL.to_numpy() - fit.predict_in_sample()["fitted"])
-    assert any("toward small" in note for note in pc.diagnose(fit).notes)
+    report = pc.diagnose(fit)
+    assert report.lags < 12
+    assert not any("season" in name for name in report["mean"].looks)
 
 
 def test_garch_has_the_series_as_its_residuals():
