@@ -74,6 +74,16 @@ def improve(series):
     }
 
 
+def from_airline(series):
+    fit = ARIMA(dated(series), order=(0, 1, 1), seasonal_order=(0, 1, 1, series.period)).fit()
+    result, found = pc.improve(fit), {}
+    for name, each in (("start", pc.improve(fit, max_fits=1)), ("improve", result)):
+        forecast = each.forecast(series.h)
+        inside = (forecast["lower"] <= series.xx) & (series.xx <= forecast["upper"])
+        found |= {name: mase(series, forecast["mean"]), f"{name} covers": inside.mean()}
+    return found | {"kept": result.steps["kind"][result.steps["kept"]].tolist()[1:]}
+
+
 def first_advice(series):
     report = ARIMA(dated(series), order=(0, 1, 1)).fit().diagnose()
     leads = report.rejected and report.suggestions[0].kind == "seasonal"
@@ -145,6 +155,27 @@ def accuracy(quick):
         yield accuracy_row(competition, frequency, chosen, [airline, auto_arima], True)
 
 
+def harm(quick):
+    """Start from a good model. The series between every fourth are a second sample."""
+    samples = {"M3 monthly": ("M3", "monthly", 0, 4), "M3 monthly, others": ("M3", "monthly", 2, 4)}
+    samples |= {"M3 quarterly": ("M3", "quarterly", 0, 2), "Tourism": ("Tourism", "monthly", 0, 2)}
+    for name, (competition, frequency, first, step) in islice(samples.items(), 1 if quick else 4):
+        chosen = load(competition, frequency)[first :: 700 if quick else step]
+        found = outcomes(from_airline, competition, chosen, not quick)
+        ratios = found["improve"] / found["start"]
+        yield {
+            "series": name,
+            "count": len(found),
+            "changed": f"{100 * found['kept'].map(bool).mean():.0f}",
+            "MASE, start": f"{found['start'].mean():.3f}",
+            "MASE, improve": f"{found['improve'].mean():.3f}",
+            "1.5 times worse": f"{100 * (ratios >= 1.5).mean():.1f}",
+            "1.5 times better": f"{100 * (ratios <= 1 / 1.5).mean():.1f}",
+            "coverage, start": f"{100 * found['start covers'].mean():.1f}",
+            "coverage, improve": f"{100 * found['improve covers'].mean():.1f}",
+        }
+
+
 def has_month_effect(series):
     changes = np.diff(series.x)
     return stats.f_oneway(*(changes[month::12] for month in range(12))).pvalue < 1e-4
@@ -189,6 +220,7 @@ class Competition(Timing):
 
 STUDIES = [
     Competition("competitions", accuracy),
+    Competition("harm", harm),
     Competition("season_left", season_left),
     Competition("gains", gains),
 ]

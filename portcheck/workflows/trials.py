@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from portcheck.adapters.backend import backend_of
 from portcheck.errors import PortcheckError
@@ -15,10 +14,9 @@ from portcheck.model.changes import Change
 from portcheck.notes import Code, has
 from portcheck.numerics import Array
 from portcheck.parallel import silenced_warnings
+from portcheck.workflows.ahead import Ahead, is_off_scale, is_unearned
 from portcheck.workflows.improvement import CRITERIA, after, is_logged
 
-# A forecast is off the scale if it leaves the range of the data by this many times that range.
-_RANGES = 2.0
 # Code that portcheck calls on its own account, and not to fit a model.
 _OWN = ("portcheck", "numpy", "pandas", "scipy")
 
@@ -46,15 +44,15 @@ def try_change(fit: Any, model: ModelAdapter, changes: Sequence[Change], criteri
         gain = _gain(_densities(model, changes[:-1]), _densities(trial, changes), criterion)
     except PortcheckError as error:
         return Trial(fault=f"The fit failed. {error}")
-    fault = ""
+    fault, ahead = "", (Ahead(fit, model, changes[:-1]), Ahead(new, trial, changes))
     if not gain > 0:
         fault = f"{CRITERIA[criterion]} did not fall."
     elif has(residuals_of(trial).origin.warnings, Code.NOT_CONVERGED):
         fault = "The fit did not converge."
-    elif (excess := _excess(new, trial, changes)) > _RANGES and excess > _excess(
-        fit, model, changes[:-1]
-    ):
+    elif is_off_scale(*ahead):
         fault = "Its forecast is off the scale of the data."
+    elif is_unearned(*ahead, changes[-1]):
+        fault = "It turns the forecast further than past errors bear out."
     return Trial(new, trial, gain, fault)
 
 
@@ -63,22 +61,6 @@ def _is_failed_fit(error: Exception) -> bool:
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames}
     return isinstance(error, PortcheckError | np.linalg.LinAlgError) or not packages <= set(_OWN)
-
-
-def _excess(fit: Any, model: ModelAdapter, changes: Sequence[Change]) -> float:
-    """Return how far two seasons of forecasts leave the range of the data, over that range."""
-    backend = backend_of(model)
-    steps, held = min(max(2 * model.traits.period, 12), model.nobs // 2), backend.exog_of(fit)
-    recent = None if held is None else pd.DataFrame(held).to_numpy(float)[: backend.rows][-5:]
-    exog = None if recent is None else np.tile(np.median(recent, axis=0), (steps, 1))
-    with silenced_warnings():
-        mean = backend.forecast(fit, steps, exog, 0.05)["mean"].to_numpy()
-        y = backend.levels(fit)
-        mean, y = (np.exp(each) if is_logged(changes) else each for each in (mean, y))
-    low, high = np.nanmin(y), np.nanmax(y)
-    return float(
-        np.nan_to_num(np.maximum(low - mean, mean - high).max() / (high - low), nan=np.inf)
-    )
 
 
 def _densities(model: ModelAdapter, changes: Sequence[Change]) -> tuple[Array, int]:
