@@ -33,7 +33,7 @@ from portcheck.statistics.core.statistic import Statistic, run_tests
 
 _AT_MAXIMUM = (
     "The library's search stopped short, so these p-values judge the form of the model at "
-    "portcheck's own estimates."
+    "portcheck's own estimates, which the first suggestion's apply() puts in the model."
 )
 
 

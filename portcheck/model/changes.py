@@ -359,7 +359,7 @@ class Estimate(Change):
 
     def words(self, spec: Specification) -> str:
         """Name it."""
-        return "estimating the same form again, as apply() does"
+        return "a fuller search for the same form's estimates"
 
 
 class TakeLogs(Change):

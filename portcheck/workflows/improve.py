@@ -16,8 +16,9 @@ from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import PortcheckError
 from portcheck.looks.look import Look
 from portcheck.model.adapter import residuals_of
-from portcheck.model.changes import AddEvent, AddGarch, Change
+from portcheck.model.changes import AddEvent, AddGarch, Change, Estimate
 from portcheck.model.effects import AddDays, AddMonth
+from portcheck.notes import Code, has
 from portcheck.nulls.base import or_reason
 from portcheck.options import one_of, whole_number
 from portcheck.parallel import silenced_warnings
@@ -100,8 +101,10 @@ def improve(
     max_fits = whole_number("max_fits", max_fits, 1)
     options = checked_options(None, alpha, None, None, period, looks, holidays, candidates)
     search = _Search(fit, options)
+    if max_fits > 1 and search.has_poor_estimates():
+        search.attempt(Estimate(), criterion)
     while (suggestion := search.next()) and len(search.steps) < max_fits:
-        search.attempt(suggestion, criterion)
+        search.attempt(suggestion.change, criterion)
     with silenced_warnings():
         final = backend_of(search.model).finished(search.fit)
     return Improvement(
@@ -112,7 +115,7 @@ def improve(
         _criterion=criterion,
         _added=residuals_of(search.model).origin.added,
         _candidates=candidates is not None or (isinstance(fit, Improvement) and fit._candidates),
-        _ending=f"The search stopped at max_fits={max_fits}." if suggestion else search.ending(),
+        _ending=f"improve stopped at max_fits={max_fits}." if suggestion else search.ending(),
     )
 
 
@@ -138,12 +141,17 @@ class _Search:
         # The suggestion that led the last report.
         self.leading: Suggestion | None = None
 
-    def attempt(self, suggestion: Suggestion, criterion: str) -> None:
-        """Try a suggestion, and keep it unless it has a fault."""
-        changes, remedy = (
-            [*self.kept, suggestion.change],
-            backend_of(self.model).remedy(suggestion.change),
+    def has_poor_estimates(self) -> bool:
+        """Say whether the library's search or the units spoilt estimates that can be redone."""
+        remedy, notes = backend_of(self.model).remedy(Estimate()), self.report.notes
+        spoilt = any(
+            has(notes, code) for code in (Code.NOT_CONVERGED, Code.OFF_MAXIMUM, Code.UNITS)
         )
+        return bool(spoilt and self.model.estimated and remedy and remedy.arguments)
+
+    def attempt(self, change: Change, criterion: str) -> None:
+        """Try a change, and keep it unless it has a fault."""
+        changes, remedy = [*self.kept, change], backend_of(self.model).remedy(change)
         fit, model, gain, fault = try_change(self.fit, self.model, changes, criterion)
         if not fault:
             found = or_reason(lambda: by_looks(model, **self.options))
@@ -154,13 +162,13 @@ class _Search:
                 self.fit, self.model, self.kept = fit, model, changes
                 self.risen += gain / 2 / model.nobs
         if fault:
-            self.failed.setdefault(suggestion.change, []).append(len(self.kept))
+            self.failed.setdefault(change, []).append(len(self.kept))
         name = (
             "" if model is None else f"{model.name} of logs" if is_logged(changes) else model.name
         )
         pvalue = np.nan if fault else self.report.pvalue
         self.steps.append(
-            [remedy.words if remedy else "", suggestion.kind, name, gain, pvalue, not fault, fault]
+            [remedy.words if remedy else "", change.kind, name, gain, pvalue, not fault, fault]
         )
 
     def next(self) -> Suggestion | None:
@@ -179,12 +187,12 @@ class _Search:
     def ending(self) -> str:
         """Say why no further change was made."""
         if self.leading is not None and not self.leading.arguments:
-            return "The search stopped because this model cannot take the leading advice."
+            return "improve stopped because this model cannot take the leading advice."
         if self.leading is None and not self.report.rejected:
-            return "The search stopped because nothing was left to repair."
+            return "improve stopped because nothing was left to repair."
         if self.leading is not None and self.leading.change in self.failed:
-            return "The search stopped because the remaining changes did not help."
-        return "The search stopped because no change that is left is both clear and possible here."
+            return "improve stopped because the remaining changes did not help."
+        return "improve stopped because no change that is left is both clear and possible here."
 
     def _suggestions(self) -> Iterator[Suggestion]:
         """Yield the report's, or those for the mean if the library cannot change the variance."""

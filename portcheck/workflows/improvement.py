@@ -11,7 +11,7 @@ import pandas as pd
 from portcheck.adapters.backend import Backend, backend_of
 from portcheck.adapters.registry import adapt, register_adapter
 from portcheck.model.adapter import ModelAdapter, amended
-from portcheck.model.changes import AddEvent, Change, TakeLogs
+from portcheck.model.changes import AddEvent, Change, Estimate, TakeLogs
 from portcheck.model.residuals import Added
 from portcheck.options import significance_level, whole_number
 from portcheck.parallel import silenced_warnings
@@ -159,7 +159,8 @@ def is_logged(changes: Sequence[Change]) -> bool:
 
 def after(changes: Sequence[Change], fit: Any) -> ModelAdapter:
     """Return the adapter of a fit that has these changes, with a note if a search chose any."""
-    return amended(adapt(fit), *([_SEARCHED] if changes else []), logged=is_logged(changes))
+    searched = any(not isinstance(change, Estimate) for change in changes)
+    return amended(adapt(fit), *([_SEARCHED] if searched else []), logged=is_logged(changes))
 
 
 register_adapter(

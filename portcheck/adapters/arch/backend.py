@@ -14,7 +14,14 @@ from portcheck.adapters.backend import Backend
 from portcheck.data.time_index import TimeIndex
 from portcheck.data.timeline import Timeline
 from portcheck.model.adapter import residuals_of
-from portcheck.model.changes import AddRegressors, Change, Specification, TakeLogs, as_order
+from portcheck.model.changes import (
+    AddRegressors,
+    Change,
+    Estimate,
+    Specification,
+    TakeLogs,
+    as_order,
+)
 from portcheck.numerics import Array
 
 # The processes whose orders can be raised. Any other gives way to GARCH.
@@ -26,7 +33,7 @@ _PATHS = 10_000
 class ArchBackend(Backend):
     """The univariate models of arch."""
 
-    results, takes = univariate.base.ARCHModelFixedResult, (TakeLogs, AddRegressors)
+    results, takes = univariate.base.ARCHModelFixedResult, (TakeLogs, AddRegressors, Estimate)
     beside_lags = True
 
     def __init__(self, model: Any) -> None:

@@ -24,7 +24,7 @@ from portcheck.adapters.statsmodels.backend import calendar_options, fixed_value
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
-from portcheck.model.changes import Change
+from portcheck.model.changes import Change, Estimate
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
@@ -36,7 +36,7 @@ _STATES = ("initial_level", "initial_trend", "initial_seasonal")
 class EtsBackend(SmoothingBackend):
     """ETSModel."""
 
-    results, forecasts = ETSResults, True
+    results, forecasts, takes = ETSResults, True, (Estimate,)
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)

@@ -31,6 +31,7 @@ from portcheck.model.batch import HasBatchRefitter
 from portcheck.model.linearised import HasLinearFilter
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
+from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import least_squares
 from portcheck.parallel import silenced_warnings
@@ -204,20 +205,22 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         """Warn of units in which statsmodels' fixed constants distort the fit."""
         deviation = float(np.sqrt(self.variance.min()))
         if deviation**2 < _TINY:
-            return (
+            text = (
                 "The series is so small that statsmodels' filter and optimiser lose accuracy. "
-                "Multiply it by a constant and refit.",
+                "Multiply it by a constant and refit."
             )
-        if "approximate_diffuse" not in kalman.start_kinds(self.library_model):
+        elif (
+            "approximate_diffuse" in kalman.start_kinds(self.library_model)
+            and self._diffuse_error() >= _DIFFUSE_ERROR
+        ):
+            text = (
+                "The series is too large for statsmodels' starting variance of "
+                f"{self._prior_variance:g}, which biases the fit. Rescale it, or fit with "
+                "use_exact_diffuse=True (or SARIMAX's simple_differencing=True)."
+            )
+        else:
             return ()
-        prior = self._prior_variance
-        if self._diffuse_error() < _DIFFUSE_ERROR:
-            return ()
-        return (
-            f"The series is too large for statsmodels' starting variance of {prior:g}, which "
-            "biases the fit. Rescale it, or fit with use_exact_diffuse=True (or SARIMAX's "
-            "simple_differencing=True).",
-        )
+        return (Note(text, Code.UNITS),)
 
     @cached_property
     def _polynomials(self) -> list[tuple[Polynomial, Polynomial, int]]:

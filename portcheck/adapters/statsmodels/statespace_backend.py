@@ -10,23 +10,25 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from portcheck.adapters.added import NewData, named, record
 from portcheck.adapters.backend import MOST_STATES, TWO_STEPS, forecast_frame
-from portcheck.adapters.library import convergence_warnings
 from portcheck.adapters.statsmodels.backend import (
     StatsmodelsBackend,
     calendar_options,
-    fixed_values,
-    search_options,
     trend_argument,
 )
+from portcheck.adapters.statsmodels.estimation import estimate, is_draft
 from portcheck.adapters.statsmodels.kalman import forgotten_options
 from portcheck.data.timeline import Timeline
-from portcheck.errors import RefitError
 from portcheck.model.adapter import residuals_of
-from portcheck.model.changes import Change, Specification, TakeLogs, arima_orders, differencing
+from portcheck.model.changes import (
+    Change,
+    Estimate,
+    Specification,
+    TakeLogs,
+    arima_orders,
+    differencing,
+)
 from portcheck.numerics import Array
 
-# Where a draft keeps the `cov_type` that the user chose.
-_COVARIANCE = "deferred_cov_type"
 # The error, in standard deviations, that a diffuse start of finite variance may leave.
 _DIFFUSE_ERROR = 0.2
 
@@ -35,6 +37,7 @@ class StateSpaceBackend(StatsmodelsBackend):
     """What the state-space models share."""
 
     results, forecasts, most_states = MLEResults, True, MOST_STATES
+    takes = (*StatsmodelsBackend.takes, Estimate)
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -69,49 +72,20 @@ class StateSpaceBackend(StatsmodelsBackend):
 
     def finished(self, draft: Any) -> Any:
         """Add the smoother and the standard errors, which take a pass for each parameter."""
-        if _COVARIANCE not in (getattr(draft, "mle_settings", None) or {}):
+        if not is_draft(draft):
             return draft
-        record(new := self.estimate(draft, draft.model, np.asarray(draft.params)), self.added)
+        new = estimate(draft, draft.model, np.asarray(draft.params), draft=False)
+        record(new, self.added)
         return new
 
-    def estimate(self, fit: Any, model: Any, start: Array | None = None) -> Any:
-        """Fit a new model by maximum likelihood, with the fit's own optimiser and fixed values."""
-        if start is None and not fit.fixed_params:
-            start = self.model.starting_values(model)
-        settings, fixed = getattr(fit, "mle_settings", None) or {}, fixed_values(fit, model)
-
-        def fitted(start: Array | None, **changed: Any) -> Any:
-            search = search_options(fit) | changed
-            options = {"method_kwargs": search} if isinstance(model, ARIMA) else search
-            free = len(fixed) < model.k_params
-            cov_type = settings.get(_COVARIANCE, fit.cov_type) if free else "none"
-            try:
-                return model.fit(
-                    start, includes_fixed=start is not None, cov_type=cov_type, **options
-                )
-            except np.linalg.LinAlgError:  # it stepped onto a unit root, which is no valid model
-                return None
-
-        with model.fix_params(fixed):
-            if start is None:
-                new = fitted(None)
-                # Its line search often gives up at the maximum, or steps out of stationarity.
-                if convergence_warnings(new) or _height(new) == -np.inf:
-                    own = dict(zip(fit.model.param_names, np.asarray(fit.params), strict=True))
-                    nested = [own.get(name, 0.0) for name in model.param_names]
-                    restart = np.array(new.params if _height(new) > -np.inf else nested)
-                    new = max(fitted(restart, method="powell"), new, key=_height)
-            elif self.draft:
-                new = model.filter(start, cov_type="none")
-                new.mle_retvals = {"converged": True}
-                new.mle_settings = {_COVARIANCE: fit.cov_type} | settings
-            else:
-                # It is the maximum already. statsmodels' search would take a pass of the filter for
-                # each parameter at each step, and with skipped lags can leave stationarity.
-                new = fitted(start, method="lbfgs", pgtol=np.inf)
-        if _height(new) == -np.inf:
-            raise RefitError("statsmodels' optimiser left the stationary models. Try fewer lags.")
-        return new
+    def estimate(self, fit: Any, model: Any, change: Change) -> Any:
+        """Fit a new model, whose diffuse start must be wide enough for the units of the series."""
+        deviation, prior = np.sqrt(self.model.variance.min()), model.ssm.initial_variance
+        level = max(np.abs(model.endog[~np.isnan(model.endog)][0]), deviation)
+        if not isinstance(change, TakeLogs) and level * deviation > _DIFFUSE_ERROR * prior:
+            model.initialize_default(prior * max(deviation, 1.0) ** 2)
+        maximum = None if fit.fixed_params else self.model.starting_values(model)
+        return estimate(fit, model, maximum, draft=self.draft)
 
 
 class ArimaBackend(StateSpaceBackend):
@@ -204,12 +178,7 @@ class ArimaBackend(StateSpaceBackend):
         if not (self.in_levels or model.k_exog or model.time_varying_regression):
             options["mle_regression"] = True  # without regressors, SARIMAX forgets that default
         new = type(model)(y, exog, **model._get_init_kwds() | calendar_options(model) | options)
-        # statsmodels' starting variance is the same in any units, which biases a large series' fit.
-        deviation, prior = np.sqrt(self.model.variance.min()), new.ssm.initial_variance
-        level = max(np.abs(new.endog[~np.isnan(new.endog)][0]), deviation)
-        if not isinstance(change, TakeLogs) and level * deviation > _DIFFUSE_ERROR * prior:
-            new.initialize_default(prior * max(deviation, 1.0) ** 2)
-        return self.estimate(fit, new)
+        return self.estimate(fit, new, change)
 
 
 class ComponentsBackend(StateSpaceBackend):
@@ -244,9 +213,4 @@ class ComponentsBackend(StateSpaceBackend):
             flags = ("irregular", "trend", "stochastic_level", "stochastic_trend")
             options |= dict.fromkeys(flags, False)
         options |= forgotten_options(model)
-        return self.estimate(fit, model.clone(y, exog, **calendar_options(model) | options))
-
-
-def _height(fit: Any) -> float:
-    """Return the log-likelihood, which statsmodels gives as 0 or NaN for no valid model."""
-    return float(fit.llf) if fit and np.isfinite(fit.llf) and fit.llf else -np.inf
+        return self.estimate(fit, model.clone(y, exog, **calendar_options(model) | options), change)
