@@ -26,6 +26,8 @@ MODELS = {
 DECAYS = {"outlier": 0.0, "level_shift": 1.0, "temporary_change": 0.7}
 # The rows by which the date of each kind may be wrong.
 SLACK = {"outlier": 0, "level_shift": 2, "temporary_change": 0, "variance_break": 5}
+SLACK |= {"seasonal_shift": 0, "spell": 1}
+SPELL = np.array([0.5, 1.0, 0.9, 0.6])
 
 
 def series(model, shocks):
@@ -36,7 +38,7 @@ def events_of(model, rows):
     if (options := MODELS[model][2]) is None:
         return [find_events(pc.adapt(y)) for y in rows]
     fits = refit_many(pc.adapt(ARIMA(rows[0], **options).fit()), list(rows))
-    return [None if fit is None else find_events(fit) for fit in fits]
+    return [None if fit is None else find_events(fit, period=12) for fit in fits]
 
 
 def outcome(events):
@@ -59,6 +61,10 @@ def planted(model, kind, size, rng, count):
     rows = series(model, shocks)
     if kind in DECAYS:
         rows += size * rng.choice([-1, 1], (count, 1)) * (since >= 0) * DECAYS[kind] ** abs(since)
+    if kind == "seasonal_shift":
+        rows += size * (since >= 0) * (since % 12 == 0)
+    if kind == "spell":
+        rows -= size * np.where((since >= 0) & (since < len(SPELL)), SPELL[since % len(SPELL)], 0)
     return [
         outcome(events[(events["kind"] == kind) & (abs(events["time"] - time) <= SLACK[kind])])
         for events, time in zip(events_of(model, rows), times, strict=True)
@@ -110,6 +116,8 @@ PLANTED = [
     ("AR(1)", "level_shift", 3, 500),
     ("AR(1)", "temporary_change", 5, 250),
     ("AR(1)", "variance_break", 3, 250),
+    ("AR(1)", "seasonal_shift", 5, 250),
+    ("AR(1)", "spell", 12, 250),
 ]
 STUDIES = [
     Study(

@@ -9,6 +9,7 @@ import heapq
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -157,13 +158,10 @@ def select_causes(
     causes = [*chosen[0][:start], *merged]
     # Whatever else may gain more, a rejected model is first told why it was rejected.
     # Heavy tails keep their place in a volatility model, as they bear on all of its estimates.
-    tails = residuals_of(model).volatile
-    if answers := [
-        at
-        for at, each in enumerate(causes)
-        if each.questions or (tails and each.kind == "distribution")
-    ]:
-        causes.insert(0, causes.pop(answers[0]))
+    tails = ("distribution",) if residuals_of(model).volatile else ()
+    reasons = (set(each.questions) & set(rejected) or each.kind in tails for each in causes)
+    if rejected and (first := next(compress(range(len(causes)), reasons), 0)):
+        causes.insert(0, causes.pop(first))
     return causes, search.explained
 
 

@@ -7,6 +7,7 @@ from itertools import chain, count
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 from portcheck.data.time_index import TimeIndex
@@ -291,9 +292,10 @@ class AddEvent(AddRegressors):
         return self.age - (self.extent - 1) * (self.event == "spell")
 
     def on_rows_of(self, time: TimeIndex) -> "AddEvent":
-        """Return the event in another sample: by its label if both have labels, else by its row."""
+        """Return the event in another sample: by its label, or by its row if either lacks dates."""
         rows = np.flatnonzero(np.fromiter((each == self.time for each in time.index), bool))
-        if time.labels is None or (not len(rows) and self.time == self.row):
+        undated = isinstance(self.time, pd.Timestamp | pd.Period) and time.dates is None
+        if time.labels is None or (not len(rows) and (undated or self.time == self.row)):
             rows = np.flatnonzero(np.arange(time.length) == self.row)
         if not len(rows):
             raise PortcheckError(f"This fit has no row at {self.when}, where the event lies.")

@@ -177,7 +177,7 @@ class DiagnosticReport:
 
     @property
     def events(self) -> pd.DataFrame:
-        """The outliers, level shifts, temporary changes and variance breaks, strongest first.
+        """The outliers, shifts, temporary changes, spells and variance breaks, strongest first.
 
         The columns are ``time``, ``kind``, ``size``, a ``pvalue`` that allows for the search, and
         whether the event is ``isolated`` or just what the other shocks' tails would give. They are

@@ -25,7 +25,7 @@ from portcheck.parallel import silenced_warnings
 from portcheck.workflows.improvement import CRITERIA, Improvement, is_logged
 from portcheck.workflows.trials import try_change
 
-# An event that upsets no question gets a regressor only if isolated at this share of alpha.
+# An event that upsets no question, but for a spell, is repaired if isolated at this share of alpha.
 _UNASKED = 0.1
 # Beyond this many, brief events are the tails of the shocks, which the intervals need to keep.
 _MOST_EVENTS = 4
@@ -53,7 +53,7 @@ def improve(
     """Apply the leading suggestion, keep it if the criterion agrees, and ask again.
 
     A change gives way to the next suggestion if it does not help, if its fit does not converge, or
-    if its forecast is off the scale of the data. The search ends with the last.
+    if its forecast is off the scale of the data or turns further than past errors bear out.
 
     Parameters
     ----------
@@ -217,7 +217,7 @@ class _Search:
         brief = change.event in ("outlier", "temporary_change")
         if brief and sum(isinstance(each, AddEvent) for each in self.kept) >= _MOST_EVENTS:
             return False
-        if suggestion.question is not None:
+        if suggestion.question is not None or change.event == "spell":
             return True
         events = find_events(model, _UNASKED * self.report.alpha, self.options["period"])
         return change.time in events["time"][events["isolated"]].tolist()

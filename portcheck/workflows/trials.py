@@ -17,8 +17,9 @@ from portcheck.parallel import silenced_warnings
 from portcheck.workflows.ahead import Ahead, is_off_scale, is_unearned
 from portcheck.workflows.improvement import CRITERIA, after, is_logged
 
-# Code that portcheck calls on its own account, and not to fit a model.
-_OWN = ("portcheck", "numpy", "pandas", "scipy")
+# Code that fits models, and code that portcheck calls on its own account. Any other is the user's.
+_LIBRARIES = {"statsmodels", "arch", "statsforecast", "sktime", "darts", "pmdarima"}
+_OWN = {"portcheck", "numpy", "pandas", "scipy"}
 
 
 class Trial(NamedTuple):
@@ -57,10 +58,12 @@ def try_change(fit: Any, model: ModelAdapter, changes: Sequence[Change], criteri
 
 
 def _is_failed_fit(error: Exception) -> bool:
-    """Say whether a library raised the error, or portcheck did so on purpose."""
+    """Say whether a model's fit raised the error, or portcheck did so on purpose."""
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames}
-    return isinstance(error, PortcheckError | np.linalg.LinAlgError) or not packages <= set(_OWN)
+    if isinstance(error, PortcheckError | np.linalg.LinAlgError) or packages & _LIBRARIES:
+        return True
+    return isinstance(error, ValueError | ArithmeticError | RuntimeError) and not packages <= _OWN
 
 
 def _densities(model: ModelAdapter, changes: Sequence[Change]) -> tuple[Array, int]:

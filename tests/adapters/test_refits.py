@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from statsmodels.regression.linear_model import GLSAR, OLS, WLS
 from statsmodels.tsa import api as tsa
 
+import portcheck as pc
 from benchmarks import processes
 from tests.support.refits import FAULTS, applied, faulty, unchanged
 
@@ -159,3 +160,33 @@ def test_a_search_keeps_its_fit_and_settings(fitter, data):
     fit = drawn(fitter, data)
     assume(not getattr(fit, "convergence_flag", 0))
     assert all(settings_of(each) == settings_of(fit) for each in [unchanged(fit), *applied(fit)])
+
+
+def test_the_kernel_of_a_robust_covariance_is_kept():
+    (y, x), options = faulty("outlier"), {"maxlags": 4, "kernel": "uniform"}
+    for model in (OLS(y, x.assign(const=1.0)), tsa.AutoReg(y, 1)):
+        fit = model.fit(cov_type="HAC", cov_kwds=options)
+        np.testing.assert_allclose(unchanged(fit).bse, fit.bse)
+
+
+def test_a_covariance_that_cannot_be_recovered_warns():
+    y = faulty("cycle")[0]
+    fit = tsa.AutoReg(y, 1).fit(cov_type="cluster", cov_kwds={"groups": y.index.year[1:]})
+    with pytest.warns(UserWarning, match="cov_type"):
+        unchanged(fit)
+
+
+def test_a_constant_fixed_in_the_old_units_rules_out_logs():
+    model = tsa.ARIMA(faulty("growth")[0], order=(1, 0, 0))
+    fits = model.fit(), model.fit_constrained({"const": 900.0})
+    kinds = ([each.kind for each in pc.diagnose(fit).suggestions] for fit in fits)
+    assert ["log" in each for each in kinds] == [True, False]
+
+
+def test_holt_winters_keeps_its_weight_its_bounds_and_its_start():
+    options = {"initialization_method": "heuristic", "bounds": {"smoothing_trend": (0.01, 0.02)}}
+    model = tsa.ExponentialSmoothing(faulty("season")[0], trend="add", **options)
+    new = next(applied(model.fit(smoothing_level=0.3, remove_bias=True)))
+    assert (new.params["smoothing_level"], new.params["remove_bias"]) == (0.3, True)
+    assert 0.0099 < new.params["smoothing_trend"] < 0.0201
+    assert (new.model._initialization_method, new.model.seasonal) == ("heuristic", "add")

@@ -164,6 +164,18 @@ def test_bad_input_is_refused():
         pd.date_range("2020", periods=31, freq="QS").delete(7),
         pd.date_range("2020", periods=31, freq="h", tz="Europe/Paris").delete(7),
         pd.Index(np.arange(0, 150, 5)),
+        pd.Index(np.arange(1950, 1981)).delete(7),
+        pd.date_range("2020", periods=31, freq="SMS").delete(7),
+        pd.date_range("2020", periods=30, freq=pd.offsets.BMonthEnd())
+        .delete(7)
+        .insert(7, pd.Timestamp("2020-08-28")),
+        pd.DatetimeIndex(
+            [
+                day + pd.Timedelta(hours=hour)
+                for day in pd.bdate_range("2020-01-02", periods=10)
+                for hour in (10, 11, 12)
+            ]
+        ),
     ],
 )
 def test_labels_are_continued(whole):

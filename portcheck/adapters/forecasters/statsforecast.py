@@ -31,7 +31,7 @@ from portcheck.adapters.forecasters.statsforecast_backend import LABELS, Statsfo
 from portcheck.adapters.registry import Pending, adapt
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.smoothing import SmoothingAdapter, between
-from portcheck.data.inputs import as_series
+from portcheck.data.inputs import as_series, labels_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, amended
 from portcheck.model.traits import Traits
@@ -98,8 +98,9 @@ def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:
 def _arima(fit: Any, y: Any) -> ModelAdapter:
     model = read_arima(fit.model_, conditional=fit.method == "CSS")
     y = training_series(fit, y, fit.model_["x"])
-    # The automatic search drops missing values at the start.
-    return dated(model, y.iloc[-len(model.endog) :] if hasattr(y, "iloc") else y)
+    if dropped := len(y) - len(model.endog):  # the automatic search drops leading gaps
+        y = pd.Series(as_series(y, "y"), labels_of(y)).iloc[dropped:]
+    return dated(model, y)
 
 
 def _ets(fit: Any, y: Any) -> ModelAdapter:

@@ -7,7 +7,15 @@ import numpy as np
 
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import least_squares
-from portcheck.numerics.events.scan import OUTLIER, SEASONAL, SPELL, Design, Found, charge
+from portcheck.numerics.events.scan import (
+    OUTLIER,
+    SEASONAL,
+    SPELL,
+    TEMPORARY,
+    Design,
+    Found,
+    charge,
+)
 
 # Events this near each other may be one spell, which may go on for this long after the last.
 _NEAR, _TAIL = 4, 8
@@ -84,7 +92,7 @@ def _candidates(
     """Yield a kind, the events that one of that kind might replace, and its rows and extents."""
     order = np.argsort(rows)
     for run in np.split(order, np.flatnonzero(np.diff(rows[order]) > _NEAR) + 1):
-        if len(run) > 1:
+        if len(run) > 1 or kinds[run[0]] == TEMPORARY:
             first, last = int(rows[run[0]]), int(rows[run[-1]])
             starts, ends = (
                 range(max(first - 2, 0), first + 1),

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import portcheck as pc
-from tests.support.forecasters import library
+from benchmarks.level.libraries import MODELS
+from tests.support.forecasters import first, library
 from tests.support.refits import FAULTS, applied, faulty, unchanged
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -89,3 +90,61 @@ def test_a_refit_keeps_the_model(fitter, data):
     fit, model = fitter(pick, *faulty(pick(*FAULTS), pick(0, 1, 2)))
     for new in [unchanged(fit, model), *applied(fit, model)]:
         assert np.isfinite(pc.diagnose(new).pvalue)
+
+
+def seasonal_ets(seed):
+    draw = MODELS["statsforecast"]["ETS(A,A,A)"][0]
+    return models.AutoETS(12, "AAA", False).fit(draw(np.random.default_rng(seed)).to_numpy())
+
+
+def test_a_stalled_ets_is_told_to_estimate_again_and_gains_what_it_says():
+    fit = seasonal_ets(0)
+    report = pc.diagnose(fit)
+    assert ([each.kind for each in report.suggestions], report.rejected) == (["estimate"], False)
+    new = report.suggestions[0].apply(fit)
+    ratio = new.model_["actual_residuals"].std() / fit.model_["actual_residuals"].std()
+    assert report.suggestions[0].gain == pytest.approx(1 - ratio, abs=0.02)
+    assert not pc.diagnose(new).suggestions
+    assert np.abs(new.predict(1)["mean"] - new.model_["fitted"][-12] - 6) < 5
+
+
+def test_a_fit_without_dates_takes_the_event_of_its_dated_adapter():
+    y = faulty("outlier")[0]
+    y.iloc[:5] = np.nan
+    fit = models.AutoARIMA(d=0, max_p=1, max_q=0).fit(y.to_numpy())
+    report = pc.diagnose(pc.adapt(fit, y=y))
+    assert report.events["time"].iloc[0] == y.index[60]
+    new = next(each for each in report.suggestions if each.kind == "event").apply(fit)
+    assert new.model_["coef"]["ex_1"] == pytest.approx(12, abs=3)
+
+
+def test_garch_draws_are_refused_under_any_name():
+    y = faulty("cycle")[0] - 100
+    fitted = models.GARCH().fit(y.to_numpy()).model_["fitted"]
+    frame = y.rename("y").rename_axis("ds").reset_index().assign(unique_id="a", mine=fitted)
+    assert np.isnan(pc.diagnose_many(frame, forecasts=["mine"])["pvalue"].iloc[0])
+
+
+def test_sktime_is_read_after_a_differencer_an_update_and_mstl():
+    from sktime.forecasting.arima import ARIMA, StatsModelsARIMA
+    from sktime.forecasting.statsforecast import StatsForecastMSTL
+    from sktime.transformations.difference import Differencer
+
+    y = faulty("cycle")[0].to_period()
+    pipeline = (Differencer() * StatsModelsARIMA((2, 0, 0))).fit(y.cumsum())
+    assert pc.adapt(pipeline, y=y.cumsum()).index[0] == y.index[3]
+    updated = ARIMA((2, 0, 0)).fit(y[:80]).update(y[80:])
+    for fit in (updated, StatsForecastMSTL(4).fit(y)):
+        assert list(pc.adapt(fit).index) == list(y.index)
+
+
+def test_darts_varima_is_told_its_own_argument():
+    pair = faulty("cycle")[1].assign(sales=faulty("cycle")[0] - 100)
+    fit = darts_models.VARIMA(1, trend="n").fit(darts.TimeSeries.from_dataframe(pair))
+    assert first(fit, "ar").arguments == {"p": 2}
+
+
+def test_prophet_without_changepoints_is_given_some():
+    frame = faulty("walk")[0].rename("y").rename_axis("ds").reset_index()
+    fit = library("prophet").Prophet(n_changepoints=0, yearly_seasonality=False).fit(frame)
+    assert first(fit, "ar").arguments["n_changepoints"] == 25
