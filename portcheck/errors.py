@@ -25,3 +25,7 @@ class OptionError(PortcheckError):
 
 class RefitError(PortcheckError):
     """A model could not be fitted to one simulated series."""
+
+
+class RuinedFitError(PortcheckError):
+    """A fit whose numbers are unusable, which its units may explain."""

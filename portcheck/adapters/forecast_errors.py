@@ -123,12 +123,14 @@ class ForecastErrors(ModelAdapter):
 
 
 def _aligned(given: dict[str, Any]) -> pd.DataFrame:
-    """Return the columns on the forecast's rows, oldest first."""
+    """Return the columns on the forecast's rows: oldest first, or in the order of the actuals."""
     given = {name: as_pandas(labelled(values, name)) for name, values in given.items()}
     labels = {name: labels_of(values) for name, values in given.items()}
     index = next(
         (labels[name] for name in ("forecast", "actual") if labels[name] is not None), None
     )
+    if (own := labels["actual"]) is not None and index is not None and own.is_unique:
+        index = index[own.get_indexer(index).argsort(kind="stable")] if index.is_unique else index
     rows, columns = len(given["forecast"]) if np.ndim(given["forecast"]) else 0, {}
     for name, values in given.items():
         own = labels[name]

@@ -10,7 +10,7 @@ import numpy as np
 
 from portcheck.data.dates import as_dates, check_order
 from portcheck.data.inputs import name_of
-from portcheck.errors import PortcheckError, RefitError
+from portcheck.errors import PortcheckError, RefitError, RuinedFitError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.notes import Code, Note
 from portcheck.numerics import Array
@@ -21,6 +21,8 @@ from portcheck.parallel import silenced_warnings
 _ON, _NEAR = 1e-3, 0.5
 _SAME_RESIDUALS = 1e-4
 _ROUNDING = 1e-13
+# The sizes of a series' steps between which statsmodels' constants and tolerances do no harm.
+_ORDINARY = 1e-2, 1e4
 
 
 class LibraryAdapter(ModelAdapter):
@@ -151,7 +153,7 @@ def kept_rows(model: Any) -> Array:
 def require_reproduced(reproduced: bool) -> None:
     """Refuse a fit that the rebuilt model does not reproduce."""
     if not reproduced:
-        raise PortcheckError(
+        raise RuinedFitError(
             "The model and data that this fit holds do not reproduce it: they may have been "
             "edited since. Fit it again, or pass its residuals to ResidualAdapter."
         )
@@ -163,7 +165,7 @@ def require_noise(residuals: Array, values: Array) -> None:
     # A diffuse start of finite variance leaves errors of a millionth in the first residuals.
     least = _ROUNDING * np.abs(values).max(axis=0) + 1e-5 * np.abs(residuals).max(axis=0)
     if (spread <= least).any():
-        raise PortcheckError(
+        raise RuinedFitError(
             "The model fits the series exactly, but for a constant or rounding. Check that "
             "the series varies and is not among its own regressors."
         )
@@ -178,7 +180,19 @@ def convergence_warnings(fit: Any) -> tuple[str, ...]:
     """Return a note if statsmodels' optimiser gave up."""
     if (getattr(fit, "mle_retvals", None) or {}).get("converged", True):
         return ()
-    return (not_converged("Refit with more iterations."),)
+    return (not_converged(rescaling(fit) or "Refit with more iterations."),)
+
+
+def rescaling(fit: Any) -> str:
+    """Return the advice to rescale, if a statsmodels fit is in units that upset its search."""
+    if (y := getattr(getattr(fit, "model", None), "endog", None)) is None:
+        return ""
+    steps = np.abs(np.diff(np.asarray(y, dtype=float), axis=0))
+    size = np.median(steps[steps > 0]) if (steps > 0).any() else 1.0
+    if _ORDINARY[0] < size < _ORDINARY[1]:
+        return ""
+    factor = f"1e{-np.log10(size):.0f}"
+    return f"The series moves by about {size:.1g} a row. Rescale it, times {factor}, and refit."
 
 
 @contextmanager

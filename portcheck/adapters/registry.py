@@ -23,6 +23,7 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 from portcheck.adapters.added import recorded
 from portcheck.adapters.arch.univariate import MEANS, ArchAdapter
 from portcheck.adapters.forecasters.libraries import library_of, reader, unfitted
+from portcheck.adapters.library import rescaling
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.statsmodels.ets import EtsAdapter
 from portcheck.adapters.statsmodels.holtwinters import holt_winters
@@ -32,7 +33,7 @@ from portcheck.adapters.statsmodels.var import VarAdapter
 from portcheck.adapters.statsmodels.varmax import VarmaxAdapter
 from portcheck.adapters.statsmodels.vecm import VecmAdapter
 from portcheck.adapters.statsmodels.weighted import GlsarAdapter, weighted_least_squares
-from portcheck.errors import PortcheckError
+from portcheck.errors import PortcheckError, RuinedFitError
 from portcheck.model.adapter import ModelAdapter, amended
 
 Factory = Callable[[Any], ModelAdapter]
@@ -188,7 +189,10 @@ def adapt(fit: Any, *, y: Any = None, exog: Any = None) -> ModelAdapter:
             "Leave them out."
         )
     if factory is not None:
-        return _with_record(factory(fit), fit)
+        try:
+            return _with_record(factory(fit), fit)
+        except RuinedFitError as error:
+            raise PortcheckError(f"{error} {rescaling(fit)}".strip()) from error
     if isinstance(fit, ModelAdapter):
         return fit
     if isinstance(fit, Pending):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from portcheck.data.inputs import as_columns, in_time_order, labelled, labels_of, row_order
+from portcheck.data.published import as_one_series
 from portcheck.data.startup import leading_run
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, amended, moved, residuals_of
@@ -57,7 +58,7 @@ class ResidualAdapter(ModelAdapter):
 
     def __new__(cls, residuals: Any = None, *args: Any, **kwargs: Any) -> "ResidualAdapter":
         """Choose the subclass for several series if the residuals have several columns."""
-        residuals = labelled(residuals, "The series")
+        residuals = labelled(as_one_series(residuals), "The series")
         shape = np.shape(residuals[:1] if isinstance(residuals, list | tuple) else residuals)
         several = cls is ResidualAdapter and len(shape) == 2 and shape[1] > 1
         return super().__new__(_ResidualMatrix if several else cls)
@@ -74,7 +75,7 @@ class ResidualAdapter(ModelAdapter):
         bare = all(option is None for option in (fitdf, variance, startup, period))
         self._startup_known = startup is not None
         fitdf, startup, period = (0 if each is None else each for each in (fitdf, startup, period))
-        order = row_order(residuals, "The series")
+        order = row_order(residuals := as_one_series(residuals), "The series")
         residuals = labelled(residuals, "The series")
         if order is not None:
             residuals = residuals.iloc[order]
@@ -164,4 +165,5 @@ def centred(model: ModelAdapter) -> ModelAdapter:
         return model
     other = moved(model, model.endog - model.residuals.mean(axis=0))
     other._demeaned = True
+    other._record(given=model.endog if model._origin.given is None else model._origin.given)
     return other

@@ -12,6 +12,8 @@ from portcheck.data.timeline import Interval
 _DAY, _WEEK = pd.Timedelta(days=1), pd.Timedelta(days=7)
 # A rule for the day of the month is chosen on this many dates, of which holidays move a few.
 _RECENT, _KEEPING = 48, 0.75
+# The open days and hours are those of this span.
+_LATELY = 13 * _WEEK
 
 
 def numbers_after(labels: pd.Index, steps: int) -> pd.Index | None:
@@ -32,22 +34,29 @@ def dates_before(dates: pd.DatetimeIndex, steps: int, interval: Interval) -> pd.
 def dates_after(dates: pd.DatetimeIndex, steps: int, interval: Interval) -> pd.DatetimeIndex:
     """Return the next dates, on the weekdays and at the times of day that the series keeps."""
     step, wall = _frequency(dates, interval), dates.tz_localize(None)
-    if isinstance(step, pd.Timedelta) and step <= _WEEK:
-        monday = wall[-1].normalize() - wall[-1].day_of_week * _DAY
-        kept = _times_of_week(wall, monday)
-        if 0 < len(kept) < _WEEK / step or (len(kept) and step >= _DAY):
-            weeks = range(steps // len(kept) + 2)
-            later = pd.DatetimeIndex(np.concatenate([monday + k * _WEEK + kept for k in weeks]))
-            later = later[later > wall[-1]][:steps].as_unit(dates.unit)
-            return later.tz_localize(dates.tz, ambiguous=False, nonexistent="shift_forward")
-    return pd.date_range(_nearest(dates[-1], step), periods=steps + 1, freq=step)[1:]
+    monday = wall[-1].normalize() - wall[-1].day_of_week * _DAY
+    fixed = isinstance(step, pd.Timedelta)
+    kept = _times_of_week(wall, monday) if fixed and step < _WEEK and not _WEEK % step else ()
+    if len(kept) and (len(kept) < _WEEK / step or step >= _DAY):
+        weeks = range(steps // len(kept) + 2)
+        later = pd.DatetimeIndex(np.concatenate([monday + k * _WEEK + kept for k in weeks]))
+        later = later[later > wall[-1]][:steps]
+    elif fixed and not step % _DAY:
+        # A holiday may have moved the last of some weekly dates.
+        usual = int(pd.Series(wall[-5:].day_of_week).mode().iloc[0])
+        moved = 0 if step % _WEEK else (usual - wall[-1].day_of_week + 3) % 7 - 3
+        later = pd.date_range(wall[-1] + moved * _DAY, periods=steps + 1, freq=step)[1:]
+    else:
+        return pd.date_range(_nearest(dates[-1], step), periods=steps + 1, freq=step)[1:]
+    later = later.as_unit(dates.unit)
+    return later.tz_localize(dates.tz, ambiguous=False, nonexistent="shift_forward")
 
 
 def _times_of_week(wall: pd.DatetimeIndex, monday: pd.Timestamp) -> pd.TimedeltaIndex:
     """Return the times from a Monday's start at which rows recur; none in under three days."""
 
     def recurring(cycle: pd.Timedelta) -> pd.TimedeltaIndex:
-        counts = ((wall - monday) % cycle).value_counts()
+        counts = ((wall[wall > wall[-1] - _LATELY] - monday) % cycle).value_counts()
         return counts.index[counts > max(CLOSED * counts.max(), 1)].sort_values()
 
     if wall[-1] - wall[0] >= 2 * _WEEK:
@@ -64,6 +73,9 @@ def _nearest(date: pd.Timestamp, step: Any) -> pd.Timestamp:
     """Return the date of a rule that stands for this one, which a holiday may have moved."""
     if isinstance(step, pd.Timedelta):
         return date
+    if day := step.kwds.get("day"):  # off a weekend, the first may have moved to the month before
+        near = (date + pd.DateOffset(months=months, day=day) for months in (-1, 0, 1))
+        return min(near, key=lambda each: abs(each - date))
     return min(step.rollback(date), step.rollforward(date), key=lambda each: abs(each - date))
 
 
@@ -77,7 +89,8 @@ def _frequency(dates: pd.DatetimeIndex, interval: Interval) -> Any:
     rules, other = [], usual
     if months := interval.months:
         kinds = offsets.MonthEnd, offsets.MonthBegin, offsets.BMonthEnd, offsets.BMonthBegin
-        rules, other = [kind(months) for kind in kinds], pd.DateOffset(months=months)
+        rules = [kind(months) for kind in kinds]
+        other = pd.DateOffset(months=months, day=int(pd.Series(recent.day).mode().iloc[-1]))
     elif 12 * _DAY < usual < 20 * _DAY:
         halves = offsets.SemiMonthBegin, offsets.SemiMonthEnd
         rules = [kind(day_of_month=day) for kind in halves for day in (14, 15, 16)]

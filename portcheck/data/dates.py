@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portcheck.data.written_dates import Reading, from_numbers, from_text
+from portcheck.data.numbered_dates import (
+    MONTHS,
+    are_year_codes,
+    are_years,
+    from_numbers,
+    from_parts,
+    unit_of,
+)
+from portcheck.data.written_dates import Reading, from_text
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
@@ -14,6 +22,10 @@ from portcheck.numerics import Array
 STACKED = 0.05
 _SERIES_NAMES = re.compile(r"(.*[_ ])?id|series|entity|ticker|symbol|firm|country|store|item|sku")
 _WITHIN_DAY = re.compile(r".*(hour|minute|period|interval|slot).*|hr|time")
+_TIMELIKE = re.compile(
+    r"(?<!\d)(1[89]|20)\d\d(?!\d)|\d[-/.:]\d|^(fy|[qhw]|wk|week) ?\d|\d[qh]\d"
+    rf"|\b({'|'.join(MONTHS)})"
+)
 _CALENDAR_WORDS = re.compile(
     r"\W*(fy)?\d.*|q\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)"
     r"(uary|ruary|ch|il|e|y|ust|tember|ober|ember|.*day)?|(train|test|val|week|day|year).*"
@@ -65,13 +77,9 @@ def _from_objects(values: Array, kind: str) -> pd.Index | None:
 def _from_levels(index: pd.MultiIndex) -> Reading:
     """Read the level that holds dates, with any level that holds the time of day."""
     levels = [index.get_level_values(position) for position in range(index.nlevels)]
-    named = {str(level.name).lower(): level for level in levels if level.dtype.kind in "iu"}
-    if "quarter" in named and "month" not in named:
-        named["month"] = 3 * named["quarter"] - 2
-    if {"year", "month"} <= set(named):
-        units = {unit: named.get(unit, 1) for unit in ("year", "month", "day", "hour")}
-        dates = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(units), errors="coerce"))
-        return None if dates.hasnans else dates, ""
+    named = {unit: level for level in levels if (unit := unit_of(level.name))}
+    if (joined := from_parts(named)) is not None:
+        return joined, ""
     readings = [read_dates(level) for level in levels if level.dtype.kind != "m"]
     dated = [reading for reading in readings if reading[0] is not None]
     if not dated:
@@ -83,6 +91,35 @@ def _from_levels(index: pd.MultiIndex) -> Reading:
         if level.dtype.kind in "iu" and _WITHIN_DAY.fullmatch(str(level.name).lower()):
             return None, ""  # steps within the day, of a length that is not told
     return dates, warning
+
+
+def unread(labels: Any) -> str:
+    """Return a note if labels that give no calendar look as if they were meant to be times."""
+    if labels is None or isinstance(labels, pd.RangeIndex) or len(labels) < 3:
+        return ""
+    advice = (
+        "Convert them with pandas.to_datetime (see format=, unit= and origin=), or pass period=."
+    )
+    if (dates := as_dates(labels)) is not None:
+        if not dates.hasnans:
+            return ""
+        example, advice = labels[dates.isna().argmax()], "Correct or drop that row."
+    elif labels.dtype.kind in "iuf":
+        example, named = labels[1], re.search("date|time|ds$", str(labels.name).lower())
+        if are_years(labels):
+            timelike = (labels % 1).any() or labels.duplicated().mean() > STACKED
+        else:
+            timelike = labels.min() > (2e4 if named else 1e8) or are_year_codes(labels)
+        if not timelike:
+            return ""
+    else:
+        example = labels[len(labels) // 2]
+        if not all(_TIMELIKE.search(str(each).lower()) for each in (example, labels[1])):
+            return ""
+    return (
+        f"Labels such as {str(example)!r} look like times but were not understood, so the rows "
+        f"stay in their order and give no season. {advice}"
+    )
 
 
 def time_of_day(labels: Any) -> pd.Index | None:
@@ -177,7 +214,7 @@ def _stacks(index: pd.MultiIndex, dates: pd.Index | None) -> bool:
     first, last = varied[0], varied[-1]
     if last.dtype.kind not in "iuf" or not last.has_duplicates:
         return False
-    return _holds_names(first) or bool(last.min() >= 1700 and last.max() <= 2200)
+    return _holds_names(first) or are_years(last)
 
 
 def names_series(name: Any) -> bool:

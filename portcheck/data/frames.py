@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from portcheck.data.dates import STACKED, as_dates, names_series, one_way, time_of_day
+from portcheck.data.numbered_dates import from_parts, unit_of
 
-_USUAL_TIMES = ("time", "ds", "date", "datetime", "timestamp")
+USUAL_TIMES = ("time", "ds", "date", "datetime", "timestamp")
 _TIME_NAMES = re.compile(
-    r"ds|t|(date|time)[_ ]?(time|stamp|idx|index)?|year|quarter|month|week|day|period|step|index"
+    r"ds|t|(date|time)[_ ]?(time|stamp|idx|index)?|year|yr|quarter|month|week|day|period|step|index"
     r"|unnamed: 0|"
 )
 
@@ -42,7 +43,7 @@ def _column(values: Any) -> Any:
 
 def has_roles(frame: pd.DataFrame) -> bool:
     """Say whether any column is named as times, or the labels of series, are."""
-    names = (name.lower() for name in frame.columns.tolist() if isinstance(name, str))
+    names = (name.strip().lower() for name in frame.columns.tolist() if isinstance(name, str))
     return any(_TIME_NAMES.fullmatch(name) or names_series(name) for name in names)
 
 
@@ -54,7 +55,7 @@ def time_columns(frame: pd.DataFrame) -> list[int]:
     dated, counted = [], []
     floats = [dtype == np.dtype(float) for dtype in frame.dtypes]
     for position, name in enumerate(frame.columns):
-        named = bool(_TIME_NAMES.fullmatch(str(name).lower()))
+        named = bool(_TIME_NAMES.fullmatch(str(name).strip().lower()))
         if floats[position] and not named:
             continue
         column = frame.iloc[:, position]
@@ -64,10 +65,18 @@ def time_columns(frame: pd.DataFrame) -> list[int]:
             counted.append(position)
     names = [str(name).lower() for name in frame.columns]
     dated.sort(
-        key=lambda position: (names[position] not in _USUAL_TIMES, names[position] == "cutoff")
+        key=lambda position: (names[position] not in USUAL_TIMES, names[position] == "cutoff")
     )
     counted.sort(key=lambda position: names[position] in ("", "index", "unnamed: 0"))
-    return dated + counted or _grid_time(frame) or _counter(frame)
+    found = [*dict.fromkeys(dated + _joined(frame)[1] + counted)]
+    return found or _grid_time(frame) or _counter(frame)
+
+
+def _joined(frame: pd.DataFrame) -> tuple[pd.Index | None, list[int]]:
+    """Return the dates that a column of years gives with its weeks or months, and those columns."""
+    units = {unit: at for at, name in enumerate(frame.columns[:50]) if (unit := unit_of(name))}
+    dates = from_parts({unit: frame.iloc[:, at] for unit, at in units.items()})
+    return dates, [] if dates is None else [*units.values()]
 
 
 def _counter(frame: pd.DataFrame) -> list[int]:
@@ -121,19 +130,15 @@ def time_labels(frame: pd.DataFrame, position: int) -> tuple[pd.Index, list[int]
     A date that repeats is joined with a column of times of day, and a year with its months.
     """
     labels = pd.Index(frame.iloc[:, position])
-    if not (labels[:1000].has_duplicates or labels.has_duplicates):
-        return labels, [position]
-    names = [str(name).lower() for name in frame.columns]
-    if isinstance(dates := as_dates(labels), pd.DatetimeIndex):
+    dates, parts = _joined(frame)
+    if dates is not None and position in parts:
+        return dates, parts
+    repeats = labels[:1000].has_duplicates or labels.has_duplicates
+    if repeats and isinstance(dates := as_dates(labels), pd.DatetimeIndex):
         for other in range(frame.shape[1]):
             clock = None if other == position else time_of_day(frame.iloc[:, other])
             if clock is not None and (dates == dates.normalize()).all():
                 return (dates + clock).rename(labels.name), [position, other]
-    elif names[position] in (units := ("year", "quarter", "month", "day", "hour")):
-        parts = [other for other, name in enumerate(names) if name in units]
-        whole = frame.iloc[:, parts].astype(int, errors="ignore")
-        if (dates := as_dates(pd.MultiIndex.from_frame(whole))) is not None:
-            return dates, parts
     return labels, [position]
 
 

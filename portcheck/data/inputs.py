@@ -10,6 +10,8 @@ import pandas as pd
 
 from portcheck.data.dates import STACKED, as_dates, check_order, stacked, time_order
 from portcheck.data.frames import as_frame, id_columns, label_columns, time_columns, time_labels
+from portcheck.data.numbered_dates import are_years
+from portcheck.data.published import tidied
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
@@ -70,8 +72,8 @@ def labelled(values: Any, what: str) -> Any:
     if hasattr(values, "dims") and hasattr(values, "to_pandas") and values.ndim in (1, 2):
         values = values.to_pandas()  # xarray
     if (frame := as_frame(values)) is None:
-        return values
-    if frame.shape[1] < 2 or not len(frame):
+        return tidied(values)
+    if (frame := tidied(frame)).shape[1] < 2 or not len(frame):
         return frame
     labels, times = frame.index, time_columns(frame)
     dated = as_dates(labels) is not None
@@ -100,7 +102,7 @@ def in_time_order(values: Any, what: str) -> Any:
     if (order := row_order(values, what)) is None:
         return values
     if isinstance(values, pd.Series | pd.DataFrame):
-        return values.iloc[order]
+        return tidied(values).iloc[order]
     return values.take(order) if hasattr(values, "column_names") else values[order]
 
 
@@ -109,10 +111,17 @@ def row_order(values: Any, what: str) -> Array | None:
     if (labels := labels_of(values)) is None:
         return None
     # Numbers in an index are labels, but those in a column of times are times.
-    counted = labels.dtype.kind in "iuf" and not labels.equals(getattr(values, "index", None))
-    if not counted or labels.is_monotonic_increasing:
+    counted = labels.dtype.kind in "iuf" and not labels.equals(
+        getattr(tidied(values), "index", None)
+    )
+    if not counted or labels.is_monotonic_increasing or as_dates(labels) is not None:
         return time_order(labels, what)
     if labels.duplicated().mean() > STACKED:
+        if are_years(labels):
+            raise PortcheckError(
+                f"{what} has years that repeat and are not in order, and no weeks, months or "
+                "quarters that can be read beside them. Give each row a date."
+            )
         return None  # such as the hour of the day
     return np.argsort(labels.to_numpy(), kind="stable")
 

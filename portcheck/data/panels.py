@@ -18,12 +18,17 @@ from portcheck.data.frames import (
     time_labels,
 )
 from portcheck.data.inputs import fault, is_number
+from portcheck.data.published import tidied, within_year
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
 Names = tuple[Any, Hashable, Hashable]
 _USUAL_NAMES = (("id", "time", "value"), ("unique_id", "ds", "y"))
 _BLOCK = 1000
+_ONE_SERIES = (
+    "The columns are the months or quarters of a year, and each is tested apart. To test them as "
+    "one series, use diagnose."
+)
 
 
 class Part(NamedTuple):
@@ -66,7 +71,7 @@ def read_panel(data: Any, names: Names) -> Panel:
     if frame is None and isinstance(data, np.ndarray) and data.ndim == 2:
         frame = pd.DataFrame(data)
     if frame is not None:
-        return _read_frame(frame, names) if frame.size else _split_wide(frame, frame.index)
+        return _read_frame(tidied(frame), names) if frame.size else _split_wide(frame, frame.index)
     if any(name is not None for name in names):
         raise PortcheckError("id, time and value name the columns of a frame. Leave them out.")
     if isinstance(data, Mapping):
@@ -214,7 +219,8 @@ def _wide(frame: pd.DataFrame, flat: pd.DataFrame, time: Hashable) -> Panel:
         labels = _with_frequency(dates.rename(labels.name))
     if order is not None:
         frame, labels = frame.iloc[order], _with_frequency(labels[order])
-    return _split_wide(frame, labels, order)._replace(notes=(*filter(None, [warning]), *notes))
+    panel = _split_wide(frame, labels, order)
+    return panel._replace(notes=(*filter(None, [warning]), *notes, *panel.notes))
 
 
 def _split_wide(frame: pd.DataFrame, labels: pd.Index, rows: Array | None = None) -> Panel:
@@ -240,7 +246,7 @@ def _split_wide(frame: pd.DataFrame, labels: pd.Index, rows: Array | None = None
                 else:
                     yield spans.part(name, values, 0)
 
-    return Panel(frame.columns, parts())
+    return Panel(frame.columns, parts(), (_ONE_SERIES,) if within_year(frame.columns) else ())
 
 
 def _floats_only(frame: pd.DataFrame) -> bool:
@@ -280,7 +286,7 @@ def _split_long(frame: pd.DataFrame, id: Any, times: pd.Index | None, value: Has
     breaks[ends[:-1]] = False
     broken = np.logical_or.reduceat(breaks | np.isnan(values), ends[:-1])
     faulty = {owners[row]: row for row in sorted(faults, reverse=True)}
-    spans = _Spans(_with_frequency(distinct), infer=True)
+    spans = _Spans(_with_frequency(distinct.rename(times.name)), infer=True)
 
     def parts() -> Iterator[Any]:
         firsts, bounds = steps[ends[:-1]].tolist(), pairwise(ends.tolist())

@@ -55,15 +55,30 @@ def _large_run(values: Array, most: int) -> int:
     # Several in a row on one side need be only half as far out as one alone.
     count = int(np.argmin(np.sign(deviations[0]) * deviations[: most + 1] > far / 2))
     if sizes[0] > far:
-        spikes = np.flatnonzero(sizes[: min(most, 367)] > max(far / 2, sizes[0] / 4))
-        spikes = spikes[(sizes[spikes] > far) | np.isin(spikes, _SEASONS)]
-        count = int(spikes[-1]) + 1 if count < 4 else max(count, int(spikes[-1]) + 1)
+        count = count if count >= 4 else 1
         while count <= most and sizes[count] > far:
             count += 1
+        count = _second_spike(deviations[: min(most, 367) + 2], count, far) or count
     elif count < 4:
         return 0
     abrupt = sizes[count - 1] > _JUMP * np.median(sizes[count : count + 5])
     return count if count <= most and abrupt else 0
+
+
+def _second_spike(deviations: Array, count: int, far: float) -> int:
+    """Return the rows to the end of the spike that a plain and a seasonal difference leave, or 0.
+
+    It comes a season after the first `count`, is as long, and is half their size on the other side.
+    An outlier would need just that size, and a usual season's row unless the match is very close.
+    """
+    large, half = np.abs(deviations) > max(far / 2, abs(deviations[0]) / 8), deviations[0] / 2
+    for row in np.flatnonzero(large[count:-1]) + count:
+        miss = abs(deviations[row] + half) / abs(half)
+        usual = row in _SEASONS and miss < 0.5
+        if (usual or (miss < 0.1 and abs(half) > 10 * far)) and not large[row - 1]:
+            end = row + min(count, 2)
+            return 0 if end < len(large) and large[end] else int(end)
+    return 0
 
 
 def _small_run(values: Array, most: int) -> int:

@@ -82,5 +82,5 @@ def on_rows(column: pd.Series, rows: Timeline, time: TimeIndex) -> Array:
 
 
 def _dates(labels: Any) -> pd.DatetimeIndex | None:
-    dates = None if labels.dtype.kind == "m" else as_dates(pd.Index(labels))
+    dates = None if labels.dtype.kind == "m" else as_dates(labels)
     return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates

@@ -12,7 +12,8 @@ import pandas as pd
 
 from portcheck.data.calendar import Calendar, read_calendar
 from portcheck.data.continuation import dates_after, dates_before, numbers_after
-from portcheck.data.dates import as_dates
+from portcheck.data.dates import as_dates, unread
+from portcheck.data.numbered_dates import are_year_codes
 from portcheck.data.timeline import Interval, Timeline, interval_of
 from portcheck.errors import OptionError, PortcheckError
 from portcheck.numerics import Array
@@ -150,8 +151,8 @@ class TimeIndex:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Warnings about dates that are not one step apart."""
-        return self.calendar.notes if self.calendar else ()
+        """Warnings about dates that are not one step apart, or that could not be read."""
+        return self.calendar.notes if self.calendar else (*filter(None, [unread(self.labels)]),)
 
     def seasons(self, period: Period, own: int, count: int) -> Seasons:
         """Take the user's `period`, or else the model's `own` and those of the dates.
@@ -214,10 +215,13 @@ class TimeIndex:
         labels = self.labels
         if self.interval.days < 360:  # dates in another form, which years as numbers need not be
             labels = as_dates(labels).rename(labels.name)  # type: ignore[union-attr]
+        if isinstance(labels, pd.PeriodIndex) and self.interval.days <= 1:
+            later = dates_after(labels.to_timestamp(), steps, self.interval)
+            return later.to_period(labels.freq).rename(labels.name)
         if isinstance(labels, pd.PeriodIndex):
             return pd.period_range(labels[-1], periods=steps + 1, name=labels.name)[1:]
         if isinstance(labels, pd.DatetimeIndex):
             return dates_after(labels, steps, self.interval).rename(labels.name)
         numeric = labels is not None and pd.api.types.is_numeric_dtype(labels)
-        later = numbers_after(labels, steps) if numeric else None
+        later = numbers_after(labels, steps) if numeric and not are_year_codes(labels) else None
         return pd.RangeIndex(start, start + steps) if later is None else later

@@ -49,6 +49,8 @@ def interval_of(dates: pd.DatetimeIndex, calendar: Calendar, *, starts: bool) ->
         return Interval()
     days = float(np.median(steps))
     unit = next((name for name, size in _UNITS.items() if abs(days / size - 1) < _TOLERANCE), "row")
+    if unit in _MONTHS and days % 7 == 0 and np.mean(steps == days) > 0.8:
+        unit = "row"  # four weeks or thirteen, which hold the same weekdays each time
     interval = Interval(unit, _UNITS.get(unit, days))
     if not interval.months:
         return interval

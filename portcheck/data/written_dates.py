@@ -1,4 +1,4 @@
-"""Dates written as text, or as numbers such as 20240131.
+"""Dates written as text.
 
 All the labels are read by one format, so that no row is read day-first and the next month-first.
 """
@@ -9,13 +9,14 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from portcheck.data.numbered_dates import MONTHS, first_days, from_numbers, from_weeks
 from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
 # The dates, and a warning if they could have been read another way.
 Reading = tuple[pd.Index | None, str]
 
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTHS = "|".join(MONTHS)
 _TIME = re.compile(
     r"[t ,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt)?(?:([+-]\d\d):?(\d\d)?)?$"
 )
@@ -29,9 +30,9 @@ _SPELLINGS = [
         (r"[-/.,:_\s年月日]+", " "),
         (r"^ | $", ""),
         (r"^(\d{4}) ?m(\d\d?)$", r"\1 \2"),
-        (r"^(\d{4}) ?w(\d\d?)$", r"\1 w\2 1"),
-        (r"^q([1-4]) ?(\d{4})$", r"\2q\1"),
-        (r"^(\d{4}) ?q([1-4])$", lambda match: f"{match[1]} {3 * int(match[2]) - 2}"),
+        (r"^(\d{4}) ?w(\d\d?)$", r"\1 w\2"),
+        (r"^(?:q([1-4])|([1-4])q) ?'?(\d{4}|\d\d)$", r"\3q\1\2"),
+        (r"^(\d{4}|\d\d) ?q([1-4])$", lambda match: f"{MONTHS[3 * int(match[2]) - 3]} {match[1]}"),
     )
 ]
 _FORMATS = {
@@ -40,7 +41,7 @@ _FORMATS = {
     r"\d\d? \d\d? \d\d": ("%m %d %y", "%d %m %y", "%y %m %d"),
     r"\d{4} \d\d?": ("%Y %m",),
     r"\d\d? \d{4}": ("%m %Y",),
-    r"\d{4} w\d\d? 1": ("%G w%V %u",),
+    r"\d{4} w\d\d?": ("weeks",),
     r"\d{8}": ("%Y%m%d",),
     rf"\d\d? ({_MONTHS}) \d{{4}}": ("%d %b %Y",),
     rf"\d\d? ({_MONTHS}) \d\d": ("%d %b %y", "%y %b %d"),
@@ -51,30 +52,19 @@ _FORMATS = {
     rf"\d{{4}} ({_MONTHS})": ("%Y %b",),
     rf"\d{{4}} ({_MONTHS}) \d\d?": ("%Y %b %d",),
 }
-_DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 # Labels are dates, though some are faulty, if this share of them can be read.
 _READABLE = 0.8
-
-
-def from_numbers(numbers: Array) -> pd.Index | None:
-    """Read whole numbers as yyyymm or yyyymmdd, perhaps with a time, if every one is such."""
-    first = str(numbers[0]).removesuffix(".0")
-    if len(first) not in _DIGITS or not "1700" <= first[:4] <= "2200" or (numbers % 1 != 0).any():
-        return None
-    distinct, codes = np.unique(numbers.astype(np.int64), return_inverse=True)
-    if (np.char.str_len(text := distinct.astype(str)) != len(first)).any():
-        return None
-    dates = pd.to_datetime(text, format=_DIGITS[len(first)], errors="coerce")
-    return None if dates.hasnans else dates[codes]
 
 
 def from_text(labels: Array) -> Reading:
     """Read text as dates, with NaT for a faulty one; None if it is other text."""
     sample = [str(label) for label in labels[:: max(len(labels) // 3, 1)]]
-    if all(label.isascii() and label.isdigit() and len(label) < 15 for label in sample):
+    if all(re.fullmatch(r"[0-9]{1,14}|[0-9]{4}\.[0-9]+", label) for label in sample):
         numbers = pd.to_numeric(labels, errors="coerce")
-        if not np.isnan(numbers).any():
-            return from_numbers(numbers), ""
+        # As text, 2005.1 may be January beside 2005.10.
+        plain = not np.isnan(numbers).any() and len(set(numbers)) == len(set(labels))
+        if plain and ((dates := from_numbers(numbers)) is not None or not (numbers % 1).any()):
+            return dates, ""
     if not any(_formats(_day(_TIME.sub("", label.lower().strip()))) for label in sample):
         return None, ""
     codes, distinct = pd.factorize(labels)
@@ -129,7 +119,15 @@ def _split(label: str) -> tuple[str, float, float]:
 
 
 def _parsed(days: list[str], form: str) -> pd.Index:
+    if form == "weeks":
+        parts = pd.Series(days).str.extract(r"^(\d{4}) w(5[0-3]|[1-4]\d|0?[1-9])$").astype(float)
+        years, weeks = parts.ffill().bfill().fillna(2001).to_numpy().T
+        return from_weeks(years, weeks).where(parts[0].notna())
     dates = pd.to_datetime(days, format=form, errors="coerce")
+    quarters = form in ("%Y %m", "%m %Y") and set(dates.dropna().month) == {1, 2, 3, 4}
+    if quarters and dates.year.nunique() > 1:
+        known = dates.fillna(dates.min())
+        return first_days(known.year, 3 * known.month - 2).where(dates.notna())
     if "%y" not in form or dates.isna().all():
         return dates
     # Two-digit years run from the end of their longest break, not from 1969.

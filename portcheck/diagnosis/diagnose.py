@@ -14,6 +14,7 @@ from portcheck.data.time_index import Period, Seasons
 from portcheck.diagnosis.events import find_events
 from portcheck.diagnosis.explanation import Explanation, event_texts, sample_text
 from portcheck.diagnosis.forecast_errors import questions_for_errors
+from portcheck.diagnosis.odd_series import odd_notes
 from portcheck.diagnosis.options import Tests, checked_options, takes_looks
 from portcheck.diagnosis.plot_data import gather_plot_data
 from portcheck.diagnosis.questions import Question, ask, portmanteaus, questions_for
@@ -180,9 +181,7 @@ def by_looks(
         event_finder=events,
         sample_text=sample_text(model, seasons, yearly="yearly" in answers["mean"].looks),
         event_texts=Deferred(lambda: event_texts(model, events(), advisor, unknown=unknown)),
-        remarks=Deferred(
-            lambda: [*seasons.notes, *unused, *explosive_notes(model), *distribution_notes(model)]
-        ),
+        remarks=Deferred(lambda: [*seasons.notes, *unused, *model_notes(model)]),
     )
     return report, explanation
 
@@ -210,6 +209,11 @@ def _by_portmanteaus(
         advisor=Deferred(lambda: Explanation(model, questions(), answers, alpha).advice()),
         remarks=Deferred(lambda: [*notes, *(_startup_notes(model) or distribution_notes(model))]),
     )
+
+
+def model_notes(model: ModelAdapter) -> list[str]:
+    """Return what no question asks: of the roots, and of an odd series or else of the shocks."""
+    return [*explosive_notes(model), *(odd_notes(model) or distribution_notes(model))]
 
 
 def _seasons(model: ModelAdapter, period: Period) -> Seasons:

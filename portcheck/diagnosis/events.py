@@ -11,6 +11,12 @@ import pandas as pd
 from portcheck.adapters.backend import backend_of
 from portcheck.data.time_index import Period
 from portcheck.diagnosis import tuning
+from portcheck.diagnosis.odd_series import (
+    code_findings,
+    intermittent_events,
+    is_intermittent,
+    without_false_events,
+)
 from portcheck.looks.look import Finding, Stage
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import AddEvent, Change, Reconsider
@@ -48,6 +54,8 @@ def find_events(model: ModelAdapter, alpha: float = 0.05, period: Period = None)
     # Errors of forecasts that overlap are correlated by design, which would pass for events.
     if residuals_of(model).dimension > 1 or residuals_of(model).origin.span > 1:
         return _frame(model, [])
+    if is_intermittent(model):
+        return _frame(model, intermittent_events(model, alpha))
     tested = on_all_rows(model, np.ones(model.nobs)) > 0
     search = _Search(model, alpha)
     found, design = search(np.ones(len(tested)))
@@ -75,7 +83,7 @@ def find_events(model: ModelAdapter, alpha: float = 0.05, period: Period = None)
             stands,
         )
         extents.append([KINDS[each.kind], each.row, each.extent])
-    frame = _frame(model, [*in_mean.values(), *in_variance])
+    frame = _frame(model, without_false_events(model, [*in_mean.values(), *in_variance], alpha))
     frame.attrs |= {"extents": extents} if extents else {}
     return frame
 
@@ -118,6 +126,7 @@ def event_findings(
     model: ModelAdapter, events: pd.DataFrame, rejected: bool, alpha: float
 ) -> Iterator[Finding]:
     """Yield the strongest isolated events or, to explain a rejection, a lone one."""
+    yield from code_findings(model)
     lone = rejected and len(events) == 1 and events["kind"].iloc[0] != "variance_break"
     events = (events if lone else events[events["isolated"]]).iloc[: tuning.MOST_EVENTS]
     backend = backend_of(model)
@@ -197,6 +206,8 @@ def _sentence(time: Any, kind: str, size: float) -> str:
         return (
             f"A seasonal shift {verb} the value at {when} by {much}, and that of each season since"
         )
+    if kind == "variance_break" and size in (0, math.inf):
+        return f"A variance break at {when} {'ends' if size else 'begins'} a constant stretch"
     if kind == "variance_break":
         return f"A variance break at {when} multiplies the variance by {much}"
     moves = f"at {when} {'raises' if size > 0 else 'lowers'} the level by {much}"

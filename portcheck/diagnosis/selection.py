@@ -18,6 +18,7 @@ import pandas as pd
 from portcheck.adapters.backend import Backend, Remedy, backend_of
 from portcheck.diagnosis import tuning
 from portcheck.diagnosis.events import event_findings
+from portcheck.diagnosis.odd_series import has_odd_spread
 from portcheck.diagnosis.questions import Question, leading
 from portcheck.errors import NotApplicableError, PortcheckError
 from portcheck.looks import unasked
@@ -157,12 +158,12 @@ def select_causes(
     merged = heapq.merge(chosen[0][start:], *chosen[1:], key=lambda cause: -cause.standing)
     causes = [*chosen[0][:start], *merged]
     # Whatever else may gain more, a rejected model is first told why it was rejected.
-    # Heavy tails keep their place in a volatility model, as they bear on all of its estimates.
+    # Heavy tails bear on all the estimates of a volatility model, and faulty data on everything.
     tails = ("distribution",) if residuals_of(model).volatile else ()
     reasons = (set(each.questions) & set(rejected) or each.kind in tails for each in causes)
     if rejected and (first := next(compress(range(len(causes)), reasons), 0)):
         causes.insert(0, causes.pop(first))
-    return causes, search.explained
+    return sorted(causes, key=lambda cause: cause.kind != "missing"), search.explained
 
 
 def causes_in_the_mean(
@@ -231,6 +232,7 @@ class _Search:
             [] if events is None else list(event_findings(model, events, bool(rejected), alpha))
         )
         self.named: list[Option] = []
+        self.odd = has_odd_spread(model)
         self.changed: set[str] = set()  # the library's arguments that those causes set
         self.explained: dict[str, Explained] = {}
         fit = None
@@ -312,7 +314,8 @@ class _Search:
         said = [(each.remedy.words, each.remedy.arguments) for each in self.named]
         for finding, key, needed in self._findings(stages):
             told = finding.cause in out or next(iter(finding.repairs), None) in named
-            if finding.stage not in stages or told:
+            useless = self.odd and finding.stage is not Stage.MEAN and finding.conditional
+            if finding.stage not in stages or told or useless:
                 continue
             if (changes := tuple(finding.repairs)) not in seen:
                 seen[changes] = options_for(finding, self.backend, self.evidence.fit)

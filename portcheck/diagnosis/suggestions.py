@@ -29,8 +29,8 @@ class Suggestion:
         "trend", "damping", "event", "log", "multiplicative", "garch", "garch_order", "asymmetry",
         "distribution", "threshold", "in_mean", "holiday" (given or found),
         "trading_days", "easter", "leap_year", "day_of_month", "regressor" (a candidate, a curve in
-        one of the model's own, or a user's `Look`), "estimate" (the same form, searched further)
-        or "other". A yearly pattern is "harmonics".
+        one of the model's own, or a user's `Look`), "estimate" (the same form, searched further),
+        "missing" (a code for missing data) or "other". A yearly pattern is "harmonics".
     arguments : mapping
         The arguments of the model's library that change, such as ``{"order": (2, 0, 0)}``. For
         logs and regressors they describe the change to the data. They are empty if the library

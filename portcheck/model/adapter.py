@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from portcheck.data.dates import check_order
 from portcheck.data.inputs import as_series, labelled, labels_of, name_of
 from portcheck.data.time_index import TimeIndex
-from portcheck.errors import PortcheckError, RefitError
+from portcheck.errors import PortcheckError, RefitError, RuinedFitError
 from portcheck.model.residuals import Origin, Residuals
 from portcheck.model.traits import Traits
 from portcheck.notes import Code, Note
@@ -266,7 +266,7 @@ class ModelAdapter(ABC):
     def _fitted(self) -> tuple[Array, Array]:
         mean, variance = self._tested_moments(self.params)
         if not (np.isfinite(mean).all() and np.isfinite(variance).all()):
-            raise PortcheckError(
+            raise RuinedFitError(
                 "The model's mean or variance is not finite, or its variance not positive, on "
                 "some tested row. Check that the series varies, that the fit succeeded, and "
                 "that start-up rows are left out."

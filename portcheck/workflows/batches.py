@@ -9,6 +9,15 @@ import pandas as pd
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import centred
 from portcheck.data.calendar import read_calendar
+from portcheck.data.dates import unread
+from portcheck.data.oddities import (
+    constant_stretch,
+    intermittent_note,
+    may_be_odd,
+    missing_code,
+    outsized,
+    zero_share,
+)
 from portcheck.data.panels import Part
 from portcheck.data.startup import leading_runs
 from portcheck.data.time_index import Period
@@ -68,7 +77,7 @@ def _calendar_key(dates: pd.Index) -> Hashable:
     if not (plain and dates.is_monotonic_increasing and dates.is_unique):
         return None
     if read_calendar(dates) is None:
-        return (len(dates),)
+        return len(dates), unread(dates)
     return str(dates.dtype), dates.astype("int64").to_numpy().tobytes()
 
 
@@ -82,9 +91,14 @@ def _rows(
     values = np.array([part.values for _, part in members], dtype=float)
     kept = np.flatnonzero(_are_ordinary(values))
     kept = kept[leading_runs(values[kept]) == 0] if len(kept) else kept
+    zeros = np.zeros(len(values))
+    for at in kept[may_be_odd(values[kept])] if len(kept) else ():
+        zeros[at] = zero_share(row := values[at])
+        if not zeros[at] and (missing_code(row) is not None or constant_stretch(row)):
+            kept = kept[kept != at]
     if not len(kept):
         return
-    values, model = values[kept], adapt(members[kept[0]][1].series())
+    zeros, values, model = zeros[kept], values[kept], adapt(members[kept[0]][1].series())
     seasons = residuals_of(model).time.seasons(period, 0, model.nobs)
     questions |= questions or questions_for(model, lags, seasons)
     sample = sample_of_series(values, model, seasons.whole)
@@ -93,13 +107,18 @@ def _rows(
     verdicts = holm(table, [each.weight for each in questions.values()]).min(axis=1)
     notes = [*questions["mean"].portmanteau.notes(model), *model._notes, *seasons.notes]
     counts = count_events(values, alpha)
-    for at in np.flatnonzero(counts > 1).tolist():  # some may be one spell, or one seasonal shift
+    for at in np.flatnonzero(zeros).tolist():
+        counts[at] = len(outsized(values[at], alpha)[0])
+    for at in np.flatnonzero(
+        (counts > 1) & (zeros == 0)
+    ).tolist():  # some may be one spell, or one seasonal shift
         counts[at] = len(find_events(centred(adapt(members[kept[at]][1].series())), alpha, period))
     columns = table, verdicts, counts, far_from_zero(values), kept
     for at, (found, verdict, events, biased, member) in enumerate(
         zip(*(column.tolist() for column in columns), strict=True)
     ):
         own = [*notes, mean_note(f"{values[at].mean():.3g}")] if biased else notes
+        own = [*notes, intermittent_note(zeros[at])] if zeros[at] else own
         facts = {"pvalue": verdict, "nobs": model.nobs, "model": model.name, "events": events}
         if not np.isnan(sum(found)):
             row = dict(zip(pvalues, found, strict=True)), facts | {"notes": " ".join(own)}

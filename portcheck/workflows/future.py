@@ -1,5 +1,6 @@
 """The rows to be forecast, and a fit's regressors on them: the user's own, and the added ones."""
 
+import re
 import warnings
 from typing import Any
 
@@ -102,7 +103,7 @@ class Future:
         if steps == 1 == table.shape[1] and len(table) > 1 and [*map(str, table)] != names:
             table = table.T  # one row, as a series or a list
         table = self._by_name(table, wanted)
-        if (positions := rows_by_date(table.index, self.ahead)) is not None:
+        if (positions := self._rows_in(table.index)) is not None:
             if positions.min() < 0:
                 raise PortcheckError(
                     f"{wanted}, and has no row for {self.labels[positions.argmin()]}."
@@ -114,6 +115,17 @@ class Future:
         if np.isnan(values).any():
             raise PortcheckError(f"{wanted}, with none missing.")
         return values
+
+    def _rows_in(self, index: pd.Index) -> Array | None:
+        """Find the rows by date, or else by label; None if they have to be taken in order."""
+        if (positions := rows_by_date(index, self.ahead)) is not None:
+            return positions
+        if index.identical(pd.RangeIndex(len(index))) and len(index) == self.steps:
+            return None
+        past, positions = residuals_of(self.backend.model).time.labels, None
+        if index.is_unique and past is not None and index.isin([*past, *self.labels]).any():
+            positions = index.get_indexer(self.labels)
+        return positions
 
     def _by_name(self, table: pd.DataFrame, wanted: str) -> pd.DataFrame:
         """Order named columns. The fit's own may go by position, unless a name says otherwise."""
@@ -128,6 +140,8 @@ class Future:
         )
         if moved or missing[-1] in self.chosen:
             raise PortcheckError(f"{wanted}, and has no column {missing[-1]}.")
+        if not all(re.fullmatch(r"x?\d+", name) for name in self.own):
+            warnings.warn(f"{wanted}. It has other names, so goes by position.", stacklevel=5)
         return table[[*others, *self.chosen]]
 
     def _warn_of_holidays(self) -> None:

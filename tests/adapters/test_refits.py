@@ -11,6 +11,8 @@ from statsmodels.tsa import api as tsa
 
 import portcheck as pc
 from benchmarks import processes
+from portcheck.adapters.backend import backend_of
+from portcheck.model import changes
 from tests.support.refits import FAULTS, applied, faulty, unchanged
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -190,3 +192,17 @@ def test_holt_winters_keeps_its_weight_its_bounds_and_its_start():
     assert (new.params["smoothing_level"], new.params["remove_bias"]) == (0.3, True)
     assert 0.0099 < new.params["smoothing_trend"] < 0.0201
     assert (new.model._initialization_method, new.model.seasonal) == ("heuristic", "add")
+
+
+def test_a_fixed_coefficient_stays_with_its_column_of_an_array():
+    y, x = (each.to_numpy() for each in faulty("trend"))
+    fit = tsa.ARIMA(y, x, order=(0, 1, 1)).fit_constrained({"x1": 1.0})
+    new = backend_of(pc.adapt(fit)).apply(fit, changes.AddTrend("constant"))
+    np.testing.assert_allclose(new.params[:2], [0.25, 1.0], atol=0.05)
+
+
+def test_ardl_of_arrays_and_a_formula_are_refitted():
+    y, x = faulty("outlier")
+    assert [*applied(tsa.ARDL(y.to_numpy(), 1, x.to_numpy(), 1).fit())]
+    with pytest.warns(UserWarning, match="formula"):
+        unchanged(OLS.from_formula("sales ~ price", x.assign(sales=y)).fit())

@@ -154,3 +154,122 @@ def test_a_panel_in_any_form_gives_the_clean_table(written, order, container, na
         pd.testing.assert_frame_equal(
             pc.diagnose_many(data, **names or {}), clean, check_names=False
         )
+
+
+def week_numbers(dates):
+    middles = dates + pd.Timedelta(days=3)
+    return {"YEAR": middles.year, "WEEK": (middles.day_of_year - 1) // 7 + 1}
+
+
+def decimal(dates, offset=0.0, digits=8):
+    return np.round(dates.year + (dates.month - 1 + offset) / 12, digits)
+
+
+def quarters(form):
+    return lambda dates: {"when": dates.to_period("Q").strftime(form)}
+
+
+MONDAYS = pd.date_range("2019-12-02", periods=N, freq="W-MON")
+SUNDAYS = pd.date_range("2013-12-01", periods=N, freq="W-SUN")
+MONTHS, QUARTERS = CALENDARS["months"], CALENDARS["quarters"]
+LAYOUTS = [
+    (MONDAYS, week_numbers),
+    (MONDAYS, lambda dates: {"week": dates.strftime("%G-W%V")}),
+    # 2014 has 53 of the epidemiologists' weeks, and 52 of ISO's.
+    (SUNDAYS, week_numbers),
+    (MONTHS, lambda dates: {"Year": dates.year, "Month": dates.month}),
+    (MONTHS, lambda dates: {"month": dates.strftime("%B"), "year": dates.year}),
+    (MONTHS, lambda dates: {"yr": dates.year, "mon": dates.strftime("%b")}),
+    (MONTHS, lambda dates: {"year": dates.year, "period": dates.strftime("M%m")}),
+    (MONTHS, lambda dates: {"Date": dates.year + dates.month / 100}),
+    (MONTHS, lambda dates: {"time": decimal(dates)}),
+    (MONTHS, lambda dates: {"time": decimal(dates, digits=3)}),
+    (MONTHS, lambda dates: {"date": decimal(dates, 0.5, 4)}),
+    (MONTHS, lambda dates: {"when": [f"{date.year}:{date.month}" for date in dates]}),
+    (QUARTERS, lambda dates: {"year": dates.year, "quarter": dates.quarter}),
+    (QUARTERS, lambda dates: {"Year": dates.year, "Qtr": [f"Q{each}" for each in dates.quarter]}),
+    (QUARTERS, lambda dates: {"time": decimal(dates)}),
+    (QUARTERS, lambda dates: {"date": dates.year + dates.quarter / 10}),
+    *(
+        (QUARTERS, quarters(form))
+        for form in ("%yQ%q", "%qQ%Y", "%qQ%y", "Q%q %Y", "%Y:%q", "%Y-%q")
+    ),
+]
+SAVED = {
+    "as it is": lambda text: text,
+    "a total": lambda text: f"{text}Total{',' * text.partition(chr(10))[0].count(',')}123.4\n",
+    "blank rows": lambda text: text + f"{',' * text.partition(chr(10))[0].count(',')}\n" * 2,
+    "a footnote": lambda text: f"{text}Source: the office\n",
+    "a blank column": lambda text: text.replace("\n", ",\n"),
+}
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(st.sampled_from(LAYOUTS), st.sampled_from(list(ORDERS)), st.sampled_from(list(SAVED)))
+def test_a_published_layout_gives_the_clean_series(layout, order, saved):
+    dates, columns = layout
+    frame = pd.DataFrame({**columns(dates), "y": ARMA[:N]}).iloc[ORDERS[order](N)]
+    frame = pd.read_csv(io.StringIO(SAVED[saved](frame.to_csv(index=False))))
+    model = pc.adapt(frame)
+    assert_allclose(model.endog, ARMA[:N])
+    assert (list(residuals_of(model).time.stamps), model._notes) == (list(dates), ())
+    if saved == "as it is":
+        long = pd.concat([frame.assign(shop=name) for name in "ab"])
+        for table in (pc.diagnose_many(frame), pc.diagnose_many(long, id="shop")):
+            assert_allclose(table["pvalue"], pc.diagnose(model).pvalue)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize(
+    "names",
+    [list(MONTHS[:12].strftime("%b")), list(range(1, 13)), ["Q1", "Q2", "Q3", "Q4"]],
+)
+def test_a_table_of_years_by_months_is_one_series(names, order):
+    values = ARMA[:96].reshape(-1, len(names))
+    table = pd.DataFrame(values, pd.Index(1990 + np.arange(len(values)), name="Year"), names)
+    table = table.iloc[ORDERS[order](len(table))]
+    forms = [table, csv(table.assign(Annual=table.mean(axis=1)).reset_index())]
+    forms += [table.T, table[sorted(names)]] if isinstance(names[0], str) else []
+    for form in forms:
+        model = pc.adapt(form)
+        assert_allclose(model.endog, ARMA[:96])
+        assert residuals_of(model).time.calendar.periods == (len(names),)
+    if len(table) > 10:
+        rows = pc.diagnose_many(table)
+        assert (list(rows.index), rows["notes"].str.contains("one series").all()) == (names, True)
+
+
+def test_what_would_take_a_guess_is_refused():
+    fiscal = pd.DataFrame(ARMA[:96].reshape(8, 12), range(1990, 1998), MONTHS[6:18].strftime("%b"))
+    halves = pd.DataFrame({"year": np.repeat(range(2020, 1970, -1), 2), "y": ARMA[:N]})
+    dated = pd.DataFrame({"date": MONTHS, "y": 1500 + 500 * ARMA[:N]})
+    for table, cause in (
+        (fiscal, "calendar years"),
+        (halves, "years that repeat"),
+        (pd.read_csv(io.StringIO(dated.to_csv(index=False, sep=";", decimal=","))), "sep=';'"),
+        (
+            pd.read_csv(
+                io.StringIO("date,y\n" + "".join(f"{a},1,{b}\n" for a, b in dated.to_numpy()))
+            ),
+            "more fields",
+        ),
+    ):
+        with pytest.raises(pc.PortcheckError, match=cause):
+            pc.diagnose(table)
+
+
+@pytest.mark.parametrize(
+    ("labels", "noted"),
+    [
+        ([f"{1970 + row // 2} H{row % 2 + 1}" for row in range(N)], True),
+        ([*MONTHS[:-1].astype(str), "n/a"], True),
+        (2000 + np.arange(N) / 52.18, True),
+        (pd.Index(42005 + np.arange(N), name="date"), True),
+        (1_600_000_000 + 3600 * np.arange(N), True),
+        (np.arange(1900, 1900 + N), False),
+        (np.arange(N) / 10, False),
+        ([f"row {row}" for row in range(N)], False),
+    ],
+)
+def test_labels_that_look_like_times_get_a_note(labels, noted):
+    assert len(pc.adapt(pd.Series(ARMA[:N], labels))._notes) == noted

@@ -57,3 +57,10 @@ def test_options_of_residual_adapter():
     assert not residuals_of(pc.ResidualAdapter(NOISE, 0)).origin.bare
     with pytest.raises(pc.PortcheckError, match="startup"):
         pc.ResidualAdapter(NOISE, startup=-1)
+
+
+@pytest.mark.parametrize("size", [10, -10, -30])
+@pytest.mark.parametrize("row", [5, 12, 23, 60])
+def test_an_outlier_takes_no_rows_before_it(row, size):
+    y = 20 + NOISE.cumsum() + size * (np.arange(len(NOISE)) == row)
+    assert leading_run(np.diff(y, prepend=0)) == 1

@@ -203,7 +203,7 @@ def test_a_panel_has_the_counts_of_its_series(length):
     panel[::4, length // 3 :] += 8 * rng.standard_normal((10, length - length // 3))
     panel[1], panel[2] = np.arange(length) == 4, np.arange(length) > 4
     counts = pc.diagnose_many(panel.T)["events"].iloc[3:]
-    assert counts.tolist() == [len(events_of(y)) for y in panel[3:]]
+    assert counts.tolist() == [len(pc.diagnose(y).events) for y in panel[3:]]
     assert count_events(panel[1:3]).tolist() == [len(events_of(y)) for y in panel[1:3]]
 
 

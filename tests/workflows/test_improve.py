@@ -165,6 +165,16 @@ def test_bad_input_is_refused():
         pd.date_range("2020", periods=31, freq="h", tz="Europe/Paris").delete(7),
         pd.Index(np.arange(0, 150, 5)),
         pd.Index(np.arange(1950, 1981)).delete(7),
+        *(
+            pd.date_range("2020-01-05", periods=31, freq=step).delete(7)
+            for step in ("3D", "36h", "4W")
+        ),
+        pd.date_range("2019-03-24", periods=31, freq="2W", tz="Europe/Berlin").delete(7),
+        pd.bdate_range("2020", periods=30).to_period("D"),
+        pd.DatetimeIndex([pd.Timestamp("2019-01-30") + pd.DateOffset(months=k) for k in range(30)]),
+        pd.date_range("2020", periods=30, freq="W-FRI")
+        .delete(25)
+        .insert(25, pd.Timestamp("2020-06-25")),
         pd.date_range("2020", periods=31, freq="SMS").delete(7),
         pd.date_range("2020", periods=30, freq=pd.offsets.BMonthEnd())
         .delete(7)

@@ -150,3 +150,15 @@ def test_future_regressors_go_by_their_labels(names):
     given = x[120:].iloc[:, ::-1] if x.columns.is_unique else x[120:]
     forecast = pc.improve(fit, max_fits=1).forecast(4, given)["mean"]
     np.testing.assert_allclose(forecast, fit.forecast(4, exog=x[120:].to_numpy()))
+
+
+def test_future_regressors_go_by_their_years_and_other_names_warn():
+    x = pd.DataFrame({"a": noise(100, seed=1)}, np.arange(1920, 2020))
+    result = pc.improve(AutoReg(5 * x["a"][:96] + noise(96), 1, exog=x[:96]).fit(), max_fits=1)
+    expected = result.forecast(4, x[96:].to_numpy())
+    for given in (x, x[96:][::-1]):
+        pd.testing.assert_frame_equal(result.forecast(4, given), expected)
+    with pytest.raises(pc.PortcheckError, match="no row for 2016"):
+        result.forecast(4, x[:4])
+    with pytest.warns(UserWarning, match="by position"):
+        result.forecast(4, x[96:].add_prefix("other "))

@@ -22,6 +22,7 @@ from portcheck.adapters.registry import adapt
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
 from portcheck.model.changes import AddSeason, AddTrend, Change, Specification, as_order
+from portcheck.numerics import Array
 
 _BACKTEST = "its residuals() come from a backtest that refits at each step"
 
@@ -113,6 +114,17 @@ class DartsBackend(ForecasterBackend):
     seasonal_arma, trending = "AutoARIMA(season_length={})", "AutoETS"
     regressors_as, regressions = "future_covariates", ("SKLearnModel",)
     arimas = ("ARIMA",)
+
+    def __init__(self, model: Any, fit: Any, inner: Any) -> None:
+        super().__init__(model, fit, inner)
+        if getattr(fit, "add_encoders", None):  # only the library can continue what it encodes
+            self.takes, self.forecasts = (), False  # type: ignore[misc]
+
+    def regressors(self) -> dict[str, Array]:
+        """Return those of the fit inside, under the names of the covariates."""
+        held, given = super().regressors(), getattr(self.fit, "future_covariate_series", None)
+        names = () if given is None else given.components
+        return dict(zip(names, held.values(), strict=True)) if len(names) == len(held) else held
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return ARIMA's p, d and q, the lags of a regression, or the model's season."""

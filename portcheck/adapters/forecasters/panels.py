@@ -15,6 +15,7 @@ from portcheck.adapters.registry import Pending
 from portcheck.data.dates import as_dates
 from portcheck.data.frames import as_frame
 from portcheck.data.panels import Names, flattened, resolve, split
+from portcheck.data.published import tidied
 from portcheck.data.startup import leading_run
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, amended, residuals_of
@@ -54,7 +55,7 @@ def split_forecasts(data: Any, names: Names, forecasts: Any, *, fitting: bool) -
 
 def _split_frame(frame: pd.DataFrame, names: Names, forecasts: Any) -> Panel | None:
     """Give each series and each column of forecasts a row."""
-    frame = flattened(frame, names)
+    frame = flattened(tidied(frame), names)
     cutoffs = frame.get("cutoff")
     frame = frame.drop(columns="cutoff", errors="ignore")
     id, time, value = resolve(frame, names)

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from statsmodels.tsa.arima.model import ARIMA
 
 from portcheck.adapters.backend import TWO_STEPS, Backend
 from portcheck.model.changes import AddRegressors, Change, TakeLogs
@@ -43,7 +44,20 @@ def calendar_options(model: Any) -> dict[str, Any]:
 def fixed_values(fit: Any, model: Any) -> dict[str, float]:
     """Return the parameters that the user fixed, of those that a new model has."""
     values = dict(zip(fit.model.param_names, np.asarray(fit.params), strict=True))
-    return {name: values[name] for name in fit.fixed_params if name in model.param_names}
+    renamed = {name: name for name in model.param_names}
+    if isinstance(model, ARIMA):  # it numbers an array's regressors after the powers of time
+        old, new = (_regressors(each) for each in (fit.model, model))
+        renamed |= {name: new.get(place) for place, name in old.items()}
+    return {
+        renamed[name]: values[name] for name in fit.fixed_params if renamed.get(name) is not None
+    }
+
+
+def _regressors(model: Any) -> dict[tuple[str, int], Any]:
+    """Return the names of ARIMA's regressors, by their power of time or their place in `exog`."""
+    powers = [("trend", int(power)) for power in model._spec_arima.trend_terms]
+    places = [*powers, *(("exog", place) for place in range(model.k_exog))]
+    return dict(zip(places, model.param_names[: model.k_trend + model.k_exog], strict=True))
 
 
 def search_options(fit: Any) -> dict[str, Any]:

@@ -26,11 +26,10 @@ def recovered_options(fit: Any) -> dict[str, Any]:
     if not len(fit.params):
         return plain
     variances, (rows, count) = np.diag(fit.cov_params()), fit.model._x.shape
-    errors = np.ravel(fit.model._y) - fit.model._x @ np.asarray(fit.params)
-    usual = np.diag(fit.normalized_cov_params) * (errors @ errors) / (rows - count * fit.use_t)
+    ols = OLS(fit.model._y, fit.model._x).fit()
+    usual = np.diag(ols.normalized_cov_params) * ols.ssr / (rows - count * fit.use_t)
     if np.allclose(usual, variances, rtol=1e-8, atol=0):
         return plain
-    ols = OLS(fit.model._y, fit.model._x).fit()
     choices = product(range(1, min(_LONGEST_HAC, rows)), ("bartlett", "uniform"), (False, True))
     hac = (
         dict(zip(("maxlags", "kernel", "use_correction"), each, strict=True)) for each in choices

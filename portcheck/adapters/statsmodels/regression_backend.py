@@ -1,5 +1,6 @@
 """The arguments, refits and forecasts of OLS, WLS, GLSAR, AutoReg and ARDL."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from portcheck.model.changes import AddRegressors, AddSeason, Change, Specificat
 from portcheck.numerics import Array
 
 _ROUNDS = 50
+_NO_FORMULA = "The new fit has no formula: its predict() takes the columns of its model.exog_names."
 
 
 class OlsBackend(StatsmodelsBackend):
@@ -53,6 +55,8 @@ class OlsBackend(StatsmodelsBackend):
     def data(self, fit: Any, data: NewData, *others: Array) -> list[Any]:
         """Return the changed data and any `others`, with the rows that were dropped as gaps."""
         y, x, kept = fit.model.data.orig_endog, fit.model.data.orig_exog, kept_rows(fit.model)
+        if getattr(fit.model, "formula", None) is not None:
+            warnings.warn(_NO_FORMULA, stacklevel=2)
         y, x = data(y, x) if len(y) == len(self.model.endog) else data(y, x, kept)
         if kept.all():
             return [y, x, *others]

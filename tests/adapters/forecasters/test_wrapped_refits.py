@@ -148,3 +148,12 @@ def test_prophet_without_changepoints_is_given_some():
     frame = faulty("walk")[0].rename("y").rename_axis("ds").reset_index()
     fit = library("prophet").Prophet(n_changepoints=0, yearly_seasonality=False).fit(frame)
     assert first(fit, "ar").arguments["n_changepoints"] == 25
+
+
+def test_darts_takes_future_covariates_by_name():
+    y, x = faulty("cycle")
+    x = x.assign(rain=x["price"].to_numpy()[::-1])
+    past = darts.TimeSeries.from_series(y[:92]), darts.TimeSeries.from_dataframe(x)
+    fit = darts_models.ARIMA(2, 0, 0).fit(*past)
+    forecast = pc.improve(fit, max_fits=1).forecast(4, x[["rain", "price"]])
+    np.testing.assert_allclose(forecast["mean"], fit.predict(4).values().ravel(), rtol=1e-6)
