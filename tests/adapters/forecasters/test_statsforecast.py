@@ -203,7 +203,7 @@ def test_mstl_tests_its_forecaster_below_the_season():
     fit = fitted(models.MSTL(12), SEASONAL)
     assert_errors(fit, SEASONAL.to_numpy() - fit.predict_in_sample()["fitted"])
     report = pc.diagnose(fit)
-    assert report.lags < 12
+    assert report["mean"].lags < 12
     assert not any("season" in name for name in report["mean"].looks)
 
 
