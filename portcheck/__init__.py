@@ -54,6 +54,7 @@ from portcheck.workflows.compare import compare
 from portcheck.workflows.improve import improve
 from portcheck.workflows.improvement import Improvement
 from portcheck.workflows.many import diagnose_many
+from portcheck.workflows.monitor import monitor
 
 __version__ = "0.1.0"
 
@@ -113,6 +114,7 @@ __all__ = [
     "diagnose",
     "diagnose_many",
     "improve",
+    "monitor",
     "register_adapter",
     "weighted_chi2_sf",
 ]

@@ -62,6 +62,8 @@ class Backend:
     garch = "as in arch_model(y{})"
     # Whether it has `forecast`, and whether a library that wraps this one takes the same arguments.
     forecasts = passes_on = False
+    # Whether it has `continued`.
+    continues = False
     # Whether its regressors enter beside the lags of the series, and not as a regression with ARMA
     # errors; and the most states that it can fit in a practical time and memory.
     beside_lags = False
@@ -223,6 +225,16 @@ class Backend:
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean and its interval, if the backend `forecasts`."""
         raise NotImplementedError
+
+    def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
+        """Return the fit run on through further values, if the backend `continues`."""
+        raise NotImplementedError
+
+    def extended(self, values: Array) -> Array:
+        """Return the adapter's series with further values, for a model that allows no gaps."""
+        if np.isnan(values).any():
+            raise PortcheckError(f"{self.model.name} cannot pass over a missing value in new.")
+        return np.append(self.model.endog, values * residuals_of(self.model).origin.units)
 
     def levels(self, fit: Any) -> Array:
         """Return the series that the fit forecasts, in its units."""

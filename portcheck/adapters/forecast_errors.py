@@ -1,5 +1,6 @@
 """Errors on new data, from any source and at any horizon."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from portcheck.adapters.backend import Backend
 from portcheck.adapters.forecasters.libraries import as_pandas
+from portcheck.adapters.intervals import checked_bounds, coverage_level
 from portcheck.adapters.library import require_noise
 from portcheck.data.inputs import as_series, in_time_order, labelled, labels_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.residuals import Bounds
 from portcheck.model.traits import Traits
 from portcheck.notes import Code, Note
 from portcheck.numerics import Array
@@ -50,14 +53,17 @@ class ForecastErrors(ModelAdapter):
         How many rows ahead each forecast was made.
     variance : array_like or float, optional
         The variance that each forecast gave its error.
+    intervals : mapping, optional
+        The bounds of each interval under its level, as in ``{0.95: (lower, upper)}``.
 
     Notes
     -----
     The error of an optimal forecast has mean zero given all that was known when it was made
     (Mincer and Zarnowitz, 1969). So the ``mean`` question looks for bias, for correlation from lag
-    `horizon` on, and for errors that the forecast itself predicts. With `variance`, a second
-    question looks for intervals of the wrong width. Errors fewer than `horizon` rows apart share
-    shocks, which the default report allows for and the named tests do not.
+    `horizon` on, and for errors that the forecast itself predicts. With `variance` or `intervals`,
+    a second question asks whether they hold: for intervals, how often they miss, and whether misses
+    cluster or follow the season. Errors fewer than `horizon` rows apart share shocks, which the
+    default report allows for and the named tests do not.
 
     The forecasts are judged as they are: an error in the parameters behind them counts as a fault.
 
@@ -70,6 +76,10 @@ class ForecastErrors(ModelAdapter):
     False
     >>> pc.diagnose(pc.ForecastErrors(walk[4:], walk[:-4] + 2, horizon=4))["mean"].leading
     'bias'
+    >>> narrow = {0.95: (walk[:-4] - 2, walk[:-4] + 2)}
+    >>> report = pc.diagnose(pc.ForecastErrors(walk[4:], walk[:-4], 4, intervals=narrow))
+    >>> report["variance"].leading, round(report["variance"].looks["coverage"].details["factor"])
+    ('coverage', 2)
     """
 
     def __init__(
@@ -78,11 +88,15 @@ class ForecastErrors(ModelAdapter):
         forecast: ArrayLike,
         horizon: int = 1,
         variance: ArrayLike | None = None,
+        intervals: Mapping[float, tuple[ArrayLike, ArrayLike]] | None = None,
     ) -> None:
         horizon = whole_number("horizon", horizon, 1)
         given = {"actual": actual, "forecast": forecast}
         if variance is not None and not np.isscalar(variance):
             given["variance"] = variance
+        names = _bound_names(intervals)
+        for level, pair in names.items():
+            given |= dict(zip(pair, (intervals or {})[level], strict=True))
         table = _aligned(given)
         self._forecast = table["forecast"].to_numpy()
         self._given = None if variance is None else np.asarray(table.get("variance", variance))
@@ -93,11 +107,13 @@ class ForecastErrors(ModelAdapter):
             table["actual"].where(table["forecast"].notna()).rename(getattr(actual, "name", None))
         )
         labelled = not isinstance(table.index, pd.RangeIndex) or labels_of(forecast) is not None
+        span = min(horizon, len(table))
+        self._record(horizons=np.full(len(table), span), span=span, backend=ErrorsBackend)
         super().__init__(
             known if labelled else known.to_numpy(), (), name=f"{horizon}-step forecasts"
         )
-        span = min(horizon, len(table))
-        self._record(horizons=np.full(len(table), span), span=span, backend=ErrorsBackend)
+        bounds = (Bounds(float(key), *table[pair].to_numpy().T) for key, pair in names.items())
+        self._record(intervals=checked_bounds(self, bounds))
         require_noise((self.endog - self._forecast)[self._rows], self.endog[self._rows])
         if self._given is not None:
             self._given = np.broadcast_to(as_series(np.ravel(self._given), "variance"), len(table))
@@ -120,6 +136,24 @@ class ForecastErrors(ModelAdapter):
         y = self.endog.copy()
         y[self._rows] += np.sqrt(self.variance) * shocks[self._rows] - self.residuals
         return y
+
+
+def _bound_names(intervals: Any) -> dict[float, list[str]]:
+    """Check the form of `intervals`, and name the two bounds of each."""
+    if intervals is None:
+        return {}
+    if not isinstance(intervals, Mapping) or not all(
+        isinstance(pair, tuple | list | np.ndarray) and len(pair) == 2
+        for pair in intervals.values()
+    ):
+        raise PortcheckError(
+            "Give intervals as {level: (lower, upper)}, with a level such as 0.95."
+        )
+    stated = {key: coverage_level("The level of an interval", key) for key in intervals}
+    return {
+        key: [f"The {side} {100 * level:g}% bound" for side in ("lower", "upper")]
+        for key, level in stated.items()
+    }
 
 
 def _aligned(given: dict[str, Any]) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from arch.univariate.base import ARCHModel, ARCHModelFixedResult
@@ -22,6 +21,7 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from portcheck.adapters.added import recorded
 from portcheck.adapters.arch.univariate import MEANS, ArchAdapter
+from portcheck.adapters.forecast_frames import forecasts_in
 from portcheck.adapters.forecasters.libraries import library_of, reader, unfitted
 from portcheck.adapters.library import rescaling
 from portcheck.adapters.residuals import ResidualAdapter
@@ -34,7 +34,7 @@ from portcheck.adapters.statsmodels.varmax import VarmaxAdapter
 from portcheck.adapters.statsmodels.vecm import VecmAdapter
 from portcheck.adapters.statsmodels.weighted import GlsarAdapter, weighted_least_squares
 from portcheck.errors import PortcheckError, RuinedFitError
-from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.model.adapter import ModelAdapter, Pending, amended
 
 Factory = Callable[[Any], ModelAdapter]
 
@@ -114,13 +114,6 @@ def _attach(results_class: Any) -> None:
             results_class.diagnose = _METHODS[0]
 
 
-@dataclass(frozen=True)
-class Pending:
-    """An adapter that `adapt` is yet to build, so that a worker bears the cost and the errors."""
-
-    build: Callable[[], ModelAdapter]
-
-
 def register_adapter(fit_class: type, factory: Factory) -> None:
     """Teach `adapt`, and so every test, a new kind of fitted model.
 
@@ -157,7 +150,8 @@ def adapt(fit: Any, *, y: Any = None, exog: Any = None) -> ModelAdapter:
     ----------
     fit : object
         A statsmodels or arch result; a model of pmdarima, statsforecast, sktime, darts, skforecast
-        or prophet; one or several series to test as white noise; or an adapter.
+        or prophet; the frame of a cross-validation of one; one or several series to test as white
+        noise; or an adapter.
     y : array_like, optional
         The series that a forecasting library's model was fitted to, where the model does not keep
         it, or keeps it without its dates.
@@ -202,6 +196,13 @@ def adapt(fit: Any, *, y: Any = None, exog: Any = None) -> ModelAdapter:
     name = type(inner := getattr(fit, "_results", fit)).__name__
     if (model := name.removesuffix("Results")) in _REMEDIES or isinstance(inner, Results):
         raise _unsupported(model if model in _REMEDIES else name)
+    if (forecasts := forecasts_in(fit)) is not None:
+        if len(forecasts) > 1:
+            raise PortcheckError(
+                f"This frame holds several forecasts, {[*forecasts]}. Keep the columns of one, or "
+                "use compare or diagnose_many."
+            )
+        return next(iter(forecasts.values()))
     if isinstance(fit, list | tuple | range) or hasattr(fit, "__array__"):
         return ResidualAdapter(fit)
     raise _unsupported(type(fit).__name__)

@@ -142,7 +142,7 @@ def _continued(model: ArchAdapter, later: int) -> ModelAdapter:
     if later < FEWEST_OBSERVATIONS:
         raise PortcheckError(
             f"Only {later} rows follow last_obs, and a backtest needs at least "
-            f"{FEWEST_OBSERVATIONS}. Fit with an earlier last_obs."
+            f"{FEWEST_OBSERVATIONS}. Fit with an earlier last_obs, or use monitor."
         )
     fixed = copy.deepcopy(model.library_model).fix(model.params, first_obs=model.sample.start)
     continued = moved(ArchAdapter(fixed))

@@ -210,6 +210,22 @@ class TimeIndex:
         )  # weekends lengthen a day
         return next(named, f"a season of {self.interval.written(period)}")
 
+    def phase_names(self, rows: Array | slice, period: int) -> tuple[Array, dict[int, str]]:
+        """Return the calendar's order of the phases that the rows have, and the name of each."""
+        seen, first = np.unique(self.positions(rows, [period]) % period, return_index=True)
+        places, names, season = seen, [str(each + 1) for each in seen], self.season_name(period)
+        if self.stamps is not None:
+            times = self.stamps[rows][first]
+            hours = times.hour + times.minute / 60
+            if season == "the day":
+                places, names = hours, times.strftime("%H:%M")
+            elif season == "the week":
+                places, names = times.day_of_week + hours / 24, times.strftime("%a")
+            elif season == "the year":
+                quarters = [f"Q{quarter}" for quarter in times.quarter]
+                places, names = times.day_of_year, quarters if period == 4 else times.strftime("%b")
+        return np.argsort(places, kind="stable"), dict(zip(seen.tolist(), names, strict=True))
+
     def following(self, steps: int, start: int) -> pd.Index:
         """Continue dates or numbers on a grid; for other labels, count on from `start`."""
         labels = self.labels

@@ -8,17 +8,19 @@ from typing import Any
 import pandas as pd
 
 from portcheck.adapters.forecast_errors import ForecastErrors
+from portcheck.adapters.intervals import at_level
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import centred, without_startup
 from portcheck.data.time_index import Period, Seasons
 from portcheck.diagnosis.events import find_events
 from portcheck.diagnosis.explanation import Explanation, event_texts, sample_text
-from portcheck.diagnosis.forecast_errors import questions_for_errors
+from portcheck.diagnosis.forecast_errors import questions_for_errors, with_intervals
 from portcheck.diagnosis.odd_series import odd_notes
 from portcheck.diagnosis.options import Tests, checked_options, takes_looks
 from portcheck.diagnosis.plot_data import gather_plot_data
 from portcheck.diagnosis.questions import Question, ask, portmanteaus, questions_for
 from portcheck.errors import PortcheckError
+from portcheck.looks.intervals import untested_notes
 from portcheck.looks.look import Asked, Look
 from portcheck.looks.samples import sample_of
 from portcheck.looks.unasked import distribution_notes, explosive_notes
@@ -49,6 +51,7 @@ def diagnose(
     looks: Iterable[Look] | Look = (),
     holidays: Any = None,
     candidates: Any = None,
+    interval_level: float | None = None,
 ) -> DiagnosticReport:
     """Ask whether a fitted model left anything in its residuals, and what.
 
@@ -57,7 +60,8 @@ def diagnose(
     Parameters
     ----------
     fit : object
-        A statsmodels or arch result, an adapter, or a series to test as white noise.
+        A statsmodels or arch result, an adapter, a series to test as white noise, or the frame of a
+        cross-validation.
     lags : int, optional
         The largest lag, for each test that names none. The default is 10, or two seasons; at
         least three more than the ARMA coefficients; and at most a fifth of the observations.
@@ -82,6 +86,9 @@ def diagnose(
     candidates : DataFrame, optional
         Regressors that the model lacks, each tried in turn. They are matched to the series by date
         or label, or else by position. A missing value counts as the regressor's mean.
+    interval_level : float, optional
+        The coverage that a frame's intervals are meant to have, such as 0.8, if their columns do
+        not state it. prophet's and skforecast's do not.
 
     Returns
     -------
@@ -119,11 +126,13 @@ def diagnose(
     'chi-square(8)'
     """
     options = checked_options(lags, alpha, null, tests, period, looks, holidays, candidates)
-    model = adapt(fit)
+    model = at_level(adapt(fit), interval_level)
     if takes_looks(options["tests"], null):
         return by_looks(model, **options)[0]
     unused = "period= plays no part in these p-values: only the default looks use a season."
     notes = [unused] if period else []
+    if residuals_of(model).origin.intervals:
+        notes.append("The intervals are not tested: only the default looks test them.")
     if not isinstance(listed := options["tests"], list):
         return _by_portmanteaus(model, notes, **options)
     results = _keyed({}, run_tests(listed, model, null))
@@ -181,7 +190,9 @@ def by_looks(
         event_finder=events,
         sample_text=sample_text(model, seasons, yearly="yearly" in answers["mean"].looks),
         event_texts=Deferred(lambda: event_texts(model, events(), advisor, unknown=unknown)),
-        remarks=Deferred(lambda: [*seasons.notes, *unused, *model_notes(model)]),
+        remarks=Deferred(
+            lambda: [*untested_notes(model), *seasons.notes, *unused, *model_notes(model)]
+        ),
     )
     return report, explanation
 
@@ -225,7 +236,7 @@ def _questions(
     model: ModelAdapter, lags: int | None, seasons: Seasons, asked: Asked
 ) -> dict[str, Question]:
     choose = questions_for_errors if isinstance(model, ForecastErrors) else questions_for
-    return choose(model, lags, seasons, asked)
+    return with_intervals(choose(model, lags, seasons, asked), model, seasons)
 
 
 def _with_further(

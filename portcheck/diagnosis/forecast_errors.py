@@ -9,10 +9,19 @@ from typing import Any
 import numpy as np
 
 from portcheck.data.time_index import Seasons
-from portcheck.diagnosis.questions import COMBINED, Question, ask, asked_for, keyed, questions_for
+from portcheck.diagnosis.questions import (
+    COMBINED,
+    Question,
+    Scores,
+    ask,
+    asked_for,
+    keyed,
+    questions_for,
+)
 from portcheck.diagnosis.selection import select_causes
 from portcheck.diagnosis.suggestions import lowered
 from portcheck.errors import PortcheckError
+from portcheck.looks import intervals
 from portcheck.looks.forecasts import at_the_forecast, overlapping
 from portcheck.looks.look import PAIRS, Asked, DefaultLook, Evidence, Finding, Score, Setting
 from portcheck.looks.samples import FitSample, sample_of
@@ -20,6 +29,7 @@ from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.notes import Code, without
 from portcheck.reporting.correlogram import Correlogram
 from portcheck.reporting.result import TestResult
+from portcheck.statistics.sums import CrossPortmanteau
 
 # With fewer independent errors than this, only a gross fault shows.
 _FEW = 12
@@ -33,7 +43,8 @@ def questions_for_errors(
     if model.nobs < 2 * origin.span:
         raise PortcheckError(
             f"{model.nobs} errors of up to {origin.span} steps overlap too much to be tested. It "
-            f"takes {2 * origin.span}, and best {_FEW * origin.span} or more."
+            f"takes {2 * origin.span}, and best {_FEW * origin.span} or more. To watch a few new "
+            "values, use monitor."
         )
     usual = questions_for(model, lags if origin.span == 1 else None, seasons, asked)
     questions = {key: usual[key] for key in ("mean", "variance") if key in usual}
@@ -50,6 +61,21 @@ def questions_for_errors(
     ):
         further.append(keyed([_LongestHorizon(origin.longest, lags, seasons)]))
     return questions | {"mean": replace(questions["mean"], further=tuple(filter(None, further)))}
+
+
+def with_intervals(
+    questions: dict[str, Question], model: ModelAdapter, seasons: Seasons
+) -> dict[str, Question]:
+    """Add the looks at any intervals to the variance question, or make it of them."""
+    if not (looks := keyed(intervals.looks(model, seasons))):
+        return questions
+    if (usual := questions.get("variance")) is not None:
+        return questions | {"variance": replace(usual, further=(*usual.further, looks))}
+    mean = questions["mean"]
+    sizes = CrossPortmanteau(mean.portmanteau.lags, transforms=PAIRS["variance"], weighted=True)
+    return questions | {
+        "variance": _OfIntervals("variance", mean.weight, sizes, looks, mean.seasons)
+    }
 
 
 class _Overlapping(Question):
@@ -73,6 +99,16 @@ class _Overlapping(Question):
         errors = np.full(values.shape, np.nan)
         errors[:, span - 1 :] = math.sqrt((1 + 2 * np.sum(values[0, : span - 1] ** 2)) / model.nobs)
         return Correlogram(((name, name),), values, errors, model.nobs)
+
+
+class _OfIntervals(_Overlapping):
+    """A question about the misses alone: right intervals may follow a variance that moves."""
+
+    can_be_drawn = False
+
+    def answer(self, model: ModelAdapter, sample: FitSample, scores: Scores) -> TestResult:
+        result = super().answer(model, sample, scores)
+        return replace(result, statistic=result.looks["coverage"].statistic, lags=None)
 
 
 class _LongestHorizon(DefaultLook):

@@ -77,37 +77,16 @@ def _quantiles(model: ModelAdapter, eta: Array, alpha: float) -> Quantiles:
 def _season(model: ModelAdapter, period: int) -> Season:
     """Average the shocks and their absolute values by season, in the calendar's order."""
     fit, eta = residuals_of(model), model.std_residuals
-    positions, dates = fit.time.positions(fit.rows, (period,)), fit.time.dates
-    seen, first, members, counts = np.unique(
-        positions % period, return_index=True, return_inverse=True, return_counts=True
-    )
+    phases = fit.time.positions(fit.rows, (period,)) % period
+    _, members, counts = np.unique(phases, return_inverse=True, return_counts=True)
     sizes = np.abs(eta)
     values = np.array(
         [eta - eta.mean(), (sizes - sizes.mean()) / max(sizes.std(), np.finfo(float).tiny)]
     )
     means = np.array([np.bincount(members, each) for each in values]) / counts
-    order, names = np.arange(len(seen)), [str(index + 1) for index in seen]
-    if dates is not None:
-        times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        if named := _calendar_names(times[fit.rows][first], fit.time.season_name(period), period):
-            order = np.argsort(named[0], kind="stable")
-            names = [named[1][index] for index in order]
+    order, named = fit.time.phase_names(fit.rows, period)
+    names = np.array([*named.values()])[order].tolist()
     return Season(period, tuple(names), means[0, order], means[1, order], counts[order])
-
-
-def _calendar_names(times: pd.DatetimeIndex, season: str, period: int) -> tuple[Array, list] | None:
-    """Order and name times in a season, if that is a day, a week or a year."""
-    hours = np.asarray(times.hour + times.minute / 60)
-    if season == "the day":
-        return hours, list(times.strftime("%H:%M"))
-    if season == "the week":
-        return np.asarray(times.day_of_week) + hours / 24, list(times.strftime("%a"))
-    if season == "the year":
-        names = (
-            [f"Q{quarter}" for quarter in times.quarter] if period == 4 else times.strftime("%b")
-        )
-        return np.asarray(times.day_of_year), list(names)
-    return None
 
 
 def _longer_correlogram(

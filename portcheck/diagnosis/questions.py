@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import count
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -93,6 +93,8 @@ class Question(Statistic):
     looks: Mapping[str, Look]
     seasons: tuple[int, ...]
     further: tuple[Mapping[str, Look], ...] = ()
+    # Whether `MonteCarlo` can stand in for the nulls of its looks.
+    can_be_drawn: ClassVar[bool] = True
 
     @property
     def every_look(self) -> dict[str, Look]:
@@ -243,7 +245,11 @@ def ask(
             results[key] = question.answer(model, sample, scores[key])
         except NotApplicableError as error:
             results[key] = refusal(question.portmanteau, model, str(error))
-    ran = {key: each for key, each in questions.items() if results[key].reason is None}
+    ran = {
+        key: each
+        for key, each in questions.items()
+        if results[key].reason is None and each.can_be_drawn
+    }
     return (
         results if null is None else results | _resampled(ran, scores, results, sample.model, null)
     )

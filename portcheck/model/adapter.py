@@ -2,8 +2,8 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -128,6 +128,11 @@ class ModelAdapter(ABC):
             raise PortcheckError(
                 f"Only {self.nobs} values can be tested. The series needs at least "
                 f"{FEWEST_OBSERVATIONS + self.startup} values that are not missing."
+                + (
+                    ""
+                    if self.estimated and self._origin.horizons is None
+                    else " To judge fewer new values, use monitor."
+                )
             )
 
     def __repr__(self) -> str:
@@ -408,6 +413,13 @@ class ModelAdapter(ABC):
         refit = moved(self, y, params)
         refit._record(warnings=(), criteria=None)
         return refit
+
+
+@dataclass(frozen=True)
+class Pending:
+    """An adapter that `adapt` is yet to build, so that a worker bears the cost and the errors."""
+
+    build: Callable[[], ModelAdapter]
 
 
 def residuals_of(model: ModelAdapter) -> Residuals:

@@ -19,6 +19,14 @@ class Added(NamedTuple):
     own: tuple[str, ...] = ()
 
 
+class Bounds(NamedTuple):
+    """An interval around the forecast of each row. Its `level` is NaN if it is not stated."""
+
+    level: float
+    lower: Array
+    upper: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Origin:
     """What a built-in adapter knows of how its fit was made, beyond the public `Traits`."""
@@ -54,6 +62,7 @@ class Origin:
     horizons: Array | None = None
     span: int = 1
     longest: Any = None
+    intervals: tuple[Bounds, ...] = ()
     # Makes the library's `Backend` from the adapter.
     backend: Callable[[Any], Any] | None = None
 

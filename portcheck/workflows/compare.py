@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portcheck.adapters.forecast_errors import ForecastErrors
+from portcheck.adapters.forecast_frames import forecasts_in
 from portcheck.adapters.registry import adapt
 from portcheck.data.time_index import Period
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.options import Tests, checked_options
-from portcheck.errors import PortcheckError
+from portcheck.errors import OptionError, PortcheckError
 from portcheck.looks.look import Look
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import NullDistribution
+from portcheck.options import one_of
 from portcheck.reporting.backtest import BacktestReport
 from portcheck.reporting.report import DiagnosticReport
+from portcheck.workflows.losses import LOSSES, Loss, Scored, ranking, scored
 from portcheck.workflows.tables import fill_table, report_row
 
 _SAME_LIKELIHOOD = 0.1
@@ -32,23 +36,30 @@ def compare(
     period: Period = None,
     looks: Iterable[Look] | Look = (),
     holidays: Any = None,
+    interval_level: float | None = None,
+    loss: str | Loss | None = None,
 ) -> pd.DataFrame:
     """Diagnose several models, and set them side by side.
 
     Parameters
     ----------
     fits : mapping
-        Each fitted model under its name. Or reports of `backtest` or `diagnose`, which keep their
-        own options.
-    lags, alpha, null, tests, period, looks, holidays : optional
+        Each fitted model or `ForecastErrors` under its name. Or reports of `backtest` or
+        `diagnose`, which keep their own options. Or the frame of a cross-validation of one series.
+    lags, alpha, null, tests, period, looks, holidays, interval_level : optional
         As in `diagnose`.
+    loss : {"squared", "absolute"} or callable, optional
+        The loss of a forecast error; by default squared. A function takes arrays of the actual
+        values and the forecasts, and returns the loss of each.
 
     Returns
     -------
     DataFrame
         One row a model: the p-value of each test, the overall ``pvalue``, ``rejected``, ``aic``,
         ``bic``, ``nobs``, the leading ``advice``, and ``notes``. Reports have no AIC or BIC;
-        backtests have ``exceptions``, ``expected`` and ``traffic_light``.
+        backtests have ``exceptions``, ``expected`` and ``traffic_light``. Forecasts also have
+        their mean ``loss``, the ``loss_pvalue`` against the best, which itself has 1, and whether
+        they are in the ``best_set``. Those three use only the dates that all share.
 
     Notes
     -----
@@ -56,6 +67,11 @@ def compare(
     group of models that share them, and are NaN, with a note, for a model of other rows,
     another scale or another kind of diffuse start. A larger p-value does not make
     one model better than another.
+
+    ``loss_pvalue`` is the two-sided test of Diebold and Mariano (1995), with a long-run variance
+    that allows for overlap, and with Sidak's correction for the pairs of forecasts, since the best
+    was picked from them. ``best_set`` is arch's model confidence set (Hansen, Lunde and Nason,
+    2011), which holds the best forecast with a probability of about 1 - `alpha`.
 
     Examples
     --------
@@ -71,18 +87,20 @@ def compare(
     walk           True  385.0
     smoothing     False  357.0
     """
+    fits = forecasts_in(fits) or fits
     if not isinstance(fits, Mapping):
         raise TypeError('fits must map names to fitted models, as in {"garch": fit, "gjr": other}.')
     if not fits:
         raise PortcheckError("fits is empty. Give at least one fitted model.")
     options = checked_options(lags, alpha, null, tests, period, looks, holidays)
     if any(isinstance(fit, DiagnosticReport) for fit in fits.values()):
+        _check_loss(loss, applies=False)
         return _side_by_side(fits)
     models, rows = [], []
     for name, fit in fits.items():
         try:
             models.append(adapt(fit))
-            rows.append(report_row(diagnose(models[-1], **options)))
+            rows.append(report_row(diagnose(models[-1], interval_level=interval_level, **options)))
         except (PortcheckError, TypeError) as error:
             error.add_note(f"The model is {name!r}.")
             raise
@@ -93,7 +111,30 @@ def compare(
     table["rejected"] = table["pvalue"] <= alpha
     if table.index.nlevels == 1:
         table.index.name = "name"
-    return table[[*tested, "pvalue", "rejected", "aic", "bic", "nobs", "advice", "notes"]]
+    table = table[[*tested, "pvalue", "rejected", "aic", "bic", "nobs", "advice", "notes"]]
+    _check_loss(
+        loss, applies=(forecasts := all(isinstance(each, ForecastErrors) for each in models))
+    )
+    if not forecasts:
+        return table
+    function = loss if callable(loss) else LOSSES[loss or "squared"]
+    return _ranked(table, [scored(each, function) for each in models], alpha)
+
+
+def _check_loss(loss: object, *, applies: bool) -> None:
+    if loss is not None and not applies:
+        raise OptionError("loss ranks forecasts of new data. Give each model as ForecastErrors.")
+    if not (loss is None or callable(loss)):
+        one_of("loss", loss, tuple(LOSSES))
+
+
+def _ranked(
+    table: pd.DataFrame, scores: Sequence[Scored], alpha: float, refusal: str = ""
+) -> pd.DataFrame:
+    """Add the columns on the losses, and their note."""
+    columns, note = ranking(scores, alpha, refusal)
+    table = table.assign(notes=[f"{own} {note}".strip() for own in table["notes"]])
+    return pd.concat([table, columns.set_axis(table.index)], axis=1)
 
 
 def _side_by_side(reports: Mapping[Hashable, Any]) -> pd.DataFrame:
@@ -139,7 +180,12 @@ def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
     outcomes = []
     for sample, fit in zip(samples, fits, strict=True):
         if not (criteria := fit.origin.criteria):
-            outcomes.append(([np.nan] * 2, "This model has no AIC or BIC."))
+            outcomes.append(
+                (
+                    [np.nan] * 2,
+                    "" if fit.origin.horizons is not None else "This model has no AIC or BIC.",
+                )
+            )
         elif sample == shared and (groups[shared] > 1 or len(groups) == 1):
             outcomes.append(([criteria["aic"], criteria["bic"]], ""))
         else:

@@ -19,7 +19,7 @@ from portcheck.numerics import Array
 
 
 class Future:
-    """The next rows of a fit, given the user's regressors on them.
+    """The next rows of a fit, given the user's regressors on them and any labels of theirs.
 
     Attributes
     ----------
@@ -29,7 +29,9 @@ class Future:
         The library's rows up to the last that was fitted, and then these.
     """
 
-    def __init__(self, backend: Backend, fit: Any, steps: int, exog: Any) -> None:
+    def __init__(
+        self, backend: Backend, fit: Any, steps: int, exog: Any, labels: Any = None
+    ) -> None:
         self.backend, self.steps, time = backend, steps, residuals_of(backend.model).time
         self.past, self.labels = backend.timeline(), time.following(steps, backend.rows)
         self.rows = time.timeline(np.arange(self.past.times[0], steps + 1))
@@ -45,6 +47,9 @@ class Future:
         if exog is not None:
             self.table = read_table(np.atleast_1d(exog) if np.isscalar(exog) else exog, "exog")
             self._follow(self.table.index)
+        if labels is not None:
+            self._follow(labels)
+            self.labels = labels
 
     def _follow(self, dates: pd.Index) -> None:
         """Take the dates of the regressors, if the series' own do not tell its closed days."""

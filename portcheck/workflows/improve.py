@@ -107,6 +107,7 @@ def improve(
         search.attempt(suggestion.change, criterion)
     with silenced_warnings():
         final = backend_of(search.model).finished(search.fit)
+    search.drop_superseded()
     return Improvement(
         final,
         search.report,
@@ -148,6 +149,13 @@ class _Search:
             has(notes, code) for code in (Code.NOT_CONVERGED, Code.OFF_MAXIMUM, Code.UNITS)
         )
         return bool(spoilt and self.model.estimated and remedy and remedy.arguments)
+
+    def drop_superseded(self) -> None:
+        """Do not count new estimates of the first model as kept, if a change replaced them."""
+        kept = [step for step in self.steps[1:] if step[_COLUMNS.index("kept")]]
+        if kept[1:] and kept[0] is self.steps[1] and self.kept[-len(kept)] == Estimate():
+            del self.kept[-len(kept)]
+            kept[0][-3:] = np.nan, False, "It was better, and the next change replaced it."
 
     def attempt(self, change: Change, criterion: str) -> None:
         """Try a change, and keep it unless it has a fault."""

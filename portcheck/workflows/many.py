@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.forecasters.panels import split_forecasts
+from portcheck.adapters.intervals import coverage_level
 from portcheck.data.inputs import in_time_order
 from portcheck.data.panels import Panel, Part, read_panel
 from portcheck.data.time_index import Period
@@ -46,6 +47,7 @@ def diagnose_many(
     period: Period = None,
     looks: Iterable[Look] | Look = (),
     holidays: Any = None,
+    interval_level: float | None = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Fit and diagnose many series, controlling the false discovery rate.
@@ -68,8 +70,8 @@ def diagnose_many(
     forecasts : hashable or list, optional
         The columns of a long frame that hold forecasts or fitted values. Each is subtracted from
         the value column, and gets a row for each series. A "cutoff" column implies every other
-        numeric one.
-    lags, null, tests, period, looks, holidays : optional
+        numeric one. Intervals are read under the names of statsforecast, skforecast and prophet.
+    lags, null, tests, period, looks, holidays, interval_level : optional
         As in `diagnose`.
     alpha : float, optional
         The false discovery rate.
@@ -106,6 +108,8 @@ def diagnose_many(
     """
     options = checked_options(lags, alpha, null, tests, period, looks, holidays)
     check_jobs(n_jobs)
+    if interval_level is not None:
+        options["interval_level"] = coverage_level("interval_level", interval_level)
     if fit is not None and not callable(fit):
         raise TypeError(
             "fit must be a function of one series, such as "
@@ -117,9 +121,8 @@ def diagnose_many(
     labels = panel.labels
     if not len(labels):
         raise PortcheckError("data holds no series.")
-    batched = (
-        fit is None and null is None and tests is None and not options["looks"] and holidays is None
-    )
+    usual = fit, null, tests, options["looks"] or None, holidays, interval_level
+    batched = all(each is None for each in usual)
     run = partial(_run_batch, fit=fit, options=options)
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}

@@ -13,7 +13,7 @@ from portcheck.adapters.added import NewData, named
 from portcheck.adapters.backend import Backend
 from portcheck.data.time_index import TimeIndex
 from portcheck.data.timeline import Timeline
-from portcheck.model.adapter import residuals_of
+from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.changes import (
     AddRegressors,
     Change,
@@ -34,7 +34,7 @@ class ArchBackend(Backend):
     """The univariate models of arch."""
 
     results, takes = univariate.base.ARCHModelFixedResult, (TakeLogs, AddRegressors, Estimate)
-    beside_lags = True
+    beside_lags = continues = True
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -175,6 +175,16 @@ class ArchBackend(Backend):
             delta = None if held._est_delta else held._delta
             return univariate.APARCH(**orders, delta=delta, common_asym=held.common_asym)
         return type(held)(**orders, **({"power": held.power} if hasattr(held, "power") else {}))
+
+    def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
+        """Fix the parameters on the longer series, and keep the start of the variance."""
+        model, stop = self.model, self.model.sample.stop
+        y = np.append(self.library._y[:stop], self.extended(values)[-len(values) :])
+        x = None if exog is None else np.vstack([np.asarray(self.library._x)[:stop], exog])
+        longer = self._model(self.library, y, x, {"rescale": False})
+        whole = moved(type(model)(longer.fix(model.params, first_obs=model.sample.start)))
+        whole.backcast = model.backcast
+        return whole
 
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean, its interval and the conditional variance, in the units of the series.

@@ -24,10 +24,10 @@ from portcheck.adapters.forecasters.libraries import (
     unreadable,
 )
 from portcheck.adapters.forecasters.regressors import read_regression
-from portcheck.adapters.registry import Pending, adapt
+from portcheck.adapters.registry import adapt
 from portcheck.data.time_index import TimeIndex
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.model.adapter import ModelAdapter, Pending, amended
 from portcheck.model.changes import Change, Specification
 
 # The classes that wrap one other fit, and where they keep it.

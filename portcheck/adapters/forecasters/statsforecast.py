@@ -28,12 +28,12 @@ from portcheck.adapters.forecasters.libraries import (
     unreadable,
 )
 from portcheck.adapters.forecasters.statsforecast_backend import LABELS, StatsforecastBackend
-from portcheck.adapters.registry import Pending, adapt
+from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.smoothing import SmoothingAdapter, between
 from portcheck.data.inputs import as_series, labels_of
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.model.adapter import ModelAdapter, Pending, amended
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 

@@ -23,7 +23,7 @@ from portcheck.adapters.smoothing import SmoothingBackend, smooth, smoothing_nam
 from portcheck.adapters.statsmodels.backend import calendar_options, fixed_values
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.changes import Change, Estimate
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
@@ -36,7 +36,7 @@ _STATES = ("initial_level", "initial_trend", "initial_seasonal")
 class EtsBackend(SmoothingBackend):
     """ETSModel."""
 
-    results, forecasts, takes = ETSResults, True, (Estimate,)
+    results, forecasts, continues, takes = ETSResults, True, True, (Estimate,)
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -97,6 +97,16 @@ class EtsBackend(SmoothingBackend):
             return forecast_frame(mean, np.quantile(paths, tails, axis=1).T)
         spread = np.sqrt(fit.mse * fit._relative_forecast_variance(np.arange(1, steps + 1)))
         return forecast_frame(mean, mean[:, None] + np.outer(spread, special.ndtri(tails)))
+
+    def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
+        """Smooth on from the same initial states."""
+        whole = moved(self.model, self.extended(values))
+        if "M" in whole.form and values.min() <= 0:
+            raise PortcheckError(
+                "The model is multiplicative, and new has a value that is not positive."
+            )
+        whole.library_model = _rebuild(whole.library_model, whole.endog, {})
+        return whole
 
 
 def _unit(model: Any, name: str, unit: float) -> float:

@@ -12,8 +12,10 @@ from portcheck.adapters.smoothing import Bound, SmoothingAdapter, SmoothingBacke
 from portcheck.adapters.statsmodels.backend import calendar_options
 from portcheck.adapters.statsmodels.ets import form_of
 from portcheck.adapters.statsmodels.regression import closed_gap_warnings
-from portcheck.model.adapter import ModelAdapter, amended
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter, amended, moved
 from portcheck.model.changes import Change, Specification
+from portcheck.numerics import Array
 
 _NAMES = {
     "smoothing_level": "alpha",
@@ -29,7 +31,17 @@ _STATES = ("initial_level", "initial_trend", "initial_seasonal")
 class HoltWintersBackend(SmoothingBackend):
     """ExponentialSmoothing, whose errors are additive, but which takes logs itself."""
 
-    results = HoltWintersResults
+    results, continues = HoltWintersResults, True
+
+    def levels(self, fit: Any) -> Array:
+        """Return it before any Box-Cox transform."""
+        return np.ravel(fit.model.endog)
+
+    def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
+        """Smooth on, on the scale of the fit."""
+        if (power := fit.params["lamda"]) is not None and np.nanmin(values) <= 0:
+            raise PortcheckError("Box-Cox needs positive values, and new has one that is not.")
+        return moved(self.model, self.extended(values if power is None else boxcox(values, power)))
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the trend, the season and any new transform."""

@@ -16,6 +16,8 @@ from portcheck.adapters.backend import ON_SHOCKS, forecast_frame
 from portcheck.adapters.library import kept_rows
 from portcheck.adapters.statsmodels.backend import StatsmodelsBackend, trend_argument
 from portcheck.adapters.statsmodels.covariance import covariance_options, recovered_options
+from portcheck.errors import PortcheckError
+from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.changes import AddRegressors, AddSeason, Change, Specification, as_order
 from portcheck.numerics import Array
 
@@ -26,7 +28,7 @@ _NO_FORMULA = "The new fit has no formula: its predict() takes the columns of it
 class OlsBackend(StatsmodelsBackend):
     """OLS, which can take further regressors."""
 
-    results, beside_lags = RegressionResults, True
+    results, beside_lags, continues = RegressionResults, True, True
 
     def specification(self, model: Any) -> Specification:
         """Find a constant and a trend in the design matrix."""
@@ -69,11 +71,21 @@ class OlsBackend(StatsmodelsBackend):
         """Fit by least squares."""
         return OLS(*self.data(fit, data), missing=_missing(fit)).fit(**covariance_options(fit))
 
+    def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
+        """Add rows to the design matrix."""
+        whole = moved(self.model, self.extended(values))
+        whole.design = np.vstack([whole.design, self.design(fit, len(values), exog)])
+        return whole
+
+    def design(self, fit: Any, steps: int, exog: Any) -> Array:
+        """Return those rows. Any lags of the series are filled in later."""
+        return exog[:, np.asarray(fit.params) != 0] if getattr(fit, "regularized", False) else exog
+
 
 class WlsBackend(OlsBackend):
     """WLS, whose weights would not suit logs."""
 
-    takes, garch, beside_lags = (AddRegressors,), ON_SHOCKS, False
+    takes, garch, beside_lags, continues = (AddRegressors,), ON_SHOCKS, False, False
     elsewhere = {"log": "weights that fall with the square of the level"}
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
@@ -143,11 +155,28 @@ class AutoRegBackend(OlsBackend):
         predicted = fit.get_prediction(self.rows, self.rows + steps - 1, exog_oos=exog)
         return forecast_frame(predicted.predicted_mean, predicted.conf_int(alpha=alpha))
 
+    def design(self, fit: Any, steps: int, exog: Any) -> Array:
+        """Return the deterministic terms, room for the lags, and the regressors."""
+        terms = fit.model._deterministics.out_of_sample(steps)
+        lags = np.zeros((steps, len(fit.model.ar_lags or ())))
+        return np.hstack([terms, lags, *(() if exog is None else [exog])])
+
 
 class ArdlBackend(AutoRegBackend):
     """ARDL, whose forecasts would need two kinds of regressor."""
 
     forecasts = False
+
+    def design(self, fit: Any, steps: int, exog: Any) -> Array:
+        """Put each regressor at its lags."""
+        model, given = fit.model, pd.DataFrame(fit.model.data.orig_exog)
+        if model.data.orig_fixed is not None:
+            raise PortcheckError("For an ARDL with fixed regressors, give monitor the errors.")
+        whole = (
+            pd.DataFrame(np.vstack([given, exog]), columns=given.columns) if given.size else given
+        )
+        lagged = [whole[name].shift(lag) for name, lags in model.dl_lags.items() for lag in lags]
+        return super().design(fit, steps, np.transpose(lagged)[-steps:] if lagged else None)
 
 
 def _missing(fit: Any) -> str:

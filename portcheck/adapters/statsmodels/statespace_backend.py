@@ -18,7 +18,7 @@ from portcheck.adapters.statsmodels.backend import (
 from portcheck.adapters.statsmodels.estimation import estimate, is_draft
 from portcheck.adapters.statsmodels.kalman import forgotten_options
 from portcheck.data.timeline import Timeline
-from portcheck.model.adapter import residuals_of
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import (
     Change,
     Estimate,
@@ -36,7 +36,7 @@ _DIFFUSE_ERROR = 0.2
 class StateSpaceBackend(StatsmodelsBackend):
     """What the state-space models share."""
 
-    results, forecasts, most_states = MLEResults, True, MOST_STATES
+    results, forecasts, continues, most_states = MLEResults, True, True, MOST_STATES
     takes = (*StatsmodelsBackend.takes, Estimate)
 
     def __init__(self, model: Any) -> None:
@@ -65,6 +65,10 @@ class StateSpaceBackend(StatsmodelsBackend):
         """Return the mean and its interval."""
         predicted = self.filtered(fit).get_forecast(steps, exog=exog)
         return forecast_frame(predicted.predicted_mean, predicted.conf_int(alpha=alpha))
+
+    def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
+        """Append them, at the same parameters."""
+        return type(self.model)(self.filtered(fit).append(values, exog))
 
     def filtered(self, fit: Any) -> Any:
         """Return the fit without its labels, which statsmodels might not continue."""

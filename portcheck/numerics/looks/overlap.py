@@ -1,11 +1,13 @@
-"""Tests of a zero mean for forecast errors that share shocks with their neighbours."""
+"""Tests of a mean and of a count, for forecast errors that share shocks with their neighbours."""
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import dot
 
 
 def cosine_terms(products: Array, span: int) -> Array:
@@ -41,3 +43,40 @@ def mean_test(terms: Array) -> tuple[float, float]:
     beyond = min(max(values[0] - first, 1e-15 * width) / width, 1.0)
     ratio = (count - 1) * first / max(total - first, 1e-15 * total)
     return ratio, float(special.betainc((1 - mean) * size, mean * size, beyond))
+
+
+def design_effect(errors: Array, missed: Array, rate: float, span: int) -> float:
+    """Return the factor, from 1 to `span`, by which overlap raises the variance of a count.
+
+    It sums the autocorrelations of the misses below lag `span`. Few misses show little of those, so
+    they are also derived from the errors', as for normal errors that miss at this `rate` (Owen,
+    1956). The larger sum is used.
+    """
+    count, lags = len(errors), np.arange(1, min(span, len(errors)))
+    if not len(lags):
+        return 1.0
+    both = np.array([np.clip(np.nan_to_num(errors), -2, 2), missed])
+    both -= both.mean(axis=1, keepdims=True)
+    products = np.transpose([dot(both[:, lag:], both[:, :-lag]) for lag in lags])
+    rho, seen = products / np.maximum(dot(both, both), 1e-300)[:, None]
+    slope, cut = np.sqrt((1 - rho) / (1 + rho)), special.ndtri(1 - rate / 2)
+    together = 2 * rate - 4 * (special.owens_t(cut, slope) + special.owens_t(cut, 1 / slope))
+    derived = (1 - lags / count) * (together - rate**2) / (rate * (1 - rate))
+    return float(np.clip(1 + 2 * max(derived.sum(), seen.sum()), 1, span))
+
+
+def binomial_tail(count: ArrayLike, trials: int, rate: ArrayLike, effect: float = 1.0) -> Array:
+    """Return the chance of `count` or more. A design `effect` divides the count and the trials."""
+    scaled = np.divide(count, effect)
+    tail = special.betainc(np.maximum(scaled, 1e-9), trials / effect - scaled + 1, rate)
+    return np.where(scaled > 0, tail, 1.0)
+
+
+def memory(values: Array, span: int) -> int:
+    """Return `span`, or the longer one whose moving sum has the long-run variance of `values`.
+
+    That variance is taken from an AR(1). The result leaves at least four cosines.
+    """
+    centred = values - values.mean()
+    rho = centred[1:] @ centred[:-1] / max(centred @ centred, 1e-300)
+    return max(span, min(round((1 + rho) / (1 - rho)), len(values) // 8))
