@@ -17,7 +17,8 @@ VARIANCE = OMEGA / (1 - ALPHA - BETA)
 NULLS = ["default", "chi-square"]
 SHOCKS = {"normal": stats.norm(), "t(4)": stats.t(4, scale=np.sqrt(0.5))}
 HEADINGS = ["coverage", "indep.", "dynamic quantile", "shortfall", "shortfall indep.", "density"]
-HEADINGS += ["verdict"]
+HEADINGS += ["tail", "verdict"]
+KEYS = ["coverage", "dynamic_quantile", "density", "tail", "shortfall_size"]
 # The shocks of the returns, those of the forecasts, and the forecast volatility from the true one.
 FORECASTS = {
     "correct": ("normal", "normal", lambda sigma: sigma),
@@ -37,7 +38,7 @@ def garch_returns(rng, days, kind):
 
 def pvalues(report):
     """Return each p-value, and that of its chi-square limit. A test that cannot run passes."""
-    degrees = [1, 1, report["dynamic_quantile"].details["rank"], 1, 1, 3]
+    degrees = [1, 1, report["dynamic_quantile"].details["rank"], 1, 1, 3, 2]
     limits = stats.chi2.sf([result.statistic for result in report], degrees)
     default = [*(result.pvalue for result in report), report.pvalue]
     limits = [*limits, holm(limits[~np.isnan(limits)]).min()]
@@ -66,10 +67,38 @@ def given(forecasts, days, level, rng, count):
         yield pvalues(pc.backtest(y, level, var=quantile * sigma, pit=pit))
 
 
-def estimated(fitted, days, level, rng, count):
+def verdict(report):
+    return {key: report[key].pvalue for key in KEYS if key in report} | {"verdict": report.pvalue}
+
+
+def fitted(kind, dist, rng, count, **options):
     for _ in range(count):
-        model = arch_model(garch_returns(rng, fitted + days, "normal")[0], rescale=False)
-        yield pvalues(pc.backtest(model.fit(last_obs=fitted, disp="off"), level))
+        model = arch_model(garch_returns(rng, 2000, kind)[0], dist=dist, rescale=False)
+        yield verdict(pc.backtest(model.fit(last_obs=1000, disp="off"), **options))
+
+
+def historical(window, rng, count):
+    rank = round(0.01 * (window + 1))
+    for _ in range(count):
+        y = rng.standard_t(4, window + 1000)
+        past, y = np.sort(np.lib.stride_tricks.sliding_window_view(y[:-1], window)), y[window:]
+        pit, es = (past <= y[:, None]).mean(axis=1), past[:, :rank].mean(axis=1)
+        yield verdict(pc.backtest(y, var=past[:, rank - 1], pit=pit, es=es))
+
+
+def shortfall(freedom, fraction, rng, count):
+    shocks = stats.t(freedom)
+    var = shocks.ppf(0.025)
+    es = -shocks.pdf(var) / 0.025 * (freedom + var**2) / (freedom - 1)
+    for _ in range(count):
+        yield verdict(pc.backtest(shocks.rvs(1000, rng), 0.025, var=var, es=fraction * es))
+
+
+def overlapping(factor, rng, count):
+    for _ in range(count):
+        y, sigma = np.convolve(rng.standard_normal(1009), np.ones(10), "valid"), factor * 10**0.5
+        var, pit = sigma * stats.norm.ppf(0.01), stats.norm.cdf(y / sigma)
+        yield verdict(pc.backtest(y, var=var, pit=pit, es=-2.665 * sigma, horizon=10))
 
 
 def cell(run, heading, first, days, level, replications):
@@ -87,11 +116,22 @@ POWER = [
     for forecasts in list(FORECASTS)[2:]
     for days in (250, 1000)
 ]
-ESTIMATION = [
-    cell(estimated, "fitted to", *design, 500) for design in [(500, 250, 0.05), (1000, 1000, 0.01)]
-]
+MODELS = {
+    "GARCH, fitted": partial(fitted, "normal", "normal"),
+    "GARCH with t errors, fitted": partial(fitted, "t(4)", "t"),
+    "GARCH, refitted": partial(fitted, "normal", "normal", refit_every=250),
+    "GARCH with t errors, rolling": partial(fitted, "t(4)", "t", refit_every=250, window=1000),
+    "historical simulation, 250 days": partial(historical, 250),
+    "historical simulation, 500 days": partial(historical, 500),
+    "shortfall of t(4) returns": partial(shortfall, 4, 1.0),
+    "shortfall of t(2.5) returns": partial(shortfall, 2.5, 1.0),
+    "ten-day sums": partial(overlapping, 1.0),
+    "wrong: normal GARCH on t(4) shocks": partial(fitted, "t(4)", "normal"),
+    "wrong: shortfall 22% too shallow": partial(shortfall, 4, 0.78),
+    "wrong: ten-day volatility 30% too low": partial(overlapping, 0.7),
+}
 STUDIES = [
     BothNulls("backtest_level", LEVEL),
-    BothNulls("backtest_estimation", ESTIMATION),
+    Study("backtest_models", [Cell({"model": name}, run, 500) for name, run in MODELS.items()]),
     BothNulls("backtest_power", POWER),
 ]

@@ -1,6 +1,7 @@
-"""Returns with their forecasts of value at risk, as given or as a fit makes them."""
+"""Returns with their forecasts of value at risk, and how a fit makes them."""
 
 import copy
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,11 @@ import pandas as pd
 from scipy import special
 
 from portcheck.adapters.arch.univariate import ArchAdapter
-from portcheck.data.inputs import as_series, in_time_order, labels_of, row_order
+from portcheck.adapters.library import refitting
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, moved, residuals_of
+from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, residuals_of
 from portcheck.numerics import Array
+from portcheck.progress import progress_bar
 
 # The distance from one of the nearest number that can be told from it.
 _EDGE = 2.0**-53
@@ -26,8 +28,12 @@ class RiskForecasts(ModelAdapter):
     ----------
     returns, var : ndarray
         Each day's return, and the forecast of its `level` quantile.
-    pit : ndarray or None
-        The forecast distribution function at each return.
+    pit, es : ndarray or None
+        The forecast distribution function at each return, and the forecast mean below `var`.
+    given_pit : Series or None
+        The user's own transforms, which may be ranks.
+    horizon, overlap : int
+        The rows that each return sums: as the user says, and else as they seem to.
     source : ModelAdapter or None
         The fit that made the forecasts, whose last tested rows are these days.
     uncertainty : ndarray or None
@@ -35,6 +41,9 @@ class RiskForecasts(ModelAdapter):
     """
 
     estimated = False
+    given_pit: pd.Series | None = None
+    horizon = overlap = 1
+    failed_refits = 0
 
     def __init__(
         self,
@@ -42,13 +51,14 @@ class RiskForecasts(ModelAdapter):
         level: float,
         var: Array,
         pit: Array | None,
+        es: Array | None,
         notes: list[str],
         source: ModelAdapter | None = None,
         covariance: Array | None = None,
     ) -> None:
         super().__init__(returns, (), name=source.name if source else "given forecasts")
         self.returns, self.level, self.var, self.pit = self.endog, level, var, pit
-        self.source = source
+        self.es, self.source = es, source
         self._record(warnings=tuple(notes))
         self.uncertainty = None
         if covariance is not None:
@@ -62,6 +72,17 @@ class RiskForecasts(ModelAdapter):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         return self._origin.warnings
+
+    def subsamples(self) -> list["RiskForecasts"]:
+        """Return the `horizon` sets of days within which no returns overlap."""
+        parts = []
+        for rows in (slice(first, None, self.horizon) for first in range(self.horizon)):
+            pit, es = (None if each is None else each[rows] for each in (self.pit, self.es))
+            returns = pd.Series(self.returns[rows])
+            parts.append(
+                RiskForecasts(returns, self.level, self.var[rows], pit, es, [*self._notes])
+            )
+        return parts
 
     @cached_property
     def hits(self) -> Array:
@@ -114,13 +135,18 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
             "A backtest needs forecasts of one series, and there is no forecast distribution "
             "here. Pass an arch fit, or the returns with var=, their forecast quantiles."
         )
-    source, days, units = model, model.nobs, fit.origin.units
+    source, days = model, model.nobs
     notes, covariance = list(fit.origin.warnings), fit.origin.covariance
-    if isinstance(model, ArchAdapter) and (
-        later := len(model.library_model._y) - model.sample.stop
-    ):
-        source, days, covariance = _continued(model, later), later, _sandwich(model)
+    if isinstance(model, ArchAdapter) and (later := _later_days(model)):
+        source, days = model.fixed_on(copy.deepcopy(model.library_model)), later
+        # The model's own covariance: a sandwich would grow with the very tails that are tested.
+        covariance = None if fit.estimation is None else fit.estimation.inverse / model.nobs
         notes = list(model._notes) if model.estimated else notes
+    elif covariance is not None and not fit.origin.resumed:
+        notes.append(
+            "Every row is tested as new. If some were fitted, as after append(), they are in "
+            "sample and the p-values err on the large side: use extend(), or apply() to new rows."
+        )
     if source.estimated and len(source.params):
         remedy = "Fit with last_obs" if isinstance(model, ArchAdapter) else "Pass later forecasts"
         notes.append(
@@ -129,117 +155,83 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
         )
     elif covariance is None and len(source.params):
         notes.append("The parameters are taken as known: the p-values do not allow for estimation.")
-    density, shape = source.traits.density, residuals_of(source).shape
-    returns, eta = source.endog[residuals_of(source).rows][-days:], source.std_residuals[-days:]
-    margin = (density.ppf(np.array([level]), shape) - eta) * np.sqrt(source.variance[-days:])
-    dated = pd.Series(returns / units, source.index[-days:])
-    var, pit = (returns + margin) / units, np.clip(density.cdf(eta, shape), 0, 1)
-    return RiskForecasts(dated, level, var, pit, notes, source, covariance)
+    return _from_table(
+        _table(source, level, fit.origin.units)[-days:], level, notes, source, covariance
+    )
 
 
-def _continued(model: ArchAdapter, later: int) -> ModelAdapter:
-    """Run an arch fit on to the end of its series, with its parameters fixed."""
-    if later < FEWEST_OBSERVATIONS:
+def rolling_forecasts(
+    model: ModelAdapter, level: float, every: int, window: int | None
+) -> RiskForecasts:
+    """Return an arch model's forecasts of the days after its sample, refitting it as they pass.
+
+    Refits on a window that grows or rolls offset the errors of estimation (West and McCracken,
+    1998), so these forecasts need no allowance.
+    """
+    if not isinstance(model, ArchAdapter) or not _later_days(model):
+        raise PortcheckError(
+            "refit_every takes an arch fit with last_obs, where the backtest starts."
+        )
+    library, units = copy.deepcopy(model.library_model), residuals_of(model).origin.units
+    library.rescale, total, tables, failed, current = False, len(library._y), [], 0, model
+    stops, refits = range(model.sample.stop, total, every), 0
+    with progress_bar(len(stops), "Refitting", "fits") as bar:
+        for stop in stops:
+            start = max(stop - (window or stop), model.sample.start if window is None else 0)
+            if slice(start, stop) != model.sample:
+                refit, refits = _refitted(library, start, stop, current.params), refits + 1
+                current, failed = refit or current, failed + (refit is None)
+            table = _table(current.fixed_on(library), level, units)
+            tables.append(table.iloc[stop - total :].iloc[:every])
+            bar.update()
+    if not refits:
+        return fitted_forecasts(model, level)
+    on = "all earlier days" if window is None else f"the last {window} days"
+    note = f"Refitted every {every} days on {on}: {refits} refits, of which {failed} failed"
+    notes = [
+        *residuals_of(model).origin.warnings,
+        note + (" and kept the last estimates." if failed else "."),
+    ]
+    forecasts = _from_table(pd.concat(tables), level, notes, model, None)
+    forecasts.failed_refits = failed
+    return forecasts
+
+
+def _refitted(library: Any, start: int, stop: int, params: Array) -> ArchAdapter | None:
+    """Fit these rows from the last estimates, or else from arch's own start; None if both fail."""
+    for values in (params, None):
+        with suppress(PortcheckError), refitting():
+            fit = library.fit(disp="off", starting_values=values, first_obs=start, last_obs=stop)
+            if not fit.convergence_flag:
+                return ArchAdapter(fit)
+    return None
+
+
+def _later_days(model: ArchAdapter) -> int:
+    """Count the rows after an arch fit's sample."""
+    if 0 < (later := len(model.library_model._y) - model.sample.stop) < FEWEST_OBSERVATIONS:
         raise PortcheckError(
             f"Only {later} rows follow last_obs, and a backtest needs at least "
             f"{FEWEST_OBSERVATIONS}. Fit with an earlier last_obs, or use monitor."
         )
-    fixed = copy.deepcopy(model.library_model).fix(model.params, first_obs=model.sample.start)
-    continued = moved(ArchAdapter(fixed))
-    continued.backcast = model.backcast
-    return continued
+    return later
 
 
-def _sandwich(model: ModelAdapter) -> Array | None:
-    """Return the covariance of the estimates, whatever the distribution of the shocks."""
-    if (estimation := residuals_of(model).estimation) is None:
-        return None
-    influence = model.score @ estimation.inverse.T / model.nobs
-    return influence.T @ influence
+def _table(model: ModelAdapter, level: float, units: float) -> pd.DataFrame:
+    """Return each tested row's return and its forecasts, in the user's units."""
+    density, fit, eta = model.traits.density, residuals_of(model), model.std_residuals
+    # The shortfall is the mean of the quantiles below the level. Fourth powers crowd the far tail.
+    nodes, weights = special.roots_sh_legendre(48)
+    quantiles = density.ppf(level * np.append(1.0, nodes**4), fit.shape)
+    returns, deviation = model.endog[fit.rows], np.sqrt(model.variance)
+    var, es = (
+        (returns + (each - eta) * deviation) / units
+        for each in (quantiles[0], quantiles[1:] @ (4 * nodes**3 * weights))
+    )
+    pit = np.clip(density.cdf(eta, fit.shape), 0, 1)
+    return pd.DataFrame({"return": returns / units, "var": var, "pit": pit, "es": es}, model.index)
 
 
-def given_forecasts(returns: Any, level: float, var: Any, pit: Any) -> RiskForecasts:
-    """Check a user's returns, quantiles and transforms against each other."""
-    given = {"returns": returns, "var": np.full(len(returns), var) if np.isscalar(var) else var}
-    columns, labels = _aligned(given if pit is None else given | {"pit": pit})
-    y = columns["returns"]
-    whole = ~np.isnan(list(columns.values())).any(axis=0)
-    days = np.flatnonzero(whole) if labels is None else labels[whole]
-    if len(days) < FEWEST_OBSERVATIONS:
-        raise PortcheckError(
-            f"Only {len(days)} days have both a return and a forecast, and a backtest needs at "
-            f"least {FEWEST_OBSERVATIONS}."
-        )
-    kept, quantiles = y[whole], columns["var"][whole]
-    transforms = None if pit is None else columns["pit"][whole]
-    if transforms is not None and not 0 <= transforms.min() <= transforms.max() <= 1:
-        raise PortcheckError(
-            f"pit must lie between 0 and 1, and runs from {transforms.min():.3g} to "
-            f"{transforms.max():.3g}. Give the forecast distribution function at each return."
-        )
-    losses = np.mean(quantiles > 0) > 0.95 and kept.min() < 0
-    if losses and np.mean(kept < -quantiles) < 0.5 < np.mean(kept < quantiles):
-        raise PortcheckError(
-            "var is positive and most returns lie below it, so it seems to be a loss. Give the "
-            "quantile of the return, which is usually negative: pass -var."
-        )
-    notes = _slips(kept, level, quantiles, transforms)
-    if missing := len(y) - len(days):
-        notes.append(f"Days with a missing return or forecast ({missing}) are left out.")
-    return RiskForecasts(pd.Series(kept, days), level, quantiles, transforms, notes)
-
-
-def _aligned(given: dict[str, Any]) -> tuple[dict[str, Array], pd.Index | None]:
-    """Return the columns, oldest day first, and their labels. Plain arrays follow dated ones."""
-    columns, plain, labels, order = {}, [], None, None
-    for name, values in given.items():
-        ordered = in_time_order(values, name)
-        columns[name], own = as_series(ordered, name), labels_of(ordered)
-        if own is None:
-            plain.append(name)
-        elif labels is None:
-            labels, order = own, row_order(values, name)
-        elif not own.equals(labels):
-            raise PortcheckError(
-                f"The dates of {name} do not match those of the returns: its index has {len(own)} "
-                f"labels and theirs {len(labels)}, of which {np.count_nonzero(own.isin(labels))} "
-                "are shared. Label each forecast with the day that it is for, and select the same "
-                "days of both."
-            )
-        if len(columns[name]) != len(columns["returns"]):
-            raise PortcheckError(
-                f"{name} has length {len(columns[name])} and the returns "
-                f"{len(columns['returns'])}. Give one forecast for each return."
-            )
-    if order is not None:
-        columns |= {name: columns[name][order] for name in plain}
-    return columns, labels
-
-
-def _slips(returns: Array, level: float, var: Array, pit: Array | None) -> list[str]:
-    """Return a note for each sign that the forecasts are not what the user takes them for."""
-    notes, hits = [], returns < var
-    if pit is not None:
-        differing = np.count_nonzero(hits != (pit < level))
-        if differing > 0.1 * np.count_nonzero(hits):
-            notes.append(
-                f"var and pit disagree on whether {differing} of the days are exceptions. Check "
-                f"that they come from one forecast, and that var is its {level:g} quantile."
-            )
-    typical, usual = np.median(np.abs(var)), np.quantile(np.abs(returns), 0.9)
-    if typical and usual and not 1 / 20 < typical / usual < 20:
-        notes.append(
-            f"var is typically {typical / usual:.3g} times the size of a large return. Check that "
-            "both are in percent, or neither."
-        )
-    if (var < 0).all():
-        # A true forecast cannot move with the size of the shock that it has yet to see.
-        moves, shocks = np.diff(np.log(-var)), np.abs(returns / var)[1:]
-        varying = min(moves.std(), shocks.std()) > 1e-9
-        if varying and np.corrcoef(moves, shocks)[0, 1] > max(0.4, 5 / np.sqrt(len(moves))):
-            notes.append(
-                "var widens on the very day of a large return, so it seems to have seen that "
-                "return, and these p-values mean nothing. arch and rolling windows label a "
-                "forecast with the day it was made: pass var.shift(1)."
-            )
-    return notes
+def _from_table(table: pd.DataFrame, level: float, notes: list[str], *source: Any) -> RiskForecasts:
+    var, pit, es = table[["var", "pit", "es"]].to_numpy().T
+    return RiskForecasts(table["return"], level, var, pit, es, notes, *source)

@@ -14,6 +14,7 @@ from portcheck.model import changes
 from portcheck.model.changes import AddAsymmetry, AddGarch, Change, ChangeDistribution, Reconsider
 from portcheck.reporting.report import Advice, rejections
 from portcheck.reporting.result import TestResult
+from portcheck.reporting.summary import amount, listed
 
 Results = Mapping[str, TestResult]
 # A sign is taken for real if its normal score exceeds this.
@@ -22,12 +23,13 @@ _NARROWER = Reconsider("a fit to more recent days, as the forecasts are too caut
 _SLOWER = Reconsider("a volatility that reacts less to one loss")
 _HEAVIER = Reconsider("a distribution with a heavier lower tail")
 _FASTER = Reconsider("a volatility that rises faster after a loss")
+_OF_ORDER = {"independence", "shortfall_independence"}
 
 
 def advise_on_backtest(model: RiskForecasts, results: Results, alpha: float) -> Advice:
     """Name a cause for each rejected test. Those that ask for one change share it."""
     backend, rejected = backend_of(model.source or model), rejections(results, alpha)
-    causes: dict[Change, Cause] = {}
+    causes, clauses = dict[Change, Cause](), dict[Change, list[str]]()
     for key in rejected:
         finding = _finding(key, model, results, alpha)
         # Without a fit there are no terms to change, and only words apply.
@@ -35,16 +37,31 @@ def advise_on_backtest(model: RiskForecasts, results: Results, alpha: float) -> 
             each: None for each in finding.repairs if model.source or isinstance(each, Reconsider)
         }
         option = options_for(finding._replace(repairs=usable), backend)[0]
-        cause = causes.get(option.change, Cause(finding, [option]))
-        if lowered(finding.words) not in lowered(words := cause.finding.words):
-            finding = finding._replace(words=f"{words}, and {lowered(finding.words)}")
-        else:
-            finding = cause.finding
-        causes[option.change] = Cause(finding, [option], (*cause.questions, key))
-    # A variance that is wrongly constant also makes the tails look heavy, so it comes first.
-    return advise(
-        [causes[each] for each in sorted(causes, key=lambda each: each != AddGarch())], rejected
+        clauses.setdefault(option.change, []).append(lowered(finding.words))
+        words = listed(clauses[option.change])
+        questions = causes[option.change].questions if option.change in causes else ()
+        finding = finding._replace(words=words[0].upper() + words[1:])
+        causes[option.change] = Cause(finding, [option], (*questions, key))
+    # A variance that fails to follow the losses also makes the tails look heavy, so it comes first.
+    order = sorted(
+        causes, key=lambda each: (each != AddGarch(), _OF_ORDER.isdisjoint(causes[each].questions))
     )
+    return advise([causes[each] for each in order], rejected)
+
+
+def overlap_notes(model: RiskForecasts) -> list[str]:
+    """Say how overlapping returns were tested, or that they seem to need it."""
+    if model.horizon > 1:
+        return [
+            f"The returns overlap, so every {model.horizon} rows count as about one. Each test "
+            "combines its subsamples, and shows the statistic of the clearest."
+        ]
+    if model.overlap == 1:
+        return []
+    return [
+        f"The returns seem to be overlapping sums of {model.overlap} rows. Then these p-values are "
+        f"far too small: pass horizon={model.overlap}."
+    ]
 
 
 def _found(words: str, *answers: Change) -> Finding:
@@ -53,12 +70,19 @@ def _found(words: str, *answers: Change) -> Finding:
 
 
 def _finding(key: str, model: RiskForecasts, results: Results, alpha: float) -> Finding:
+    if model.overlap > 1:
+        words = f"The returns seem to overlap by {model.overlap} rows, which voids these tests"
+        return _found(words, Reconsider(f"horizon={model.overlap}"))
+    if key == "shortfall_size":
+        return _shallow(model, results[key])
     if key == "density":
         return _density(model, results[key])
     if key == "coverage":
         return _count(model)
-    if key == "shortfall":
-        shallow = results[key].details["score"] < 0
+    if key in ("shortfall", "tail"):
+        # One loss far out in the tail is too deep, however few the others are.
+        far = key == "tail" and model.scores.min() < special.ndtri(alpha / model.nobs)
+        shallow = results["shortfall"].details["score"] < 0 and not far
         return (
             _found("Losses in the tail are smaller than forecast", _NARROWER)
             if shallow
@@ -75,7 +99,8 @@ def _finding(key: str, model: RiskForecasts, results: Results, alpha: float) -> 
     elif repeats <= expected:
         words = "Deep losses cluster"
     else:
-        words = f"Exceptions cluster ({repeats} on the day after another, {expected:.2g} expected)"
+        tally = f" ({repeats} on the day after another, {expected:.2g} expected)"
+        words = f"Exceptions cluster{tally if model.horizon == 1 else ', beyond their overlap'}"
     return _found(words, *_volatility(model), _FASTER)
 
 
@@ -90,11 +115,24 @@ def _count(model: RiskForecasts) -> Finding:
 def _depth(model: RiskForecasts) -> Finding:
     """Tell exceptions that are too deep from those that are only too many."""
     depths = model.depths[model.depths > 0]  # uniform, if the tail has the right shape
-    if (depths.mean() - 0.5) * np.sqrt(12 * len(depths)) < 1 and model.count > len(depths) / 2:
+    too_many = model.count > max(len(depths) / 2, model.nobs * model.level)
+    if (depths.mean() - 0.5) * np.sqrt(12 * len(depths) / model.horizon) < 1 and too_many:
         return _count(model)
     far, expected = np.count_nonzero(depths > 0.9), model.nobs * model.level / 10
     tally = f" ({far} below the {10 * model.level:g}% quantile, {round(expected, 2):g} expected)"
     return _found(f"Losses are too deep{tally if far > expected else ''}", *_wider(model))
+
+
+def _shallow(model: RiskForecasts, result: TestResult) -> Finding:
+    """Set the exceptions against their shortfall. If they are no deeper, they are too many."""
+    seen, forecast = result.details["mean_return"], result.details["mean_es"]
+    if not forecast - seen > 0.5 * (model.var[model.hits].mean() - forecast):
+        return _count(model)
+    words = (
+        f"The shortfall is too shallow (exceptions average {amount(seen)}, not {amount(forecast)})"
+    )
+    counted = model.count < model.nobs * model.level + _CLEAR * np.sqrt(model.count * model.horizon)
+    return _found(words, *((_HEAVIER,) if model.pit is None and counted else _wider(model)))
 
 
 def _volatility(model: RiskForecasts) -> tuple[Change, ...]:
@@ -110,7 +148,7 @@ def _wider(model: RiskForecasts) -> tuple[Change, ...]:
     if model.pit is None:
         return (Reconsider("a higher volatility, or a distribution with a heavier lower tail"),)
     outer = np.mean(np.abs(model.pit - 0.5) > 0.25)
-    if (2 * outer - 1) * np.sqrt(model.nobs) > _CLEAR:
+    if (2 * outer - 1) * np.sqrt(model.nobs / model.horizon) > _CLEAR:
         factor = np.median(np.abs(model.scores)) / special.ndtri(0.75)
         words = f"a fit to more recent days, as ordinary days too are {factor:.1f} times as large"
         return (AddGarch(), Reconsider(f"{words} as forecast"))

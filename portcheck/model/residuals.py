@@ -40,6 +40,8 @@ class Origin:
     counts_variance: bool = True
     # For a fit on new data, the covariance of the parameters from the sample that estimated them.
     covariance: Array | None = None
+    # Whether it goes on from that sample's last state, and so holds none of its rows.
+    resumed: bool = False
     # Whether the residual autocorrelations lose `fitdf` degrees of freedom, as after an ARMA fit.
     classical: bool = False
     # The number of estimated ARMA coefficients whose derivatives are unknown.

@@ -30,10 +30,11 @@ class FiniteSample(NullDistribution):
 
     def pvalue(self, observed: float, statistic: Any, model: ModelAdapter) -> float:
         """Return the probability of a statistic of at least `observed`."""
-        least = observed - _TIE * max(observed, 1e-3)
+        least = observed - _TIE * max(abs(observed), 1e-3)
+        allowance = " (allowing for estimation)" if statistic.allows_for_estimation(model) else ""
         if (known := statistic.distribution(model)) is not None:
             values, probabilities = known
-            return PValue(min(probabilities[values >= least].sum(), 1.0), "exact")
+            return PValue(min(probabilities[values >= least].sum(), 1.0), f"exact{allowance}")
         seed, done, count = root_seed(self.rng), 0, 0
         while done < self.draws and count < self.enough:
             size = min(_FIRST_BATCH + 2 * done, self.draws - done, _BATCH_VALUES // model.nobs + 1)
@@ -41,4 +42,6 @@ class FiniteSample(NullDistribution):
             done += size
         pvalue = (1 + count) / (1 + done)
         notes = [] if count else [f"The p-value is the smallest that {done} draws can give."]
-        return PValue(pvalue, "simulated", notes, math.sqrt(pvalue * (1 - pvalue) / done))
+        return PValue(
+            pvalue, f"simulated{allowance}", notes, math.sqrt(pvalue * (1 - pvalue) / done)
+        )

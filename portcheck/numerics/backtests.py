@@ -199,6 +199,54 @@ def _best_partial(a: Array, b: Array, c: Array, fraction: float) -> Array:
     return k
 
 
+def censored_ratio(
+    count: Array, total: Array, squares: Array, days: int, cut: float
+) -> tuple[Array, Array, Array]:
+    """Return the likelihood ratio of a censored normal sample, and its mean and deviation.
+
+    Each sample has `count` values below `cut`, with this `total` and sum of `squares`. The
+    log-likelihood is concave in mean / deviation and 1 / deviation (Olsen, 1978), so Newton's
+    steps, halved until they rise, find its maximum.
+    """
+    some, rest = count > 0, days - count
+
+    def loglik(a: Array, b: Array) -> Array:
+        below = count * (np.log(b) - a**2 / 2) + a * b * total - b**2 * squares / 2
+        return below + rest * special.log_ndtr(a - b * cut)
+
+    a, b, length = np.zeros(len(count)), np.ones(len(count)), np.ones(len(count))
+    best = null = loglik(a, b)
+    for _ in range(_MOST_SWEEPS):
+        x = a - b * cut
+        mills = np.exp(-(x**2) / 2 - special.log_ndtr(x)) / np.sqrt(2 * np.pi)
+        bend = rest * mills * (x + mills)
+        by_a = b * total - count * a + rest * mills
+        by_b = count / b + a * total - b * squares - rest * mills * cut
+        aa, ab, bb = count + bend, -total - bend * cut, count / b**2 + squares + bend * cut**2
+        determinant = np.where(some, aa * bb - ab**2, np.inf)
+        step_a, step_b = (
+            (bb * by_a - ab * by_b) / determinant,
+            (aa * by_b - ab * by_a) / determinant,
+        )
+        if (length * (step_a * by_a + step_b * by_b)).max() < 1e-11:
+            break
+        trial = a + length * step_a, np.maximum(b + length * step_b, b / 100)
+        rises = (reached := loglik(*trial)) > best
+        a, b, best = np.where(rises, [*trial, reached], [a, b, best])
+        length = np.where(rises, 1.0, length / 2)
+    return 2 * (np.where(some, best, 0.0) - null), *np.where(some, [a / b, 1 / b], np.nan)
+
+
+def quantile_loss(returns: Array, var: Array, level: float) -> Array:
+    """Return the loss that the true quantile minimises."""
+    return (level - (returns < var)) * (returns - var)
+
+
+def joint_loss(returns: Array, var: Array, es: Array, level: float) -> Array:
+    """Return the loss for a quantile and a negative shortfall (Patton, Ziegel and Chen, 2019)."""
+    return (var - np.maximum(var - returns, 0) / level) / es + np.log(-es) - 1
+
+
 def random_hits(rng: np.random.Generator, rates: Array, days: int) -> Exceptions:
     """Draw independent exceptions, a sample for each of the `rates`."""
     most = days * rates.max()

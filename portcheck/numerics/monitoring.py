@@ -24,14 +24,17 @@ class Bet(NamedTuple):
 
 # These constants were chosen on AR(2) fits to 48 and 120 values, and are checked on other models.
 BETS = (
-    *(Bet("level", slope, 3.0, 0.1875) for slope in (0.7, -0.7, 1.4, -1.4)),
+    *(Bet("level", slope, 3.0, 0.1) for slope in (0.7, -0.7, 1.4, -1.4)),
+    *(Bet("level", slope, 1.3, 0.175) for slope in (2.0, -2.0)),
     *(Bet("spread", *pair, 0.25 / 3) for pair in ((1.0, 4.0), (2.0, 5.0), (-2.0, 4.0))),
 )
 # A change is as likely to start within this many rows as after them.
 _EARLY = 10
 # Estimated persistence is too low by a few parts in n (Kendall, 1954), which leaves slow runs in
 # the errors. So a level counts only beyond this many standard deviations over n.
-_BIAS = 5.0
+_BIAS = 3.0
+# A new error of this many standard deviations is left out of the refit, which it would bend.
+_GROSS = 4.0
 # The latest errors that a new one is set against, which bounds the time that each takes.
 _MOST_ROWS = 1000
 _COLLINEAR = 1e-7
@@ -53,13 +56,15 @@ def log_ratios(errors: Array, regressors: Array, past: int) -> Array:
     _, slopes, limits, _ = map(np.array, zip(*BETS, strict=True))
     of_level = np.array([each.what == "level" for each in BETS])
     gram, moments = np.eye(kept.sum()), errors[:past] @ columns[:past]
-    deviation = np.std(errors[:past] - columns[:past] @ moments)
+    coefficients, deviation = moments.copy(), np.std(errors[:past] - columns[:past] @ moments)
     ratios = np.empty((len(errors) - past, len(BETS)))
     for row in range(past, len(errors)):
-        gram += np.outer(columns[row], columns[row])
-        moments += columns[row] * errors[row]
+        if abs(errors[row] - columns[row] @ coefficients) < _GROSS * deviation:
+            gram += np.outer(columns[row], columns[row])
+            moments += columns[row] * errors[row]
+            coefficients = np.linalg.solve(gram, moments)
         rows = slice(max(row + 1 - _MOST_ROWS, 0), row + 1)
-        left = errors[rows] - columns[rows] @ np.linalg.solve(gram, moments)
+        left = errors[rows] - columns[rows] @ coefficients
         shocks = (left - left.mean())[:, None] / deviation
         scores = slopes * np.clip(np.where(of_level, shocks, np.abs(shocks)), -limits, limits)
         allowance = of_level * np.abs(slopes) * _BIAS / (row + 1)

@@ -1,18 +1,21 @@
 """The report of a backtest."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from portcheck.notes import Code, without
 from portcheck.reporting import plots
-from portcheck.reporting.report import DiagnosticReport
-from portcheck.reporting.summary import Summary
+from portcheck.reporting.report import DiagnosticReport, rejections
+from portcheck.reporting.summary import Summary, Table
 
 # The Basel Committee's (1996) zones: the level, the days, and the fewest exceptions of each.
 _BASEL_LEVEL, _BASEL_DAYS = 0.01, 250
 _ZONES = {"red": 10, "yellow": 5, "green": 0}
+_BINS = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,36 +27,68 @@ class BacktestReport(DiagnosticReport):
     level : float
         The probability of an exception.
     forecasts : DataFrame
-        For each day, the ``return``, the ``var``, whether it is an ``exception``, and any ``pit``.
+        For each day, the ``return``, the ``var``, whether it is an ``exception``, and any ``pit``
+        and ``es``.
+    failed_refits : int
+        The refits that did not converge, after which the last estimates were kept.
     """
 
     level: float = field(kw_only=True)
     forecasts: pd.DataFrame = field(kw_only=True, compare=False)
+    failed_refits: int = field(default=0, kw_only=True)
+    # The rows that each return sums, whether they are single days, and who devised each test.
+    horizon: int = field(default=1, kw_only=True)
+    daily: bool = field(default=True, kw_only=True)
+    authors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def traffic_light(self) -> str | None:
-        """The Basel zone of the last 250 days; None with fewer, or at a level other than 0.01."""
-        if len(self.forecasts) < _BASEL_DAYS or not np.isclose(self.level, _BASEL_LEVEL):
-            return None
-        return next(zone for zone, fewest in _ZONES.items() if self._recent >= fewest)
+        """The Basel zone of the last 250 days; None unless there are that many, at a level of 0.01.
+
+        Returns over more or less than a single day have none either.
+        """
+        enough = self.daily and len(self.forecasts) >= _BASEL_DAYS
+        return _zone(self._yearly[-1]) if enough and np.isclose(self.level, _BASEL_LEVEL) else None
 
     def summary(self) -> Summary:
         """Return the exceptions, the results, the verdict and the advice as a table."""
         days, index = len(self.forecasts), self.forecasts.index
-        facts = [f"Days: {days}", f"Exceptions: {self._tally}"]
+        facts = [f"{'Days' if self.daily else 'Rows'}: {days}", f"Exceptions: {self._tally}"]
         if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
             facts[0] += ", {} to {}".format(*index[[0, -1]].astype(str))
-        findings = [self._conclusion(), *self._advice.lines()]
-        if self.traffic_light:
+        notes = without(every := self.notes, Code.REPEATED_DATES)
+        findings = [self._conclusion(), *(note for note in every if note not in notes)]
+        if rejections(self.results, self.alpha) == ["density"]:
             findings.append(
-                f"Basel traffic light: {self.traffic_light}, with {self._recent} "
-                f"exception{'' if self._recent == 1 else 's'} in the last {_BASEL_DAYS} days."
+                "Only the centre of the density fails. No test of the tail, on which the value at "
+                "risk rests, finds a fault."
             )
-        table = self._table(list(self.results), "", False)
-        return Summary(self._title, facts, [table], findings, self.notes + self._nulls())
+        findings += [*self._advice.lines(), *self._zones()]
+        plain = self._table(list(self.results), "", False)
+        rows = [[key, self.authors.get(key, ""), *cells] for key, *cells in plain.rows]
+        table = Table(["", "Test", *plain.columns[1:]], rows, ["Test", *plain.words])
+        return Summary(
+            self._title, facts, [table], findings, [*notes, *self._nulls()], stored=[plain]
+        )
+
+    def _zones(self) -> list[str]:
+        """Give the Basel zone of the last 250 days, and of the worst."""
+        if not self.traffic_light:
+            return []
+        last, worst = int(self._yearly[-1]), int(self._yearly.max())
+        text = (
+            f"Basel traffic light: {self.traffic_light}, with {last} exception{'s' * (last != 1)}"
+        )
+        text += f" in the last {_BASEL_DAYS} days."
+        if worst == last:
+            return [
+                text + (f" No earlier {_BASEL_DAYS} were worse." if self._yearly[1:].size else "")
+            ]
+        end = self.forecasts.index[[self._yearly.argmax() + _BASEL_DAYS - 1]].astype(str)[0]
+        return [f"{text} The worst {_BASEL_DAYS}, to {end}, were {_zone(worst)}, with {worst}."]
 
     def plot(self, figsize: tuple[float, float] | None = None) -> Any:
-        """Draw the returns, the forecast quantile and the exceptions, and their running count.
+        """Draw the returns, their forecasts and exceptions, the running count, and any transforms.
 
         Parameters
         ----------
@@ -65,11 +100,12 @@ class BacktestReport(DiagnosticReport):
         matplotlib.figure.Figure
             A new figure. It needs the ``plot`` extra.
         """
-        from scipy.stats import binom
-
         figure = plots.pyplot().figure(figsize=figsize or (10, 5.8), layout="constrained")
         figure.suptitle(self._title, fontweight="bold", parse_math=False)
-        top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+        has_pit = "pit" in self.forecasts
+        grid = figure.add_gridspec(2, 3, height_ratios=[2, 1])
+        top = figure.add_subplot(grid[0, :])
+        bottom = figure.add_subplot(grid[1, : 2 if has_pit else 3], sharex=top)
         time, dated = plots.time_axis(self.forecasts.index)
         returns, var, hits = (
             self.forecasts[name].to_numpy() for name in ("return", "var", "exception")
@@ -77,9 +113,13 @@ class BacktestReport(DiagnosticReport):
         top.plot(time, returns, color=plots.GREY, linewidth=0.6, label="return")
         top.plot(time, var, color=plots.INK, label=f"forecast {100 * self.level:g}% quantile")
         top.plot(time[hits], returns[hits], "o", color=plots.ALERT, markersize=4, label="exception")
+        if "es" in self.forecasts:
+            top.fill_between(
+                time, var, self.forecasts["es"], label="to the shortfall", **plots.SHADE
+            )
         plots.finish(top, f"Exceptions: {self._tally}", "", "")
-        plots.add_legend(top, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
-        band = binom.interval(1 - self.alpha, np.arange(1, len(hits) + 1), self.level)
+        plots.add_legend(top, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+        band = self._band(np.arange(1, len(hits) + 1), self.level)
         label = f"{100 * (1 - self.alpha):g}% of correct forecasts"
         bottom.fill_between(
             time, *band, step="post", color=plots.INK, alpha=0.14, lw=0, label=label
@@ -90,7 +130,20 @@ class BacktestReport(DiagnosticReport):
         plots.add_legend(bottom, loc="upper left")
         for ax in (top, bottom):
             ax.margins(x=0.005)
+        if has_pit:
+            ax = figure.add_subplot(grid[1, 2])
+            ax.hist(self.forecasts["pit"], _BINS, (0, 1), color=plots.GREY, rwidth=0.85)
+            ax.axhspan(*self._band(len(hits), 1 / _BINS), **plots.SHADE)
+            plots.finish(ax, "Transforms, which should be level", "", "")
         return figure
+
+    def _band(self, days: Any, rate: float) -> Any:
+        """Return the range of a right count, as if overlapping rows were all the same."""
+        from scipy.stats import binom
+
+        return self.horizon * np.array(
+            binom.interval(1 - self.alpha, -(-days // self.horizon), rate)
+        )
 
     @property
     def _title(self) -> str:
@@ -102,5 +155,10 @@ class BacktestReport(DiagnosticReport):
         return f"{hits.sum()} seen, {round(len(hits) * self.level, 2):g} expected"
 
     @property
-    def _recent(self) -> int:
-        return int(self.forecasts["exception"].iloc[-_BASEL_DAYS:].sum())
+    def _yearly(self) -> Any:
+        """The exceptions in each run of 250 days."""
+        return np.convolve(self.forecasts["exception"], np.ones(_BASEL_DAYS, int), "valid")
+
+
+def _zone(exceptions: int) -> str:
+    return next(zone for zone, fewest in _ZONES.items() if exceptions >= fewest)

@@ -103,6 +103,8 @@ class Summary:
         Further results, which come between those two.
     brief : pair or None
         Shorter facts and tables, for the text and HTML. CSV and LaTeX have the full ones.
+    stored : sequence of Table or None
+        The tables of the CSV, whose columns programs rely on, if the others show more.
     """
 
     title: str
@@ -112,6 +114,7 @@ class Summary:
     notes: Sequence[str] = ()
     appendix: Sequence[Table] = ()
     brief: tuple[Sequence[str], Sequence[Table]] | None = field(default=None, kw_only=True)
+    stored: Sequence[Table] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -168,7 +171,7 @@ class Summary:
     def as_csv(self) -> str:
         """Return the summary as CSV. Text that a spreadsheet would run gets a leading quote."""
         rows = [[self.title], list(self.facts)]
-        rows += [row for table in self.tables for row in table.cells()]
+        rows += [row for table in self.stored or self.tables for row in table.cells()]
         rows += [[text] for text in self.findings]
         rows += [row for table in self.appendix for row in table.cells()]
         rows += [[text] for text in self.notes]

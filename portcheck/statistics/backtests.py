@@ -1,7 +1,7 @@
 """Tests of forecasts of value at risk. Each takes the `RiskForecasts` that `backtest` builds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
@@ -21,13 +21,18 @@ Seed = tuple[int, ...]
 
 # Past this many days a lag, the null of Berkowitz's ratio no longer changes with their number.
 _SETTLED_DAYS = 500
+# The shape of the heaviest tail that a right shortfall is allowed: that of t(3) returns.
+_HEAVIEST = 1 / 3
 
 
 @dataclass(frozen=True)
 class Backtest(Statistic):
     """A statistic of exceptions or transforms, with a known or a simulated distribution."""
 
+    authors: ClassVar[str]
     needs_transforms: ClassVar[bool] = False
+    # Whether it asks only about the order of the days, which errors of estimation hardly move.
+    of_order: ClassVar[bool] = False
     # What users should know before they trust its chi-square limit.
     limit_note: ClassVar[str] = (
         "With few exceptions the chi-square p-value can be far too small or too large, and it "
@@ -51,6 +56,10 @@ class Backtest(Statistic):
     def distribution(self, model: Any) -> tuple[Array, Array] | None:
         """Return the possible values and their probabilities, or None if `draw` stands in."""
         return None
+
+    def allows_for_estimation(self, model: Any) -> bool:
+        """Say whether its null is widened by the error in the parameters."""
+        return model.uncertainty is not None and not self.of_order
 
     def default_null(self, model: ModelAdapter) -> NullDistribution:
         """Return the null that holds for any number of days."""
@@ -91,9 +100,17 @@ def _hit_derivative(model: RiskForecasts) -> Array:
     return model.derivative(np.array([model.level]), np.ones(1))
 
 
+def _depth_derivative(model: RiskForecasts) -> Array:
+    """Return that of twice the mean depth, which is the mean of P(pit < p) below the level."""
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    return model.derivative(model.level * (nodes + 1) / 2, weights)
+
+
 @dataclass(frozen=True)
 class Kupiec(Backtest):
     """Kupiec's (1995) likelihood ratio test that the rate of exceptions is the level."""
+
+    authors = "Kupiec"
 
     def compute(self, model: Any) -> float:
         """Return the ratio."""
@@ -117,6 +134,8 @@ class Kupiec(Backtest):
 @dataclass(frozen=True)
 class Christoffersen(Backtest):
     """Christoffersen's (1998) test that an exception is no more likely on the day after one."""
+
+    authors, of_order = "Christoffersen", True
 
     def compute(self, model: Any) -> float:
         """Return the likelihood ratio of a Markov chain against independence."""
@@ -157,6 +176,8 @@ class DynamicQuantile(Backtest):
 
     lags: int = 4
 
+    authors = "Engle-Manganelli"
+
     def compute(self, model: Any) -> float:
         """Return the explained sum of squares, over the variance of a hit."""
         return float(self._regress(model)[0][0])
@@ -189,7 +210,7 @@ class DynamicQuantile(Backtest):
 class Shortfall(Backtest):
     """Du and Escanciano's (2017) test of expected shortfall: the square of their U."""
 
-    needs_transforms = True
+    authors, needs_transforms = "Du-Escanciano", True
 
     def compute(self, model: Any) -> float:
         """Return the squared score of the mean depth."""
@@ -198,10 +219,7 @@ class Shortfall(Backtest):
     def draw(self, model: Any, size: int, seed: Seed) -> Array:
         """Draw a number of exceptions, and a uniform depth for each."""
         rng = np.random.default_rng(seed)
-        # The mean depth is the mean of P(pit < p) over p below the level, and half of the rate.
-        nodes, weights = np.polynomial.legendre.leggauss(16)
-        derivative = model.derivative(model.level * (nodes + 1) / 2, weights)
-        counts = rng.binomial(model.nobs, _rates(model, derivative, size, rng))
+        counts = rng.binomial(model.nobs, _rates(model, _depth_derivative(model), size, rng))
         totals = np.bincount(np.repeat(np.arange(size), counts), rng.random(counts.sum()), size)
         return np.square(backtests.shortfall_score(totals, model.nobs, model.level))
 
@@ -218,7 +236,7 @@ class ShortfallIndependence(Backtest):
 
     lags: int = 1
 
-    needs_transforms = True
+    authors, needs_transforms, of_order = "Du-Escanciano", True, True
 
     def compute(self, model: Any) -> float:
         """Return the statistic."""
@@ -249,7 +267,7 @@ class Berkowitz(Backtest):
 
     lags: int = 1
 
-    needs_transforms = True
+    authors, needs_transforms = "Berkowitz", True
     limit_note = "The chi-square p-value ignores estimation."
 
     def compute(self, model: Any) -> float:
@@ -304,6 +322,87 @@ class Berkowitz(Backtest):
             f"Transforms of exactly 0 or 1 ({count}) mark returns that the forecast held "
             "impossible. They count as about 1e-16 from that end, which understates them.",
         )
+
+
+@dataclass(frozen=True)
+class Tail(Backtest):
+    """Berkowitz's (2001) test of the normal scores below the level, with the others censored."""
+
+    authors, needs_transforms = "Berkowitz", True
+
+    def compute(self, model: Any) -> float:
+        """Return the likelihood ratio."""
+        if (model.pit < model.level).all():
+            raise NotApplicableError("Every day is in the tail, so none is censored.")
+        return float(self._observed(model)[0][0])
+
+    def degrees(self, model: Any) -> int:
+        """Return two, for the mean and the deviation."""
+        return 2
+
+    def draw(self, model: Any, size: int, seed: Seed) -> Array:
+        """Draw a rate of exceptions, and normal scores that are shifted to have that rate."""
+        rng, cut = np.random.default_rng(seed), special.ndtri(model.level)
+        rates = _rates(model, _depth_derivative(model), size, rng)
+        counts = np.minimum(rng.binomial(model.nobs, rates), model.nobs - 1)
+        own = np.repeat(rates, counts)
+        scores = special.ndtri(own * (1 - rng.random(len(own)))) + cut - special.ndtri(own)
+        return self._fitted(model, scores, counts)[0]
+
+    def details(self, model: Any) -> Mapping[str, Any]:
+        """Return the mean and the deviation of the normal distribution that fits the tail."""
+        _, mean, sigma = self._observed(model)
+        return {"mean": float(mean[0]), "sigma": float(sigma[0])}
+
+    def _observed(self, model: Any) -> tuple[Array, Array, Array]:
+        scores = model.scores[model.pit < model.level]
+        return self._fitted(model, scores, np.array([len(scores)]))
+
+    def _fitted(self, model: Any, scores: Array, counts: Array) -> tuple[Array, Array, Array]:
+        sample = np.repeat(np.arange(len(counts)), counts)
+        total, squares = (np.bincount(sample, scores**power, len(counts)) for power in (1, 2))
+        return backtests.censored_ratio(
+            counts, total, squares, model.nobs, special.ndtri(model.level)
+        )
+
+
+@dataclass(frozen=True)
+class ShortfallSize(Backtest):
+    """Nolde and Ziegel's (2017) test of calibration, against a shortfall that is too shallow.
+
+    The statistic is the mean of (es - var + max(var - return, 0) / level) / -es. Its null draws
+    exceptions with the forecast mean depth, from a generalised Pareto distribution. That tail is as
+    heavy as t(3)'s, so the p-value errs on the large side for any lighter one.
+    """
+
+    authors = "Nolde-Ziegel"
+
+    def compute(self, model: Any) -> float:
+        """Return the fraction of the shortfall by which it is too shallow."""
+        beyond = np.maximum(model.var - model.returns, 0) / model.level
+        return float(np.mean((model.es - model.var + beyond) / self._sizes(model)))
+
+    def draw(self, model: Any, size: int, seed: Seed) -> Array:
+        """Draw the exceptions and their depths, and keep the forecasts."""
+        rng, gaps = np.random.default_rng(seed), (model.var - model.es) / self._sizes(model)
+        hits = backtests.random_hits(
+            rng, _rates(model, _depth_derivative(model), size, rng), model.nobs
+        )
+        depths = np.expm1(_HEAVIEST * rng.standard_exponential(len(hits.day))) * (1 / _HEAVIEST - 1)
+        return replace(hits, value=depths).sums(gaps) / (model.level * model.nobs) - gaps.mean()
+
+    def details(self, model: Any) -> Mapping[str, Any]:
+        """Return the mean return on the days of an exception, and the mean shortfall on them."""
+        seen, forecast = (
+            each[model.hits].sum() / (model.count or np.nan) for each in (model.returns, model.es)
+        )
+        return {"mean_return": float(seen), "mean_es": float(forecast)}
+
+    def _sizes(self, model: Any) -> Array:
+        """Return each day's scale, so that volatile days do not dominate."""
+        if (model.es < 0).all():
+            return -model.es
+        return np.full(model.nobs, np.mean(model.var - model.es) or 1.0)
 
 
 @lru_cache(maxsize=128)

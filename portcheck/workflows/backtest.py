@@ -1,22 +1,29 @@
 """The backtest of a risk model."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from portcheck.adapters.given_risk import given_forecasts
 from portcheck.adapters.registry import adapt
-from portcheck.adapters.risk import RiskForecasts, fitted_forecasts, given_forecasts
-from portcheck.diagnosis.backtest_advice import advise_on_backtest
-from portcheck.errors import PortcheckError
+from portcheck.adapters.risk import RiskForecasts, fitted_forecasts, rolling_forecasts
+from portcheck.data.time_index import TimeIndex
+from portcheck.diagnosis.backtest_advice import advise_on_backtest, overlap_notes
+from portcheck.errors import OptionError, PortcheckError
 from portcheck.nulls.base import NullDistribution
+from portcheck.nulls.classical import ChiSquare
 from portcheck.nulls.finite_sample import FiniteSample
 from portcheck.nulls.monte_carlo import MonteCarlo
+from portcheck.numerics.looks.sums import combine
 from portcheck.options import significance_level, whole_number
 from portcheck.reporting.backtest import BacktestReport
+from portcheck.reporting.result import TestResult
 from portcheck.statistics import backtests
 from portcheck.statistics.core.statistic import check_null, run_tests
 
@@ -27,11 +34,15 @@ def backtest(
     *,
     var: Any = None,
     pit: Any = None,
+    es: Any = None,
+    horizon: int | None = None,
+    refit_every: int | None = None,
+    window: int | None = None,
     lags: int | None = None,
     alpha: float = 0.05,
     null: NullDistribution | None = None,
 ) -> BacktestReport:
-    """Ask whether one-step forecasts of value at risk and expected shortfall held.
+    """Ask whether forecasts of value at risk and expected shortfall held.
 
     Parameters
     ----------
@@ -46,6 +57,16 @@ def backtest(
         A return below it is an exception.
     pit : array_like, optional
         With `var`, the probability transforms: the forecast distribution function at each return.
+        They may be ranks, as from historical simulation.
+    es : array_like, optional
+        With `var`, the expected shortfall: the forecast mean of the return below it.
+    horizon : int, optional
+        With `var`, the number of rows that each return sums, if they overlap: 10 for ten-day
+        returns with a row a day.
+    refit_every : int, optional
+        For an arch fit with ``last_obs``, the days after which it is fitted again.
+    window : int, optional
+        The last days that each refit uses; by default all the earlier ones.
     lags : int, optional
         The lags of ``dynamic_quantile`` (by default 4), and of ``shortfall_independence`` and
         ``density`` (by default 1).
@@ -59,8 +80,8 @@ def backtest(
     -------
     DiagnosticReport
         The results, the verdict and the advice. It also has ``forecasts``, a frame of ``return``,
-        ``var``, ``exception`` and any ``pit``; and ``traffic_light``, the Basel zone of the last
-        250 days at a level of 0.01, or else None.
+        ``var``, ``exception`` and any ``pit`` and ``es``; ``traffic_light``, the Basel zone of the
+        last 250 single days at a level of 0.01, or else None; and ``failed_refits``.
 
     Notes
     -----
@@ -73,10 +94,13 @@ def backtest(
     ``shortfall``               Du-Escanciano      Are losses in the tail as deep as forecast?
     ``shortfall_independence``  Du-Escanciano      Do deep losses cluster?
     ``density``                 Berkowitz          Are the centre and the spread right?
+    ``tail``                    Berkowitz          Has the far tail the right shape?
+    ``shortfall_size``          Nolde-Ziegel       Is the expected shortfall deep enough?
     ==========================  =================  =========================================
 
-    The last three need the transforms. After ``last_obs`` the p-values allow for the error in the
-    estimated parameters; given forecasts are taken as they are. See :doc:`/backtesting`.
+    The fourth to the seventh need the transforms, and the last needs `es`; a fit gives both. After
+    ``last_obs`` the p-values allow for the error in the estimated parameters; given and refitted
+    forecasts are taken as they are. See :doc:`/backtesting`.
 
     Examples
     --------
@@ -94,7 +118,7 @@ def backtest(
     if isinstance(null, MonteCarlo):
         null = FiniteSample(null.draws, null.rng, math.inf)
     lagged: dict[str, Any] = {} if lags is None else {"lags": whole_number("lags", lags, 1)}
-    tests = {
+    tests: dict[str, backtests.Backtest] = {
         "coverage": backtests.Kupiec(),
         "independence": backtests.Christoffersen(),
         "dynamic_quantile": backtests.DynamicQuantile(**lagged),
@@ -102,20 +126,76 @@ def backtest(
         "shortfall_independence": backtests.ShortfallIndependence(**lagged),
         "density": backtests.Berkowitz(**lagged),
     }
-    model = _forecasts(fit, level, var, pit)
-    results = dict(zip(tests, run_tests(list(tests.values()), model, null), strict=True))
+    counts = {"horizon": (horizon, 1), "refit_every": (refit_every, 1), "window": (window, 50)}
+    horizon, every, window = (
+        None if each is None else whole_number(name, each, least)
+        for name, (each, least) in counts.items()
+    )
+    model = _forecasts(fit, level, {"var": var, "pit": pit, "es": es}, horizon, every, window)
+    columns = {"return": model.returns, "var": model.var, "exception": model.hits}
+    if model.pit is not None:
+        columns["pit"] = np.asarray(model.pit if model.given_pit is None else model.given_pit)
+        tests["tail"] = backtests.Tail()
+    if model.es is not None:
+        # It has no chi-square limit.
+        own = FiniteSample() if isinstance(null, ChiSquare) else None
+        columns["es"], tests["shortfall_size"] = model.es, backtests.ShortfallSize(null=own)
+    results = _results(tests, model, null)
     if results["coverage"].reason:
         raise PortcheckError(
             f"{type(null).__name__} is no null for a backtest. Leave null out, or use ChiSquare() "
             "or MonteCarlo()."
         )
-    columns = {"return": model.returns, "var": model.var, "exception": model.hits}
-    if model.pit is not None:
-        columns["pit"] = model.pit
-    advice, frame = advise_on_backtest(model, results, alpha), pd.DataFrame(columns, model.index)
+    advice, span = advise_on_backtest(model, results, alpha), max(model.horizon, model.overlap)
     return BacktestReport(
-        results, alpha, advisor=partial(replace, advice), level=level, forecasts=frame
+        results,
+        alpha,
+        advisor=partial(replace, advice),
+        remarks=partial(list, overlap_notes(model)),
+        level=level,
+        forecasts=pd.DataFrame(columns, model.index),
+        failed_refits=model.failed_refits,
+        horizon=span,
+        daily=span == 1 and _are_days(model.index),
+        authors={key: test.authors for key, test in tests.items()},
     )
+
+
+def _results(
+    tests: Mapping[str, backtests.Backtest], model: RiskForecasts, null: NullDistribution | None
+) -> dict[str, TestResult]:
+    """Run the tests. Overlapping returns are tested in subsamples, combined by Cauchy's rule."""
+    if model.horizon == 1:
+        return dict(zip(tests, run_tests([*tests.values()], model, null), strict=True))
+    runs = zip(
+        *(run_tests([*tests.values()], each, null) for each in model.subsamples()), strict=True
+    )
+    results = {}
+    for (key, test), parts in zip(tests.items(), runs, strict=True):
+        if not (ran := [each for each in parts if each.reason is None]):
+            results[key] = parts[0]
+            continue
+        clearest = min(ran, key=lambda each: each.pvalue)
+        # A subsample with nothing to test is evidence of no fault, and still counts.
+        pvalues = np.nan_to_num([each.pvalue for each in parts], nan=1.0)
+        results[key] = replace(
+            clearest,
+            pvalue=float(combine(pvalues, np.ones(len(parts)))),
+            nobs=model.nobs,
+            null=f"{clearest.null} in {len(parts)} subsamples",
+            notes=tuple(note for note in clearest.notes if all(note in each.notes for each in ran)),
+            details=clearest.details if test.of_order else test.details(model),
+            std_error=None,
+        )
+    return results
+
+
+def _are_days(labels: Any) -> bool:
+    """Say whether rows are single days, as they are taken to be if they have no dates."""
+    if (dates := TimeIndex(len(labels), pd.Index(labels)).dates) is None:
+        return True
+    times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+    return times.is_unique and round((times[1:] - times[:-1]).median() / pd.Timedelta(days=1)) == 1
 
 
 def _checked_level(level: object) -> float:
@@ -128,18 +208,37 @@ def _checked_level(level: object) -> float:
     raise PortcheckError(f"level is the probability of an exception, not {shown}. {remedy}")
 
 
-def _forecasts(fit: Any, level: float, var: Any, pit: Any) -> RiskForecasts:
+def _forecasts(
+    fit: Any,
+    level: float,
+    given: dict[str, Any],
+    horizon: int | None,
+    every: int | None,
+    window: int | None,
+) -> RiskForecasts:
     series = isinstance(fit, list | tuple) or hasattr(fit, "__array__")
-    if series and var is not None:
-        return given_forecasts(fit, level, var, pit)
+    if window and not every:
+        raise OptionError("window is the length of each refit. Pass refit_every too.")
+    if series and every:
+        raise OptionError("refit_every takes an arch fit, and these are returns. Leave it out.")
+    if series and given["var"] is not None:
+        return given_forecasts(fit, level, horizon, **given)
     if series:
         raise PortcheckError(
             "Returns alone hold no forecasts. Pass var=, the forecast quantile of each return, or "
             "pass a fitted model."
         )
-    if var is not None or pit is not None:
+    if any(each is not None for each in given.values()):
         raise PortcheckError(
-            "var and pit go with returns, and a fit makes its own. Leave them out, or pass the "
+            "var, pit and es go with returns, and a fit makes its own. Leave them out, or pass the "
             "returns first."
         )
-    return fitted_forecasts(adapt(fit), level)
+    if horizon not in (None, 1):
+        raise OptionError(
+            f"A fit is tested one step ahead. For horizon={horizon}, pass the sums of that many "
+            "returns, with their forecast quantiles as var=."
+        )
+    model = adapt(fit)
+    return (
+        rolling_forecasts(model, level, every, window) if every else fitted_forecasts(model, level)
+    )

@@ -20,7 +20,7 @@ from portcheck.nulls.base import NullDistribution
 from portcheck.options import one_of
 from portcheck.reporting.backtest import BacktestReport
 from portcheck.reporting.report import DiagnosticReport
-from portcheck.workflows.losses import LOSSES, Loss, Scored, ranking, scored
+from portcheck.workflows.losses import LOSSES, Loss, Scored, ranking, scored, scored_backtests
 from portcheck.workflows.tables import fill_table, report_row
 
 _SAME_LIKELIHOOD = 0.1
@@ -50,15 +50,16 @@ def compare(
         As in `diagnose`.
     loss : {"squared", "absolute"} or callable, optional
         The loss of a forecast error; by default squared. A function takes arrays of the actual
-        values and the forecasts, and returns the loss of each.
+        values and the forecasts, and returns the loss of each. Backtests take none: they have the
+        quantile loss, or the joint loss of Patton, Ziegel and Chen (2019) if all have ``es``.
 
     Returns
     -------
     DataFrame
         One row a model: the p-value of each test, the overall ``pvalue``, ``rejected``, ``aic``,
         ``bic``, ``nobs``, the leading ``advice``, and ``notes``. Reports have no AIC or BIC;
-        backtests have ``exceptions``, ``expected`` and ``traffic_light``. Forecasts also have
-        their mean ``loss``, the ``loss_pvalue`` against the best, which itself has 1, and whether
+        backtests have ``exceptions``, ``expected`` and ``traffic_light``. Forecasts and backtests
+        have their mean ``loss``, the ``loss_pvalue`` against the best, which has 1, and whether
         they are in the ``best_set``. Those three use only the dates that all share.
 
     Notes
@@ -95,7 +96,7 @@ def compare(
     options = checked_options(lags, alpha, null, tests, period, looks, holidays)
     if any(isinstance(fit, DiagnosticReport) for fit in fits.values()):
         _check_loss(loss, applies=False)
-        return _side_by_side(fits)
+        return _side_by_side(fits, alpha)
     models, rows = [], []
     for name, fit in fits.items():
         try:
@@ -123,38 +124,42 @@ def compare(
 
 def _check_loss(loss: object, *, applies: bool) -> None:
     if loss is not None and not applies:
-        raise OptionError("loss ranks forecasts of new data. Give each model as ForecastErrors.")
+        raise OptionError("loss is for models that are all given as ForecastErrors. Leave it out.")
     if not (loss is None or callable(loss)):
         one_of("loss", loss, tuple(LOSSES))
 
 
 def _ranked(
-    table: pd.DataFrame, scores: Sequence[Scored], alpha: float, refusal: str = ""
+    table: pd.DataFrame, scores: Sequence[Scored], alpha: float, refusal: str = "", name: str = ""
 ) -> pd.DataFrame:
-    """Add the columns on the losses, and their note."""
+    """Add the columns on the losses, and their note, which begins with any `name` of the loss."""
     columns, note = ranking(scores, alpha, refusal)
+    note = f"{name} {note}".strip() if columns["loss"].notna().all() else note
     table = table.assign(notes=[f"{own} {note}".strip() for own in table["notes"]])
     return pd.concat([table, columns.set_axis(table.index)], axis=1)
 
 
-def _side_by_side(reports: Mapping[Hashable, Any]) -> pd.DataFrame:
+def _side_by_side(reports: Mapping[Hashable, Any], alpha: float) -> pd.DataFrame:
     """Tabulate reports that are already made, each with its own verdict."""
     if len(kinds := {type(report) for report in reports.values()}) > 1:
         raise PortcheckError("Compare fits, reports or backtests, and not a mixture of them.")
     table, tested = fill_table(pd.Index(list(reports)), map(report_row, reports.values()))
     table["rejected"] = [report.rejected for report in reports.values()]
-    last = []
-    if kinds == {BacktestReport}:
-        days = [report.forecasts.index for report in reports.values()]
-        warned = (table["notes"] + " Its days differ from the first row's.").str.strip()
-        table["notes"] = np.where([each.equals(days[0]) for each in days], table["notes"], warned)
-        for name in ("exceptions", "expected"):
-            table[name] = [report["coverage"].details[name] for report in reports.values()]
-        table["traffic_light"] = [report.traffic_light for report in reports.values()]
-        last = ["exceptions", "expected", "traffic_light"]
     if table.index.nlevels == 1:
         table.index.name = "name"
-    return table[[*tested, "pvalue", "rejected", "nobs", "advice", "notes", *last]]
+    shared = ["pvalue", "rejected", "nobs", "advice", "notes"]
+    if kinds != {BacktestReport}:
+        return table[[*tested, *shared]]
+    days = [report.forecasts.index for report in reports.values()]
+    warned = (table["notes"] + " Its days differ from the first row's.").str.strip()
+    table["notes"] = np.where([each.equals(days[0]) for each in days], table["notes"], warned)
+    for name in ("exceptions", "expected"):
+        table[name] = [report["coverage"].details[name] for report in reports.values()]
+    table["traffic_light"] = [report.traffic_light for report in reports.values()]
+    table = table[[*tested[:6], *shared, "exceptions", "expected", "traffic_light", *tested[6:]]]
+    scores, note = scored_backtests([*reports.values()])
+    unequal = np.ptp([report.level for report in reports.values()]) > 1e-9
+    return _ranked(table, scores, alpha, "the levels differ" if unequal else "", note)
 
 
 def _surplus(model: ModelAdapter) -> float:

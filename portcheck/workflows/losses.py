@@ -14,7 +14,9 @@ from portcheck.errors import OptionError
 from portcheck.looks.look import sidak
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, residuals_of
 from portcheck.numerics import Array
+from portcheck.numerics.backtests import joint_loss, quantile_loss
 from portcheck.numerics.looks.overlap import cosine_terms, mean_test, memory
+from portcheck.reporting.backtest import BacktestReport
 
 Loss = Callable[[Array, Array], ArrayLike]
 LOSSES: dict[str, Loss] = {
@@ -38,10 +40,28 @@ def scored(model: ModelAdapter, loss: Loss) -> Scored:
     fit = residuals_of(model)
     actual = model.endog[fit.rows]
     forecast = np.asarray(model.moments(model.params, model.endog)[0])[fit.rows]
-    return Scored(loss_rows(model.index, actual, loss(actual, forecast)), fit.origin.span)
+    return Scored(_loss_rows(model.index, actual, loss(actual, forecast)), fit.origin.span)
 
 
-def loss_rows(labels: ArrayLike, actual: Array, losses: ArrayLike) -> pd.DataFrame:
+def scored_backtests(reports: Sequence[BacktestReport]) -> tuple[list[Scored], str]:
+    """Return the losses of forecasts of value at risk, and a sentence that names them."""
+    joint = all("es" in each.forecasts and (each.forecasts["es"] < 0).all() for each in reports)
+    scores = []
+    for each in reports:
+        y, var = each.forecasts[["return", "var"]].to_numpy().T
+        es = each.forecasts["es"].to_numpy() if joint else None
+        losses = (
+            quantile_loss(y, var, each.level) if es is None else joint_loss(y, var, es, each.level)
+        )
+        rows = _loss_rows(each.forecasts.index, y, losses)
+        scores.append(Scored(rows, each.horizon))
+    return (
+        scores,
+        f"The loss is {'the joint one of var and es' if joint else 'that of the quantile'}.",
+    )
+
+
+def _loss_rows(labels: ArrayLike, actual: Array, losses: ArrayLike) -> pd.DataFrame:
     """Put checked losses beside the actual values, under labels that compare across forms."""
     if np.shape(losses) != actual.shape or not np.isfinite(losses).all():
         raise OptionError(

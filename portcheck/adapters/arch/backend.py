@@ -13,7 +13,7 @@ from portcheck.adapters.added import NewData, named
 from portcheck.adapters.backend import Backend
 from portcheck.data.time_index import TimeIndex
 from portcheck.data.timeline import Timeline
-from portcheck.model.adapter import ModelAdapter, moved, residuals_of
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import (
     AddRegressors,
     Change,
@@ -177,14 +177,11 @@ class ArchBackend(Backend):
         return type(held)(**orders, **({"power": held.power} if hasattr(held, "power") else {}))
 
     def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
-        """Fix the parameters on the longer series, and keep the start of the variance."""
+        """Fix the parameters on the longer series."""
         model, stop = self.model, self.model.sample.stop
         y = np.append(self.library._y[:stop], self.extended(values)[-len(values) :])
         x = None if exog is None else np.vstack([np.asarray(self.library._x)[:stop], exog])
-        longer = self._model(self.library, y, x, {"rescale": False})
-        whole = moved(type(model)(longer.fix(model.params, first_obs=model.sample.start)))
-        whole.backcast = model.backcast
-        return whole
+        return model.fixed_on(self._model(self.library, y, x, {"rescale": False}))
 
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         """Return the mean, its interval and the conditional variance, in the units of the series.

@@ -18,7 +18,7 @@ from portcheck.adapters.library import (
 )
 from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.batch import HasBatchRefitter
 from portcheck.model.density import ArchDensity, Density
 from portcheck.model.residuals import Origin
@@ -268,6 +268,12 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
                 if not fit.convergence_flag:
                     return ArchAdapter(fit)
         raise RefitError("arch's optimiser did not converge.")
+
+    def fixed_on(self, longer: Any) -> "ArchAdapter":
+        """Run the fit on to the end of a model of a longer series, from the same backcast."""
+        whole = moved(ArchAdapter(longer.fix(self.params, first_obs=self.sample.start)))
+        whole.backcast = self.backcast
+        return whole
 
     def batch_refitter(self) -> "_BatchAdapter | None":
         """Return a copy that works without arch's model, if the fit is GARCH or GJR."""

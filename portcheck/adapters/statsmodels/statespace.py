@@ -105,6 +105,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         self._verify(fit)
         if not self.estimated and "different dataset" in fit.cov_kwds.get("description", ""):
             self.keep_covariance(fit.cov_params_default)
+            self._record(resumed=bool(kalman.start_kinds(self.library_model)["known"]))
         self.describe(
             fit,
             _labels(model),
