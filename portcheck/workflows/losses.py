@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from portcheck.data.dates import as_dates
 from portcheck.errors import OptionError
@@ -23,7 +24,7 @@ LOSSES: dict[str, Loss] = {
     "squared": lambda actual, forecast: np.square(actual - forecast),
     "absolute": lambda actual, forecast: np.abs(actual - forecast),
 }
-_DRAWS = 2000
+_DRAWS = 1000
 # Actual values are the same if they differ by less than this fraction of the largest.
 _SAME = 1e-6
 
@@ -118,12 +119,17 @@ def diebold_mariano(differences: Array, span: int) -> float:
 
 
 def _confidence_set(losses: Array, span: int, alpha: float) -> Array:
-    """Flag the members of the model confidence set (Hansen, Lunde and Nason, 2011)."""
+    """Flag the members of the model confidence set (Hansen, Lunde and Nason, 2011).
+
+    With overlap, the bootstrap takes its variance from a few long blocks. So its level is lowered
+    until its normal quantile is that of the t test.
+    """
     from arch.bootstrap import MCS
 
     if (count := len(losses)) == 1:
         return np.ones(1, dtype=bool)
-    found = MCS(losses.T, alpha, _DRAWS, block_size=span, seed=0)
+    level = 2 * special.ndtr(special.stdtrit(losses.shape[1] / (2 * span), alpha / 2))
+    found = MCS(losses.T, max(level, 1 / _DRAWS), _DRAWS, block_size=3 * span - 2, seed=0)
     with np.errstate(divide="ignore", invalid="ignore"):  # a constant difference has no variance
         found.compute()
     return np.isin(np.arange(count), np.array(found.included))

@@ -39,6 +39,7 @@ def test_a_normal_garch_fails_on_the_last_days_of_the_sp500(report):
     assert list(report.results) == [
         *("coverage", "independence", "dynamic_quantile"),
         *("shortfall", "shortfall_independence", "density"),
+        *("tail", "shortfall_size"),
     ]
     assert report.forecasts.index.equals(DAYS.index)
     np.testing.assert_allclose(report.forecasts[["var", "pit"]], DAYS[["var01", "pit"]], atol=1e-3)
