@@ -96,7 +96,10 @@ class ForecastErrors(ModelAdapter):
             given["variance"] = variance
         names = _bound_names(intervals)
         for level, pair in names.items():
-            given |= dict(zip(pair, (intervals or {})[level], strict=True))
+            for name, bound in zip(pair, (intervals or {})[level], strict=True):
+                given[name] = (
+                    np.full(np.shape(forecast)[:1], bound) if np.isscalar(bound) else bound
+                )
         table = _aligned(given)
         self._forecast = table["forecast"].to_numpy()
         self._given = None if variance is None else np.asarray(table.get("variance", variance))

@@ -35,6 +35,7 @@ _FITTED = (
     "These are taken as one-step fitted values, without their model: the p-values make no "
     "allowance for its estimation, and err toward large ones. If you can, pass the fitted models."
 )
+_FOLDS = "Each fold is taken to start one row ahead. With a gap, add a column of its cutoff."
 _NO_FORECASTS = "statsforecast's GARCH gives random draws as its fitted values. Pass the model."
 
 
@@ -52,9 +53,14 @@ def _known_forecasts(frame: pd.DataFrame) -> list[str]:
 
 def forecasts_in(data: Any) -> dict[Hashable, ModelAdapter] | None:
     """Return each forecast of a frame's one series; None if `data` is no frame of forecasts."""
-    if (frame := as_frame(data)) is None or not holds_forecasts(frame):
+    if (frame := as_frame(data)) is None:
         return None
-    if (found := split_frame(frame, (None, None, None), None)) is None:
+    bounded = None  # statsforecast's fitted values, which diagnose_many reads only on request
+    if not holds_forecasts(frame) and not (
+        bounded := [name for name in frame if "y" in frame and f"{name}-lo-" in str([*frame])]
+    ):
+        return None
+    if (found := split_frame(frame, (None, None, None), bounded)) is None:
         raise PortcheckError('This frame has a cutoff. Name its times "ds" and its values "y".')
     labels, items = found
     if (count := labels.droplevel("forecast").nunique()) > 1:
@@ -78,14 +84,15 @@ def split_frame(
     folds = frame.get("fold") if known and cutoffs is None else None
     frame = frame.drop(columns=["cutoff", *(["fold"] if known else [])], errors="ignore")
     id, time, value = resolve(frame, names)
+    notes = [] if folds is None else [_FOLDS]
     if known and cutoffs is None:
         forecasts = known if forecasts is None else forecasts
         taken = [*known, time, *(id if isinstance(id, list) else [id])]
         rest = [name for name in frame.select_dtypes("number") if name not in taken]
         rest = [name for name in rest if not is_bound(name)]
-        value = (
-            rest[0] if names[2] is None and len(rest) == 1 else None if value in known else value
-        )
+        if names[2] is None and len(rest) == 1 and (value := rest[0]) != "y":
+            notes.append(f"The column {value!r} is taken for the actual values.")
+        value = None if value in known else value
     if forecasts is None and (value is None or time is None or ("y" in frame and value != "y")):
         return None
     if value is None:
@@ -136,11 +143,16 @@ def split_frame(
                     continue
                 tables = [_table(rows, values[name], ends[name]) for rows in found]
                 if cutoffs is None:
-                    yield Pending(partial(_fitted_values, tables[0], name, bounds[name]))
+                    yield Pending(partial(_fitted_values, tables[0], name, bounds[name], notes))
                     continue
                 for table, rows in zip(tables, found, strict=True):
                     table["lead"] = _leads(rows.to_numpy(), times, cutoffs)
-                yield Pending(partial(_cross_validated, tables[0], tables[1], name, bounds[name]))
+                windows = (
+                    pd.DataFrame(values[name][:, :2], frame[time]) if len(series) == 1 else None
+                )
+                yield Pending(
+                    partial(_cross_validated, (*tables, windows), name, bounds[name], notes)
+                )
 
     pairs = series.repeat(len(columns)).to_frame(index=False)
     pairs["forecast"] = pd.Index(columns, tupleize_cols=False).take(pairs.index % len(columns))
@@ -195,17 +207,19 @@ def _are_draws(fitted: pd.Series) -> bool:
     return len(signs) >= 20 and bool((signs == np.sign(draws)).all())
 
 
-def _fitted_values(table: pd.DataFrame, name: Hashable, bounds: Columns) -> ModelAdapter:
+def _fitted_values(
+    table: pd.DataFrame, name: Hashable, bounds: Columns, notes: list[str]
+) -> ModelAdapter:
     """Test one-step fitted values, less any start-up rows that the library left in."""
     if re.fullmatch(r"G?ARCH\(\d+(,\d+)?\)", str(name)) or _are_draws(table["forecast"]):
         raise PortcheckError(_NO_FORECASTS)
     build = partial(
         FittedValues, table["actual"].rename(None), table["forecast"], str(name), Traits("fitted")
     )
-    model = build(notes=(_FITTED,))
+    model = build(notes=(*notes, _FITTED))
     if count := leading_run(model.residuals):
         note = f"The first {count} errors are out of scale with the rest, and left out as start-up."
-        model = build(startup=model.startup + count, notes=(note, _FITTED))
+        model = build(startup=model.startup + count, notes=(note, *notes, _FITTED))
     return _with_bounds(model, table, bounds)
 
 
@@ -215,9 +229,10 @@ def _with_bounds(model: ModelAdapter, table: pd.DataFrame, bounds: Columns) -> M
 
 
 def _cross_validated(
-    latest: pd.DataFrame, earliest: pd.DataFrame, name: Hashable, bounds: Columns
+    tables: tuple[Any, ...], name: Hashable, bounds: Columns, notes: list[str]
 ) -> ModelAdapter:
     """Test the latest forecast of each time, and with it the earliest if the windows overlap."""
+    latest, earliest, windows = tables
     leads = latest["lead"].to_numpy()
     # Only the last window has the latest forecasts at every lead, and would widen the overlap.
     last = np.arange(len(leads)) - leads == len(leads) - 1 - leads[-1]
@@ -228,7 +243,7 @@ def _cross_validated(
             "The cross-validation has too few windows to test. Use more, best 30 or more with "
             "step_size=1. To watch a few new values, use monitor."
         )
-    model = _errors(latest, name, bounds)
+    model = amended(_errors(latest, name, bounds), *notes, windows=windows)
     if earliest["lead"].max() <= residuals_of(model).origin.span:
         return model
     longest = _errors(earliest, name, bounds)

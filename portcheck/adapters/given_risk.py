@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tsa.stattools import acf
 
 from portcheck.adapters.risk import RiskForecasts
 from portcheck.data.inputs import as_series, in_time_order, labels_of, row_order
@@ -12,9 +13,8 @@ from portcheck.model.adapter import FEWEST_OBSERVATIONS
 from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 
-# The windows of historical simulation that are recognised, and the error of a rank that was saved
-# with six decimals. It takes a few distinct ranks to rule out chance.
-_WINDOWS, _ROUNDED, _FEWEST_RANKS = np.arange(20, 5001), 1e-6, 8
+# The windows of historical simulation that are recognised, and the ranks that are tried first.
+_WINDOWS, _SOME = np.arange(20, 5001), 12
 # Sums of two days or more have a first autocorrelation of at least 0.5, and their changes have one
 # of -0.5 at that lag. This much of each is taken for overlap.
 _OVERLAP = 0.3
@@ -54,6 +54,8 @@ def given_forecasts(
             "They cannot show how far a loss goes beyond the worst of those days; es= can."
         )
     notes += _slips(y, level, var, pit, cell)
+    notes += [] if es is None else _shortfall_slips(var, es)
+    notes += _horizon_slips(y, var, horizon) if horizon and horizon > 1 else []
     if repeated := table.index.duplicated().sum():
         text = (
             f"Some dates repeat ({repeated}). Each row is tested as another day, so these p-values "
@@ -90,15 +92,22 @@ def _rank_windows(pit: Array, positions: Array) -> Array | None:
     """Return each day's window if the transforms are fractions of one that rolls or grows."""
 
     def fits(windows: Array, values: Array) -> Array:
-        return (np.abs(values - np.round(values * windows) / windows) < _ROUNDED).all(axis=-1)
+        return (np.abs(values - np.round(values * windows) / windows) < error).all(axis=-1)
 
-    if len(first := np.unique(pit, return_index=True)[1]) < _FEWEST_RANKS:
-        return None
-    some = first[:: len(first) // _FEWEST_RANKS]
-    for growth in (0 * positions, positions - positions[0]):
-        for window in _WINDOWS[fits(_WINDOWS[:, None] + growth[some], pit[some])]:
-            if fits(window + growth, pit):
-                return window + growth
+    first = np.unique(pit, return_index=True)[1]
+    some = first[:: len(first) // _SOME + 1]
+    decimals = next(
+        (each for each in range(1, 6) if np.allclose(pit, pit.round(each), 0, 1e-12)), 6
+    )
+    for error in (0.501 * 10.0**-decimals, 1e-6):
+        # A rank is known to within that error, and it takes enough of them to rule out chance.
+        tried = _WINDOWS[
+            (len(first) - 2) * np.log(np.minimum(2 * error * _WINDOWS, 1)) < np.log(1e-9)
+        ]
+        for growth in (0 * positions, positions - positions[0]):
+            for window in tried[fits(tried[:, None] + growth[some], pit[some])]:
+                if 2 * error * (window + growth[-1]) < 1 and fits(window + growth, pit):
+                    return window + growth
     return None
 
 
@@ -111,8 +120,6 @@ def _spread_ranks(pit: Array, windows: Array, margins: Array) -> Array:
 
 def _overlap(returns: Array, var: Array) -> int:
     """Return the number of rows that each return seems to sum; one if it shows no overlap."""
-    from statsmodels.tsa.stattools import acf
-
     steps, least = np.diff(returns), max(_OVERLAP, 3 / np.sqrt(len(returns)))
     if np.mean(steps == 0) > 0.25 or not (np.ptp(steps) and np.ptp(returns - var)):  # stale prices
         return 1
@@ -168,6 +175,8 @@ def _slips(returns: Array, level: float, var: Array, pit: Array | None, cell: fl
             f"var is typically {typical / usual:.3g} times the size of a large return. Check that "
             "both are in percent, or neither."
         )
+    if 0 < (zeros := np.count_nonzero(var == 0)) < np.count_nonzero(var < 0):
+        notes.append(f"var is zero on {zeros} days. If it was missing then, pass NaN.")
     if (var < 0).all():
         # A true forecast cannot move with the size of the shock that it has yet to see.
         moves, shocks = np.diff(np.log(-var)), np.abs(returns / var)[1:]
@@ -179,3 +188,37 @@ def _slips(returns: Array, level: float, var: Array, pit: Array | None, cell: fl
                 "forecast with the day it was made: pass var.shift(1)."
             )
     return notes
+
+
+def _shortfall_slips(var: Array, es: Array) -> list[str]:
+    """Return a note if the shortfall seems to be in other units, or at another level."""
+    if not (var < 0).all() or 1.05 < (ratio := np.median(es / var)) < 5:
+        return []
+    return [
+        f"es is typically {ratio:.3g} times var. Check that both are in the same units and at the "
+        "same level: a 97.5% shortfall goes with a 97.5% value at risk, and level=0.025."
+    ]
+
+
+def _horizon_slips(returns: Array, var: Array, horizon: int) -> list[str]:
+    """Return a note if the returns do not overlap, or if the forecasts have seen part of them."""
+    if np.ptp(returns) and acf(returns / np.abs(returns).max(), nlags=1)[1] < _OVERLAP / 2:
+        return [
+            "The returns show no overlap, so horizon= makes these p-values far too large. Leave it "
+            "out unless each row shares days with the next."
+        ]
+    if not (var < 0).all() or (moves := np.diff(np.log(-var))).std() < 1e-9:
+        return []
+    # A step in the sums holds the day that joins them and the day that leaves. A true forecast
+    # answers the second, and then the first `horizon` rows later.
+    shocks = np.abs(np.diff(returns) / var[:-1])
+    lags = range(2 * horizon)
+    echoes = np.array([np.corrcoef(moves[lag:], shocks[: len(shocks) - lag])[0, 1] for lag in lags])
+    early = int(echoes[:horizon].argmax())
+    if not echoes[early] > max(2 * echoes[early + horizon], 0.2, 5 / np.sqrt(len(moves))):
+        return []
+    return [
+        "var widens with large days that lie within its own return, so it seems to have seen them, "
+        f"and these p-values mean nothing. Each must be made {horizon} rows before its return "
+        f"ends: pass var.shift({horizon - early})."
+    ]

@@ -139,8 +139,7 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
     notes, covariance = list(fit.origin.warnings), fit.origin.covariance
     if isinstance(model, ArchAdapter) and (later := _later_days(model)):
         source, days = model.fixed_on(copy.deepcopy(model.library_model)), later
-        # The model's own covariance: a sandwich would grow with the very tails that are tested.
-        covariance = None if fit.estimation is None else fit.estimation.inverse / model.nobs
+        covariance = _covariance(model)
         notes = list(model._notes) if model.estimated else notes
     elif covariance is not None and not fit.origin.resumed:
         notes.append(
@@ -165,8 +164,8 @@ def rolling_forecasts(
 ) -> RiskForecasts:
     """Return an arch model's forecasts of the days after its sample, refitting it as they pass.
 
-    Refits on a window that grows or rolls offset the errors of estimation (West and McCracken,
-    1998), so these forecasts need no allowance.
+    Each refit offsets the earlier errors of estimation (West and McCracken, 1998), so they are
+    allowed for only within each run of days that shares its parameters.
     """
     if not isinstance(model, ArchAdapter) or not _later_days(model):
         raise PortcheckError(
@@ -174,7 +173,7 @@ def rolling_forecasts(
         )
     library, units = copy.deepcopy(model.library_model), residuals_of(model).origin.units
     library.rescale, total, tables, failed, current = False, len(library._y), [], 0, model
-    stops, refits = range(model.sample.stop, total, every), 0
+    stops, refits, lengths = range(model.sample.stop, total, every), 0, []
     with progress_bar(len(stops), "Refitting", "fits") as bar:
         for stop in stops:
             start = max(stop - (window or stop), model.sample.start if window is None else 0)
@@ -183,6 +182,7 @@ def rolling_forecasts(
                 current, failed = refit or current, failed + (refit is None)
             table = _table(current.fixed_on(library), level, units)
             tables.append(table.iloc[stop - total :].iloc[:every])
+            lengths.append(current.nobs)
             bar.update()
     if not refits:
         return fitted_forecasts(model, level)
@@ -192,7 +192,10 @@ def rolling_forecasts(
         *residuals_of(model).origin.warnings,
         note + (" and kept the last estimates." if failed else "."),
     ]
-    forecasts = _from_table(pd.concat(tables), level, notes, model, None)
+    table, covariance = pd.concat(tables), _covariance(model)
+    if covariance is not None:
+        covariance = covariance * np.mean(model.nobs / np.array(lengths)) / len(tables)
+    forecasts = _from_table(table, level, notes, model.fixed_on(library), covariance)
     forecasts.failed_refits = failed
     return forecasts
 
@@ -205,6 +208,12 @@ def _refitted(library: Any, start: int, stop: int, params: Array) -> ArchAdapter
             if not fit.convergence_flag:
                 return ArchAdapter(fit)
     return None
+
+
+def _covariance(model: ModelAdapter) -> Array | None:
+    """Return the model's own covariance. A sandwich would grow with the tails that are tested."""
+    estimation = residuals_of(model).estimation
+    return None if estimation is None else estimation.inverse / model.nobs
 
 
 def _later_days(model: ArchAdapter) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from portcheck.data.dates import STACKED, as_dates, names_series, one_way, time_of_day
 from portcheck.data.numbered_dates import from_parts, unit_of
+from portcheck.errors import PortcheckError
 
 USUAL_TIMES = ("time", "ds", "date", "datetime", "timestamp")
 _TIME_NAMES = re.compile(
@@ -76,7 +77,22 @@ def _joined(frame: pd.DataFrame) -> tuple[pd.Index | None, list[int]]:
     """Return the dates that a column of years gives with its weeks or months, and those columns."""
     units = {unit: at for at, name in enumerate(frame.columns[:50]) if (unit := unit_of(name))}
     dates = from_parts({unit: frame.iloc[:, at] for unit, at in units.items()})
+    if dates is not None and _are_fiscal(dates):
+        raise PortcheckError(
+            "The months run on in order, but the year does not change in January: it seems to be a "
+            "fiscal one. Give each row its calendar date."
+        )
     return dates, [] if dates is None else [*units.values()]
+
+
+def _are_fiscal(dates: pd.Index) -> bool:
+    """Say whether months or quarters keep to their order, but for a year back and forth."""
+    if dates.hasnans or len(dates) < 3 or not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+        return False
+    steps = np.diff(12 * dates.year + dates.month)
+    usual = np.median(steps)
+    jumps = (np.count_nonzero(steps == usual + each) for each in (-12, 12))
+    return bool(abs(usual) in (1, 3) and not ((steps - usual) % 12).any() and min(jumps) > 1)
 
 
 def _counter(frame: pd.DataFrame) -> list[int]:

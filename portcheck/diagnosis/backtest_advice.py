@@ -53,7 +53,7 @@ def overlap_notes(model: RiskForecasts) -> list[str]:
     """Say how overlapping returns were tested, or that they seem to need it."""
     if model.horizon > 1:
         return [
-            f"The returns overlap, so every {model.horizon} rows count as about one. Each test "
+            f"With that horizon, every {model.horizon} rows count as about one. Each test "
             "combines its subsamples, and shows the statistic of the clearest."
         ]
     if model.overlap == 1:

@@ -87,7 +87,9 @@ class Explanation:
         term = answers["mean"].looks.get("next_term")
         persists = term and term.pvalue <= alpha and term.details["correlation"] > 0
         if persists and origin.horizons is not None and origin.span == 1:
-            remarks["mean"] = "If they are forecasts of several steps, pass horizon=."
+            remarks["mean"] = (
+                "If they are forecasts of several steps, give ForecastErrors their horizon=."
+            )
         levels = np.nanmin(model.endog) > 0 or (causes and causes[0].of_forecasts)
         return advise(causes, rejected, explained, remarks, returns=fit.volatile or not levels)
 

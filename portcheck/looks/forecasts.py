@@ -23,7 +23,8 @@ def earlier(model: ModelAdapter, values: Array, back: int = 0) -> Array:
     fit, rows = residuals_of(model), np.arange(len(model.endog))
     spread = np.full(len(rows) + 1, np.nan)
     spread[rows[fit.rows]] = values
-    return spread[np.maximum(rows - fit.origin.horizons - back, -1)[fit.rows]]  # type: ignore[operator]
+    horizons = 1 if fit.origin.horizons is None else fit.origin.horizons
+    return spread[np.maximum(rows - horizons - back, -1)[fit.rows]]
 
 
 class Known(DefaultLook):

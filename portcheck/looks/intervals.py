@@ -32,6 +32,7 @@ class Misses:
         self.level, self.span, self.has = bounds.level, fit.origin.span, ~np.isnan(upper - lower)
         self.missed, forecast = (y < lower) | (y > upper), y - model.residuals
         self.count, self.nobs = int(self.missed[self.has].sum()), int(self.has.sum())
+        self.ties = int(np.count_nonzero((y == lower) | (y == upper)))
         centre = np.where((lower < forecast) & (forecast < upper), forecast, (lower + upper) / 2)
         reach = np.where(y > centre, upper - centre, centre - lower)
         # Each error in units of its side of the interval.
@@ -91,8 +92,9 @@ class Coverage(_OnMisses):
         self.ahead, self.always_shown = ahead, True
 
     def tested(self, misses: Misses) -> tuple[float, dict[str, Any]]:
-        """Return twice the smaller tail."""
-        counts, rates = [misses.count, misses.nobs - misses.count], [1 - misses.level, misses.level]
+        """Return twice the smaller tail. A count on its bound shows no interval to be too wide."""
+        counts = [misses.count, misses.nobs - misses.count - misses.ties]
+        rates = [1 - misses.level, misses.level]
         return min(2 * binomial_tail(counts, misses.nobs, rates, misses.effect).min(), 1.0), {}
 
     def describe(self, details: Mapping[str, Any]) -> tuple[str, str]:

@@ -65,6 +65,8 @@ class Origin:
     span: int = 1
     longest: Any = None
     intervals: tuple[Bounds, ...] = ()
+    # For a cross-validation of one series, its actual values and forecasts at every lead, by time.
+    windows: Any = None
     # Makes the library's `Backend` from the adapter.
     backend: Callable[[Any], Any] | None = None
 

@@ -53,13 +53,13 @@ def backtest(
     level : float, optional
         The probability of an exception: 0.01 for a 99% value at risk.
     var : array_like, optional
-        The forecast `level` quantile of each return, made the day before. It is usually negative.
-        A return below it is an exception.
+        The forecast `level` quantile of each return, made before that return began. It is usually
+        negative. A return below it is an exception.
     pit : array_like, optional
         With `var`, the probability transforms: the forecast distribution function at each return.
         They may be ranks, as from historical simulation.
     es : array_like, optional
-        With `var`, the expected shortfall: the forecast mean of the return below it.
+        With `var`, the expected shortfall: the forecast mean of the return below that `var`.
     horizon : int, optional
         With `var`, the number of rows that each return sums, if they overlap: 10 for ten-day
         returns with a row a day.
@@ -99,8 +99,8 @@ def backtest(
     ==========================  =================  =========================================
 
     The fourth to the seventh need the transforms, and the last needs `es`; a fit gives both. After
-    ``last_obs`` the p-values allow for the error in the estimated parameters; given and refitted
-    forecasts are taken as they are. See :doc:`/backtesting`.
+    ``last_obs`` the p-values allow for the error in the estimated parameters; given forecasts are
+    taken as they are. See :doc:`/backtesting`.
 
     Examples
     --------

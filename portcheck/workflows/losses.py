@@ -25,8 +25,8 @@ LOSSES: dict[str, Loss] = {
     "absolute": lambda actual, forecast: np.abs(actual - forecast),
 }
 _DRAWS = 1000
-# Actual values are the same if they differ by less than this fraction of the largest.
-_SAME = 1e-6
+# Actual values are the same, but for rounding, within this many standard deviations.
+_SAME = 0.01
 
 
 class Scored(NamedTuple):
@@ -37,11 +37,17 @@ class Scored(NamedTuple):
 
 
 def scored(model: ModelAdapter, loss: Loss) -> Scored:
-    """Return the losses of a model's forecasts."""
+    """Return the losses of a model's forecasts; for a cross-validation, of those at every lead."""
     fit = residuals_of(model)
-    actual = model.endog[fit.rows]
-    forecast = np.asarray(model.moments(model.params, model.endog)[0])[fit.rows]
-    return Scored(_loss_rows(model.index, actual, loss(actual, forecast)), fit.origin.span)
+    if (windows := fit.origin.windows) is None:
+        actual = model.endog[fit.rows]
+        forecast = np.asarray(model.moments(model.params, model.endog)[0])[fit.rows]
+        return Scored(_loss_rows(model.index, actual, loss(actual, forecast)), fit.origin.span)
+    actual, forecast = (windows := windows.dropna()).to_numpy().T
+    rows = _loss_rows(windows.index, actual, loss(actual, forecast)).groupby(level=0)
+    totals = rows.agg({"actual": "first", "loss": "sum"})
+    totals["loss"] /= rows.size().mean()
+    return Scored(totals, residuals_of(fit.origin.longest or model).origin.span)
 
 
 def scored_backtests(reports: Sequence[BacktestReport]) -> tuple[list[Scored], str]:
@@ -87,7 +93,7 @@ def ranking(scores: Sequence[Scored], alpha: float, refusal: str = "") -> tuple[
         actual, losses = np.transpose([each.rows.loc[shared] for each in scores], (2, 0, 1))
         if not len(shared):
             refusal = "the forecasts share no dates"
-        elif np.ptp(actual, axis=0).max() > _SAME * np.abs(actual).max():
+        elif np.ptp(actual, axis=0).max() > _SAME * actual.std() + 1e-9 * np.abs(actual).max():
             refusal = "the actual values differ. Use one series and scale, with its dates"
     if refusal:
         return table, f"Losses are left out, as {refusal}."

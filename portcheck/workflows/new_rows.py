@@ -7,6 +7,7 @@ import pandas as pd
 
 from portcheck.adapters.backend import backend_of
 from portcheck.adapters.forecast_errors import ForecastErrors
+from portcheck.adapters.forecast_frames import forecasts_in
 from portcheck.adapters.forecasters.libraries import as_pandas
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import without_startup
@@ -23,10 +24,11 @@ from portcheck.parallel import silenced_warnings
 from portcheck.workflows.future import Future
 from portcheck.workflows.improvement import Improvement, is_logged
 
-# The most lags that are tried on given errors, and the rows that each lag needs.
-_MOST_LAGS, _ROWS_A_LAG = 24, 5
-# The longest closure of a market, as from Good Friday to a later holiday, if the fit saw no longer.
-_CLOSURE = pd.Timedelta(days=5)
+# The most lags that are tried on given errors, the rows that each needs, and the standard
+# deviations at which they are cut off, so that one wild value does not echo.
+_MOST_LAGS, _ROWS_A_LAG, _CLIP = 24, 5, 4.0
+# The longest closure of a market, as in September 2001.
+_CLOSURE = np.timedelta64(7, "D")
 
 
 class Errors(NamedTuple):
@@ -39,6 +41,8 @@ class Errors(NamedTuple):
     regressors: Array
     name: str
     notes: tuple[str, ...]
+    # Errors that overlap are exchangeable only within each of these subsamples.
+    subsamples: Array | int = 0
 
 
 def read_errors(past: Any, new: Any, exog: Any) -> Errors:
@@ -46,11 +50,15 @@ def read_errors(past: Any, new: Any, exog: Any) -> Errors:
     model = without_startup(adapt(past))
     if residuals_of(model).dimension > 1:
         raise PortcheckError("monitor takes one series. Pass the past and new errors of each.")
+    if given := isinstance(new, ForecastErrors) or forecasts_in(new) is not None:
+        new = _errors_of(adapt(new))
     new = in_time_order(as_pandas(labelled([new] if np.isscalar(new) else new, "new")), "new")
     values, labels = np.atleast_1d(as_series(new, "new")), labels_of(new)
     if np.isnan(values).all():
         raise PortcheckError("new holds no values. Pass all rows since the fit, one or more.")
     if not (isinstance(model, ForecastErrors) or residuals_of(model).origin.unmodelled):
+        if given:
+            raise PortcheckError("With a fit, new takes the values of the series, not errors.")
         return _of_fit(past, model, values, labels, exog)
     if exog is not None:
         raise PortcheckError("exog goes with a fit, and these are errors. Leave it out.")
@@ -81,7 +89,7 @@ def _of_fit(fit: Any, model: ModelAdapter, values: Array, labels: Any, exog: Any
     rows, errors = residuals_of(whole).rows, np.full(len(whole.endog), np.nan)
     errors[rows] = whole.residuals / residuals_of(model).origin.units
     return Errors(
-        _past(model),
+        _errors_of(model),
         pd.Series(errors[-len(values) :], labels),
         whole.std_residuals,
         whole.mean_derivatives / np.sqrt(whole.variance)[:, None],
@@ -91,33 +99,43 @@ def _of_fit(fit: Any, model: ModelAdapter, values: Array, labels: Any, exog: Any
 
 
 def _as_given(model: ModelAdapter, values: Array, labels: Any) -> Errors:
-    """Let each error be predicted from its own lags, as many as BIC or the overlap asks for."""
-    fit, past = residuals_of(model), _past(model)
-    errors = np.append(past, values[~np.isnan(values)]) - past.mean()
-    most, least = min(len(past) // _ROWS_A_LAG, _MOST_LAGS), fit.origin.span * (fit.origin.span > 1)
-    if len(past) < _ROWS_A_LAG * least:
+    """Let one-step errors be predicted by their lags, and deal others into subsamples."""
+    fit, past, known = residuals_of(model), _errors_of(model), ~np.isnan(values)
+    errors, span = np.append(past, values[known]) - past.mean(), fit.origin.span
+    new = pd.Series(
+        values, _after(fit.time, labels, len(values), len(model.endog), adjoining=False)
+    )
+    name = "given errors" if fit.origin.unmodelled else model.name
+    notes = without(fit.origin.warnings, Code.RESIDUALS_ALONE)
+    if span == 1:
+        lagged = _lags(errors, len(past))
+        return Errors(past, new, errors[lagged.shape[1] :], lagged[lagged.shape[1] :], name, notes)
+    rows = np.append(
+        np.arange(len(model.endog))[fit.rows], len(model.endog) + np.flatnonzero(known)
+    )
+    if np.bincount(rows[: len(past)] % span, minlength=span).min() < _ROWS_A_LAG:
         raise PortcheckError(
-            f"{len(past)} errors of {least} steps overlap too much to monitor. It takes "
-            f"{_ROWS_A_LAG * least}, or errors of one step."
+            f"{len(past)} errors of {span} steps overlap too much to monitor. It takes "
+            f"{_ROWS_A_LAG * span}, or errors of one step."
         )
-    lagged = np.transpose([np.roll(errors, lag) for lag in range(1, max(most, least) + 1)])
-    rows = slice(lagged.shape[1], len(past))
+    note = f"Every {span} of these errors count as about one. One-step errors alarm far sooner."
+    return Errors(past, new, errors, np.empty((len(errors), 0)), name, (*notes, note), rows % span)
+
+
+def _lags(errors: Array, past: int) -> Array:
+    """Return as many lags as BIC asks for on the `past` rows, and at least one."""
+    most, limit = min(past // _ROWS_A_LAG, _MOST_LAGS), _CLIP * errors[:past].std()
+    lagged = np.transpose([np.roll(errors.clip(-limit, limit), lag) for lag in range(1, most + 1)])
 
     def bic(order: int) -> float:
-        design, y = lagged[rows, :order], errors[rows]
-        left = y - design @ least_squares(design, y) if order else y
-        return float(len(y) * np.log(left @ left) + order * np.log(len(y)))
+        design, y = lagged[most:past, :order], errors[most:past]
+        left = y - design @ least_squares(design, y)
+        return float(len(y) * np.log(left @ left + 1e-20 * y @ y) + order * np.log(len(y)))
 
-    order = min(range(max(least, 1), lagged.shape[1] + 1), key=bic)
-    notes = without(fit.origin.warnings, Code.RESIDUALS_ALONE)
-    labels = _after(fit.time, labels, len(values), len(model.endog), adjoining=False)
-    name = "given errors" if fit.origin.unmodelled else model.name
-    return Errors(
-        past, pd.Series(values, labels), errors[order:], lagged[order:, :order], name, notes
-    )
+    return lagged[:, : min(range(1, most + 1), key=bic)]
 
 
-def _past(model: ModelAdapter) -> pd.Series:
+def _errors_of(model: ModelAdapter) -> pd.Series:
     fit = residuals_of(model)
     labels = fit.time.index if fit.time.dates is None else fit.time.dates
     return pd.Series(model.residuals / fit.origin.units, labels[fit.rows])
@@ -125,27 +143,31 @@ def _past(model: ModelAdapter) -> pd.Series:
 
 def _after(time: TimeIndex, labels: Any, count: int, start: int, *, adjoining: bool) -> pd.Index:
     """Return the labels of the new rows, which must come after the past ones."""
-    expected = time.following(count, start)
     if labels is None or labels.identical(pd.RangeIndex(count)):
-        return expected
-    if time.dates is not None and labels.dtype.kind not in "iuf":
-        past, new, expected = time.dates, as_dates(labels), time.following(count, start)
-        if new is None or type(new) is not type(past) or _zone(new) != _zone(past):
+        return time.following(count, start)
+    if time.labels is None:
+        return labels
+    past, new = time.labels, labels
+    if time.dates is not None or time.interval.days < 360:  # years as numbers need no reading
+        # One label alone, such as 202401, may not show its form.
+        whole = as_dates(past.append(new)) if type(past) is type(new) else None
+        past, new = as_dates(past), as_dates(new) if whole is None else whole[-len(labels) :]
+        if new is None and labels.dtype.kind in "iu":
+            return labels
+        if type(new) is not type(past) or _zone(new) != _zone(past):
             raise PortcheckError(
                 f"The dates of new, such as {labels[0]!r}, are not of the kind of the past ones, "
-                f"such as {past[-1]!r}. Give both the same kind of index."
+                f"such as {time.labels[-1]!r}. Give both the same kind of index."
             )
-        labels = new
-    elif time.labels is not None and {time.labels.dtype.kind, labels.dtype.kind} <= set("iuf"):
-        past, new = time.labels, labels
-    else:
+        labels = labels if time.dates is None else new
+    elif not {past.dtype.kind, new.dtype.kind} <= set("iuf"):
         return labels
     if new[0] <= past[-1] or not new.is_unique:
         raise PortcheckError(
             f"new must follow the past rows, which end at {written_time(past[-1])}, with each time "
             f"once. It runs from {written_time(new[0])} to {written_time(new[-1])}."
         )
-    if adjoining and (skipped := _skipped(time, past, new, expected)).any():
+    if adjoining and (skipped := _skipped(time, past, new)).any():
         raise PortcheckError(
             f"new leaves a gap before {written_time(new[skipped.argmax()])}. Pass all rows since "
             f"{written_time(past[-1])}, with NaN for a missing value; or, if no row is missing, "
@@ -159,12 +181,16 @@ def _zone(dates: pd.Index) -> Any:
     return dates.freq if isinstance(dates, pd.PeriodIndex) else dates.tz is None
 
 
-def _skipped(time: TimeIndex, past: pd.Index, new: pd.Index, expected: pd.Index) -> Array:
-    """Flag the new rows that follow a gap. Closed days may be as long as any in the past."""
-    steps = np.diff(past) if not isinstance(past, pd.PeriodIndex) else np.zeros(1)
-    closes = time.has_closures or (time.interval.days == 1 and len(np.unique(steps)) > 1)
-    if closes and isinstance(past, pd.DatetimeIndex):
-        return np.diff(past[-1:].append(new)) > max(steps.max(), _CLOSURE)
-    if new.dtype.kind in "iuf":
-        return np.diff(np.append(past[-1], new)) > 1.5 * steps.max()
-    return np.asarray(new != expected) if type(new) is type(expected) else np.zeros(1, bool)
+def _skipped(time: TimeIndex, past: pd.Index, new: pd.Index) -> Array:
+    """Flag the new rows that follow a longer step than the past has, or than a market's closure."""
+    whole = past.append(new.tz_convert(past.tz) if getattr(past, "tz", None) else new)
+    steps = np.diff((whole.to_timestamp() if isinstance(whole, pd.PeriodIndex) else whole).values)
+    known, later = np.sort(steps[: len(past) - 1]), steps[len(past) - 1 :]
+    longest = known[-1] + (usual := known[len(known) // 2]) / 2
+    # A few months of working days may hold no holiday.
+    working = time.interval.days <= 1 and known[-1] > 2 * usual
+    if working and (time.has_closures or len(past) < 260):
+        longest = max(longest, _CLOSURE)
+    elif working:
+        return np.asarray(new != time.following(len(new), 0))
+    return later > longest

@@ -177,3 +177,11 @@ def test_a_users_adapter_keeps_its_dates_and_is_refused_backwards():
     assert (residuals_of(model).time.calendar.periods, model.index[0]) == ((12,), "1955-01-01")
     with pytest.raises(pc.PortcheckError, match="not sorted"):
         Constant(frame.reverse(), [0.0, 1.0])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_fiscal_years_beside_months_are_refused(order):
+    months = np.tile(np.roll(np.arange(1, 13), 6), 8)
+    frame = pd.DataFrame({"Year": np.repeat(range(2000, 2008), 12), "Month": months})
+    with pytest.raises(pc.PortcheckError, match="fiscal"):
+        pc.diagnose(frame.assign(y=np.sin(np.arange(96.0) ** 2))[::order])

@@ -97,7 +97,7 @@ def test_each_library_s_frame_gives_the_same_report(name):
     if level:
         untested = pc.diagnose(data)
         assert "variance" not in untested
-        assert f"cover {(ERRORS.abs() <= 0.7).mean():.0%}" in untested.notes[0]
+        assert f"cover {(ERRORS.abs() <= 0.7).mean():.0%}" in " ".join(untested.notes)
 
 
 def test_folds_give_the_horizon():
@@ -144,3 +144,16 @@ def test_frames_that_diagnose_cannot_take():
     ]:
         with pytest.raises(pc.PortcheckError, match=message):
             pc.diagnose(bad)
+
+
+def test_fitted_values_have_their_intervals_tested():
+    data = FRAMES["statsforecast"][0].drop(columns="cutoff")
+    expected = report(half=0.7, level=0.8)["variance"].looks["coverage"].pvalue
+    assert pc.diagnose(data)["variance"].looks["coverage"].pvalue == pytest.approx(expected)
+    assert pc.diagnose_many(data, forecasts="M")["rejected"].all()
+
+
+def test_counts_on_their_bounds_show_no_interval_to_be_too_wide():
+    counts = np.random.default_rng(0).poisson(0.8, 300)
+    errors = pc.ForecastErrors(counts, np.full(300, 0.8), intervals={0.8: (0, 2)})
+    assert pc.diagnose(errors)["variance"].looks["coverage"].pvalue > 0.5

@@ -96,3 +96,21 @@ def test_backtests_have_the_quantile_or_the_joint_loss():
     assert joint["loss"][0] == pytest.approx(expected)
     assert list(joint)[-5:] == ["traffic_light", "shortfall_size", *NEW]
     assert pc.compare(reports(0.05, 0.01))[NEW].isna().all().all()
+
+
+def test_a_cross_validation_has_the_loss_of_every_lead():
+    walk = Y.cumsum()
+    parts = (
+        pd.DataFrame(
+            {
+                "y": walk,
+                "a": walk.shift(lead),
+                "b": walk + 1.2 * NOISE[lead],
+                "cutoff": DATES.shift(-lead),
+            }
+        )
+        for lead in (1, 2, 3)
+    )
+    data = pd.concat(parts).dropna().rename_axis("ds").reset_index()
+    expected = [np.mean((data["y"] - data[name]) ** 2) for name in "ab"]
+    assert pc.compare(data)["loss"].tolist() == pytest.approx(expected)

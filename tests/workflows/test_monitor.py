@@ -181,3 +181,36 @@ def test_other_refusals(fit):
     ]:
         with pytest.raises(pc.PortcheckError, match=message):
             run()
+
+
+def test_a_large_shift_is_of_the_level_and_one_typo_is_none():
+    assert pc.monitor(NOISE[:120], NOISE[120:] + 6).moved == "level"
+    assert pc.monitor(NOISE[:120], np.r_[1000, NOISE[121:]]).alarm is None
+
+
+def test_errors_of_several_steps_are_watched_in_subsamples():
+    sums = np.convolve(np.random.default_rng(0).standard_normal(243), np.ones(4), "valid")
+    past = pc.ForecastErrors(sums[:120], np.zeros(120), 4)
+    assert [pc.monitor(past, sums[120:] + bias).moved for bias in (0, 5)] == [None, "level"]
+
+
+LAST_DAYS = pd.date_range("2000", periods=150, freq=pd.offsets.BMonthEnd())
+LABELS = {
+    "last working days": LAST_DAYS.where(np.arange(150) != 125, LAST_DAYS - pd.Timedelta(days=3)),
+    "clock changes": pd.date_range("2021", periods=150, tz="Europe/Paris"),
+    "hours": pd.date_range("2021-03-23", periods=150, freq="h", tz="Europe/Paris"),
+    "numbers": pd.Index(100 * DATES.year + DATES.month),
+    "periods": DATES.to_period(),
+    "years": pd.Index(range(1800, 1950)),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", LABELS)
+def test_labels_are_kept_and_a_gap_in_them_is_refused(name):
+    y = NOISE.set_axis(LABELS[name])
+    fit = tsa.AutoReg(y.iloc[:120], 1).fit()
+    for stop in (121, 150):
+        assert pc.monitor(fit, y.iloc[120:stop]).errors.index.equals(y.index[120:stop])
+    with pytest.raises(pc.PortcheckError, match="gap"):
+        pc.monitor(fit, y.iloc[121:])

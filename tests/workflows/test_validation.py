@@ -145,3 +145,35 @@ def test_doubtful_rows_get_a_note():
 def test_bad_options_name_their_cause(options, message):
     with pytest.raises(pc.PortcheckError, match=message):
         pc.backtest(NOISE, **options)
+
+
+@pytest.mark.parametrize(("window", "decimals"), [(252, 3), (252, 4), (500, 3), (100, 2)])
+def test_rounded_ranks_are_still_ranks(window, decimals):
+    pit = (pd.Series(NOISE).rolling(window + 1).rank() - 1) / window
+    exact, rounded = (
+        pc.backtest(NOISE, var=-2.33, pit=u, null=LIMIT) for u in (pit, pit.round(decimals))
+    )
+    assert rounded["density"].statistic == pytest.approx(exact["density"].statistic)
+    assert exact["density"].pvalue > 0.2
+
+
+@pytest.mark.parametrize(("lag", "remedy"), [(0, "shift(10)"), (1, "shift(9)"), (10, ""), (13, "")])
+def test_a_ten_day_forecast_that_saw_its_days_is_named(lag, remedy):
+    var = -7.4 * SP500.ewm(alpha=0.06).std().shift(lag)[50:]
+    notes = " ".join(
+        pc.backtest(SP500.rolling(10).sum()[50:], var=var, horizon=10, null=LIMIT).notes
+    )
+    assert ("seen them" in notes, remedy in notes) == (bool(remedy), True)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"es": -267}, "same units"),
+        ({"es": -2.34}, "same level"),
+        ({"horizon": 10}, "no overlap"),
+        ({"var": -2.33 * (np.arange(1500) // 20 != 9)}, "zero on 20 days"),
+    ],
+)
+def test_slips_get_a_note(options, words):
+    assert words in " ".join(pc.backtest(NOISE, **{"var": -2.33} | options, null=QUICK).notes)

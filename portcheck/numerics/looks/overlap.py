@@ -75,8 +75,8 @@ def binomial_tail(count: ArrayLike, trials: int, rate: ArrayLike, effect: float 
 def memory(values: Array, span: int) -> int:
     """Return `span`, or the longer one whose moving sum has the long-run variance of `values`.
 
-    That variance is taken from an AR(1). The result leaves at least four cosines.
+    That variance is taken from an AR(1). The result leaves at least eight cosines.
     """
     centred = values - values.mean()
     rho = centred[1:] @ centred[:-1] / max(centred @ centred, 1e-300)
-    return max(span, min(round((1 + rho) / (1 - rho)), len(values) // 8))
+    return max(span, min(round((1 + rho) / (1 - rho)), len(values) // 16))
