@@ -124,3 +124,31 @@ OTHER_FAULTS = {
     "bilinear 100": recursion(100, lambda y, e: (0.3 + 0.3 * e) * y),
     "threshold AR 150": recursion(150, lambda y, e: (0.7 if y < 0 else -0.2) * y),
 }
+
+
+def _stochastic_season(rng):
+    return arma(rng, 144, [0.4]) + 0.3 * rng.standard_normal((12, 12)).cumsum(axis=0).ravel()
+
+
+def _wandering_level(rng):
+    return rng.standard_normal(200) + 0.15 * rng.standard_normal(200).cumsum()
+
+
+# Faults of the mean that played no part in the choice of any look, weight or constant.
+UNSEEN_FAULTS = {
+    "ARMA(2,1) 150": linear(150, [1.1, -0.3], [-0.6]),
+    "MA(2) 100": linear(100, ma=[0.6, 0.45]),
+    "MA(3), skewed 200": linear(200, ma=[0.4, 0.0, 0.3], kind="skewed"),
+    "AR at lag 4, 160": linear(160, [0.3, 0, 0, 0.28]),
+    "AR at lag 7, 250": linear(250, [0.4, 0, 0, 0, 0, 0, 0.2]),
+    "small AR terms to lag 6, 300": linear(300, [0.3, 0.08, 0.08, 0.08, 0.08, 0.08]),
+    "negative MA(1) 80": linear(80, ma=[-0.7]),
+    "seasonal MA 144": linear(144, [0.3], [*[0] * 11, -0.4]),
+    "drifting season 144": _stochastic_season,
+    "quarterly peak 120": plus(0.9 * (np.arange(120) % 3 == 2), 0.3),
+    "wandering level 200": _wandering_level,
+    "curved trend 150": plus(1.6 * np.linspace(-1, 1, 150) ** 2, 0.4),
+    "two shifts 180": plus(1.2 * (np.arange(180) // 60 == 1), 0.4),
+    "cycle of 40, 200": plus(0.8 * np.sin(np.arange(200) * np.pi / 20), 0.4),
+    "ARMA(1,1), t(4) 250": linear(250, [0.8], [-0.45], kind="t(4)"),
+}

@@ -11,7 +11,7 @@ from portcheck.adapters.residuals import ResidualAdapter
 from portcheck.adapters.two_step import TwoStepAdapter
 from portcheck.diagnosis.diagnose import diagnose
 from portcheck.diagnosis.suggestions import Suggestion
-from portcheck.errors import NotApplicableError, PortcheckError
+from portcheck.errors import NotApplicableError, PortcheckError, RefitError
 from portcheck.looks.effects import CalendarLook
 from portcheck.looks.look import Look
 from portcheck.looks.omitted import OmittedVariables
@@ -56,7 +56,7 @@ from portcheck.workflows.improvement import Improvement
 from portcheck.workflows.many import diagnose_many
 from portcheck.workflows.monitor import monitor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AbsoluteResidual",
@@ -94,6 +94,7 @@ __all__ = [
     "Portmanteau",
     "PowerGARCHAdapter",
     "RandomWeighting",
+    "RefitError",
     "ResidualAdapter",
     "SelfNormalized",
     "SignBias",

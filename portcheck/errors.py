@@ -24,7 +24,16 @@ class OptionError(PortcheckError):
 
 
 class RefitError(PortcheckError):
-    """A model could not be fitted to one simulated series."""
+    """A model could not be fitted to one simulated series. Raise it from `ModelAdapter.refit`.
+
+    `MonteCarlo` leaves that draw out, and counts it in the result's notes.
+
+    Examples
+    --------
+    >>> import portcheck as pc
+    >>> issubclass(pc.RefitError, pc.PortcheckError)
+    True
+    """
 
 
 class RuinedFitError(PortcheckError):

@@ -24,6 +24,18 @@ def run(draw, rng, count):
     return [{name: p for name, p in row.items() if name != "LB squares"} for row in rows]
 
 
+def unseen(draw, rng, count):
+    """Set the verdict beside Ljung-Box at 10 lags, and at two seasons or a fifth of the rows."""
+    series = [draw(rng) for _ in range(count)]
+    template = ARIMA(arma(rng, len(series[0]), [0.5]), order=(1, 0, 0)).fit(cov_type="none")
+    fits = refit_many(pc.adapt(template), series)
+    short, long = (default_reports(fits, 12, lags) for lags in (10, min(24, len(series[0]) // 5)))
+    return [
+        {"verdict": a["verdict"], "LB, 10 lags": a["LB"], "LB, two seasons": b["LB"]}
+        for a, b in zip(short, long, strict=True)
+    ]
+
+
 def cells(named, replications):
     return [
         Cell({"design": name}, partial(run, draw), replications) for name, draw in named.items()
@@ -71,6 +83,14 @@ HARD = {
 STUDIES = [
     Study("everyday_level", cells(designs.RIGHT | designs.CLUSTERED, 2000), levels=(0.05, 0.01)),
     Study("everyday_power", cells(designs.MEAN_FAULTS, 1000), mean_row=True),
+    Study(
+        "unseen_power",
+        [
+            Cell({"design": name}, partial(unseen, draw))
+            for name, draw in designs.UNSEEN_FAULTS.items()
+        ],
+        mean_row=True,
+    ),
     Study("everyday_other", cells(designs.OTHER_FAULTS, 1000), mean_row=True),
     Study(
         "everyday_hard",

@@ -15,6 +15,7 @@ MIXED = {
     "Wong-Ling": pc.WongLing(10),
     "C12": pc.MixedPortmanteau(10, cross=(1, 2)),
     "C21": pc.MixedPortmanteau(10, cross=(2, 1)),
+    "C*": pc.MixedPortmanteau(10, cross="max"),
 }
 # The AR coefficient, omega, and the alphas, gammas and betas.
 PROCESSES = {

@@ -6,6 +6,7 @@ import tracemalloc
 import joblib
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import portcheck as pc
@@ -19,6 +20,15 @@ def panel(count, n=120, ragged=False):
     if ragged:
         values[np.arange(n)[:, None] < rng.integers(0, n - 59, count)] = np.nan
     return pd.DataFrame(values, pd.date_range("1990", periods=n, freq="MS"))
+
+
+def mixed_panel(count):
+    """Return a panel in which every other series is an AR(1) of 0.6, and a tenth have gaps."""
+    frame, rng = panel(count), np.random.default_rng(1)
+    frame.iloc[:, ::2] = lfilter([1], [1, -0.6], frame.iloc[:, ::2], axis=0)
+    for column in rng.choice(count, count // 10, replace=False):
+        frame.iloc[rng.integers(5, 115, 2), column] = np.nan
+    return frame
 
 
 def row(name, frame, sample):
@@ -50,6 +60,7 @@ def measure(quick):
     yield row(f"{many:,} series of 120", panel(many), 2 * few)
     yield row(f"{few:,} series of 1,200", panel(few, 1200), few)
     yield row(f"{many:,} series of 60 to 120", panel(many, ragged=True), 2 * few)
+    yield row(f"{few:,} of 120, half rejected, a tenth with gaps", mixed_panel(few), few)
 
 
 def on_dask(quick):

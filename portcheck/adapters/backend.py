@@ -122,7 +122,7 @@ class Backend:
 
     def on_model_rows(self, columns: Array) -> Array:
         """Return what columns on the library's rows are to the adapter's series."""
-        return convolve(columns, self.differencing)[:, len(self.differencing) - 1 :]
+        return convolve(columns, differencing := self.differencing)[:, len(differencing) - 1 :]
 
     def known(self) -> dict[str, Array]:
         """Return the user's regressors as they gave them, on the model's rows."""
@@ -135,7 +135,15 @@ class Backend:
     def columns(self, change: AddRegressors) -> Array:
         """Return the regressors of a change on the model's rows, one a row."""
         rows = self.timeline((*self.added.changes, change))
-        return self.on_model_rows(np.array([*change.columns(rows).values()], float))
+
+        def work() -> Array:
+            columns = np.array([*change.columns(rows).values()], float)
+            columns.flags.writeable = False
+            return columns
+
+        time = residuals_of(self.model).time
+        shared = change.of_calendar and rows.dates is time.stamps
+        return self.on_model_rows(time.once(change, work) if shared else work())
 
     def largest_root(self) -> float:
         """Return the largest modulus of the inverse AR roots; 0 if none is known."""

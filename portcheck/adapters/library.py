@@ -12,6 +12,7 @@ from portcheck.data.dates import as_dates, check_order
 from portcheck.data.inputs import name_of
 from portcheck.errors import PortcheckError, RefitError, RuinedFitError
 from portcheck.model.adapter import ModelAdapter
+from portcheck.model.batch import Constrained
 from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 from portcheck.parallel import silenced_warnings
@@ -25,7 +26,7 @@ _ROUNDING = 1e-13
 _ORDINARY = 1e-2, 1e4
 
 
-class LibraryAdapter(ModelAdapter):
+class LibraryAdapter(ModelAdapter, Constrained):
     """A fit of another library, whose parameters may be fixed or may end on a bound.
 
     Attributes

@@ -51,19 +51,32 @@ def weekday(days: Array) -> Array:
     return (days.astype(int) + 3) % 7
 
 
+def _months(days: Array) -> tuple[Array, Array]:
+    """Return the months since 1970, and the earlier days of each. NumPy converts days slowly."""
+    if not days.size:
+        return days.astype(int), days.astype(int)
+    first, last = (each.astype("datetime64[M]") for each in (days.min(), days.max()))
+    starts, numbers = (
+        np.arange(first, last + 1).astype("datetime64[D]").astype(int),
+        days.astype(int),
+    )
+    index = np.searchsorted(starts, numbers, "right") - 1
+    return index + first.astype(int), numbers - starts[index]
+
+
 def month(days: Array) -> Array:
     """Return 0 for January, and so on."""
-    return days.astype("datetime64[M]").astype(int) % 12
+    return _months(days)[0] % 12
 
 
 def year(days: Array) -> Array:
     """Return the year."""
-    return days.astype("datetime64[Y]").astype(int) + 1970
+    return _months(days)[0] // 12 + 1970
 
 
 def from_start(days: Array) -> Array:
     """Count the earlier days of the month."""
-    return (days - days.astype("datetime64[M]")).astype(int)
+    return _months(days)[1]
 
 
 def from_end(days: Array) -> Array:
@@ -73,7 +86,8 @@ def from_end(days: Array) -> Array:
 
 def date_code(days: Array) -> Array:
     """Return a number below 372 that is the same on the same date of every year."""
-    return 31 * month(days) + from_start(days)
+    months, earlier = _months(days)
+    return 31 * (months % 12) + earlier
 
 
 def since_easter(days: Array) -> Array:

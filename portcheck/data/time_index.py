@@ -1,11 +1,11 @@
 """When the rows of a series were observed: their labels, calendar, seasons and next dates."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,10 @@ from portcheck.options import whole_number
 
 Period: TypeAlias = float | Iterable[float] | None
 _MOST_SEASONS = 8
+# The series of a panel and the fits of a search share their dates, so what follows from a run of
+# up to this many is worked out once.
+_MOST_SHARED = 4000
+T = TypeVar("T")
 
 
 class Seasons(NamedTuple):
@@ -72,6 +76,11 @@ def checked_period(period: Period) -> tuple[float, ...] | None:
     return tuple(sorted(lengths))
 
 
+@lru_cache(maxsize=8)
+def _shared(kind: str, dates: bytes) -> dict[Hashable, Any]:
+    return {}
+
+
 @dataclass(frozen=True, eq=False)
 class TimeIndex:
     """The times of a series, oldest first. Its dates are read once, and copies of a fit share it.
@@ -99,6 +108,23 @@ class TimeIndex:
         return np.arange(self.length) if self.labels is None else self.labels
 
     @cached_property
+    def _known(self) -> dict[Hashable, Any]:
+        labels, plain = self.labels, self.inserted is None or not self.inserted.any()
+        if (
+            plain
+            and isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+            and len(labels) <= _MOST_SHARED
+        ):
+            return _shared(f"{labels.dtype} {labels.freq}", labels.asi8.tobytes())
+        return {}
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Return what follows from the dates alone. The caller must leave it as it is."""
+        if key not in self._known:
+            self._known[key] = work()
+        return self._known[key]
+
+    @cached_property
     def dates(self) -> pd.Index | None:
         """The labels as dates, unless they are numbers or other text."""
         return None if pd.api.types.is_numeric_dtype(self.index) else as_dates(self.labels)
@@ -107,7 +133,7 @@ class TimeIndex:
     def calendar(self) -> Calendar | None:
         """The regular calendar that the dates follow; None without dates."""
         if self.labels is None or self.inserted is None or not self.inserted.any():
-            return read_calendar(self.labels)
+            return self.once("calendar", lambda: read_calendar(self.labels))
         calendar = read_calendar(self.labels[~self.inserted])
         return calendar and calendar.with_gaps(self.inserted)
 
@@ -126,8 +152,9 @@ class TimeIndex:
         """The time from one row to the next, if the dates keep to one."""
         if self.stamps is None or self.calendar is None:
             return Interval()
-        return interval_of(
-            self.stamps, self.calendar, starts=isinstance(self.dates, pd.PeriodIndex)
+        starts = isinstance(self.dates, pd.PeriodIndex)
+        return self.once(
+            "interval", partial(interval_of, self.stamps, self.calendar, starts=starts)
         )
 
     @property
@@ -140,7 +167,8 @@ class TimeIndex:
 
     def timeline(self, times: Array | None = None) -> Timeline:
         """Return a run of rows, by default all, which may go beyond either end. The last is 0."""
-        times = np.arange(1 - self.length, 1) if times is None else times
+        if times is None:
+            return Timeline(np.arange(1 - self.length, 1), self.stamps, self.interval)
         if (dates := self.stamps) is None:
             return Timeline(times)
         before, after = max(1 - self.length - times[0], 0), max(times[-1], 0)
@@ -196,8 +224,7 @@ class TimeIndex:
         """Return the mean length of a season of `period` steps, in days; NaN without dates."""
         if (dates := self.dates) is None:
             return np.nan
-        ends = dates[[0, -1]]
-        first, last = ends.to_timestamp() if isinstance(ends, pd.PeriodIndex) else ends
+        first, last = (getattr(dates[end], "start_time", dates[end]) for end in (0, -1))
         steps = max(self.positions(slice(None), [period])[-1], 1)
         return (last - first) / pd.Timedelta(days=1) / steps * period
 

@@ -175,7 +175,7 @@ def by_looks(
         unused.append("The holidays add nothing: the model has them, or none falls on its rows.")
     events, unknown = _events(model, alpha, period), asked.holidays is None and seasons.dated
     explanation = Explanation(
-        model, questions, answers, alpha, events, None if best is None else given
+        model, questions, answers, alpha, events, None if best is None else given, null is None
     )
     advisor = Deferred(explanation.advice)
     report = _report(
@@ -188,7 +188,9 @@ def by_looks(
         season_text=seasons.text,
         advisor=advisor,
         event_finder=events,
-        sample_text=sample_text(model, seasons, yearly="yearly" in answers["mean"].looks),
+        sample_text=Deferred(
+            partial(sample_text, model, seasons, yearly="yearly" in answers["mean"].looks)
+        ),
         event_texts=Deferred(lambda: event_texts(model, events(), advisor, unknown=unknown)),
         remarks=Deferred(
             lambda: [*untested_notes(model), *seasons.notes, *unused, *model_notes(model)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,8 @@ class Explanation:
     events: Callable[[], pd.DataFrame | None] = lambda: None
     # The library's own fit, if `model` is the same form at better estimates.
     stalled: ModelAdapter | None = None
+    # Whether the answers are those of the looks' own nulls, which then need not run again.
+    by_looks: bool = False
 
     def _estimates(self) -> list[Cause]:
         """Return the library's estimates as a cause, if they are one."""
@@ -49,7 +52,7 @@ class Explanation:
 
     def _evidence(
         self,
-    ) -> tuple[dict[str, Question], FitSample, list[str], pd.DataFrame | None, float]:
+    ) -> tuple[dict[str, Question], FitSample, list[str], pd.DataFrame | None, float, Any]:
         """Return the arguments of a selection."""
         span = residuals_of(self.model).origin.span
         sample = sample_of(self.model, self.questions["mean"].seasons, span)
@@ -57,7 +60,14 @@ class Explanation:
             key: each for key, each in self.questions.items() if self.answers[key].reason is None
         }
         failed = [key for key in rejections(self.answers, self.alpha) if key in asked]
-        return asked, sample, failed, self.events(), self.alpha
+        return (
+            asked,
+            sample,
+            failed,
+            self.events(),
+            self.alpha,
+            self.answers if self.by_looks else None,
+        )
 
     def in_the_mean(self, settled: tuple[str, ...], least: float) -> Iterator[Suggestion]:
         """Yield the suggestions for the mean alone, until a cause has less than the `least` rise.

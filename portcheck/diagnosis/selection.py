@@ -29,6 +29,7 @@ from portcheck.model.batch import accelerated
 from portcheck.model.changes import Change, is_high_order
 from portcheck.model.working import Step, WorkingModel
 from portcheck.reporting.report import holm
+from portcheck.reporting.result import TestResult
 
 # Standardised shocks below this size are rounding error.
 _NOTHING = 1e-8
@@ -143,11 +144,15 @@ def select_causes(
     rejected: Sequence[str],
     events: pd.DataFrame | None,
     alpha: float,
+    answers: Mapping[str, TestResult] | None = None,
 ) -> tuple[list[Cause], dict[str, Explained]]:
-    """Return the causes, the largest gain first, and the rejected questions that they explain."""
+    """Return the causes, the largest gain first, and the rejected questions that they explain.
+
+    `answers` are those of the looks on the sample, if they are at hand.
+    """
     model = sample.model
     with np.errstate(all="ignore"):  # a change that fails has no finite gain, and is passed over
-        search = _Search(questions, sample, rejected, events, alpha)
+        search = _Search(questions, sample, rejected, events, alpha, answers)
         stages = [[each] for each in Stage]
         # In a volatility model the stages are one, so that heavy tails compete with the events.
         if residuals_of(model).volatile:
@@ -172,11 +177,12 @@ def causes_in_the_mean(
     rejected: Sequence[str],
     events: pd.DataFrame | None,
     alpha: float,
+    answers: Mapping[str, TestResult] | None,
     settled: tuple[str, ...],
 ) -> Iterator[Cause]:
     """Yield the causes in the mean, each worked out on request."""
     with np.errstate(all="ignore"):
-        search = _Search(questions, sample, rejected, events, alpha)
+        search = _Search(questions, sample, rejected, events, alpha, answers)
     search.evidence = search.evidence._replace(settled=settled)
     causes = search.select([Stage.MEAN])
     while True:
@@ -225,6 +231,7 @@ class _Search:
         rejected: Sequence[str],
         events: pd.DataFrame | None,
         alpha: float,
+        answers: Mapping[str, TestResult] | None,
     ) -> None:
         model, self.questions, self.original = sample.model, questions, sample
         self.backend, self.unanswered = backend_of(model), list(rejected)
@@ -244,7 +251,11 @@ class _Search:
         seasons = next((each.seasons for each in questions.values()), ())
         self.evidence = Evidence(model, self.backend, fit, sample, seasons, {}, [], alpha)
         self.pvalues: dict[str, float] = {}
-        if wanted:
+        if wanted and answers is not None:
+            self.pvalues = {key: answers[key].pvalue for key in questions}
+            results = {key: answers[key].looks for key in questions}
+            self.evidence = self.evidence._replace(results=results, rejected=list(rejected))
+        elif wanted:
             evidence, self.pvalues = self._asked(self.evidence)
             self.evidence = evidence._replace(rejected=list(rejected))
 

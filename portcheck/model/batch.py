@@ -38,6 +38,15 @@ class Stalls(ABC):
         """Return the same model at its maximum, if the library's estimate is clearly not there."""
 
 
+class Constrained(ABC):
+    """An adapter whose parameters have bounds."""
+
+    @cached_property
+    @abstractmethod
+    def constraints(self) -> tuple[Array, Array]:
+        """The constraints of the fit, as rows @ params >= limits."""
+
+
 class Refits(list[ModelAdapter]):
     """Refits of one model. The statistics that run on them keep what they share in `known`."""
 

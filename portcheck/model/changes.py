@@ -244,6 +244,8 @@ class AddRegressors(Change):
     # Whether their effect is on the series itself. Where a library's regressors enter beside the
     # lags of the series, they then pass through the AR polynomial, or the effect would echo.
     moves_series: ClassVar[bool] = False
+    # Whether they follow from the dates and the change's own fields alone.
+    of_calendar: ClassVar[bool] = False
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return each regressor by name."""

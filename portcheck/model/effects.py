@@ -20,6 +20,8 @@ from portcheck.numerics import Array
 class AddYear(AddHarmonics):
     """Harmonics of the year, which follow the dates. `period` is its length in rows."""
 
+    of_calendar = True
+
     def turns(self, rows: Timeline) -> Array:
         """Count years."""
         return rows.clock / YEAR
@@ -30,6 +32,7 @@ class AddMonth(AddHarmonics):
     """Harmonics of the calendar month, however long each is."""
 
     kind = "day_of_month"
+    of_calendar = True
 
     def turns(self, rows: Timeline) -> Array:
         """Return the part of its month that lies before each row."""
@@ -43,6 +46,7 @@ class AddTradingDays(AddRegressors):
 
     each: bool = False
     kind, moves_series = "trading_days", True
+    of_calendar = True
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return the contrasts of Bell and Hillmer (1983)."""
@@ -68,6 +72,7 @@ class AddWeekdays(AddRegressors):
     """A dummy for each day of the week but Wednesday. Unlike a season in rows, it follows dates."""
 
     kind, moves_series, arguments = "seasonal", True, {"weekdays": True}
+    of_calendar = True
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return the dummies."""
@@ -84,6 +89,7 @@ class AddLeapYear(AddRegressors):
     """The 29th of February, less its long-run mean."""
 
     kind, moves_series, arguments = "leap_year", True, {"leap_year": True}
+    of_calendar = True
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return 0.75 in a leap year's February, and -0.25 in any other."""
@@ -105,6 +111,7 @@ class AddEaster(AddRegressors):
 
     window: int
     kind, moves_series = "easter", True
+    of_calendar = True
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return the share in each row."""

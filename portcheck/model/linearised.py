@@ -8,20 +8,24 @@ from typing import TypeAlias
 
 import numpy as np
 
+from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
-from portcheck.model.arma_form import ArmaForm, arma_form
-from portcheck.model.batch import refit_many
+from portcheck.model.arma_form import ArmaForm, LeastSquaresFit, arma_form
+from portcheck.model.batch import Constrained
 from portcheck.numerics import Array
 from portcheck.numerics.arma import divide, jacobian, multiply
 from portcheck.numerics.arma_exact import _cholesky_factors, negative_loglikelihood
 from portcheck.numerics.correlations import least_squares
-from portcheck.numerics.descent import Local, minimise_batch
+from portcheck.numerics.descent import Constraints, Local, minimise_batch
 from portcheck.numerics.shocks import moves_mean
 
 Filter: TypeAlias = Callable[[Array], Array]
 # A search on the likelihood times this ends within a tenth of a standard error of its maximum.
 _ROUGHLY = 1e-3
-_MOST_ALTERNATIONS = 3
+# Where each step takes passes of a library's filter: within half of one, and in this many steps.
+_VERY_ROUGHLY, _MOST_STEPS = 4e-5, 6
+# Up to this many values, one pass of a filter in Python beats a new model for each series.
+_SHORT = 600
 
 
 def on_all_rows(model: ModelAdapter, values: Array) -> Array:
@@ -134,7 +138,7 @@ class _General(Linearised):
         return on_all_rows(fit, fit.mean_derivatives.T[free])
 
     def filter(self, changes: Array) -> Array:
-        if isinstance(self.fit, HasLinearFilter) and len(changes) > 2:
+        if isinstance(self.fit, HasLinearFilter) and (len(changes) > 2 or changes.size < _SHORT):
             return self.fit.linear_filter(changes) * (self.weights > 0)
         fit, small = self.fit, 0.1 * np.sqrt(self.fit.variance.min())
         effects = np.empty((len(changes), fit.nobs))
@@ -156,23 +160,41 @@ class _General(Linearised):
         return _General(filled, filled, filled.residuals)
 
     def refit(self, regressors: Array, sizes: Array) -> Linearised | None:
-        """Alternate between the library's fit, given the sizes, and the sizes given that fit."""
-        model, found = self.model, self
-        for _ in range(_MOST_ALTERNATIONS):
-            (fit,) = refit_many(found.fit, [model.endog - sizes @ regressors])
-            if fit is None or not np.isfinite(fit._log_likelihood()):
-                break
-            # In a model that is not linear in its series, this keeps the regression linear.
-            effects = _General(model, fit, fit.residuals).filter(regressors)
-            found = _General(model, fit, fit.residuals + (sizes @ effects)[residuals_of(fit).rows])
-            design = (np.vstack([effects, found.jacobian]) * found.weights).T
-            norms = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
-            left = on_all_rows(fit, fit.residuals) * found.weights
-            moves = np.linalg.lstsq(design / norms, left, rcond=1e-5)[0][: len(sizes)]
-            if np.abs(moves).max() < left.std():
-                break
-            sizes = sizes + moves / norms[: len(sizes)]
-        return None if found is self else found
+        """Take a few steps of Fisher scoring, in the parameters and the sizes together."""
+        model, start, count = self.model, self.fit, len(self.fit.params)
+        precision = 1.0 if isinstance(start, LeastSquaresFit) else _VERY_ROUGHLY
+        seen: dict[bytes, tuple[ModelAdapter, Array]] = {}
+
+        def cleaned(values: Array) -> ModelAdapter:
+            return moved(start, model.endog - values[count:] @ regressors, values[:count])
+
+        def objective(values: Array, _: Array) -> Local:
+            fit, size = cleaned(values[0]), values.shape[1]
+            try:
+                # In a model that is not linear in its series, this keeps the regression linear.
+                effects = _General(model, fit, fit.residuals).filter(regressors)
+                columns = effects[:, residuals_of(fit).rows] / np.sqrt(fit.variance)
+                cross, own = columns @ fit._sensitivities[0], fit.nobs * fit._equations.information
+            except (PortcheckError, np.linalg.LinAlgError):  # outside the model: step back
+                return Local(np.array([np.inf]), np.zeros((1, size)), np.zeros((1, size, size)))
+            seen[values[0].tobytes()] = fit, effects
+            gradient = np.append(fit.score.sum(axis=0), columns @ fit.std_residuals)
+            curvature = np.block([[own, cross.T], [cross, columns @ columns.T]])
+            parts = -fit._log_likelihood(), -gradient, curvature
+            return Local(*(precision * np.array([part]) for part in parts))
+
+        within = None
+        if isinstance(start, Constrained) and (bound := np.isfinite(start.constraints[1])).any():
+            rows, limits = (each[bound] for each in start.constraints)
+            within = Constraints(np.pad(rows, [(0, 0), (0, len(sizes))]), limits)
+        first = np.append(start.params, sizes)[None]
+        found = minimise_batch(objective, first, constraints=within, most=_MOST_STEPS)[0][0]
+        if found.tobytes() not in seen:
+            return None
+        fit, effects = seen[found.tobytes()]
+        return _General(
+            model, fit, fit.residuals + (found[count:] @ effects)[residuals_of(fit).rows]
+        )
 
 
 def _residuals(fit: ModelAdapter, y: Array) -> Array:

@@ -146,7 +146,7 @@ def multiply(polynomial: Array, series: Array) -> Array:
     n = series.shape[-1]
     result = np.zeros(series.shape)
     coefficients = polynomial.T.reshape(-1, len(polynomial), *[1] * (series.ndim - 1))
-    for lag in np.flatnonzero(polynomial[:, :n].any(axis=0)):
+    for lag in np.flatnonzero(polynomial[:, :n].any(axis=0)).tolist():
         result[..., lag:] += coefficients[lag] * series[..., : n - lag]
     return result
 

@@ -38,6 +38,7 @@ def minimise_batch(
     admissible: Callable[[Array], Array] | None = None,
     constraints: Constraints | None = None,
     free: Array | None = None,
+    most: int | None = None,
 ) -> tuple[Array, Array]:
     """Minimise one problem for each row of `start`; return the minima and which were reached.
 
@@ -46,7 +47,7 @@ def minimise_batch(
     supplies what that leaves out. A search ends within about 0.003 standard errors of a minimum.
 
     Only points that `admissible` accepts are evaluated, and only the columns `free` move. Starts
-    must be admissible and meet the `constraints`.
+    must be admissible and meet the `constraints`. The search gives up after `most` evaluations.
     """
     params = start.copy()
     count = len(params)
@@ -56,7 +57,7 @@ def minimise_batch(
     value = np.full(count, np.inf)
     gradient, step = np.zeros((2, count, len(columns)))
     converged, active = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
-    for _ in range(MAX_EVALUATIONS):
+    for _ in range(most or MAX_EVALUATIONS):
         rows = np.flatnonzero(active)
         if not len(rows):
             break

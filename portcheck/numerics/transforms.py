@@ -29,6 +29,9 @@ def _log_square(eta: Array) -> Array:
 
 
 def _ranks(eta: Array) -> Array:
+    order = eta.argsort(axis=-1)
+    if np.diff(np.take_along_axis(eta, order, -1)).all():  # no ties
+        return (order.argsort(axis=-1) + 1) / eta.shape[-1]
     from scipy.stats import rankdata
 
     return rankdata(eta, axis=-1) / eta.shape[-1]

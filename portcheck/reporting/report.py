@@ -89,9 +89,8 @@ class DiagnosticReport:
     series: str = field(default="", kw_only=True)
     season_text: str = field(default="", kw_only=True)
     startup: int = field(default=0, kw_only=True)
-    # What was tested, in the units of the dates, if there are any.
-    sample_text: tuple[str, ...] = field(default=(), kw_only=True)
     # What is worked out only when someone asks for it.
+    sample_text: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
     advisor: Callable[[], Advice] = field(default=Advice, kw_only=True, compare=False)
     remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
     event_finder: Callable[[], pd.DataFrame] | None = field(
@@ -269,7 +268,7 @@ class DiagnosticReport:
             findings = [self._conclusion(), *urgent, *self._advice.lines(most), *self.event_texts()]
             brief = None
             if any(self[key].looks for key in counted):
-                brief = self.sample_text or facts, [self._brief_table(most)]
+                brief = self.sample_text() or facts, [self._brief_table(most)]
             summary = Summary(self._title, facts, tables, findings, notes, brief=brief)
             if summary.as_text().count("\n") < _SCREEN:
                 break

@@ -158,8 +158,16 @@ class Summary:
         ]
         return "\n".join(parts)
 
-    def as_latex(self) -> str:
-        """Return the summary as LaTeX that needs no package, with all text escaped."""
+    def as_latex(self, table_only: bool = False) -> str:
+        """Return the summary as LaTeX that needs no package, with all text escaped.
+
+        Parameters
+        ----------
+        table_only : bool, optional
+            Whether to give just the ``tabular`` of the results, to go in a paper's own table.
+        """
+        if table_only:
+            return "\n\n".join(map(_tabular, (*self.tables, *self.appendix)))
         lines = [r"\begin{center}", rf"\textbf{{{_latex(self.title)}}}", ""]
         lines.append(r" \quad ".join(_latex(fact) for fact in self.facts))
         lines += [r"\end{center}", *map(_latex_table, self.tables)]
@@ -209,10 +217,24 @@ def _text_table(table: Table) -> list[str]:
 
 
 def _latex_table(table: Table) -> str:
-    head, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table.cells())
+    return "\n".join([r"\begin{center}", _tabular(table, typeset=False), r"\end{center}"])
+
+
+def _tabular(table: Table, *, typeset: bool = True) -> str:
+    """Write a table. If `typeset`, numbers get true minus signs and powers of ten."""
+    head, *rows = (
+        " & ".join(map(_typeset if typeset else _latex, row)) + r" \\" for row in table.cells()
+    )
     sides = "".join("l" if left else "r" for left in table.lefts)
-    lines = [r"\begin{center}", rf"\begin{{tabular}}{{{sides}}}", r"\hline", head, r"\hline"]
-    return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}", r"\end{center}"])
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\hline", head, r"\hline", *rows, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}"])
+
+
+def _typeset(cell: str) -> str:
+    if not _NUMBER.fullmatch(cell.removeprefix("<")):
+        return _latex(cell)
+    digits, _, power = cell.partition("e")
+    return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$"
 
 
 def _html_table(table: Table) -> str:

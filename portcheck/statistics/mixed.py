@@ -1,11 +1,15 @@
 """Tests of the mean and the variance at once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from portcheck.errors import NotApplicableError, OptionError
 from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.nulls.base import AsymptoticNull, NullDistribution, PValue
+from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
 from portcheck.numerics.transforms import LEVELS, Pair, Transform
@@ -14,6 +18,8 @@ from portcheck.statistics.core.wald import SumOrWald
 
 SQUARES: Pair = ("square", "square")
 _CROSS: dict[tuple[int, int], Pair] = {(1, 2): ("level", "square"), (2, 1): ("square", "level")}
+# The correlation of C12 and C21.
+_SHARED = 2 / 3
 
 
 def printed_block(pair: Pair, lags: int, model: ModelAdapter) -> Array:
@@ -131,9 +137,9 @@ class MixedPortmanteau(_Mixed):
     ----------
     lags : int, optional
         The largest lag, m, as in `Portmanteau`.
-    cross : {(1, 2), (2, 1)}, optional
+    cross : {(1, 2), (2, 1), "max"}, optional
         The power of the residual now, then in the past: C12 finds a mean that depends on the size
-        of past shocks, and C21 a variance that depends on their sign.
+        of past shocks, and C21 a variance that depends on their sign. "max" is C*, the larger.
     form : {"sum", "wald", "published"}, optional
         How the 3m correlations r are combined; see below.
     ljung_box : bool, optional
@@ -148,8 +154,12 @@ class MixedPortmanteau(_Mixed):
     :math:`3m - (p + q + 1)` degrees of freedom. "wald" is :math:`n r' S^{-1} r` with the full
     covariance S, chi-square on its rank. "published" is equation 3.12 as printed, which corrects
     for estimation twice, and is refused when its matrix is not positive definite. All assume
-    independent errors with four moments. Rejecting when either C12 or C21 does is not a test at
-    their level.
+    independent errors with four moments.
+
+    The paper sets C* against the null of one statistic, which rejects too often. Here its p-value
+    is :math:`p_{12} + p_{21} - P(\text{both})`, with each tail taken at C*. The last term comes
+    from a normal copula with the correlation 2/3, as they share two of their three blocks.
+    `MonteCarlo` ranks C* itself.
 
     Examples
     --------
@@ -162,13 +172,13 @@ class MixedPortmanteau(_Mixed):
     True
     """
 
-    cross: tuple[int, int] = field(default=(1, 2), kw_only=True)
+    cross: Any = field(default=(1, 2), kw_only=True)
     ljung_box: bool = field(default=True, kw_only=True)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
-        cross = tuple(self.cross) if isinstance(self.cross, tuple | list) else None
-        if cross not in list(_CROSS):
-            raise OptionError(f"cross must be (1, 2) or (2, 1), not {self.cross!r}.")
+        cross = tuple(self.cross) if isinstance(self.cross, tuple | list) else self.cross
+        if not isinstance(cross, tuple | str) or cross not in [*_CROSS, "max"]:
+            raise OptionError(f'cross must be (1, 2) or (2, 1), or "max", not {self.cross!r}.')
         object.__setattr__(self, "cross", cross)
         one_of("ljung_box", self.ljung_box, (False, True))
         super().__post_init__()
@@ -176,12 +186,27 @@ class MixedPortmanteau(_Mixed):
     @property
     def _pairs(self) -> tuple[Pair, ...]:
         """Levels, squares, then the cross-correlation."""
-        return LEVELS, SQUARES, _CROSS[self.cross]
+        return LEVELS, SQUARES, *(_CROSS.values() if self.cross == "max" else [_CROSS[self.cross]])
+
+    @property
+    def parts(self) -> list["MixedPortmanteau"]:
+        """C12 and C21, with the same options."""
+        return [replace(self, cross=cross) for cross in _CROSS]
+
+    def compute(self, model: ModelAdapter) -> float:
+        """Return the statistic."""
+        if self.cross != "max":
+            return super().compute(model)
+        return max(each.compute(model) for each in self.parts)
+
+    def _under(self, null: NullDistribution) -> NullDistribution:
+        return _OfLarger(null) if self.cross == "max" and not isinstance(null, MonteCarlo) else null
 
     @property
     def name(self) -> str:
         """The name of the class, with the paper's symbol."""
-        return "{}(C{:d}{:d})".format(type(self).__name__, *map(int, self.cross))
+        symbol = "*" if self.cross == "max" else "{:d}{:d}".format(*map(int, self.cross))
+        return f"{type(self).__name__}(C{symbol})"
 
     def lost_degrees(self, model: ModelAdapter) -> int:
         """Return p + q + 1."""
@@ -191,3 +216,23 @@ class MixedPortmanteau(_Mixed):
         """Return why the paper's null is wrong for the plain sum, as it always is a little."""
         own = "the paper's degrees of freedom are one too few, which makes the p-value too small"
         return super().classical_flaw(model) or own
+
+
+@dataclass(frozen=True)
+class _OfLarger(AsymptoticNull):
+    """The distribution of the larger of C12 and C21, given the `single` null of each."""
+
+    single: NullDistribution
+
+    def pvalue(self, observed: float, statistic: Any, model: ModelAdapter) -> float:
+        tails: list[Any] = self.single.pvalues([observed] * 2, statistic.parts, model)
+        if errors := [each for each in tails if isinstance(each, Exception)]:
+            raise errors[0]
+        # Owen's (1956) form of the bivariate normal.
+        cuts = -special.ndtri(np.clip(tails, 1e-300, 1 - 1e-12)) + 1e-12
+        slopes = (cuts[::-1] / cuts - _SHARED) / np.sqrt(1 - _SHARED**2)
+        either = np.mean(tails) + special.owens_t(cuts, slopes).sum() + (cuts.prod() < 0) / 2
+        name = getattr(tails[0], "null_name", type(self.single).__name__)
+        notes = dict.fromkeys(note for each in tails for note in getattr(each, "notes", ()))
+        pvalue = np.clip(either, max(tails), min(sum(tails), 1.0))
+        return PValue(pvalue, f"{name}, for the larger of two", [*notes])

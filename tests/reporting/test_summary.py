@@ -81,3 +81,12 @@ def test_a_result_shows_its_details_and_its_simulation_error():
     text = str(pc.SignBias(null=pc.MonteCarlo(19, rng=0)).test(reference.series("gdp")).summary())
     assert "negative size" in text
     assert "standard error" in text
+
+
+def test_a_table_for_a_paper_is_one_tabular_with_typeset_numbers():
+    walk = np.random.default_rng(0).standard_normal(100).cumsum()
+    report = pc.diagnose(walk, tests=[pc.LjungBox(5)])
+    lines = report.summary().as_latex(table_only=True).splitlines()
+    assert (lines[0][:15], lines[-1]) == (r"\begin{tabular}", r"\end{tabular}")
+    digits, power = f"{report.pvalue:.1e}".split("e")
+    assert lines[4].split(" & ")[2] == rf"${digits} \times 10^{{{int(power)}}}$"

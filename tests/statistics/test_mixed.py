@@ -117,3 +117,18 @@ def test_the_sum_gets_the_degrees_of_freedom_of_the_paper_on_request_with_a_note
     result = pc.MixedPortmanteau(5, null=pc.ChiSquare()).test(fit)
     assert result.null == "chi-square(13)"
     assert "one too few" in result.notes[0]
+
+
+@pytest.mark.parametrize("form", ["sum", "wald"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_larger_has_the_tail_of_either(form, seed):
+    y = np.random.default_rng(seed).standard_normal(4000)
+    larger, *parts = (
+        pc.MixedPortmanteau(5, cross=cross, form=form).test(y) for cross in ("max", (1, 2), (2, 1))
+    )
+    assert larger.statistic == pytest.approx(max(each.statistic for each in parts))
+    shared, first, second = np.random.default_rng(0).chisquare([[10], [5], [5]], (3, 200_000))
+    expected = np.mean(shared + np.maximum(first, second) > larger.statistic)
+    assert larger.pvalue == pytest.approx(expected, abs=0.02)
+    drawn = pc.MixedPortmanteau(5, cross="max", null=pc.MonteCarlo(199, rng=0)).test(y)
+    assert drawn.pvalue == pytest.approx(expected, abs=0.12)

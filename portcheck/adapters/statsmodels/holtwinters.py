@@ -33,10 +33,6 @@ class HoltWintersBackend(SmoothingBackend):
 
     results, continues = HoltWintersResults, True
 
-    def levels(self, fit: Any) -> Array:
-        """Return it before any Box-Cox transform."""
-        return np.ravel(fit.model.endog)
-
     def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
         """Smooth on, on the scale of the fit."""
         if (power := fit.params["lamda"]) is not None and np.nanmin(values) <= 0:

@@ -79,18 +79,25 @@ def run_filter(model: Any, params: Array, *, gain: bool = False) -> Any:
         return model.ssm.filter(conserve_memory=memory, complex_step=np.iscomplexobj(params))
 
 
+def forecasts(model: Any, params: Array) -> tuple[Array, Array]:
+    """Return the forecasts of the observed rows and their variances, without a results object."""
+    memory, complex_step = _NO_STATES | kalman_filter.MEMORY_NO_GAIN, np.iscomplexobj(params)
+    with _FILTERING:
+        model.update(params, complex_step=complex_step)
+        filtered = model.ssm._filter(conserve_memory=memory, complex_step=complex_step)
+        return np.array(filtered.forecast)[0], np.array(filtered.forecast_error_cov)[0, 0]
+
+
 def responses(model: Any, params: Array, columns: Array, *, inverse: bool) -> Array:
     """Return the changes in the series from rows of changes in its errors, or the `inverse`.
 
-    The gain does not depend on the data, so one pass of the filter serves any number of rows.
+    The gain does not depend on the data, so one pass of the filter serves any number of rows,
+    and the model keeps the last.
     """
-    filtered = run_filter(model, params, gain=True)
-    observed = ~np.isnan(model.endog)
-    gains = np.nan_to_num(filtered.kalman_gain[:, 0].T) * observed
-    design = np.broadcast_to(filtered.design[0].T.real, gains.shape)
-    transition = filtered.transition[:, :, 0].real.T.copy()
-    # While some state is unknown, statsmodels gives the gain before the transition.
-    gains[: filtered.nobs_diffuse] = gains[: filtered.nobs_diffuse] @ transition
+    known = getattr(model, "_portcheck_gains", None)
+    if known is None or not np.array_equal(known[0], params):
+        known = model._portcheck_gains = params.copy(), *_gains(model, params)
+    _, gains, design, transition = known
     given, state = columns.T[..., None], np.zeros((len(columns), len(transition)))
     found = np.empty(given.shape)
     for time, (gain, loading) in enumerate(zip(gains, design[..., None], strict=True)):
@@ -98,6 +105,16 @@ def responses(model: Any, params: Array, columns: Array, *, inverse: bool) -> Ar
         found[time] = given[time] - forecast if inverse else given[time] + forecast
         state = state @ transition + (found if inverse else given)[time] * gain
     return found[..., 0].T
+
+
+def _gains(model: Any, params: Array) -> tuple[Array, Array, Array]:
+    """Return each row's Kalman gain and loadings, and the transposed transition."""
+    filtered = run_filter(model, params, gain=True)
+    gains = np.nan_to_num(filtered.kalman_gain[:, 0].T) * ~np.isnan(model.endog)
+    transition = filtered.transition[:, :, 0].real.T.copy()
+    # While some state is unknown, statsmodels gives the gain before the transition.
+    gains[: filtered.nobs_diffuse] = gains[: filtered.nobs_diffuse] @ transition
+    return gains, np.broadcast_to(filtered.design[0].T.real.copy(), gains.shape), transition
 
 
 def start_blocks(model: Any) -> list[Any]:

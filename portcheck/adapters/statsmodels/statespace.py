@@ -77,6 +77,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         require_data(model.endog)
         scale = fit.scale if model.ssm.filter_concentrated else 1.0
         self.library_model = kalman.rebuild(model, model.endog[:, 0], scale)
+        self._last_built: list[Any] = []
         self.all_names = list(self.library_model.param_names)
         self.values = _parameters(fit, self.all_names)
         positions = {name: index for index, name in enumerate(model.param_names)}
@@ -123,7 +124,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Build the library's model again, since pickling and deep copies spoil it."""
-        vars(self).update(state)
+        vars(self).update(state, _last_built=[])
         self.library_model = kalman.rebuild(self.library_model, self.library_model.endog[:, 0])
 
     def _find_startup(self) -> int:
@@ -280,6 +281,10 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
 
     def arma_form(self) -> ArmaForm | None:
         """Return the model as a regression with ARMA errors, if it is one."""
+        return self._arma_form
+
+    @cached_property
+    def _arma_form(self) -> ArmaForm | None:
         form = arima_form(self) if isinstance(self.library_model, SARIMAX) else None
         # From a known state, the first rows are tested though they cannot be differenced.
         return form if form and self.startup >= len(form.difference) - 1 else None
@@ -333,13 +338,16 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         return params
 
     def _model_for(self, y: Array) -> Any:
-        own = np.array_equal(y, self.library_model.endog[:, 0], equal_nan=True)
-        return self.library_model if own else kalman.rebuild(self.library_model, y)
+        """Return the library's model of a series. Copies share the last one that was built."""
+        for model in (self.library_model, *self._last_built):
+            if np.array_equal(y, model.endog[:, 0], equal_nan=True):
+                return model
+        self._last_built[:] = [model := kalman.rebuild(self.library_model, y)]
+        return model
 
     def moments(self, params: Array, y: Array) -> tuple[Array, Array]:
         """Return the filter's one-step forecasts and their variances."""
-        filtered = kalman.run_filter(self._model_for(y), self._complete(params))
-        return filtered.forecasts[0], filtered.forecasts_error_cov[0, 0]
+        return kalman.forecasts(self._model_for(y), self._complete(params))
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return the derivatives of the forecasts and of their variances."""
@@ -434,7 +442,7 @@ class _BatchAdapter(ArimaBatch, StateSpaceAdapter):
 
 def _parameters(fit: Any, names: list[str]) -> Array:
     """Return the values of the parameters, with any concentrated scale put back."""
-    params = np.array(fit.params, dtype=float)
+    params = np.array(getattr(fit, "_results", fit).params, dtype=float)  # labels are slow
     if not fit.model.ssm.filter_concentrated:
         return params
     params = np.append(params, np.ones(len(names) - len(params)))

@@ -60,6 +60,10 @@ class Statistic(ABC):
     def compute(self, model: ModelAdapter) -> float:
         """Return the statistic. Raise `PortcheckError` if it does not apply to the model."""
 
+    def _under(self, null: NullDistribution) -> NullDistribution:
+        """Return the null as it applies to this statistic."""
+        return null
+
     def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
         """Return the statistic of each refit of one model, with NaN for a failed draw."""
         values = np.full(len(models), np.nan)
@@ -223,7 +227,9 @@ def _observe(
     elif null is None:  # chosen first, so that a null's limits refuse before any long calculation
         null = bound.default_null(model)
     try:
-        return _Observed(asked, bound, _number(bound.compute(model), asked.name), null)
+        return _Observed(
+            asked, bound, _number(bound.compute(model), asked.name), bound._under(null)
+        )
     except PortcheckError as error:  # bind() checked the options; one refused here is another's
         return error
 
