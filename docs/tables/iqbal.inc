@@ -4,8 +4,8 @@ Iqbal's test, and the other tests of a fitted variance
 ``python -m benchmarks iqbal``
 
 Iqbal's paper has no simulations. These tables give the percent rejected by `AbsoluteResidual`, by
-the full forms of `LiMak` and `WeightedLiMak`, and by `WongLing` and `MixedPortmanteau` (C12 and
-C21), at 10 lags with their default nulls. Fits are Gaussian quasi-likelihood with a mean. GARCH has
+the full forms of `LiMak` and `WeightedLiMak`, and by `WongLing` and `MixedPortmanteau` (C12, C21
+and C*), at 10 lags with their default nulls. Fits are Gaussian quasi-likelihood with a mean. GARCH has
 (ω, α, β) = (0.05, 0.1, 0.85), GJR has (ω, α, γ, β) = (0.05, 0.04, 0.12, 0.85), and the AR
 coefficient is 0.5. Skewed errors are a standardised chi-square(4).
 

@@ -67,6 +67,11 @@ class PowerGARCHAdapter(ModelAdapter, HasArmaForm):
 
     `params` holds the mean, the AR and MA coefficients, and the variance of the errors.
 
+    References
+    ----------
+    Zhu (2016). Bootstrapping the portmanteau tests in weak auto-regressive moving average models.
+    *Journal of the Royal Statistical Society B*, 78.
+
     Examples
     --------
     >>> import portcheck as pc

@@ -47,6 +47,11 @@ class OmittedVariables(Look):
     x enters the forecast as it is. To ask whether it moves the *series*, as a regressor of ARIMA
     does, and to get a suggestion that can be applied, use ``diagnose(fit, candidates=x)``.
 
+    References
+    ----------
+    Godfrey (1978). Testing against general autoregressive and moving average error models when the
+    regressors include lagged dependent variables. *Econometrica*, 46.
+
     Examples
     --------
     Does last quarter's consumption help to forecast output?

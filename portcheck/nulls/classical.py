@@ -75,6 +75,11 @@ class Gamma(AsymptoticNull):
     ignores the fitted coefficients, so the p-value errs on the large side. The variance is
     negative when m is below about 3(p + q), and the null is then refused.
 
+    References
+    ----------
+    Fisher and Gallagher (2012). New weighted portmanteau statistics for time series goodness of fit
+    testing. *Journal of the American Statistical Association*, 107.
+
     Examples
     --------
     >>> import numpy as np

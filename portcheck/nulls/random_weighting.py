@@ -83,6 +83,11 @@ class RandomWeighting(ResamplingNull, AsymptoticNull):
     one-step form :math:`r^* - r = n^{-1} \sum_t (w_t - 1) \psi_t` on the influence terms, and the
     result says so.
 
+    References
+    ----------
+    Zhu (2016). Bootstrapping the portmanteau tests in weak auto-regressive moving average models.
+    *Journal of the Royal Statistical Society B*, 78.
+
     Examples
     --------
     >>> import numpy as np

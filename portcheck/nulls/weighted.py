@@ -44,6 +44,11 @@ class WeightedChiSquare(AsymptoticNull):
     overshoots in simulations, so the excess of the statistic over its mean is divided by
     :math:`\sqrt{1 - \rho / 2}`. The correction vanishes as n grows.
 
+    References
+    ----------
+    Francq, Roy and Zakoian (2005). Diagnostic checking in ARMA models with uncorrelated errors.
+    *Journal of the American Statistical Association*, 100.
+
     Examples
     --------
     >>> import numpy as np

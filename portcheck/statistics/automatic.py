@@ -37,6 +37,11 @@ class EscancianoLobato(CorrelationStatistic):
     :math:`Q_p - 2 p`. Without autocorrelation p tends to 1. The null is for a series or for the
     residuals of a constant mean: fitted ARMA terms absorb lag 1, and results then carry a note.
 
+    References
+    ----------
+    Escanciano and Lobato (2009). An automatic portmanteau test for serial correlation. *Journal of
+    Econometrics*, 151.
+
     Examples
     --------
     >>> import portcheck as pc

@@ -64,6 +64,11 @@ class PenaRodriguez(Determinant):
     autocorrelations at lags 0 to m. For independent errors it is near a gamma with mean
     :math:`(m + 1) / 2 - (p + q)` and variance :math:`(m + 1)(2m + 1) / (3m) - 2(p + q)`.
 
+    References
+    ----------
+    Pena and Rodriguez (2002). A powerful portmanteau test of lack of fit for time series. *Journal
+    of the American Statistical Association*, 97.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -95,6 +100,11 @@ class MahdiMcLeod(Determinant, MatrixPortmanteau):
     :math:`1.5 m (m + 1) / (2m + 1) - (p + q)` degrees of freedom. For k series,
     :math:`R_m` is the block Toeplitz matrix of the correlations of the whitened series, and the
     degrees of freedom after a VAR(p) are :math:`k^2 (1.5 m (m + 1) / (2m + 1) - p)`.
+
+    References
+    ----------
+    Mahdi and McLeod (2012). Improved multivariate portmanteau test. *Journal of Time Series
+    Analysis*, 33.
 
     Examples
     --------

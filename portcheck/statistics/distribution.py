@@ -48,6 +48,11 @@ class GoodnessOfFit(Statistic):
     rejects too seldom. Its p-value need not be the larger on a given fit: the weights are estimated
     from the residuals, and a wrong distribution or another estimator can raise them above one.
 
+    References
+    ----------
+    Chernoff and Lehmann (1954). The use of maximum likelihood estimates in chi-square tests for
+    goodness of fit. *Annals of Mathematical Statistics*, 25.
+
     Examples
     --------
     >>> import portcheck as pc

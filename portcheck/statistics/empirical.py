@@ -111,6 +111,11 @@ class EmpiricalLikelihood(CorrelationStatistic):
     A condition that the others determine is dropped with its degree of freedom, and a note says
     so. If no weights on the rows satisfy the conditions, or the search fails, the test is refused.
 
+    References
+    ----------
+    Liu, Fan, Zhang and Liu (2022). Empirical likelihood-based portmanteau tests for autoregressive
+    moving average models with possible infinite variance innovations.
+
     Examples
     --------
     >>> import portcheck as pc

@@ -107,6 +107,11 @@ class WongLing(_Mixed):
     the errors were Gaussian, on :math:`2m - p - q` degrees of freedom. All assume independent
     errors with four moments.
 
+    References
+    ----------
+    Wong and Ling (2005). Mixed portmanteau tests for time-series models. *Journal of Time Series
+    Analysis*, 26.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -160,6 +165,11 @@ class MixedPortmanteau(_Mixed):
     is :math:`p_{12} + p_{21} - P(\text{both})`, with each tail taken at C*. The last term comes
     from a normal copula with the correlation 2/3, as they share two of their three blocks.
     `MonteCarlo` ranks C* itself.
+
+    References
+    ----------
+    Mahdi (2024). New mixed portmanteau tests for time series models. *Statistics and Computing*,
+    34.
 
     Examples
     --------

@@ -71,6 +71,11 @@ class Hosking(MatrixPortmanteau):
     chi-square with :math:`k^2 (m - p)` degrees of freedom. If volatility may cluster, use
     ``null=WeightedChiSquare("martingale")``.
 
+    References
+    ----------
+    Hosking (1980). The multivariate portmanteau statistic. *Journal of the American Statistical
+    Association*, 75.
+
     Examples
     --------
     >>> import numpy as np
@@ -113,6 +118,11 @@ class LiMcLeod(Hosking):
     -----
     :math:`Q = n \sum_{j=1}^m a_j + k^2 m (m + 1) / (2n)`. It has the :math:`a_j`, the null and the
     assumptions of `Hosking`, and adds a constant where that test multiplies each lag.
+
+    References
+    ----------
+    Li and McLeod (1981). Distribution of the residual autocorrelations in multivariate ARMA time
+    series models. *Journal of the Royal Statistical Society B*, 43.
 
     Examples
     --------

@@ -67,6 +67,11 @@ class ArchLM(OnSquares):
     independent errors with a finite eighth moment. The residuals are not demeaned, and rows with
     a gap among their lags are left out.
 
+    References
+    ----------
+    Engle (1982). Autoregressive conditional heteroscedasticity with estimates of the variance of
+    United Kingdom inflation. *Econometrica*, 50.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -127,6 +132,11 @@ class SignBias(Statistic):
     It assumes independent errors with a finite fourth moment. ``result.details["terms"]`` has
     each coefficient with its t ratio, a p-value that allows for the estimated parameters, and
     the usual one that does not.
+
+    References
+    ----------
+    Engle and Ng (1993). Measuring and testing the impact of news on volatility. *Journal of
+    Finance*, 48.
 
     Examples
     --------

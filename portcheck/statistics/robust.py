@@ -46,6 +46,11 @@ class DallaGiraitisPhillips(CorrelationStatistic):
     The threshold can leave R indefinite, and Q meaningless. Every correlation is then kept, and a
     note says so; R's testcorr gives that Q, or NA if it is negative.
 
+    References
+    ----------
+    Dalla, Giraitis and Phillips (2022). Robust tests for white noise and cross-correlation.
+    *Econometric Theory*, 38.
+
     Examples
     --------
     >>> import portcheck as pc

@@ -42,6 +42,15 @@ class SelfNormalized(CorrelationStatistic):
     moments and short memory. It stands in for the M test of Kuan and Lee (2006), and also covers
     MA terms. Combinations of correlations that the fit fixes are left out.
 
+    References
+    ----------
+    Lobato (2001). Testing that a dependent process is uncorrelated. *Journal of the American
+    Statistical Association*, 96.
+
+    Boubacar Mainassara and Saussereau (2018). Diagnostic checking in multivariate ARMA models with
+    dependent errors using normalized residual autocorrelations. *Journal of the American
+    Statistical Association*, 113.
+
     Examples
     --------
     >>> import numpy as np

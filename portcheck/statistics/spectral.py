@@ -84,6 +84,13 @@ class HongSpectral(Statistic):
     That limit ignores estimation and volatility clustering, whose effects fade only slowly.
     ``null=WeightedChiSquare("martingale")`` allows for both.
 
+    References
+    ----------
+    Hong (1996). Consistent testing for serial correlation of unknown form. *Econometrica*, 64.
+
+    Zhu (2016). Bootstrapping the portmanteau tests in weak auto-regressive moving average models.
+    *Journal of the Royal Statistical Society B*, 78.
+
     Examples
     --------
     >>> import portcheck as pc

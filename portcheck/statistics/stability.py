@@ -41,6 +41,14 @@ class Nyblom(Statistic):
     GARCH fit. ``result.details["parameters"]`` has the statistic of each parameter alone, with
     its p-value from the same limit.
 
+    References
+    ----------
+    Nyblom (1989). Testing for the constancy of parameters over time. *Journal of the American
+    Statistical Association*, 84.
+
+    Hansen (1992). Testing for parameter instability in linear models. *Journal of Policy Modeling*,
+    14.
+
     Examples
     --------
     The flow of the Nile fell for good in 1899:

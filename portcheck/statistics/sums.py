@@ -40,6 +40,11 @@ class BoxPierce(Portmanteau):
     :math:`Q = n \sum_{k=1}^m r_k^2` is chi-square with :math:`m - p - q` degrees of freedom if the
     errors are independent and m is large.
 
+    References
+    ----------
+    Box and Pierce (1970). Distribution of residual autocorrelations in autoregressive-integrated
+    moving average time series models. *Journal of the American Statistical Association*, 65.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -67,6 +72,10 @@ class LjungBox(Portmanteau):
     of freedom if the errors are independent. If volatility may cluster, use
     ``null=WeightedChiSquare("martingale")``.
 
+    References
+    ----------
+    Ljung and Box (1978). On a measure of lack of fit in time series models. *Biometrika*, 65.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -91,6 +100,10 @@ class Monti(Portmanteau):
     -----
     :math:`M = n (n + 2) \sum_{k=1}^m \pi_k^2 / (n - k)` has the null and the assumptions of
     `LjungBox`, and more power against a missing MA term.
+
+    References
+    ----------
+    Monti (1994). A proposal for a residual autocorrelation test in linear models. *Biometrika*, 81.
 
     Examples
     --------
@@ -118,6 +131,11 @@ class WeightedBoxPierce(FisherGallagher):
     :math:`Q = n \sum_{k=1}^m \frac{m - k + 1}{m} r_k^2`. The gamma distribution assumes independent
     errors.
 
+    References
+    ----------
+    Fisher and Gallagher (2012). New weighted portmanteau statistics for time series goodness of fit
+    testing. *Journal of the American Statistical Association*, 107.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -143,6 +161,11 @@ class WeightedLjungBox(FisherGallagher):
     :math:`Q = n (n + 2) \sum_{k=1}^m \frac{m - k + 1}{m} r_k^2 / (n - k)`. Early lags count most,
     so its power depends little on m. The gamma distribution assumes independent errors.
 
+    References
+    ----------
+    Fisher and Gallagher (2012). New weighted portmanteau statistics for time series goodness of fit
+    testing. *Journal of the American Statistical Association*, 107.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -167,6 +190,11 @@ class WeightedMonti(FisherGallagher):
     -----
     :math:`M = n (n + 2) \sum_{k=1}^m \frac{m - k + 1}{m} \pi_k^2 / (n - k)`, on partial
     autocorrelations. The gamma distribution assumes independent errors.
+
+    References
+    ----------
+    Fisher and Gallagher (2012). New weighted portmanteau statistics for time series goodness of fit
+    testing. *Journal of the American Statistical Association*, 107.
 
     Examples
     --------
@@ -208,6 +236,11 @@ class McLeodLi(OnSquares):
     :math:`Q = n (n + 2) \sum_{k=1}^m r_k^2(\eta^2) / (n - k)` is chi-square with m degrees of
     freedom after an ARMA fit, if the errors are independent with a finite eighth moment.
 
+    References
+    ----------
+    McLeod and Li (1983). Diagnostic checking ARMA time series models using squared-residual
+    autocorrelations. *Journal of Time Series Analysis*, 4.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -238,6 +271,11 @@ class CrossPortmanteau(Portmanteau):
     :math:`Q = n (n + 2) \sum_{k=1}^m w_k r_k^2 / (n - k)`, where :math:`r_k` correlates
     :math:`f(\eta_t)` with :math:`g(\eta_{t-k})`. The chi-square distribution has m degrees of
     freedom and assumes independent errors.
+
+    References
+    ----------
+    Psaradakis and Vavra (2019). Portmanteau tests for linearity of stationary time series.
+    *Econometric Reviews*, 38.
 
     Examples
     --------

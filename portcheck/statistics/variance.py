@@ -87,6 +87,14 @@ class LiMak(_Squares):
     and Francq (2011). After an ARCH(b) fit, :math:`L(b, m) = n \sum_{k=b+1}^m r_k^2` is near a
     chi-square with m - b degrees of freedom. Both assume independent errors with four moments.
 
+    References
+    ----------
+    Li and Mak (1994). On the squared residual autocorrelations in non-linear time series with
+    conditional heteroskedasticity. *Journal of Time Series Analysis*, 15.
+
+    Carbon and Francq (2011). Portmanteau goodness-of-fit test for asymmetric power GARCH models.
+    *Austrian Journal of Statistics*, 40.
+
     Examples
     --------
     >>> import portcheck as pc
@@ -121,6 +129,11 @@ class WeightedLiMak(_Squares):
     :math:`L_W(b, m) = n \sum_{k=b+1}^m \frac{m - k + b + 1}{m} r_k^2`, on the squared standardised
     residuals. With b = 0 and `WeightedChiSquare` it is the full weighted form for GARCH and GJR
     fits. It assumes independent errors with four moments, and inverts no matrix.
+
+    References
+    ----------
+    Fisher and Gallagher (2012). New weighted portmanteau statistics for time series goodness of fit
+    testing. *Journal of the American Statistical Association*, 107.
 
     Examples
     --------
@@ -159,6 +172,17 @@ class AbsoluteResidual(SumOrWald):
     :math:`Q = n r' S^{-1} r` is chi-square on the rank of S, which is normally m. S allows for
     the estimated mean and variance; it replaces the paper's matrix, whose correction is four times
     too large. The errors must be independent, and a Gaussian fit needs them to have four moments.
+
+    For a Gaussian fit of a variance alone, S tends to
+    :math:`I + Y G^{-1} Y' ((\kappa - 1) / 4 + d / \mu) / \sigma^4`. Here :math:`\mu` and
+    :math:`\sigma^2` are the mean and variance of :math:`|\eta|`, :math:`\kappa = E \eta^4`,
+    :math:`d = \mu - E |\eta|^3`, :math:`G = 4 E B_t B_t'` for the derivatives B of the log standard
+    deviation, and row k of Y is :math:`2 \mu E (|\eta_{t-k}| - \mu) B_t'`.
+
+    References
+    ----------
+    Iqbal (2013). Diagnostic test for GARCH models based on absolute residual autocorrelations.
+    *Pakistan Journal of Statistics and Operation Research*, 9.
 
     Examples
     --------

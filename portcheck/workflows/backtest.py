@@ -102,6 +102,25 @@ def backtest(
     ``last_obs`` the p-values allow for the error in the estimated parameters; given forecasts are
     taken as they are. See :doc:`/backtesting`.
 
+    References
+    ----------
+    Berkowitz (2001). Testing density forecasts, with applications to risk management. *Journal of
+    Business and Economic Statistics*, 19.
+
+    Christoffersen (1998). Evaluating interval forecasts. *International Economic Review*, 39.
+
+    Du and Escanciano (2017). Backtesting expected shortfall: accounting for tail risk. *Management
+    Science*, 63.
+
+    Engle and Manganelli (2004). CAViaR: conditional autoregressive value at risk by regression
+    quantiles. *Journal of Business and Economic Statistics*, 22.
+
+    Kupiec (1995). Techniques for verifying the accuracy of risk measurement models. *Journal of
+    Derivatives*, 3.
+
+    Nolde and Ziegel (2017). Elicitability and backtesting: perspectives for banking regulation.
+    *Annals of Applied Statistics*, 11.
+
     Examples
     --------
     >>> import portcheck as pc

@@ -74,6 +74,13 @@ def compare(
     was picked from them. ``best_set`` is arch's model confidence set (Hansen, Lunde and Nason,
     2011), which holds the best forecast with a probability of about 1 - `alpha`.
 
+    References
+    ----------
+    Diebold and Mariano (1995). Comparing predictive accuracy. *Journal of Business and Economic
+    Statistics*, 13.
+
+    Hansen, Lunde and Nason (2011). The model confidence set. *Econometrica*, 79.
+
     Examples
     --------
     >>> import portcheck as pc

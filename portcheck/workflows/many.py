@@ -94,6 +94,11 @@ def diagnose_many(
     the rejected models are correct ones, if the series are independent or positively dependent.
     Workers send back rows, never fitted models. Each kind of warning is raised once, with a count.
 
+    References
+    ----------
+    Benjamini and Hochberg (1995). Controlling the false discovery rate. *Journal of the Royal
+    Statistical Society B*, 57.
+
     Examples
     --------
     >>> import portcheck as pc
