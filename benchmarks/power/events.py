@@ -1,16 +1,15 @@
-"""How often clean series have events, how often planted ones are found, and what that costs."""
+"""How often clean series have events, and how often planted ones are found."""
 
 from functools import partial
 
 import numpy as np
 from scipy.signal import lfilter
-from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
 from benchmarks import processes
-from benchmarks.harness import Cell, Study, Timing, cpu_seconds
-from portcheck.diagnosis.events import count_events, find_events
+from benchmarks.harness import Cell, Study
+from portcheck.diagnosis.events import find_events
 from portcheck.model.batch import refit_many
 
 N, BURN = 120, 100
@@ -72,37 +71,6 @@ def planted(model, kind, size, rng, count):
     ]
 
 
-def costs(quick):
-    rng, count = np.random.default_rng(0), 1 if quick else 4
-    cases = [
-        ("ARIMA(1,0,1), n = 2,000", "AR(1)", 2000, {"order": (1, 0, 1)}),
-        ("airline, n = 144", "airline", 144, AIRLINE),
-        ("AR(1), n = 120", "AR(1)", 120, {"order": (1, 0, 0)}),
-    ]
-    pc.diagnose(rng.standard_normal(50)).summary()  # the imports
-    for name, model, length, options in cases[-1:] if quick else cases:
-        seconds = np.zeros(3)
-        for y in series(model, rng.standard_normal((count, length + BURN))):
-            fit, shifted = (
-                ARIMA(y + size * (np.arange(length) > 60), **options) for size in (0, 6)
-            )
-            seconds[0] += cpu_seconds(fit.fit, 1)
-            for place, each in enumerate((fit, shifted), 1):
-                seconds[place] += cpu_seconds(partial(find_events, pc.adapt(each.fit())), 3)
-        ratios = (f"{ratio:.2f}" for ratio in seconds[1:] / seconds[0])
-        yield dict(zip(("case", "clean", "with a shift"), (name, *ratios), strict=True))
-    panel = rng.standard_normal((100 if quick else 10_000, N))
-    loop = cpu_seconds(lambda: [acorr_ljungbox(row, [10]) for row in panel[:100]], 3) / 100
-    ratios = (
-        cpu_seconds(partial(count_events, panel + size * (np.arange(N) > 60)), 3)
-        / len(panel)
-        / loop
-        for size in (0, 6)
-    )
-    cells = ("10,000 bare series, n = 120", *(f"{ratio:.2f}" for ratio in ratios))
-    yield dict(zip(("case", "clean", "with a shift"), cells, strict=True))
-
-
 CLEAN = [
     ("AR(1)", "normal", 1000),
     ("AR(1)", "t(5)", 500),
@@ -138,5 +106,4 @@ STUDIES = [
             for model, kind, size, runs in PLANTED
         ],
     ),
-    Timing("events_cost", costs),
 ]

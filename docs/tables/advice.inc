@@ -7,7 +7,7 @@ One fault is planted at a time, in 100 series with normal shocks and 100 with t(
 lacks that one term: it is an AR(1) with a constant, but a constant for the MA term, a random walk
 for the drift and the logs, and a GARCH(1,1) for the leverage. "rejected" is the percent of reports
 that reject at the 5% level. "named" is the percent of those whose first suggestion is of the missing
-kind.
+kind. With t(6) shocks, a normal GARCH is rightly told of its tails before its leverage.
 
 .. csv-table::
    :file: advice.csv

@@ -117,7 +117,9 @@ def without_false_events(model: ModelAdapter, events: list[Event], alpha: float)
     if min(len(still), len(moving)) < 2:
         return events
     spread = np.median(np.abs(moving)) / special.ndtri(0.75)
-    least = spread * np.sqrt(charge(model.nobs, alpha))
+    least = -spread * special.stdtrit(
+        len(moving), special.ndtr(-np.sqrt(charge(model.nobs, alpha)))
+    )
     # Its rare moves are events, and no part of its variance.
     calm = np.var(still[np.abs(still - np.median(still)) < least])
     ratio = np.var(moving) / calm if calm > 1e-6 * np.var(moving) else np.inf

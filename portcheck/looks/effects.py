@@ -207,7 +207,7 @@ class CalendarLook(Look):
     >>> from statsmodels.tsa.arima.model import ARIMA
     >>> class Promotions(pc.CalendarLook):
     ...     def columns(self, dates):
-    ...         return pd.DataFrame({"promotion": dates.isocalendar().week % 6 == 0}, dates)
+    ...         return pd.DataFrame({"promotion": dates.day_of_year % 42 < 7}, dates)
     >>> dates = pd.date_range("2023-01-02", periods=400)
     >>> noise = np.random.default_rng(0).standard_normal(400)
     >>> sales = 50 + 4 * Promotions().columns(dates)["promotion"] + noise

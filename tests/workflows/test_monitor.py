@@ -30,8 +30,8 @@ def appended(fit, exog):
 
 
 def arch_errors(fit, exog):
-    whole = arch_model(Y, X, "ARX", 1, dist="t").fix(fit.params)
-    return whole.resid[120:]
+    constant, lag, *slopes = fit.params[:4]
+    return (Y - constant - lag * Y.shift() - X @ slopes)[120:]
 
 
 def smoothed(fit, exog):
