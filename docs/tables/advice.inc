@@ -1,7 +1,7 @@
 Does the advice name the fault?
 ~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
 
-``python -m benchmarks advice:advice``
+``python -m benchmarks advice``
 
 One fault is planted at a time, in 100 series with normal shocks and 100 with t(6) shocks. The fit
 lacks that one term: it is an AR(1) with a constant, but a constant for the MA term, a random walk

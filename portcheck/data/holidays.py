@@ -51,6 +51,11 @@ class Holidays:
                 found.setdefault(name, []).append(date)
         return {name: np.array(dates, dtype="datetime64[D]") for name, dates in found.items()}
 
+    def names_on(self, days: Array) -> set[str]:
+        """Return the holidays among some days. One that is observed on another day is itself."""
+        named = self.named(days).items()
+        return {name.partition(" (")[0] for name, dates in named if np.isin(dates, days).any()}
+
 
 class Holiday(NamedTuple):
     """One of the `holidays`, by its `key`, or all of them if it has none."""
@@ -111,8 +116,8 @@ def _of_country(country: str, subdivision: str | None = None) -> Any:
         import holidays
     except ImportError as error:
         raise OptionError(
-            'The holidays of a country need the holidays package: pip install "portcheck-ts'
-            '[holidays]". Or pass the dates themselves.'
+            "The holidays of a country need the holidays package: pip install holidays. Or pass "
+            "the dates themselves."
         ) from error
     try:
         code = country.upper() if len(country) <= 3 else country

@@ -258,7 +258,12 @@ class TimeIndex:
         labels = self.labels
         if self.interval.days < 360:  # dates in another form, which years as numbers need not be
             labels = as_dates(labels).rename(labels.name)  # type: ignore[union-attr]
-        if isinstance(labels, pd.PeriodIndex) and self.interval.days <= 1:
+        # Periods may be finer than the rows, as are days that stand for months.
+        if (
+            isinstance(labels, pd.PeriodIndex)
+            and self.stamps is not None
+            and (self.interval.days <= 1 or np.diff(labels.asi8).min() > 1)
+        ):
             later = dates_after(labels.to_timestamp(), steps, self.interval)
             return later.to_period(labels.freq).rename(labels.name)
         if isinstance(labels, pd.PeriodIndex):

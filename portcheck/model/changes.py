@@ -307,7 +307,7 @@ class AddEvent(AddRegressors):
     def words(self, spec: Specification) -> str:
         """Name the shape of the regressor."""
         if self.event == "spell":
-            return f"treating those {self.extent} values as missing, by a pulse at each"
+            return f"treating the {self.extent} values from {self.when} as missing, by pulses"
         shape = {
             "outlier": "a pulse at",
             "level_shift": "a step from",

@@ -16,6 +16,7 @@ from portcheck.errors import PortcheckError
 from portcheck.model.adapter import residuals_of
 from portcheck.model.effects import AddCandidate, AddDays
 from portcheck.numerics import Array
+from portcheck.reporting.summary import listed
 
 
 class Future:
@@ -150,11 +151,19 @@ class Future:
         return table[[*others, *self.chosen]]
 
     def _warn_of_holidays(self) -> None:
-        """Warn if a list of holidays ends before a day that may be one, by the year before."""
+        """Warn of holidays that the fit never saw, and of a list that ends before the next."""
         given = {each.given for each in self.backend.added.changes if isinstance(each, AddDays)}
         for holidays in filter(None, given):
             first, after = self.ahead.spans()
             days = np.arange(first[0], after[-1])
+            past = np.arange(self.past.spans()[0][0], first[0])
+            seen, coming = (holidays.names_on(each) for each in (past, days))
+            if unseen := sorted(coming - seen):
+                warnings.warn(
+                    f"The sample holds no {listed(unseen)}. Such a day is forecast as the other "
+                    "holidays are, and its interval is too narrow.",
+                    stacklevel=4,
+                )
             if holidays.last is not None and len(beyond := days[days > holidays.last]):
                 earlier = beyond - int(YEAR)
                 if Holiday(holidays).on(earlier).any() or earlier[-1] > holidays.last:

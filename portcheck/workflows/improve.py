@@ -200,7 +200,10 @@ class _Search:
             return "improve stopped because nothing was left to repair."
         if self.leading is not None and self.leading.change in self.failed:
             return "improve stopped because the remaining changes did not help."
-        return "improve stopped because no change that is left is both clear and possible here."
+        return (
+            "improve stopped because what is left is too small or too uncertain to repair unasked. "
+            "To make such a change, apply its suggestion to the result's fit."
+        )
 
     def _suggestions(self) -> Iterator[Suggestion]:
         """Yield the report's, or those for the mean if the library cannot change the variance."""

@@ -333,3 +333,19 @@ def test_a_run_of_special_days_keeps_each_of_them():
     days = DAYS.to_numpy("datetime64[D]")
     covered = sum(each.on(days) for each in change.sets)
     assert covered.tolist() == (sum(runs) + christmas(DAYS)).tolist()
+
+
+def test_a_holiday_that_the_sample_lacks_gets_a_warning():
+    days = pd.date_range("2013-01-01", "2013-11-15")
+    closed = ["01-01", "01-21", "02-18", "05-27", "07-04", "09-02", "10-14", "11-11"]
+    y = noise(days) - 8 * days.strftime("%m-%d").isin(closed)
+    result = pc.improve(AutoReg(y, 1).fit(), holidays="US")
+    with pytest.warns(UserWarning, match="holds no Thanksgiving"):
+        result.forecast(20)
+
+
+@pytest.mark.parametrize("step", ["MS", "W-MON", "QS"])
+def test_periods_finer_than_the_rows_are_continued_by_the_rows(step):
+    labels = pd.date_range("2000", periods=63, freq=step).to_period("D")
+    y = pd.Series(np.random.default_rng(0).standard_normal(60), labels[:60])
+    assert pc.improve(AutoReg(y, 1).fit(), max_fits=1).forecast(3).index.equals(labels[60:])
