@@ -163,6 +163,27 @@ class Question(Statistic):
             weight=self.weight,
         )
 
+    def answer_in_batch(
+        self, model: ModelAdapter, scores: Scores, at: int, pvalue: float
+    ) -> TestResult:
+        """Return as much of the answer for one series of a batch as its advice needs."""
+
+        def own(values: Any) -> Any:
+            return values[at] if np.ndim(values) else values
+
+        picked = {
+            key: Score(
+                own(statistic),
+                own(each),
+                {name: own(x) for name, x in details.items()},
+                own(factor),
+            )
+            for key, (statistic, each, details, factor) in scores.items()
+        }
+        looks = self.results(picked, model)
+        numbers = looks["portmanteau"].statistic, float(pvalue), None, model.nobs
+        return TestResult(self.key, *numbers, COMBINED, looks=looks, weight=self.weight)
+
     def blank(self, model: ModelAdapter, pvalue: float) -> TestResult:
         """Return the result of the portmanteau test, with this p-value in place of its own."""
         bound = self.portmanteau.bind(model)

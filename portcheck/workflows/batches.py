@@ -1,6 +1,7 @@
 """The default report on many bare series at once, for those of one length and calendar."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,16 @@ from portcheck.data.panels import Part
 from portcheck.data.startup import leading_runs
 from portcheck.data.time_index import Period
 from portcheck.diagnosis.events import count_events, find_events
+from portcheck.diagnosis.explanation import Explanation
 from portcheck.diagnosis.questions import Question, questions_for
 from portcheck.errors import PortcheckError
 from portcheck.looks.samples import sample_of_series
 from portcheck.looks.unasked import far_from_zero, mean_note
-from portcheck.model.adapter import residuals_of
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
-from portcheck.reporting.report import holm
-from portcheck.workflows.tables import Row
+from portcheck.reporting.deferred import Deferred
+from portcheck.reporting.report import DiagnosticReport, holm
+from portcheck.workflows.tables import Row, advice_columns
 
 # The values tested in one step; its arrays then stay in the processor's cache.
 _STEP_VALUES = 1 << 14
@@ -37,9 +40,9 @@ _ORDINARY = 1e-100, 1e100
 
 
 def batched_rows(
-    items: Sequence[Any], lags: int | None, period: Period, alpha: float
+    items: Sequence[Any], lags: int | None, period: Period, alpha: float, *, advise: bool = False
 ) -> dict[int, Row]:
-    """Return, by position, the rows of the items that need no care of their own, without advice.
+    """Return, by position, the rows of the items that need no care of their own.
 
     The rest are left to `diagnose`: fits, and series with gaps, start-up values or a refusal.
     """
@@ -56,7 +59,9 @@ def batched_rows(
         asked: dict[str, Question] = {}  # the same for the whole group
         for first in range(0, len(members) if key and len(members) > 1 else 0, size):
             try:
-                rows.update(_rows(members[first : first + size], lags, period, alpha, asked))
+                rows.update(
+                    _rows(members[first : first + size], lags, period, alpha, asked, advise)
+                )
             except PortcheckError:  # `diagnose` will tell each of these its own reason
                 continue
     return rows
@@ -87,6 +92,7 @@ def _rows(
     period: Period,
     alpha: float,
     questions: dict[str, Question],
+    advise: bool,
 ) -> Iterator[tuple[int, Row]]:
     values = np.array([part.values for _, part in members], dtype=float)
     kept = np.flatnonzero(_are_ordinary(values))
@@ -102,26 +108,48 @@ def _rows(
     seasons = residuals_of(model).time.seasons(period, 0, model.nobs)
     questions |= questions or questions_for(model, lags, seasons)
     sample = sample_of_series(values, model, seasons.whole)
-    pvalues = {key: each.pvalue(each.examine(sample)) for key, each in questions.items()}
+    scores = {key: each.examine(sample) for key, each in questions.items()}
+    pvalues = {key: each.pvalue(scores[key]) for key, each in questions.items()}
     table = np.column_stack([*pvalues.values()])
     verdicts = holm(table, [each.weight for each in questions.values()]).min(axis=1)
     notes = [*questions["mean"].portmanteau.notes(model), *model._notes, *seasons.notes]
     counts = count_events(values, alpha)
     for at in np.flatnonzero(zeros).tolist():
         counts[at] = len(outsized(values[at], alpha)[0])
-    for at in np.flatnonzero(
-        (counts > 1) & (zeros == 0)
-    ).tolist():  # some may be one spell, or one seasonal shift
-        counts[at] = len(find_events(centred(adapt(members[kept[at]][1].series())), alpha, period))
+
+    @cache
+    def own(at: int) -> ModelAdapter:
+        return adapt(members[kept[at]][1].series())
+
+    def events_of(at: int) -> pd.DataFrame | None:
+        return find_events(centred(own(at)), alpha, period) if counts[at] else None
+
+    def advice(at: int) -> dict[str, Any]:
+        answers = {
+            key: each.answer_in_batch(own(at), scores[key], at, pvalues[key][at])
+            for key, each in questions.items()
+        }
+        events = partial(events_of, at)
+        explanation = Explanation(own(at), questions, answers, alpha, events, by_looks=True)
+        return advice_columns(
+            DiagnosticReport(
+                answers, alpha, questions=tuple(answers), advisor=Deferred(explanation.advice)
+            )
+        )
+
+    # Several events may be one spell, or one seasonal shift.
+    for at in () if advise else np.flatnonzero((counts > 1) & (zeros == 0)).tolist():
+        counts[at] = len(events_of(at))  # type: ignore[arg-type]
     columns = table, verdicts, counts, far_from_zero(values), kept
     for at, (found, verdict, events, biased, member) in enumerate(
         zip(*(column.tolist() for column in columns), strict=True)
     ):
-        own = [*notes, mean_note(f"{values[at].mean():.3g}")] if biased else notes
-        own = [*notes, intermittent_note(zeros[at])] if zeros[at] else own
+        told = [*notes, mean_note(f"{values[at].mean():.3g}")] if biased else notes
+        told = [*notes, intermittent_note(zeros[at])] if zeros[at] else told
         facts = {"pvalue": verdict, "nobs": model.nobs, "model": model.name, "events": events}
         if not np.isnan(sum(found)):
-            row = dict(zip(pvalues, found, strict=True)), facts | {"notes": " ".join(own)}
+            facts |= advice(at) if advise else {}
+            row = dict(zip(pvalues, found, strict=True)), facts | {"notes": " ".join(told)}
             yield members[member][0], row
 
 

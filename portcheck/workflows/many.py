@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -162,11 +162,16 @@ def diagnose_many(
     _add_discoveries(table, alpha)
     adjusted = table["adjusted"].to_numpy()
     if positions := [position for position in doubtful if adjusted[position] <= alpha]:
-        batches = _batches(
-            (doubtful[position] for position in positions), len(positions), n_jobs, batched=False
-        )
-        with run_tasks(partial(run, batched=False), batches, n_jobs) as results:
-            facts = [row[1] for batch in results for row, _, _ in batch]
+        items, facts = (doubtful[position] for position in positions), list[dict[str, Any]]()
+        size = _LARGEST_BATCH if n_jobs in (None, 1) else _LARGEST_BATCH // 4
+        batches = iter(lambda: [*islice(items, size)], [])
+        with (
+            progress_bar(len(positions), "Advising", "series") as bar,
+            run_tasks(partial(run, batched=True, advise=True), batches, n_jobs) as results,
+        ):
+            for batch in results:
+                facts += [row[1] for row, _, _ in batch]
+                bar.update(len(batch))
         for name, blank in NO_ADVICE.items():
             table.iloc[positions, table.columns.get_loc(name)] = [
                 each.get(name, blank) for each in facts
@@ -212,11 +217,16 @@ def _run_batch(
     options: Mapping[str, Any],
     *,
     batched: bool,
+    advise: bool = False,
 ) -> list[tuple[Row, dict[str, str], Any]]:
     """Return each item's row, the warnings that it raised, and the item if it may need advice."""
     alpha = options["alpha"]
     outcomes: list[tuple[Row, dict[str, str], Any]] = []
-    done = batched_rows(items, options["lags"], options["period"], alpha) if batched else {}
+    done = (
+        batched_rows(items, options["lags"], options["period"], alpha, advise=advise)
+        if batched
+        else {}
+    )
     for position, item in enumerate(items):
         if (row := done.get(position)) is not None:
             outcomes.append((row, {}, item if row[1]["pvalue"] <= alpha else None))
