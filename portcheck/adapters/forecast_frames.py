@@ -55,11 +55,12 @@ def forecasts_in(data: Any) -> dict[Hashable, ModelAdapter] | None:
     """Return each forecast of a frame's one series; None if `data` is no frame of forecasts."""
     if (frame := as_frame(data)) is None:
         return None
-    bounded = None  # statsforecast's fitted values, which diagnose_many reads only on request
-    if not holds_forecasts(frame) and not (
-        bounded := [name for name in frame if "y" in frame and f"{name}-lo-" in str([*frame])]
-    ):
-        return None
+    bounded = None
+    if not holds_forecasts(frame):
+        # statsforecast's fitted values, which diagnose_many reads only on request
+        bounded = [str(name).rpartition("-lo-")[0] for name in frame if "-lo-" in str(name)]
+        if not (bounded and "y" in frame):
+            return None
     if (found := split_frame(frame, (None, None, None), bounded)) is None:
         raise PortcheckError('This frame has a cutoff. Name its times "ds" and its values "y".')
     labels, items = found
@@ -85,6 +86,12 @@ def split_frame(
     frame = frame.drop(columns=["cutoff", *(["fold"] if known else [])], errors="ignore")
     id, time, value = resolve(frame, names)
     notes = [] if folds is None else [_FOLDS]
+    if (
+        forecasts is None
+        and names[2] is not None
+        and (value in known or (value != "y" and "y" in frame))
+    ):
+        return None  # another column is asked for, such as residuals
     if known and cutoffs is None:
         forecasts = known if forecasts is None else forecasts
         taken = [*known, time, *(id if isinstance(id, list) else [id])]

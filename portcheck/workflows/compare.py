@@ -120,9 +120,8 @@ def compare(
     if table.index.nlevels == 1:
         table.index.name = "name"
     table = table[[*tested, "pvalue", "rejected", "aic", "bic", "nobs", "advice", "notes"]]
-    _check_loss(
-        loss, applies=(forecasts := all(isinstance(each, ForecastErrors) for each in models))
-    )
+    forecasts = all(isinstance(each, ForecastErrors) for each in models)
+    _check_loss(loss, applies=forecasts)
     if not forecasts:
         return table
     function = loss if callable(loss) else LOSSES[loss or "squared"]
@@ -192,12 +191,8 @@ def _criteria(models: Sequence[ModelAdapter]) -> list[tuple[list[float], str]]:
     outcomes = []
     for sample, fit in zip(samples, fits, strict=True):
         if not (criteria := fit.origin.criteria):
-            outcomes.append(
-                (
-                    [np.nan] * 2,
-                    "" if fit.origin.horizons is not None else "This model has no AIC or BIC.",
-                )
-            )
+            expected = fit.origin.horizons is None  # of a model, and not of its forecasts
+            outcomes.append(([np.nan] * 2, "This model has no AIC or BIC." if expected else ""))
         elif sample == shared and (groups[shared] > 1 or len(groups) == 1):
             outcomes.append(([criteria["aic"], criteria["bic"]], ""))
         else:

@@ -157,3 +157,10 @@ def test_counts_on_their_bounds_show_no_interval_to_be_too_wide():
     counts = np.random.default_rng(0).poisson(0.8, 300)
     errors = pc.ForecastErrors(counts, np.full(300, 0.8), intervals={0.8: (0, 2)})
     assert pc.diagnose(errors)["variance"].looks["coverage"].pvalue > 0.5
+
+
+def test_a_named_column_of_residuals_is_still_tested_itself():
+    data = FRAMES["skforecast"][0].assign(resid=ERRORS)
+    assert pc.diagnose_many(data, value="resid")["pvalue"].item() == pytest.approx(
+        pc.diagnose(ERRORS).pvalue
+    )

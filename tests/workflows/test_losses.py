@@ -114,3 +114,9 @@ def test_a_cross_validation_has_the_loss_of_every_lead():
     data = pd.concat(parts).dropna().rename_axis("ds").reset_index()
     expected = [np.mean((data["y"] - data[name]) ** 2) for name in "ab"]
     assert pc.compare(data)["loss"].tolist() == pytest.approx(expected)
+
+
+def test_a_constant_difference_is_certain():
+    table = ranked(NOISE[0] + 10, NOISE[0] + 11, loss="absolute")
+    assert table["loss_pvalue"].tolist() == pytest.approx([1, 0], abs=1e-9)
+    assert table["best_set"].tolist() == [True, False]
