@@ -31,13 +31,20 @@ def mixed_panel(count):
     return frame
 
 
+def single_row(y):
+    report = pc.diagnose(y)
+    return report.events, report.rejected and report.gain
+
+
 def row(name, frame, sample):
     """Time the whole panel, and the peer and single calls on its first series."""
     count, some = frame.shape[1], [frame[column].dropna() for column in frame.columns[:sample]]
-    ours = cpu_seconds(lambda: pc.diagnose_many(frame), 1)
-    theirs = count / len(some) * cpu_seconds(lambda: [acorr_ljungbox(y, 10) for y in some], 1)
+    tasks = lambda: pc.diagnose_many(frame), lambda: [acorr_ljungbox(y, 10) for y in some]
+    # In turn, and the least of three, since the speed of a shared machine drifts.
+    ours, theirs = np.min([[cpu_seconds(each, 1) for each in tasks] for _ in range(3)], axis=0)
+    theirs *= count / len(some)
     few = some[: len(some) // 10 + 1]
-    single = count / len(few) * cpu_seconds(lambda: [pc.diagnose(y).events for y in few], 1)
+    single = count / len(few) * cpu_seconds(lambda: [single_row(y) for y in few], 1)
     tracemalloc.start()  # it slows Python down, so memory has a run of its own
     table = pc.diagnose_many(frame)
     kept, peak = tracemalloc.get_traced_memory()

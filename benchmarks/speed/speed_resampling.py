@@ -19,26 +19,23 @@ def garch_fit(y):
     return arch_model(y).fit(disp="off")
 
 
-def row(task, ours, peer, theirs, ratio, target):
+def row(task, ours, peer, theirs, ratio):
     return {
         "task": task,
         "portcheck": f"{ours:.2f} s",
         "peer": peer,
         "peer's time": f"{theirs:.2f} s",
         "ratio": ratio,
-        "target": target,
     }
 
 
-def monte_carlo(task, fit, one_draw, target, quick):
+def monte_carlo(task, fit, one_draw, quick):
     """Time the whole report against the peer's simulation and fit, scaled from fewer draws."""
     draws, sample = (19, 1) if quick else (999, 50)
     null = pc.MonteCarlo(draws, rng=0)
     ours = cpu_seconds(lambda: pc.diagnose(fit, null=null), 1 if quick else 3)
     theirs = draws / sample * cpu_seconds(lambda: [one_draw() for _ in range(sample)], 1)
-    return row(
-        task, ours, "loop of simulate and fit", theirs, f"{theirs / ours:.0f}x faster", target
-    )
+    return row(task, ours, "loop of simulate and fit", theirs, f"{theirs / ours:.0f}x faster")
 
 
 def measure(quick):
@@ -52,19 +49,17 @@ def measure(quick):
         theirs = cpu_seconds(lambda: arma_fit(y), repeats)
         task = "500 weightings, ARMA(1,1), n = 2,000"
         return [
-            row(task, ours, "one statsmodels fit", theirs, f"{ours / theirs:.1f} fits", "3 fits"),
+            row(task, ours, "one statsmodels fit", theirs, f"{ours / theirs:.1f} fits"),
             monte_carlo(
                 "999 Monte Carlo draws, ARMA(1,1), n = 500",
                 short,
                 lambda: arma_fit(short.simulate(500)),
-                "50x faster",
                 quick,
             ),
             monte_carlo(
                 "999 Monte Carlo draws, GARCH(1,1), n = 2,000",
                 garch,
                 lambda: garch_fit(garch.model.simulate(garch.params, 2000)["data"]),
-                "20x faster",
                 quick,
             ),
         ]
