@@ -85,31 +85,25 @@ def split_frame(
     folds = frame.get("fold") if known and cutoffs is None else None
     frame = frame.drop(columns=["cutoff", *(["fold"] if known else [])], errors="ignore")
     id, time, value = resolve(frame, names)
+    ids = id if isinstance(id, list) else [] if id is None else [id]
+    keys = ids if time is None else [*ids, time]
     notes = [] if folds is None else [_FOLDS]
-    if (
-        forecasts is None
-        and names[2] is not None
-        and (value in known or (value != "y" and "y" in frame))
-    ):
+    other_value = value != "y" and "y" in frame
+    if forecasts is None and names[2] is not None and (value in known or other_value):
         return None  # another column is asked for, such as residuals
     if known and cutoffs is None:
         forecasts = known if forecasts is None else forecasts
-        taken = [*known, time, *(id if isinstance(id, list) else [id])]
-        rest = [name for name in frame.select_dtypes("number") if name not in taken]
+        rest = [name for name in frame.select_dtypes("number") if name not in [*known, *keys]]
         rest = [name for name in rest if not is_bound(name)]
         if names[2] is None and len(rest) == 1 and (value := rest[0]) != "y":
             notes.append(f"The column {value!r} is taken for the actual values.")
         value = None if value in known else value
-    if forecasts is None and (value is None or time is None or ("y" in frame and value != "y")):
+    if forecasts is None and (value is None or time is None or other_value):
         return None
     if value is None:
         raise PortcheckError(
             'Add the actual values as a column "y", or in diagnose_many name theirs with value=.'
         )
-    keys = [
-        *(id if isinstance(id, list) else [] if id is None else [id]),
-        *([] if time is None else [time]),
-    ]
     columns = _forecast_columns(frame.drop(columns=[*keys, value]), forecasts)
     numbered = frame[keys].assign(row=np.arange(len(frame), dtype=float))
     if cutoffs is None and (folds is None or time is None):
@@ -117,22 +111,8 @@ def split_frame(
     else:
         if time is None:
             raise PortcheckError("Name the column of the forecasts' times with time=.")
-        times = _comparable(frame[time])
-        if cutoffs is None:  # a fold knows the rows before its first
-            times = pd.Index(pd.factorize(times, sort=True)[0])
-            cutoffs = times.to_series().groupby(np.asarray(folds)).transform("min") - 1
-        cutoffs = pd.Index(cutoffs) if folds is not None else _comparable(cutoffs)
-        ordered = numbered.iloc[cutoffs.argsort(kind="stable")]
-        if numbered[keys].assign(cutoff=cutoffs).duplicated().any():
-            raise PortcheckError(
-                f"Some rows repeat a {time!r} and a cutoff. Name the column that tells the series "
-                "apart with id=, and give each model a column."
-            )
-        if not (times > cutoffs).all():
-            raise PortcheckError(f"Each {time!r} must come after its cutoff, and some do not.")
-        choices = [
-            ordered.drop_duplicates(keys, keep=end).sort_index() for end in ("last", "first")
-        ]
+        times, cutoffs = _times_and_cutoffs(frame[time], cutoffs, folds)
+        choices = _latest_and_earliest(numbered, keys, times, cutoffs)
     panels = [split(choice, (id, time, "row")) for choice in choices]
     series = panels[0][0] if id is not None else pd.Index([value])
     bounds = {name: bound_columns(frame.select_dtypes("number").columns, name) for name in columns}
@@ -157,13 +137,38 @@ def split_frame(
                 windows = (
                     pd.DataFrame(values[name][:, :2], frame[time]) if len(series) == 1 else None
                 )
+                latest, earliest = tables
                 yield Pending(
-                    partial(_cross_validated, (*tables, windows), name, bounds[name], notes)
+                    partial(_cross_validated, latest, earliest, windows, name, bounds[name], notes)
                 )
 
     pairs = series.repeat(len(columns)).to_frame(index=False)
     pairs["forecast"] = pd.Index(columns, tupleize_cols=False).take(pairs.index % len(columns))
     return pd.MultiIndex.from_frame(pairs), items()
+
+
+def _times_and_cutoffs(times: pd.Series, cutoffs: Any, folds: Any) -> tuple[pd.Index, pd.Index]:
+    """Return each row's time and the last that it knew. A fold knows the rows before its first."""
+    labels = _comparable(times)
+    if cutoffs is not None:
+        return labels, _comparable(cutoffs)
+    rows = pd.Index(pd.factorize(labels, sort=True)[0])
+    return rows, pd.Index(rows.to_series().groupby(np.asarray(folds)).transform("min") - 1)
+
+
+def _latest_and_earliest(
+    numbered: pd.DataFrame, keys: list[Any], times: pd.Index, cutoffs: pd.Index
+) -> list[pd.DataFrame]:
+    """Keep one forecast of each time, which is the last of the `keys`, in each of two ways."""
+    ordered = numbered.iloc[cutoffs.argsort(kind="stable")]
+    if numbered[keys].assign(cutoff=cutoffs).duplicated().any():
+        raise PortcheckError(
+            f"Some rows repeat a {keys[-1]!r} and a cutoff. Name the column that tells the series "
+            "apart with id=, and give each model a column."
+        )
+    if not (times > cutoffs).all():
+        raise PortcheckError(f"Each {keys[-1]!r} must come after its cutoff, and some do not.")
+    return [ordered.drop_duplicates(keys, keep=end).sort_index() for end in ("last", "first")]
 
 
 def _forecast_columns(rest: pd.DataFrame, forecasts: Any) -> list[Hashable]:
@@ -236,10 +241,14 @@ def _with_bounds(model: ModelAdapter, table: pd.DataFrame, bounds: Columns) -> M
 
 
 def _cross_validated(
-    tables: tuple[Any, ...], name: Hashable, bounds: Columns, notes: list[str]
+    latest: pd.DataFrame,
+    earliest: pd.DataFrame,
+    windows: pd.DataFrame | None,
+    name: Hashable,
+    bounds: Columns,
+    notes: list[str],
 ) -> ModelAdapter:
     """Test the latest forecast of each time, and with it the earliest if the windows overlap."""
-    latest, earliest, windows = tables
     leads = latest["lead"].to_numpy()
     # Only the last window has the latest forecasts at every lead, and would widen the overlap.
     last = np.arange(len(leads)) - leads == len(leads) - 1 - leads[-1]

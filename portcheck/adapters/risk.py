@@ -172,20 +172,24 @@ def rolling_forecasts(
             "refit_every takes an arch fit with last_obs, where the backtest starts."
         )
     library, units = copy.deepcopy(model.library_model), residuals_of(model).origin.units
-    library.rescale, total, tables, failed, current = False, len(library._y), [], 0, model
-    stops, refits, lengths = range(model.sample.stop, total, every), 0, []
+    library.rescale = False
+    total = len(library._y)
+    stops = range(model.sample.stop, total, every)
+    current, tables, lengths, converged = model, [], [], []
     with progress_bar(len(stops), "Refitting", "fits") as bar:
         for stop in stops:
             start = max(stop - (window or stop), model.sample.start if window is None else 0)
             if slice(start, stop) != model.sample:
-                refit, refits = _refitted(library, start, stop, current.params), refits + 1
-                current, failed = refit or current, failed + (refit is None)
+                refit = _refitted(library, start, stop, current.params)
+                converged.append(refit is not None)
+                current = refit or current
             table = _table(current.fixed_on(library), level, units)
             tables.append(table.iloc[stop - total :].iloc[:every])
             lengths.append(current.nobs)
             bar.update()
-    if not refits:
+    if not converged:
         return fitted_forecasts(model, level)
+    refits, failed = len(converged), converged.count(False)
     on = "all earlier days" if window is None else f"the last {window} days"
     note = f"Refitted every {every} days on {on}: {refits} refits, of which {failed} failed"
     notes = [

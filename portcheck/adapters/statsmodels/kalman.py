@@ -72,18 +72,19 @@ def _own_options(kind: Any) -> set[str]:
 
 
 def run_filter(model: Any, params: Array, *, gain: bool = False) -> Any:
-    """Filter at real or complex parameters, keeping the forecasts but not the states."""
+    """Filter at real parameters, keeping every row's forecast but not the states."""
     memory = _NO_STATES if gain else _NO_STATES | kalman_filter.MEMORY_NO_GAIN
     with _FILTERING:
-        model.update(params, complex_step=np.iscomplexobj(params))
-        return model.ssm.filter(conserve_memory=memory, complex_step=np.iscomplexobj(params))
+        model.update(params)
+        return model.ssm.filter(conserve_memory=memory)
 
 
 def forecasts(model: Any, params: Array) -> tuple[Array, Array]:
-    """Return the forecasts of the observed rows and their variances, without a results object."""
+    """Return the observed rows' forecasts and variances, at real or complex parameters."""
     memory, complex_step = _NO_STATES | kalman_filter.MEMORY_NO_GAIN, np.iscomplexobj(params)
     with _FILTERING:
         model.update(params, complex_step=complex_step)
+        # filter() would go on to build a results object.
         filtered = model.ssm._filter(conserve_memory=memory, complex_step=complex_step)
         return np.array(filtered.forecast)[0], np.array(filtered.forecast_error_cov)[0, 0]
 
