@@ -12,6 +12,7 @@ from portcheck.errors import PortcheckError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS
 from portcheck.notes import Code, Note
 from portcheck.numerics import Array
+from portcheck.numerics.ranks import ranks
 
 # The windows of historical simulation that are recognised, and the ranks that are tried first.
 _WINDOWS, _SOME = np.arange(20, 5001), 12
@@ -113,9 +114,9 @@ def _rank_windows(pit: Array, positions: Array) -> Array | None:
 
 def _spread_ranks(pit: Array, windows: Array, margins: Array) -> Array:
     """Make ranks uniform. Each of w + 1 has a cell, over which its days spread by their margins."""
-    ranks = np.round(pit * windows)
-    tied = pd.Series(margins).groupby(ranks)
-    return (ranks + ((tied.rank() - 0.5) / tied.transform("size")).to_numpy()) / (windows + 1)
+    cells = np.round(pit * windows)
+    tied = pd.Series(ranks(margins)).groupby(cells)
+    return (cells + ((tied.rank() - 0.5) / tied.transform("size")).to_numpy()) / (windows + 1)
 
 
 def _overlap(returns: Array, var: Array) -> int:

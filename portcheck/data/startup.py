@@ -3,6 +3,7 @@
 import numpy as np
 
 from portcheck.numerics import Array
+from portcheck.numerics.ranks import rounding_error
 
 # Start-up values take at most this share of the rows.
 _LONGEST = 0.35
@@ -50,7 +51,7 @@ def _large_run(values: Array, most: int) -> int:
     later = np.sort(sizes[most:])
     typical, high = later[len(later) // 2], later[int(0.98 * (len(later) - 1))]
     far = max(_FAR * typical, 2 * high)
-    if not typical or sizes[0] <= far / 2:
+    if typical <= rounding_error(sizes) or sizes[0] <= far / 2:
         return 0
     # Several in a row on one side need be only half as far out as one alone.
     count = int(np.argmin(np.sign(deviations[0]) * deviations[: most + 1] > far / 2))

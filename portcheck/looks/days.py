@@ -100,7 +100,7 @@ class Recurring(DefaultLook):
         if not self.rules:
             return Score(nothing := np.full(shocks.shape[:-1], np.nan), nothing, {})
         ratios = scan.ratios(shocks, sample.kept, scan.response)
-        scores = ranked_within(ratios, calendar.weekday(scan.days))
+        scores = ranked_within(ratios, calendar.weekday(scan.days), sample.used)
         pvalue, best, square = clearest_rules(scores, self.members)
         return Score(square, pvalue, {"day": np.array([each.name for each in self.rules])[best]})
 

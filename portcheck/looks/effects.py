@@ -113,6 +113,8 @@ class Effect(DefaultLook):
         sums, free = tested.pattern(
             units, "level", errors, leverage=self.unbounded and not self.ranks
         )
+        if self.ranks:  # tied scores vary less, and are not normal once scaled up
+            sums = sums.discounted(np.minimum(tested.shocks.transformed("level")[1], 1))
         statistic, pvalue = sums.together(self.weights)
         slopes = shocks @ units.T / sample.nobs
         details = {"rank": len(units), "r_squared": dot(slopes, slopes)}

@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from portcheck.errors import NotApplicableError, OptionError
 from portcheck.numerics import Array
+from portcheck.numerics.ranks import ranks, rounding_error, signs
 
 Transform: TypeAlias = str | Callable[[Array], Array]
 Pair: TypeAlias = tuple[Transform, Transform]
@@ -19,7 +19,7 @@ LEVELS: Pair = ("level", "level")
 
 
 def _log_square(eta: Array) -> Array:
-    zeros = np.count_nonzero(eta == 0)
+    zeros = np.count_nonzero(signs(eta) == 0)
     if zeros:
         raise NotApplicableError(
             f"transform='log_square' is undefined at zero, and {zeros} of the residuals are "
@@ -28,27 +28,15 @@ def _log_square(eta: Array) -> Array:
     return 2 * np.log(np.abs(eta))
 
 
-def _ranks(eta: Array) -> Array:
-    order = eta.argsort(axis=-1)
-    if np.diff(np.take_along_axis(eta, order, -1)).all():  # no ties
-        return (order.argsort(axis=-1) + 1) / eta.shape[-1]
-    from scipy.stats import rankdata
-
-    return rankdata(eta, axis=-1) / eta.shape[-1]
-
-
-def normal_scores(values: Array) -> Array:
-    """Return the normal quantile of each value's rank along the last axis."""
-    return special.ndtri(_ranks(values) - 0.5 / values.shape[-1])
-
-
 def _rank_derivatives(eta: Array) -> tuple[float, float]:
     """Ranks stand for the distribution function, whose slope is the density: count neighbours.
 
     The window follows the quartiles, since heavy tails squeeze the bulk of standardised values.
     """
     ordered, count = np.sort(eta), len(eta)
-    width = (np.ptp(np.quantile(eta, [0.25, 0.75])) or eta.std()) * count ** (-1 / 3)
+    quartile_range = np.ptp(np.quantile(eta, [0.25, 0.75]))
+    spread = quartile_range if quartile_range > rounding_error(eta) else eta.std()
+    width = spread * count ** (-1 / 3)
     near = np.searchsorted(ordered, eta + width) - np.searchsorted(ordered, eta - width)
     density = (near - 1) / (2 * width * (count - 1))
     return density.mean(), density @ eta / count
@@ -59,9 +47,9 @@ def _rank_derivatives(eta: Array) -> tuple[float, float]:
 _NAMED: dict[str, tuple[Callable[[Array], Array], Callable[[Array], tuple[Any, Any]]]] = {
     "level": (np.asarray, lambda eta: (1.0, eta.mean(axis=-1))),
     "square": (np.square, lambda eta: (2 * eta.mean(axis=-1), 2 * np.square(eta).mean(axis=-1))),
-    "abs": (np.abs, lambda eta: (np.sign(eta).mean(axis=-1), np.abs(eta).mean(axis=-1))),
+    "abs": (np.abs, lambda eta: (signs(eta).mean(axis=-1), np.abs(eta).mean(axis=-1))),
     "log_square": (_log_square, lambda eta: (0.0, np.full(eta.shape[:-1], 2.0))),
-    "rank": (_ranks, _rank_derivatives),
+    "rank": (ranks, _rank_derivatives),
 }
 
 
@@ -102,7 +90,7 @@ def transform_kind(transform: Transform, eta: Array) -> str:
     with suppress(ValueError, IndexError), np.errstate(all="ignore"):  # it needs the whole series
         if all(np.allclose(transform(eta[part]), values[part], atol=0) for part in parts):
             return "elementwise"
-    rising = np.ptp(values) > 0 and np.corrcoef(values, _ranks(eta))[0, 1] > 1 - 1e-9
+    rising = np.ptp(values) > 0 and np.corrcoef(values, ranks(eta))[0, 1] > 1 - 1e-9
     return "rank" if rising else "other"
 
 
@@ -111,7 +99,7 @@ def transform_derivatives(transform: Transform, eta: Array) -> Array:
     if isinstance(transform, str):
         return np.array(np.broadcast_arrays(*_NAMED[transform][1](eta)))
     if transform_kind(transform, eta) == "rank":
-        scale = apply_transform(transform, eta).std() / _ranks(eta).std()
+        scale = apply_transform(transform, eta).std() / ranks(eta).std()
         return scale * transform_derivatives("rank", eta)
     return smoothed_derivatives(lambda values: apply_transform(transform, values), eta)
 

@@ -15,6 +15,7 @@ from portcheck.nulls.classical import ChiSquare
 from portcheck.nulls.weighted import WeightedChiSquare
 from portcheck.numerics import Array
 from portcheck.numerics.equations import constrained_inverse
+from portcheck.numerics.ranks import ranks, signs
 from portcheck.numerics.shocks import Shocks
 from portcheck.statistics.core.cautions import rare_value_notes
 from portcheck.statistics.core.lagged import (
@@ -225,8 +226,8 @@ class _SignRegression:
         rows = np.cumsum(residuals_of(model).grid.spread(np.ones(model.nobs))).astype(int) - 1
         self.before = rows[_complete_windows(model, 2)]
         past = model.residuals[self.before]
-        falls = past < 0
-        if min(len(np.unique(past[side])) for side in (falls, ~falls)) < 3:
+        falls, places = signs(past) < 0, ranks(past)
+        if min(len(np.unique(places[side])) for side in (falls, ~falls)) < 3:
             raise NotApplicableError(
                 "SignBias needs at least three different residuals of each sign. If this is a "
                 "bare series, subtract its mean."

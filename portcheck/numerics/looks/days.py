@@ -4,6 +4,7 @@ A set's regressor is the model's inverse filter applied to its days. Its score i
 pulse scores on those days, which one reverse pass of the filter gives for every day at once.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +13,14 @@ from scipy import special
 
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve, dot, orthonormal
-from portcheck.numerics.transforms import normal_scores
+from portcheck.numerics.ranks import CLIP, normal_scores
 
 # The parts of the significance level that go to the clearest rule, to the second, and so on.
 _WEIGHTS = (0.5, 0.2, 0.15, 0.15)
 # A regressor with less than this part of its sum of squares left is in the model already.
 _ABSORBED = 1e-3
+# Values count as tied within this many errors of their fitted centre.
+_TIED = 3.0
 
 
 def pulse_scores(values: Array, response: Array) -> Array:
@@ -25,16 +28,29 @@ def pulse_scores(values: Array, response: Array) -> Array:
     return convolve(values[..., ::-1], response)[..., ::-1]
 
 
-def ranked_within(scores: Array, groups: Array) -> Array:
-    """Return normal scores, after giving each group the same median and median deviation."""
-    scores = scores.copy()
-    least = 0.1 * np.abs(scores).mean(axis=-1, keepdims=True) + np.finfo(float).tiny
-    for group in np.unique(groups):
-        members = scores[..., groups == group]
-        members = members - np.median(members, axis=-1, keepdims=True)
-        spread = np.median(np.abs(members), axis=-1, keepdims=True)
-        scores[..., groups == group] = members / np.maximum(spread, least)
-    return normal_scores(scores)
+def ranked_within(values: Array, groups: Array, parameters: int) -> Array:
+    """Return normal scores, after giving each group the same centre and spread.
+
+    Those come from clipped values: the median of counts jumps from one value to the next by chance.
+    Groups that differ in shape still differ in their mean score, which is taken out.
+    `parameters` counts those that were fitted to give the values.
+    """
+    members = [groups == group for group in np.unique(groups)]
+    least_spread = 0.1 * np.abs(values).mean(axis=-1, keepdims=True) + np.finfo(float).tiny
+    standardised = np.empty(values.shape)
+    for member in members:
+        own = values[..., member]
+        deviations = own - np.median(own, axis=-1, keepdims=True)
+        limit = CLIP * np.abs(deviations).mean(axis=-1, keepdims=True)
+        clipped = np.clip(deviations, -limit, limit)
+        centre = clipped.mean(axis=-1, keepdims=True)
+        spread = np.abs(clipped - centre).mean(axis=-1, keepdims=True)
+        standardised[..., member] = (deviations - centre) / np.maximum(spread, least_spread)
+    error = math.sqrt((parameters + len(members)) / len(groups))
+    scores = normal_scores(standardised, _TIED * error)
+    for member in members:
+        scores[..., member] -= scores[..., member].mean(axis=-1, keepdims=True)
+    return scores
 
 
 def clearest_rules(scores: Array, rules: Any) -> tuple[Array, ...]:

@@ -17,15 +17,19 @@ from portcheck.numerics.correlations import Grid, dot, orthonormal
 from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.looks.regressors import unexplained
 from portcheck.numerics.looks.sums import Sums, product_excess
+from portcheck.numerics.ranks import CLIP, normal_scores, rounding_error, signs
 from portcheck.numerics.shocks import Estimation, Shocks
-from portcheck.numerics.transforms import LEVELS, Pair, Transform, normal_scores
+from portcheck.numerics.transforms import LEVELS, Pair, Transform
 
 # The skewness of a sum of independent products beyond which it is far from normal.
 _SKEWED = 1.0
 # The excess of shocks on one side of the mean beyond which their signs are not taken as random.
 _LOPSIDED = 0.5
-# In mean absolute deviations: 1.6 standard deviations of normal shocks.
-_CLIP = 2.0
+# The standard deviation of the sizes of uniform shocks, the least of any with one symmetric peak.
+_LEAST_SPREAD = 0.5
+# Shocks count as tied within this many mean absolute deviations. A fitted trend or a smoothed level
+# spreads equal counts over less, and would rank them by their dates.
+_TIED = 0.5
 # Shrink the estimation effect at a lag unless its t statistic exceeds this.
 _CLEAR_EFFECT = 2.0
 # The variance, of a nominal one, below which the fit all but fixes a correlation.
@@ -52,9 +56,10 @@ class _Clipped(Shocks):
     def __init__(self, whole: "Sample") -> None:
         self.whole, shocks = replace(whole, _known=dict(whole._known)), whole.shocks
         level, self._deviation = shocks.transformed("level")
-        limit = _CLIP * np.abs(level).mean(axis=-1, keepdims=True)
+        limit = CLIP * np.abs(level).mean(axis=-1, keepdims=True)
         super().__init__(np.clip(level, -limit, limit), shocks.grid)
-        inside, (clipped, spread) = np.abs(level) < limit, self.transformed("level")
+        inside = np.abs(level) < limit - rounding_error(level)
+        clipped, spread = self.transformed("level")
         self._shift = inside.mean(axis=-1) / spread
         self._stretch = (level * inside).mean(axis=-1) / spread
         # The fraction of the usual bias from fixed regressors that is left after clipping.
@@ -126,7 +131,7 @@ class Sample:
     @cached_property
     def ranked(self) -> "Sample":
         """The same sample with normal scores for shocks, of which even a short sum is normal."""
-        shocks = Shocks(normal_scores(self.shocks.eta), self.shocks.grid)
+        shocks = Shocks(normal_scores(self.shocks.eta, _TIED), self.shocks.grid)
         return replace(self, shocks=shocks, estimation=None, _known={})
 
     def lagged(self, pair: Pair, lags: int, errors: str) -> Sums:
@@ -144,7 +149,8 @@ class Sample:
             bias = self._lag_bias(lags, derivative) if pair == LEVELS else 0.0
             make = lambda errors: self._sums(influence, products, derivative, pair[0], errors, bias)  # noqa: E731
             sums = self._by_sign(pair, lags) if errors == "symmetric" else make(errors)
-            self._known[key] = self._guarded(sums, make, now, past)
+            sums = self._guarded(sums, make, now, past)
+            self._known[key] = sums.discounted(self._clarity(pair[0]) * self._clarity(pair[1]))
         return self._known[key]
 
     def seasonal(self, period: int, second: float) -> tuple[Sums, Array]:
@@ -184,7 +190,9 @@ class Sample:
         if leverage:
             kept = np.maximum(1 - np.square(basis).sum(axis=-2), _NEARLY_FIXED)
             influence = self._on(left, now, values * kept.mean(axis=-1, keepdims=True) / kept)[0]
-        sums = self._sums(self._halved(influence, derivative), products, derivative, now, errors)
+        influence = self._halved(influence, left, now)
+        sums = self._sums(influence, products, derivative, now, errors)
+        sums = sums.discounted(self._clarity(now))
         return replace(sums, terms=None) if leverage else sums, free
 
     def mean(self) -> tuple[Sums, Array]:
@@ -192,9 +200,8 @@ class Sample:
         ones = np.ones((1, self.nobs))
         left, free = unexplained(ones, None if self.fixed is None else orthonormal(self.fixed))
         influence, products, derivative = self._on(left, "level", self._uncentred())
-        return self._sums(
-            self._halved(influence, derivative), products, derivative, "level", "martingale"
-        ), free
+        influence = self._halved(influence, left, "level")
+        return self._sums(influence, products, derivative, "level", "martingale"), free
 
     def omitted(self, regressors: Array, now: Transform, errors: str) -> tuple[Influence, Sums]:
         """Return the terms and sums for an orthonormal basis of what the model lacks of x."""
@@ -272,13 +279,40 @@ class Sample:
         products = (regressors @ values[..., None])[..., 0] / self.nobs
         return self._influence(plain, derivative), products, derivative
 
-    def _halved(self, influence: Influence, derivative: Array | None) -> Influence:
-        if influence.effect is None or derivative is None:
+    def _halved(self, influence: Influence, regressors: Array, now: Transform) -> Influence:
+        """Reduce the allowance for the parameters that follow a pattern in the tested moment.
+
+        Those of the mean do not follow a pattern in the sizes. They move the sizes of skewed shocks
+        all the same, and keep their whole allowance.
+        """
+        if influence.effect is None or self.estimation is None:
             return influence
+        location, scale = self.estimation.location, self.estimation.scale
+        following = location if now == "level" else np.zeros(location.shape)
+        derivative = regressors @ self.shocks.jacobian(now, following, scale) / self.nobs
+        effect = derivative @ self.estimation.inverse
         # A lag that the pattern all but explains is near a unit root, and earns no allowance.
-        absorbed = dot(influence.effect, derivative).sum(axis=-1)
-        fraction = _HALF_ALLOWANCE * np.minimum(np.maximum(2 - 2 * absorbed, 0), 1)
-        return replace(influence, effect=fraction[..., None, None] * influence.effect)
+        absorbed = dot(effect, derivative).sum(axis=-1)
+        fraction = _HALF_ALLOWANCE * np.clip(2 - 2 * absorbed, 0, 1)
+        return replace(
+            influence, effect=influence.effect - (1 - fraction[..., None, None]) * effect
+        )
+
+    def _clarity(self, transform: Transform) -> Array | float:
+        """Return the factor that discounts sizes for what errors in the fitted mean add to them.
+
+        Those errors move the sizes of lopsided shocks together. And they are all that moves sizes
+        which hardly vary, as those of a fair coin.
+        """
+        if transform != "abs":
+            return 1.0
+        share = np.square(self._excess / self._size_spread) * self.used / self.nobs
+        return np.clip(np.minimum(1 - share, self._size_spread / _LEAST_SPREAD), 0, 1)
+
+    @property
+    def _size_spread(self) -> Array:
+        """The standard deviation of the absolute shocks, over that of the shocks."""
+        return np.asarray(self.shocks.transformed("abs")[1] / self.shocks.transformed("level")[1])
 
     def _bias(self, hat: Array, derivative: Array | None) -> Array:
         """Return what fixed regressors take from the correlations, which is (1/n) sum P(t, t-k).
@@ -333,16 +367,24 @@ class Sample:
         """Index the products by the earlier time, whose sign is random however volatility moves.
 
         The earlier shock is rid of its regression on its own size, which skewness gives it.
+        Of shocks with about two values that leaves little but the errors in the fitted mean, so the
+        sums are discounted by the share of those errors.
         """
         size, shock = (self.shocks.transformed(transform)[0] for transform in pair)
-        signed = shock - size * (dot(shock, size) / self.nobs)[..., None]
-        spread = np.sqrt(dot(signed, signed) / self.nobs)[..., None]
+        slope = (dot(shock, size) / self.nobs)[..., None]
+        signed = shock - slope * size
+        variance = dot(signed, signed) / self.nobs
+        spread = np.sqrt(variance)[..., None]
         signed *= (spread > 1e-6) / np.maximum(spread, 1e-6)
+        # An error in the mean moves the shock one for one, and its size by its sign.
+        response = 1 - slope * signs(shock) / self._size_spread[..., None]
+        noise = (np.square(response).mean(axis=-1) - 1) * self.used / self.nobs
         observed = self.shocks.grid.observed
         backward = Grid(self.nobs, None if observed is None else observed[::-1])
         influence = Influence([signed[..., ::-1]], [size[..., ::-1]], lags, backward)
         products = self.shocks.grid.lag_means(size, signed, lags)
-        return self._sums(influence, products, None, pair[0], "martingale")
+        sums = self._sums(influence, products, None, pair[0], "martingale")
+        return sums.discounted(np.clip(1 - noise / np.maximum(variance, 1e-12), 0, 1))
 
     def _guarded(self, sums: Sums, make: Callable[[str], Sums], now: Array, past: Array) -> Sums:
         """Allow for products that are rare and large, which the sample may not have seen.
@@ -362,7 +404,7 @@ class Sample:
     @cached_property
     def _excess(self) -> Array:
         """The excess of shocks on one side of their mean, as a part of them all."""
-        above = np.count_nonzero(self.shocks.transformed("level")[0] > 0, axis=-1)
+        above = np.count_nonzero(signs(self.shocks.transformed("level")[0]) > 0, axis=-1)
         return np.abs(2 * above / self.nobs - 1)
 
     @property

@@ -9,6 +9,7 @@ from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, lag_sums
 from portcheck.numerics.looks.overlap import cosine_terms
 from portcheck.numerics.looks.sums import gamma_tail
+from portcheck.numerics.ranks import signs
 
 # E|e| and E|e|^3 of a standard normal, and of a t(4) variable of unit variance.
 _NORMAL = math.sqrt(2 / math.pi), math.sqrt(8 / math.pi)
@@ -63,10 +64,11 @@ def scale_pvalue(eta: Array, studentised: Array, count: float, estimation: float
 
 def _smaller_variance(eta: Array, count: float) -> Array:
     """Lower tail of the mean absolute shock under lognormal shocks; 0 unless they are skewed."""
-    signs = np.maximum((eta > 0).mean(axis=-1), (eta < 0).mean(axis=-1))
+    sides = signs(eta)
+    majority = np.maximum((sides > 0).mean(axis=-1), (sides < 0).mean(axis=-1))
     error = math.sqrt((1 / _LOGNORMAL**2 - 1) / count)
     tail = special.ndtr(np.log(np.abs(eta).mean(axis=-1) / _LOGNORMAL) / error)
-    return np.where(signs > _SKEWED, tail, 0.0)
+    return np.where(majority > _SKEWED, tail, 0.0)
 
 
 def _larger_variance(eta: Array, count: float, estimation: float) -> Array:

@@ -6,7 +6,7 @@ cumulants gives the tail. Leading axes run over series or draws.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +52,19 @@ class Sums:
     excess: tuple[Array, ...] = ()
     projected: Array | None = None
     backup: tuple[Array, "Sums"] | None = None
+
+    def discounted(self, factor: Array | float) -> "Sums":
+        """Return the sums times a factor for each series, with the same null."""
+        column = np.asarray(factor)[..., None]
+        if (column == 1).all():
+            return self
+        sums = replace(self, total=column * self.total)
+        if self.projected is not None:
+            sums.projected = column * self.projected
+        if self.backup is not None:
+            needed, other = self.backup
+            sums.backup = needed, other.discounted(factor)
+        return sums
 
     def together(self, weights: Array, null: Array | None = None) -> tuple[Array, Array]:
         """Return Q over the first columns, and its p-value; NaN if the fit fixes them all.

@@ -9,6 +9,7 @@ from scipy.linalg import orth
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import volatility_clusters
 from portcheck.numerics import Array
+from portcheck.numerics.ranks import ranks
 from portcheck.numerics.transforms import Pair, Transform, transform_kind, transform_name
 from portcheck.numerics.vector_shocks import VectorShocks
 
@@ -16,6 +17,8 @@ SIZES = ("square", "abs", "log_square")
 # A shift of this many standard deviations of a statistic takes its 5% level to about 8%.
 NOTABLE_BIAS = 0.3
 _FEW_REGRESSORS = 3
+# The chance that two values are tied, as for counts with a mean of 30.
+_OFTEN_TIED = 0.05
 
 
 def rare_value_notes(transforms: Iterable[Transform], model: ModelAdapter) -> tuple[str, ...]:
@@ -75,6 +78,11 @@ def transform_notes(pairs: Sequence[Pair], model: ModelAdapter) -> tuple[str, ..
         for each, kind in kinds.items()
         if kind == "other"
     ]
+    if "rank" in kinds.values() and _fit_breaks_ties(model):
+        notes.append(
+            "The series has tied values, and the fit ranks them by their forecasts. That "
+            "correlates the ranks, so this p-value is probably too small. Test the levels."
+        )
     (now, past), *others = pairs
     signed = kinds[past] == "rank" or past == "level"
     if not others and signed and now != "level" and volatility_clusters(model):
@@ -83,3 +91,18 @@ def transform_notes(pairs: Sequence[Pair], model: ModelAdapter) -> tuple[str, ..
             "first, or use the default report."
         )
     return tuple(notes)
+
+
+def _fit_breaks_ties(model: ModelAdapter) -> bool:
+    """Say whether two values are often equal, while their residuals are not."""
+    if residuals_of(model).dimension > 1:
+        return False
+    series = model.endog[residuals_of(model).rows]
+    broken = _chance_of_tie(series) - _chance_of_tie(model.std_residuals)
+    return broken > _OFTEN_TIED
+
+
+def _chance_of_tie(values: Array) -> float:
+    """Return the chance that two values, drawn at random, have the same rank."""
+    counts = np.unique(ranks(values), return_counts=True)[1]
+    return float(counts @ counts / len(values) ** 2)
