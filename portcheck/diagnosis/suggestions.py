@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -43,6 +43,9 @@ class Suggestion:
         to the mean, that is the relative fall in the root mean squared one-step error. An
         alternative has the gain that it would have in place of the first answer to its cause. It
         is NaN where it cannot be predicted.
+    advice : str
+        For the first suggestion on a question, the report's ``advice`` on that question. For any
+        other, its `text`.
 
     Examples
     --------
@@ -65,6 +68,7 @@ class Suggestion:
     question: str | None
     gain: float = field(default=math.nan, compare=False, kw_only=True)
     change: Change = field(repr=False, kw_only=True)
+    advice: str = field(default="", repr=False, compare=False, kw_only=True)
 
     def __str__(self) -> str:
         return self.text
@@ -131,7 +135,7 @@ def advise(
     total = sum(cause.rise for cause in causes if cause.of_forecasts and cause.rise > 0)
     first = causes[0].finding if causes else Finding("", "", {})
     return Advice(
-        tuple(suggestions),
+        _with_advice(suggestions, by_question),
         by_question,
         _gain(total),
         tuple(told),
@@ -141,6 +145,17 @@ def advise(
         first.against,
         frozenset(cause.finding.words for cause in causes),
         any(each.options[0].fit or each.finding.stage is Stage.DISTRIBUTION for each in causes),
+    )
+
+
+def _with_advice(
+    suggestions: Sequence[Suggestion], by_question: Mapping[str, str]
+) -> tuple[Suggestion, ...]:
+    """Give the advice on each question to its first suggestion."""
+    unclaimed = dict(by_question)
+    return tuple(
+        replace(suggestion, advice=unclaimed.pop(suggestion.question or "", suggestion.text))
+        for suggestion in suggestions
     )
 
 

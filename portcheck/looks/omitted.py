@@ -1,5 +1,6 @@
 """A look at the user's own regressors."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from portcheck.nulls.base import QuadraticForm, volatility_clusters
 from portcheck.numerics import Array
 from portcheck.numerics.influence import check_size
 from portcheck.numerics.looks.regressors import effective_rows
+from portcheck.numerics.transforms import LEVELS, Pair
 
 # A series wanders if n (1 - r) is below this, for r its first autocorrelation.
 _WANDERING = 25.0
@@ -35,6 +37,9 @@ class OmittedVariables(Look):
         give the differences of x.
     null : NullDistribution, optional
         By default the limit below with the small-sample correction of the report's looks.
+    pair, errors : optional
+        Accepted, with no effect: the test is of the levels, and takes the errors to be a
+        martingale difference. Any other value brings a warning.
 
     Notes
     -----
@@ -67,11 +72,20 @@ class OmittedVariables(Look):
     """
 
     x: Any = field(repr=False)
+    pair: Pair = field(default=LEVELS, kw_only=True, repr=False)
+    errors: str = field(default="martingale", kw_only=True, repr=False)
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if tuple(self.pair) != LEVELS or self.errors not in ("martingale", super().errors):
+            warnings.warn(
+                "pair and errors have no effect on OmittedVariables. For independent errors, pass "
+                "null=ChiSquare().",
+                stacklevel=3,
+            )
+        object.__setattr__(self, "errors", super().errors)
         values = as_columns(self.x, "x")
         labels = labels_of(self.x)
         check_size(1, values.size // max(len(values), 1))

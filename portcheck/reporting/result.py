@@ -55,6 +55,8 @@ class TestResult:
         For a default question, the result of each look that its p-value combines.
     leading : str or None
         The key of the look that contributes most.
+    weight, share : float
+        Two names for its weight, relative to those of the results that it is combined with.
 
     Examples
     --------
@@ -83,11 +85,15 @@ class TestResult:
     source: Callable[[], Correlogram | None] | None = field(default=None, repr=False, compare=False)
     looks: Mapping[str, "TestResult"] = field(default_factory=dict, repr=False, compare=False)
     leading: str | None = field(default=None, repr=False, compare=False)
-    # Its weight, relative to those of the results that it is combined with.
     weight: float = field(default=1.0, repr=False, compare=False)
     row: LookRow = field(default=LookRow("", "", False), repr=False, compare=False)
+    # Another name for the weight, and what both were before either was given or replaced.
+    share: float = field(default=1.0, repr=False, compare=False, kw_only=True)
+    _former_weight: float = field(default=1.0, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        weight = self.weight if self.share == self._former_weight else self.share
+        vars(self).update(weight=weight, share=weight, _former_weight=weight)
         if self.source is not None and not isinstance(self.source, Deferred):
             object.__setattr__(self, "source", Deferred(self.source))
 
