@@ -4,7 +4,10 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Self
 
-Code = Enum("Code", "REPEATED_DATES NOT_CONVERGED OFF_MAXIMUM UNITS OVERLAP RESIDUALS_ALONE TAILS")
+Code = Enum(
+    "Code",
+    "REPEATED_DATES NOT_CONVERGED OFF_MAXIMUM UNITS OVERLAP RESIDUALS_ALONE TAILS ROWS_LOST",
+)
 
 
 class Note(str):

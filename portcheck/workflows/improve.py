@@ -135,6 +135,11 @@ class _Search:
                 f"ARIMA, and not {type(fit).__name__} ({self.model.name}). For this one, read "
                 "diagnose(fit).suggestions."
             )
+        if has(residuals_of(self.model).origin.warnings, Code.ROWS_LOST):
+            raise PortcheckError(
+                "The model never got the rows of update(), so its forecast would start too early. "
+                "Fit it to all the rows."
+            )
         self.report, self.explanation = by_looks(self.model, **options)
         self.steps = [["start", "start", self.model.name, np.nan, self.report.pvalue, True, ""]]
         # The rise in log-likelihood a row, and how many changes were kept when each one failed.

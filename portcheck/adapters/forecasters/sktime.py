@@ -27,8 +27,9 @@ from portcheck.adapters.forecasters.regressors import read_regression
 from portcheck.adapters.registry import adapt
 from portcheck.data.time_index import TimeIndex
 from portcheck.errors import PortcheckError
-from portcheck.model.adapter import ModelAdapter, Pending, amended
+from portcheck.model.adapter import ModelAdapter, Pending, amended, residuals_of
 from portcheck.model.changes import Change, Specification
+from portcheck.notes import Code, Note
 
 # The classes that wrap one other fit, and where they keep it.
 _INSIDE = {
@@ -41,6 +42,14 @@ _STATSFORECAST = ("_GeneralisedStatsForecastAdapter", "_StatsForecastAdapter")
 _ZEROS = (
     "Differencer fills its first rows with zeros. They are not tested, but the model was fitted to "
     'them: na_handling="drop_na" leaves them out.'
+)
+_UPDATED = (
+    "update() did not give its rows to the model inside, so sktime's own forecasts ignore them. "
+    "Here that model runs on through them, with its first estimates."
+)
+_NOT_UPDATED = Note(
+    "The rows of update() are left out, as the model inside never got them. Fit to all the rows.",
+    Code.ROWS_LOST,
 )
 _TRANSFORMED = (
     "The errors are tested on the transformed scale, where the pipeline fits its model. If a "
@@ -68,7 +77,11 @@ def read(fit: Any, y: Any, exog: Any) -> ModelAdapter:
         return adapt(fit.forecaster_, y=y)
     if hasattr(fit, "best_forecaster_"):
         return adapt(fit.best_forecaster_, y=y)
-    return SktimeBackend.attached(_single(fit, y), fit)
+    model = _single(fit, y)
+    labels = residuals_of(model).time.index
+    if labels.dtype.kind == fit.cutoff.dtype.kind and labels[-1] < fit.cutoff[0]:
+        model = amended(model, _NOT_UPDATED)
+    return SktimeBackend.attached(model, fit)
 
 
 def panel(data: Any) -> tuple[pd.Index, Iterator[Pending]]:
@@ -114,7 +127,7 @@ def _single(fit: Any, y: Any) -> ModelAdapter:
         raise unreadable(fit, "it is one model of several series")
     for kind, attribute in _INSIDE.items():
         if is_a(fit, kind):
-            return dated(adapt(getattr(fit, attribute)), y)
+            return dated(_continued(getattr(fit, attribute), y, getattr(fit, "_cur_X", None)), y)
     if is_a(fit, *_STATSFORECAST):
         return adapt(fit._forecaster, y=y)
     if is_a(fit, "NaiveForecaster"):
@@ -126,6 +139,20 @@ def _single(fit: Any, y: Any) -> ModelAdapter:
     if is_a(fit, "_RecursiveReducer", "_DirectReducer") and fit.transformers_ is None:
         return _reduction(fit, y)
     raise unreadable(fit, "portcheck cannot rebuild its one-step errors")
+
+
+def _continued(inner: Any, y: Any, exog: Any) -> ModelAdapter:
+    """Run a wrapped fit on through the rows of update(), which sktime may not have given it."""
+    model = adapt(inner)
+    backend = backend_of(model)
+    in_levels = len(backend.differencing) == 1
+    if not (backend.continues and in_levels and len(y) > backend.rows):
+        return model
+    later_exog = np.asarray(exog, float)[backend.rows :] if backend.regressors() else None
+    whole = backend.continued(inner, np.ravel(y)[backend.rows :].astype(float), later_exog)
+    whole = amended(whole, _UPDATED, criteria=None)
+    whole.estimated = False
+    return whole
 
 
 def _updated(model: ModelAdapter, first: pd.Index) -> pd.Series:

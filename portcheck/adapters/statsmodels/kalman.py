@@ -26,14 +26,17 @@ _NO_STATES = (
 _FILTERING = threading.Lock()
 
 
-def rebuild(model: Any, y: Array, scale: float = 1.0) -> Any:
+def rebuild(model: Any, y: Array, scale: float = 1.0, later_exog: Any = None) -> Any:
     """Return a new model of the same form on `y`, which is on the scale of `model.endog`.
 
     `scale` multiplies the initial variances, which a concentrated model gives relative to it.
+    If `y` runs on past the model's rows, `later_exog` holds any regressors of the further ones.
     """
     exog, options = model.exog, forgotten_options(model)
     if isinstance(model, ARIMA):  # it keeps its trend in the first columns of exog
         exog = None if exog is None or exog.shape[1] == model.k_trend else exog[:, model.k_trend :]
+    if later_exog is not None:
+        exog = np.vstack([exog, later_exog])
     if isinstance(model, SARIMAX):
         options["concentrate_scale"] = False
         options["validate_specification"] = False  # after extend(), a dummy may be constant

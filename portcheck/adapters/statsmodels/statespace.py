@@ -66,6 +66,8 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         These tell the kinds of parameter apart, since users may call a regressor anything.
     exog_names, given_exog : sequence
         The user's names for the regressors and, under simple differencing, their own values.
+    tolerance : float
+        That at which the fit's filter stops updating its gain, as `library_model` never does.
     """
 
     # Rows after the start-up whose forecast rests on a state that is still unknown.
@@ -77,6 +79,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         require_data(model.endog)
         scale = fit.scale if model.ssm.filter_concentrated else 1.0
         self.library_model = kalman.rebuild(model, model.endog[:, 0], scale)
+        self.tolerance = model.ssm.tolerance
         self._last_built: list[Any] = []
         self.all_names = list(self.library_model.param_names)
         self.values = _parameters(fit, self.all_names)
@@ -186,7 +189,7 @@ class StateSpaceAdapter(LibraryAdapter, HasArmaForm, HasBatchRefitter, HasLinear
         if not self.reproduces(theirs):
             settling = moved(self)
             settling.library_model = kalman.rebuild(self.library_model, self.endog)
-            settling.library_model.ssm.tolerance = fit.model.ssm.tolerance
+            settling.library_model.ssm.tolerance = self.tolerance
             require_reproduced(settling.reproduces(theirs))
 
     def _estimator_warnings(self, fit: Any) -> tuple[str, ...]:

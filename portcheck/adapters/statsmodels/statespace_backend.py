@@ -16,9 +16,9 @@ from portcheck.adapters.statsmodels.backend import (
     trend_argument,
 )
 from portcheck.adapters.statsmodels.estimation import estimate, is_draft
-from portcheck.adapters.statsmodels.kalman import forgotten_options
+from portcheck.adapters.statsmodels.kalman import forgotten_options, rebuild
 from portcheck.data.timeline import Timeline
-from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.changes import (
     Change,
     Estimate,
@@ -62,17 +62,32 @@ class StateSpaceBackend(StatsmodelsBackend):
         return self.model.largest_root
 
     def forecast(self, fit: Any, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
-        """Return the mean and its interval."""
-        predicted = self.filtered(fit).get_forecast(steps, exog=exog)
+        """Return the mean and its interval, which are the filter's on rows that are missing."""
+        whole = self.filtered(fit, np.full(steps, np.nan), exog)
+        predicted = whole.get_prediction(whole.nobs - steps)
         return forecast_frame(predicted.predicted_mean, predicted.conf_int(alpha=alpha))
 
     def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
-        """Append them, at the same parameters."""
-        return type(self.model)(self.filtered(fit).append(values, exog))
+        """Filter on through them, at the same parameters."""
+        whole = moved(type(self.model)(self.filtered(fit, values, exog)))
+        whole.library_model.ssm.tolerance = whole.tolerance
+        whole.exog_names = self.model.exog_names
+        return whole
 
-    def filtered(self, fit: Any) -> Any:
-        """Return the fit without its labels, which statsmodels might not continue."""
-        return self.model.library_model.filter(self.model.all_params, cov_type="none")
+    def filtered(self, fit: Any, values: Array, exog: Any) -> Any:
+        """Filter the series and further values, in a model that is built anew.
+
+        statsmodels' own `append` and `get_forecast` lose the start of the filter and the offset of
+        a trend, and might not continue the labels.
+        """
+        model = self.undifferenced(fit)
+        whole = rebuild(model, np.append(model.endog, values), later_exog=exog)
+        whole.ssm.tolerance = self.model.tolerance
+        return whole.filter(self.model.all_params, cov_type="none")
+
+    def undifferenced(self, fit: Any) -> Any:
+        """Return the library's model of the series that the fit forecasts."""
+        return self.model.library_model
 
     def finished(self, draft: Any) -> Any:
         """Add the smoother and the standard errors, which take a pass for each parameter."""
@@ -154,12 +169,12 @@ class ArimaBackend(StateSpaceBackend):
         """That of simple differencing."""
         return differencing(self.spec) if self._lost else np.ones(1)
 
-    def filtered(self, fit: Any) -> Any:
-        """Return the fit without its labels, and of the series itself, not of its differences."""
+    def undifferenced(self, fit: Any) -> Any:
+        """Put the differences that simple differencing took back into the state."""
         if not self._lost:
-            return super().filtered(fit)
+            return super().undifferenced(fit)
         model, exog = fit.model, self.exog_of(fit)
-        whole = model.clone(
+        return model.clone(
             np.asarray(model.orig_endog),
             exog=None if exog is None else np.asarray(exog),
             simple_differencing=False,
@@ -167,7 +182,6 @@ class ArimaBackend(StateSpaceBackend):
             use_exact_diffuse=True,
             trend_offset=model.trend_offset - self._lost,
         )
-        return whole.filter(np.asarray(fit.params), cov_type="none")
 
     def refit(self, fit: Any, change: Change, options: dict[str, Any], data: NewData) -> Any:
         """Clone the model with other orders or data."""

@@ -138,6 +138,20 @@ def test_sktime_is_read_after_a_differencer_an_update_and_mstl():
         assert list(pc.adapt(fit).index) == list(y.index)
 
 
+def test_the_rows_of_sktime_s_update_are_forecast_from_or_named():
+    from sktime.forecasting.arima import ARIMA, StatsModelsARIMA
+
+    y, x = (each.to_period() for each in faulty("cycle"))
+    forecaster = StatsModelsARIMA((2, 0, 0)).fit(y[:80], x[:80])
+    whole = forecaster._fitted_forecaster.append(y[80:-1], exog=x[80:-1])
+    forecaster.update(y[80:-1], x[80:-1])
+    forecast = pc.improve(forecaster, max_fits=1).forecast(1, x[-1:])["mean"]
+    assert forecast.to_dict() == pytest.approx(whole.forecast(1, exog=x[-1:]).to_dict())
+    lost = ARIMA((2, 0, 0)).fit(y[:80]).update(y[80:], update_params=False)
+    with pytest.raises(pc.PortcheckError, match="update"):
+        pc.improve(lost)
+
+
 def test_darts_varima_is_told_its_own_argument():
     pair = faulty("cycle")[1].assign(sales=faulty("cycle")[0] - 100)
     fit = darts_models.VARIMA(1, trend="n").fit(darts.TimeSeries.from_dataframe(pair))
