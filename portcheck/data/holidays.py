@@ -2,6 +2,7 @@
 
 import copy
 import datetime
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ _FORMS = (
     "holidays package, a list of dates, or {name: dates}"
 )
 _UNNAMED = "the given dates"
+# How the holidays package, in English, marks a date that is not confirmed.
+_ESTIMATED = re.compile(r"\*? \(\*?estimated\)|, estimated(?=\))")
 
 
 class Holidays:
@@ -45,7 +48,9 @@ class Holidays:
             if each not in self._years:
                 dates = self._source[datetime.date(each, 1, 1) : datetime.date(each + 1, 1, 1)]
                 self._years[each] = [
-                    (n, date) for date in dates for n in self._source.get_list(date)
+                    (_confirmed(name, self._source), date)
+                    for date in dates
+                    for name in self._source.get_list(date)
                 ]
             for name, date in self._years[each]:
                 found.setdefault(name, []).append(date)
@@ -94,13 +99,58 @@ def read_holidays(given: Any) -> Holidays | None:
     if isinstance(codes, tuple) and 0 < len(codes) < 3 and _is_code(codes[0]):
         return Holidays(_of_country(*codes), codes[0].upper() if len(codes) == 1 else "")
     if isinstance(given, pd.DataFrame) and {"holiday", "ds"} <= set(given.columns):  # prophet's
-        given = {name: rows["ds"] for name, rows in given.groupby("holiday")}
+        given = _with_windows(given)
     elif isinstance(given, Mapping) and all(isinstance(key, datetime.date) for key in given):
         given = {name: [day for day in given if given[day] == name] for name in given.values()}
     named = given if isinstance(given, Mapping) else {_UNNAMED: given}
     if not named:
         raise OptionError(f"{_FORMS}, and this one is empty.")
-    return Holidays({str(name): _as_days(dates) for name, dates in named.items()})
+    merged: dict[str, Array] = {}
+    for label, dates in named.items():
+        name, days = _confirmed(str(label)), _as_days(dates)
+        merged[name] = np.union1d(merged.get(name, days), days)
+    return Holidays(merged)
+
+
+def _confirmed(name: str, source: Any = None) -> str:
+    """Return the name that a holiday has once its date is no longer an estimate.
+
+    Each calendar of the holidays package has its own labels for that, in its own language.
+    """
+    for calendar in getattr(source, "holidays", [source]):  # a sum of calendars lists them
+        labels = {
+            _label(calendar, "observed_estimated_label"): _label(calendar, "observed_label"),
+            _label(calendar, "estimated_label"): "%s",
+        }
+        for estimated, plain in labels.items():
+            before, _, after = estimated.partition("%s")
+            if (before or after) and name.startswith(before) and name.endswith(after):
+                return plain % name.removeprefix(before).removesuffix(after)
+    return _ESTIMATED.sub("", name)
+
+
+def _label(calendar: Any, attribute: str) -> str:
+    """Return a calendar's template for a kind of name; one that changes nothing if it has none."""
+    label = getattr(calendar, attribute, None)
+    return calendar.tr(label) if label else "%s"
+
+
+def _with_windows(frame: pd.DataFrame) -> dict[str, list[np.datetime64]]:
+    """Read prophet's frame. As in prophet, each day of a window is a holiday of its own."""
+    windows = frame.reindex(columns=["lower_window", "upper_window"]).fillna(0)
+    windows = windows.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    if not ((windows % 1 == 0) & (windows * [-1, 1] >= 0)).all():
+        raise OptionError(
+            "lower_window must be a whole number of days up to 0, and upper_window one from 0."
+        )
+    named: dict[str, list[np.datetime64]] = {}
+    groups = frame.groupby([frame["holiday"].to_numpy(), *windows.astype(int).T])
+    for (name, lower, upper), rows in groups:
+        days = _as_days(rows["ds"])
+        for offset in range(lower, upper + 1):
+            prefix = f"day {abs(offset)} {'after' if offset > 0 else 'before'} " if offset else ""
+            named.setdefault(f"{prefix}{name}", []).extend(days + offset)
+    return named
 
 
 def _has_rules(source: Any) -> bool:

@@ -1,6 +1,7 @@
 """Tables of regressors that a user gives, and the rows of them that belong to a series."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from portcheck.data.dates import as_dates
 from portcheck.data.frames import as_frame
 from portcheck.data.time_index import TimeIndex
-from portcheck.data.timeline import Timeline
+from portcheck.data.timeline import INTO_NEXT_MONTH, Timeline, open_months_further_east
 from portcheck.errors import OptionError
 from portcheck.numerics import Array
 
@@ -32,6 +33,11 @@ def read_table(given: Any, what: str) -> pd.DataFrame:
     return frame.set_index(dated[0]) if len(dated) == 1 else frame
 
 
+def candidate_name(label: Hashable) -> str:
+    """Return the name of the candidate whose column has this label."""
+    return f"candidate {label}" if isinstance(label, Integral) else str(label)
+
+
 def numbers(column: pd.Series, what: str) -> Array:
     """Return a column as floats, with NaN where a value is missing."""
     column = column.infer_objects()
@@ -47,18 +53,48 @@ def rows_by_date(labels: pd.Index, rows: Timeline) -> Array | None:
     """Return the position of each row's date among `labels`, or -1; None unless both have dates."""
     if rows.dates is None or (dates := _dates(labels)) is None:
         return None
-    keys = [
-        each if dates.tz and rows.dates.tz else each.tz_localize(None)
-        for each in (dates, rows.dates)
-    ]
-    if months := rows.interval.months:  # whichever day labels them
-        shifted = (each + pd.Timedelta(days=rows.interval.shift) for each in keys)
-        keys = [(12 * each.year + each.month - 1) // months for each in shifted]
-    if not keys[0].is_unique:
+    own, interval = rows.dates, rows.interval
+    if _are_instants(dates, rows):
+        dates = dates.tz_convert(own.tz)
+    if interval.months:  # whichever day labels them
+        keys = _months(dates, _shift(dates, interval.shift)) // interval.months
+        wanted = _months(own, interval.shift) // interval.months
+    elif dates.tz and dates.tz == own.tz:
+        keys, wanted = dates, own
+    else:
+        keys, wanted = dates.tz_localize(None), own.tz_localize(None)
+    if not keys.is_unique:
         raise OptionError(
-            f"The regressors have several rows for one {rows.interval.unit} of the series."
+            f"The regressors have several rows for one {interval.unit} of the series."
         )
-    return keys[0].get_indexer(keys[1])
+    return keys.get_indexer(wanted)
+
+
+def _are_instants(dates: pd.DatetimeIndex, rows: Timeline) -> bool:
+    """Say whether dates are to be moved to the zone of the rows, and not read by their own clock.
+
+    Days and months are, if that gives them the rows' time of day, unless both are local midnights.
+    """
+    if not (dates.tz and rows.dates.tz):
+        return False
+    if not rows.interval.days >= 1:
+        return True
+    if dates.is_normalized and rows.dates.is_normalized:
+        return False
+    return not set(dates.tz_convert(rows.dates.tz).time).isdisjoint(rows.dates.time)
+
+
+def _shift(dates: pd.DatetimeIndex, usual: int) -> int:
+    """Return the days that take each date into its month; `usual` is the series' own number."""
+    if open_months_further_east(dates):
+        return INTO_NEXT_MONTH
+    are_month_ends = len(dates) > 2 and dates.is_normalized and dates.is_month_end.all()
+    return 0 if are_month_ends else usual
+
+
+def _months(dates: pd.DatetimeIndex, shift: int) -> pd.Index:
+    shifted = dates.tz_localize(None) + pd.Timedelta(days=shift)
+    return 12 * shifted.year + shifted.month - 1
 
 
 def on_rows(column: pd.Series, rows: Timeline, time: TimeIndex) -> Array:

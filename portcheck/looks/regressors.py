@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.backend import Backend
-from portcheck.data.tables import numbers, on_rows, read_table
+from portcheck.data.tables import candidate_name, numbers, on_rows, read_table
 from portcheck.errors import OptionError
 from portcheck.looks.effects import Effect
 from portcheck.looks.look import Look, Setting
@@ -90,9 +90,10 @@ def read_candidates(given: Any) -> pd.DataFrame | None:
     if given is None:
         return None
     frame = read_table(given, "candidates")
-    frame = frame.rename(
-        columns=lambda name: f"candidate {name + 1}" if isinstance(name, int) else str(name)
-    )
+    labelled = isinstance(given, pd.DataFrame | Mapping) or getattr(given, "name", None) is not None
+    if not labelled and isinstance(frame.columns, pd.RangeIndex):  # an array's count from one
+        frame = frame.set_axis(frame.columns + 1, axis=1)
+    frame = frame.rename(columns=candidate_name)
     return pd.DataFrame(
         {name: numbers(frame[name], f"The candidate {name}") for name in frame}, frame.index
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from portcheck.adapters.added import added_columns
 from portcheck.adapters.backend import Backend
 from portcheck.data.holidays import Holiday
-from portcheck.data.tables import numbers, read_table, rows_by_date
+from portcheck.data.tables import candidate_name, numbers, read_table, rows_by_date
 from portcheck.data.timeline import YEAR, Timeline
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import residuals_of
@@ -43,6 +43,7 @@ class Future:
             *dict.fromkeys(each.name for each in added.changes if isinstance(each, AddCandidate))
         ]
         self.table = None
+        exog = _with_candidates_named(exog, self.chosen)
         if isinstance(exog, pd.DataFrame) and [*map(str, exog)] == self.own + self.chosen:
             exog = exog.set_axis(pd.RangeIndex(exog.shape[1]), axis=1)  # their names may repeat
         if exog is not None:
@@ -172,3 +173,13 @@ class Future:
                         "forecast as ordinary days. Give their future dates too.",
                         stacklevel=4,
                     )
+
+
+def _with_candidates_named(exog: Any, chosen: list[str]) -> Any:
+    """Give numbered columns their names as candidates, if all those chosen are there."""
+    if isinstance(exog, pd.Series) and candidate_name(exog.name) in chosen:
+        exog = exog.to_frame()
+    if not isinstance(exog, pd.DataFrame):
+        return exog
+    names = {label: candidate_name(label) for label in exog if candidate_name(label) in chosen}
+    return exog.rename(columns=names) if len(names) == len(chosen) else exog

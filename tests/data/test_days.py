@@ -143,6 +143,48 @@ def test_holidays_are_read_in_any_form(given):
     assert july[Holiday(read_holidays(given)).on(july)].tolist() == JULY
 
 
+@pytest.mark.parametrize("language", ["en_US", "ar"])
+def test_an_estimated_date_is_the_same_holiday(language):
+    years = np.array(["2019-01-01", "2040-12-31"], "datetime64[D]")
+    calendar = holidays.country_holidays("AE", language=language)
+    feast = calendar["2019-06-04"]
+    dates = read_holidays(calendar).named(years)[feast]
+    assert len(np.unique(dates.astype("datetime64[Y]"))) == 22
+
+
+def test_estimated_dates_join_the_others_in_a_list():
+    given = {
+        "Feast": ["2023-04-21"],
+        "Feast (estimated)": ["2024-04-10"],
+        "Feast (observed, estimated)": ["2024-04-12"],
+    }
+    named = read_holidays(given).named(YEAR)
+    assert {name: len(dates) for name, dates in named.items()} == {
+        "Feast": 2,
+        "Feast (observed)": 1,
+    }
+
+
+def test_prophet_s_windows_add_their_days():
+    frame = pd.DataFrame(
+        {
+            "holiday": ["sale", "sale", "fair"],
+            "ds": ["2023-08-10", "2024-08-21", "2024-03-01"],
+            "lower_window": [0, -1, None],
+            "upper_window": [1, 1, None],
+        }
+    )
+    named = read_holidays(frame).named(YEAR)
+    assert {name: dates.astype(str).tolist() for name, dates in named.items()} == {
+        "fair": ["2024-03-01"],
+        "day 1 before sale": ["2024-08-20"],
+        "sale": ["2023-08-10", "2024-08-21"],
+        "day 1 after sale": ["2023-08-11", "2024-08-22"],
+    }
+    with pytest.raises(pc.PortcheckError, match="lower_window"):
+        read_holidays(frame.assign(lower_window=2))
+
+
 def test_the_users_holidays_object_is_left_as_it_was():
     given = holidays.country_holidays("US", years=2020)
     Holiday(read_holidays(given)).on(YEAR)

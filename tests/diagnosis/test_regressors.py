@@ -235,3 +235,54 @@ def test_the_regressors_tell_a_forecast_which_days_are_closed():
 def test_a_regressor_without_a_name_in_text_gets_its_curve(x):
     result = pc.improve(FITTERS["ARIMA"](noise(DAYS, phi=0) + curve(HEAT[DAYS]), x[:400]))
     assert np.abs(result.forecast(30, x[400:])["mean"] - 100 - curve(HEAT[NEXT])).max() < 1
+
+
+def in_zone(dates, zone, shown=None):
+    return dates if zone is None else dates.tz_localize(zone).tz_convert(shown or zone)
+
+
+@pytest.mark.parametrize("step", ["MS", "QS", "D"])
+@pytest.mark.parametrize(
+    ("series", "candidate"),
+    [
+        (("Europe/Berlin",), ("Europe/Berlin", "UTC")),
+        (("Europe/Berlin", "UTC"), ("Europe/Berlin",)),
+        (("UTC",), ("UTC", "America/New_York")),
+        (("America/New_York",), ("UTC",)),
+        (("Europe/London",), ("UTC",)),
+        (("Asia/Tokyo",), (None,)),
+    ],
+)
+def test_a_candidate_in_another_zone_keeps_its_rows(step, series, candidate):
+    dates = pd.date_range("1990", periods=130, freq=step)
+    price = np.random.default_rng(0).standard_normal(130)
+    y = pd.Series(2 * price + noise(dates, phi=0).to_numpy(), in_zone(dates, *series))[5:120]
+    x = pd.DataFrame({"price": price}, in_zone(dates, *candidate))
+    fit = AutoReg(y, 0).fit()
+    expected = fit.diagnose(candidates=price[5:120])["mean"].looks["candidate 1"].statistic
+    assert fit.diagnose(candidates=x)["mean"].looks["price"].statistic == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Asia/Tokyo", "America/New_York"])
+def test_months_that_were_moved_to_utc_keep_their_calendar(zone):
+    dates = pd.date_range("2005", periods=130, freq="MS")
+    y = noise(dates)
+    price = pd.DataFrame({"price": np.random.default_rng(1).standard_normal(130)}, dates)
+    ends = price.set_axis(dates + pd.offsets.MonthEnd())
+    expected = AutoReg(y, 1).fit().diagnose(candidates=price)["mean"].looks
+    moved = AutoReg(y.set_axis(in_zone(dates, zone, "UTC")), 1).fit()
+    for candidates in (price, ends):
+        looks = moved.diagnose(candidates=candidates)["mean"].looks
+        for key in ("trading_days", "easter", "price"):
+            assert looks[key].statistic == pytest.approx(expected[key].statistic)
+
+
+@pytest.mark.parametrize("labels", [[101, 102], [0, 1], [2, 1]])
+def test_a_numbered_candidate_keeps_its_number_into_the_forecast(labels):
+    x = pd.DataFrame(np.random.default_rng(7).standard_normal((430, 2)), ALL, labels)
+    y = noise(ALL, phi=0) + 5 * x[labels[0]]
+    fit = AutoReg(y[:400], 0).fit()
+    assert first(fit, candidates=x).arguments == {"regressor": f"candidate {labels[0]}"}
+    result = pc.improve(fit, candidates=x, max_fits=2)
+    for exog in (x, x[labels[::-1]], x[labels[0]]):
+        assert np.abs(result.forecast(30, exog)["mean"] - y[400:]).mean() < 1.2
