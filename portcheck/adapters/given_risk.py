@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.stattools import acf
 
-from portcheck.adapters.risk import RiskForecasts
+from portcheck.adapters.risk import RiskForecasts, outcomes_of, unforecast_notes
 from portcheck.data.inputs import as_series, in_time_order, labels_of, row_order
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS
@@ -31,14 +31,14 @@ def given_forecasts(
         if each is not None
     }
     columns, labels = _aligned(given)
-    table, notes = pd.DataFrame(columns, labels), list[str]()
-    whole = table.notna().all(axis=1).to_numpy()
+    every_day, notes = pd.DataFrame(columns, labels), list[str]()
+    whole = every_day.notna().all(axis=1).to_numpy()
     if missing := np.count_nonzero(~whole):
         notes.append(f"Days with a missing return or forecast ({missing}) are left out.")
     if zeros := int(np.argmax(columns["var"][whole] != 0)) if whole.any() else 0:
         notes.append(f"The first days ({zeros}) have a var of zero, and are left out as a warm-up.")
     positions = np.flatnonzero(whole)[zeros:]
-    if len(table := table.iloc[positions]) < (least := FEWEST_OBSERVATIONS * (horizon or 1)):
+    if len(table := every_day.iloc[positions]) < (least := FEWEST_OBSERVATIONS * (horizon or 1)):
         raise PortcheckError(
             f"Only {len(table)} days have both a return and a forecast, and a backtest needs at "
             f"least {least}. To watch a few new errors, use monitor."
@@ -63,8 +63,12 @@ def given_forecasts(
             "are too small if it is a copy. Keep one row a day."
         )
         notes.append(Note(text, Code.REPEATED_DATES))
+    since_first = every_day.iloc[positions[0] :]
+    outcomes = outcomes_of(since_first["returns"], since_first["var"])
+    notes += unforecast_notes(outcomes)
     model = RiskForecasts(table["returns"], level, var, pit, es, notes)
     model.given_pit, model.horizon = table.get("pit"), horizon or 1
+    model.outcomes = outcomes
     model.overlap = 1 if horizon else _overlap(y, var)
     return model
 

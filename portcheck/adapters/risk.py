@@ -1,7 +1,6 @@
 """Returns with their forecasts of value at risk, and how a fit makes them."""
 
 import copy
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +9,16 @@ import pandas as pd
 from scipy import special
 
 from portcheck.adapters.arch.univariate import ArchAdapter
-from portcheck.adapters.library import refitting
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, residuals_of
 from portcheck.numerics import Array
-from portcheck.progress import progress_bar
 
 # The distance from one of the nearest number that can be told from it.
 _EDGE = 2.0**-53
 _STEP = 1e-5
+# The weight of the last error in a mean of recent sizes, as in RiskMetrics, and the factor from
+# that mean beyond which a deviation has run away. Sound fits to stock indices stay within about 4.
+_RECENT, _RUNAWAY = 0.06, 5.0
 
 
 class RiskForecasts(ModelAdapter):
@@ -32,6 +32,9 @@ class RiskForecasts(ModelAdapter):
         The forecast distribution function at each return, and the forecast mean below `var`.
     given_pit : Series or None
         The user's own transforms, which may be ranks.
+    outcomes : Series
+        For every day with a return since the first forecast, even one that is left out: 1 for an
+        exception, 0 for none, and NaN if it has no `var`.
     horizon, overlap : int
         The rows that each return sums: as the user says, and else as they seem to.
     source : ModelAdapter or None
@@ -59,6 +62,7 @@ class RiskForecasts(ModelAdapter):
         super().__init__(returns, (), name=source.name if source else "given forecasts")
         self.returns, self.level, self.var, self.pit = self.endog, level, var, pit
         self.es, self.source = es, source
+        self.outcomes = pd.Series(self.hits, self.index, float)
         self._record(warnings=tuple(notes))
         self.uncertainty = None
         if covariance is not None:
@@ -137,10 +141,15 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
         )
     source, days = model, model.nobs
     notes, covariance = list(fit.origin.warnings), fit.origin.covariance
-    if isinstance(model, ArchAdapter) and (later := _later_days(model)):
+    if isinstance(model, ArchAdapter) and (later := later_days(model)):
         source, days = model.fixed_on(copy.deepcopy(model.library_model)), later
-        covariance = _covariance(model)
+        covariance = covariance_of(model)
         notes = list(model._notes) if model.estimated else notes
+        if (lost := runaway_days(source, days)).any():
+            notes.append(
+                f"From {source.index[-days:][lost].astype(str)[0]} the variance runs away from the "
+                "size of the returns, so the forecasts mean nothing. Fit a longer sample, or GJR."
+            )
     elif covariance is not None and not fit.origin.resumed:
         notes.append(
             "Every row is tested as new. If some were fitted, as after append(), they are in "
@@ -154,73 +163,31 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
         )
     elif covariance is None and len(source.params):
         notes.append("The parameters are taken as known: the p-values do not allow for estimation.")
-    return _from_table(
-        _table(source, level, fit.origin.units)[-days:], level, notes, source, covariance
+    return from_table(
+        forecast_table(source, level, fit.origin.units)[-days:], level, notes, source, covariance
     )
 
 
-def rolling_forecasts(
-    model: ModelAdapter, level: float, every: int, window: int | None
-) -> RiskForecasts:
-    """Return an arch model's forecasts of the days after its sample, refitting it as they pass.
+def runaway_days(model: ModelAdapter, days: int) -> Array:
+    """Flag, of a fit's last `days`, those from the first on which its variance has run away.
 
-    Each refit offsets the earlier errors of estimation (West and McCracken, 1998), so they are
-    allowed for only within each run of days that shares its parameters.
+    Only EGARCH's can: too low a variance makes the shocks larger, and a large rise may lower it
+    further. That shows before the day's return is known, beside the sizes of the recent errors.
     """
-    if not isinstance(model, ArchAdapter) or not _later_days(model):
-        raise PortcheckError(
-            "refit_every takes an arch fit with last_obs, where the backtest starts."
-        )
-    library, units = copy.deepcopy(model.library_model), residuals_of(model).origin.units
-    library.rescale = False
-    total = len(library._y)
-    stops = range(model.sample.stop, total, every)
-    current, tables, lengths, converged = model, [], [], []
-    with progress_bar(len(stops), "Refitting", "fits") as bar:
-        for stop in stops:
-            start = max(stop - (window or stop), model.sample.start if window is None else 0)
-            if slice(start, stop) != model.sample:
-                refit = _refitted(library, start, stop, current.params)
-                converged.append(refit is not None)
-                current = refit or current
-            table = _table(current.fixed_on(library), level, units)
-            tables.append(table.iloc[stop - total :].iloc[:every])
-            lengths.append(current.nobs)
-            bar.update()
-    if not converged:
-        return fitted_forecasts(model, level)
-    refits, failed = len(converged), converged.count(False)
-    on = "all earlier days" if window is None else f"the last {window} days"
-    note = f"Refitted every {every} days on {on}: {refits} refits, of which {failed} failed"
-    notes = [
-        *residuals_of(model).origin.warnings,
-        note + (" and kept the last estimates." if failed else "."),
-    ]
-    table, covariance = pd.concat(tables), _covariance(model)
-    if covariance is not None:
-        covariance = covariance * np.mean(model.nobs / np.array(lengths)) / len(tables)
-    forecasts = _from_table(table, level, notes, model.fixed_on(library), covariance)
-    forecasts.failed_refits = failed
-    return forecasts
+    if model.traits.volatility != "EGARCH":
+        return np.zeros(days, dtype=bool)
+    sizes = pd.Series(np.abs(model.residuals)).ewm(alpha=_RECENT).mean().shift()
+    ratios = np.sqrt(2 / np.pi * model.variance) / sizes
+    return np.logical_or.accumulate(~ratios.between(1 / _RUNAWAY, _RUNAWAY).to_numpy()[-days:])
 
 
-def _refitted(library: Any, start: int, stop: int, params: Array) -> ArchAdapter | None:
-    """Fit these rows from the last estimates, or else from arch's own start; None if both fail."""
-    for values in (params, None):
-        with suppress(PortcheckError), refitting():
-            fit = library.fit(disp="off", starting_values=values, first_obs=start, last_obs=stop)
-            if not fit.convergence_flag:
-                return ArchAdapter(fit)
-    return None
-
-
-def _covariance(model: ModelAdapter) -> Array | None:
+def covariance_of(model: ModelAdapter) -> Array | None:
     """Return the model's own covariance. A sandwich would grow with the tails that are tested."""
     estimation = residuals_of(model).estimation
     return None if estimation is None else estimation.inverse / model.nobs
 
 
-def _later_days(model: ArchAdapter) -> int:
+def later_days(model: ArchAdapter) -> int:
     """Count the rows after an arch fit's sample."""
     if 0 < (later := len(model.library_model._y) - model.sample.stop) < FEWEST_OBSERVATIONS:
         raise PortcheckError(
@@ -230,7 +197,7 @@ def _later_days(model: ArchAdapter) -> int:
     return later
 
 
-def _table(model: ModelAdapter, level: float, units: float) -> pd.DataFrame:
+def forecast_table(model: ModelAdapter, level: float, units: float) -> pd.DataFrame:
     """Return each tested row's return and its forecasts, in the user's units."""
     density, fit, eta = model.traits.density, residuals_of(model), model.std_residuals
     # The shortfall is the mean of the quantiles below the level. Fourth powers crowd the far tail.
@@ -245,6 +212,26 @@ def _table(model: ModelAdapter, level: float, units: float) -> pd.DataFrame:
     return pd.DataFrame({"return": returns / units, "var": var, "pit": pit, "es": es}, model.index)
 
 
-def _from_table(table: pd.DataFrame, level: float, notes: list[str], *source: Any) -> RiskForecasts:
+def from_table(table: pd.DataFrame, level: float, notes: list[str], *source: Any) -> RiskForecasts:
+    """Return the forecasts of a table, with any fit that made them and its covariance.
+
+    Days without a forecast are left out of the tests, and kept among the outcomes.
+    """
+    outcomes, table = outcomes_of(table["return"], table["var"]), table.dropna()
     var, pit, es = table[["var", "pit", "es"]].to_numpy().T
-    return RiskForecasts(table["return"], level, var, pit, es, notes, *source)
+    notes = [*notes, *unforecast_notes(outcomes)]
+    forecasts = RiskForecasts(table["return"], level, var, pit, es, notes, *source)
+    forecasts.outcomes = outcomes
+    return forecasts
+
+
+def outcomes_of(returns: pd.Series, var: pd.Series) -> pd.Series:
+    """Return 1 for an exception, 0 for none and NaN for no forecast, on the days with a return."""
+    return (returns < var).astype(float).where(var.notna())[returns.notna()]
+
+
+def unforecast_notes(outcomes: pd.Series) -> list[str]:
+    """Return a note if some days have a return and no forecast."""
+    if not (count := outcomes.isna().sum()):
+        return []
+    return [f"Days without a forecast ({count}) are not tested, but count against a Basel light."]

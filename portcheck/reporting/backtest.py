@@ -30,7 +30,7 @@ class BacktestReport(DiagnosticReport):
         For each day, the ``return``, the ``var``, whether it is an ``exception``, and any ``pit``
         and ``es``.
     failed_refits : int
-        The refits that did not converge, after which the last estimates were kept.
+        The refits that found no stable model as likely as the last, or whose variance ran away.
     """
 
     level: float = field(kw_only=True)
@@ -40,14 +40,17 @@ class BacktestReport(DiagnosticReport):
     horizon: int = field(default=1, kw_only=True)
     daily: bool = field(default=True, kw_only=True)
     authors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    # For each day with a return: 1 for an exception, 0 for none, and NaN for no forecast.
+    _outcomes: pd.Series = field(kw_only=True, compare=False)
 
     @property
     def traffic_light(self) -> str | None:
         """The Basel zone of the last 250 days; None unless there are that many, at a level of 0.01.
 
-        Returns over more or less than a single day have none either.
+        Returns over more or less than a single day have none either. A day with a return and no
+        forecast counts as an exception.
         """
-        enough = self.daily and len(self.forecasts) >= _BASEL_DAYS
+        enough = self.daily and len(self._outcomes) >= _BASEL_DAYS
         return _zone(self._yearly[-1]) if enough and np.isclose(self.level, _BASEL_LEVEL) else None
 
     def summary(self) -> Summary:
@@ -79,12 +82,15 @@ class BacktestReport(DiagnosticReport):
         text = (
             f"Basel traffic light: {self.traffic_light}, with {last} exception{'s' * (last != 1)}"
         )
-        text += f" in the last {_BASEL_DAYS} days."
+        text += f" in the last {_BASEL_DAYS} days"
+        if missing := self._outcomes.iloc[-_BASEL_DAYS:].isna().sum():
+            text += f", of which {missing} had a return without a forecast"
+        text += "."
         if worst == last:
             return [
                 text + (f" No earlier {_BASEL_DAYS} were worse." if self._yearly[1:].size else "")
             ]
-        end = self.forecasts.index[[self._yearly.argmax() + _BASEL_DAYS - 1]].astype(str)[0]
+        end = self._outcomes.index[[self._yearly.argmax() + _BASEL_DAYS - 1]].astype(str)[0]
         return [f"{text} The worst {_BASEL_DAYS}, to {end}, were {_zone(worst)}, with {worst}."]
 
     def plot(self, figsize: tuple[float, float] | None = None) -> Any:
@@ -156,8 +162,9 @@ class BacktestReport(DiagnosticReport):
 
     @property
     def _yearly(self) -> Any:
-        """The exceptions in each run of 250 days."""
-        return np.convolve(self.forecasts["exception"], np.ones(_BASEL_DAYS, int), "valid")
+        """The exceptions in each run of 250 days, with the days that had no forecast."""
+        exceptions = self._outcomes.fillna(1).astype(int)
+        return np.convolve(exceptions, np.ones(_BASEL_DAYS, int), "valid")
 
 
 def _zone(exceptions: int) -> str:

@@ -12,7 +12,8 @@ import pandas as pd
 
 from portcheck.adapters.given_risk import given_forecasts
 from portcheck.adapters.registry import adapt
-from portcheck.adapters.risk import RiskForecasts, fitted_forecasts, rolling_forecasts
+from portcheck.adapters.risk import RiskForecasts, fitted_forecasts
+from portcheck.adapters.rolling import rolling_forecasts
 from portcheck.data.time_index import TimeIndex
 from portcheck.diagnosis.backtest_advice import advise_on_backtest, overlap_notes
 from portcheck.errors import OptionError, PortcheckError
@@ -173,6 +174,7 @@ def backtest(
         remarks=partial(list, overlap_notes(model)),
         level=level,
         forecasts=pd.DataFrame(columns, model.index),
+        _outcomes=model.outcomes,
         failed_refits=model.failed_refits,
         horizon=span,
         daily=span == 1 and _are_days(model.index),

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from arch.data import nasdaq
 from scipy import optimize, stats
 from statsmodels.tsa.arima.model import ARIMA
 
 import portcheck as pc
-from portcheck.adapters import risk
+from portcheck.adapters import rolling
 from tests.support.reference import DATA, series
 
 SP500 = series("sp500")
@@ -105,10 +106,64 @@ def test_refits_are_arch_s_own_on_the_days_before(window):
 
 def test_failed_refits_keep_the_last_estimates(monkeypatch):
     fit = arch_model(SP500[-1500:]).fit(last_obs=1000, disp="off")
-    monkeypatch.setattr(risk, "_refitted", lambda *_: None)
+    monkeypatch.setattr(rolling, "_refitted", lambda *_: None)
     report = pc.backtest(fit, refit_every=200, null=QUICK)
     assert report.failed_refits == 2
+    assert all(str(SP500.index[day])[:10] in " ".join(report.notes) for day in (-300, -100))
     pd.testing.assert_frame_equal(report.forecasts, pc.backtest(fit, null=QUICK).forecasts)
+
+
+def rolled(returns, unit, options, **refits):
+    fit = arch_model(unit * returns, **options).fit(last_obs=1000, disp="off")
+    return pc.backtest(fit, null=LIMIT, **refits)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("options", "window"),
+    [({}, None), ({"o": 1, "dist": "t"}, 1000), ({"vol": "EGARCH", "o": 1, "dist": "t"}, 1000)],
+)
+def test_a_rolling_backtest_is_free_of_units(options, window):
+    returns = np.log(nasdaq.load()["Adj Close"]).diff().dropna()[:2500]
+    percent, fractions = (
+        rolled(returns, unit, options, refit_every=250, window=window).forecasts
+        for unit in (100, 1)
+    )
+    np.testing.assert_allclose(100 * fractions["var"], percent["var"], rtol=1e-3)
+    assert percent["var"].between(-15, -0.3).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_egarch_that_runs_away_gives_way_to_earlier_estimates():
+    options = {"vol": "EGARCH", "o": 1, "dist": "t"}
+    report = rolled(SP500[:2500], 1, options, refit_every=250, window=500)
+    assert report.forecasts["var"].between(-15, -0.2).all()
+    assert len(report.forecasts) == 1500
+    assert report.failed_refits > 0
+
+
+def test_a_fixed_egarch_that_runs_away_is_named():
+    model = arch_model(SP500, vol="EGARCH", o=1)
+    fits = (model.fix([0, 0, alpha, -0.15, 0.98], last_obs=1000) for alpha in (0.13, -0.03))
+    notes = (" ".join(pc.backtest(fit, null=LIMIT).notes) for fit in fits)
+    assert ["runs away" in each for each in notes] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("missing", "light"),
+    [
+        (slice(0, 100), "green"),
+        (slice(100, 122), "green"),
+        (slice(400, 405), "yellow"),
+        (slice(478, 500), "red"),
+    ],
+)
+def test_days_without_a_forecast_count_against_the_light(missing, light):
+    y, var = np.abs(NOISE[:500]) - 1, np.full(500, -2.33)
+    var[missing] = np.nan
+    assert pc.backtest(y, var=var, null=LIMIT).traffic_light == light
+    y[missing] = np.nan  # the market was closed
+    assert pc.backtest(y, var=var, null=LIMIT).traffic_light == "green"
 
 
 def test_the_summary_tells_the_worst_year_and_a_fault_of_the_centre():

@@ -176,6 +176,14 @@ class ArchBackend(Backend):
             return univariate.APARCH(**orders, delta=delta, common_asym=held.common_asym)
         return type(held)(**orders, **({"power": held.power} if hasattr(held, "power") else {}))
 
+    def model_of(self, y: Array) -> Any:
+        """Return the library's model of other values on all its rows, with arch's own backcast."""
+        library = self.library
+        series = pd.Series(y, library._y_series.index) if library._is_pandas else y
+        model = self._model(library, series, library._x, {"rescale": False})
+        vars(model.volatility).pop("backcast", None)
+        return model
+
     def continued(self, fit: Any, values: Array, exog: Any) -> ModelAdapter:
         """Fix the parameters on the longer series."""
         model, stop = self.model, self.model.sample.stop
