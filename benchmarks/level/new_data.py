@@ -1,6 +1,7 @@
 """The level and power of the tests of intervals, of losses, and of the monitor."""
 
 from functools import cache, partial
+from unittest import mock
 
 import numpy as np
 from arch import arch_model
@@ -11,6 +12,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import portcheck as pc
 from benchmarks.harness import Cell, Study
+from portcheck.numerics import monitoring
 
 BURN, CHECKS = 100, 120
 SHOCKS = {
@@ -110,6 +112,25 @@ def watched(model, shocks, n, rng, count):
     return rows
 
 
+def shocked(shocks, n, checks, rng, count):
+    """Set the alarms beside those that the level and the spread would raise alone."""
+    rows = []
+    for _ in range(count):
+        errors = SHOCKS[shocks](rng, n + checks)
+        pvalue = pc.monitor(errors[:n], errors[n:]).pvalue
+        with mock.patch.object(monitoring, "shock_pvalues", return_value=1.0):
+            without = pc.monitor(errors[:n], errors[n:]).pvalue if pvalue <= 0.05 else pvalue
+        row = n + rng.integers(CHECKS)
+        found = pc.monitor(errors[:n], np.append(errors[n:row], rng.choice([-25, 25]))).pvalue
+        rows.append({"false alarm": pvalue, "without shocks": without, "25 deviations": found})
+    return rows
+
+
+SHOCKED = [
+    *((shocks, 48, CHECKS) for shocks in SHOCKS),
+    ("lognormal", 24, 1000),
+    ("t(3)", 48, 1000),
+]
 WATCHED = [
     *(("AR(2)", shocks, n) for n in (48, 120) for shocks in SHOCKS if shocks != "t(4)"),
     ("AR(2), cyclic", "lognormal", 48),
@@ -143,6 +164,17 @@ STUDIES = [
                 1000 if each[0].startswith(("AR", "errors")) else 300,
             )
             for each in WATCHED
+        ],
+    ),
+    Study(
+        "monitor_shocks",
+        [
+            Cell(
+                dict(zip(("errors", "past", "checks"), each, strict=True)),
+                partial(shocked, *each),
+                4000 if each[2] == CHECKS else 1000,
+            )
+            for each in SHOCKED
         ],
     ),
 ]

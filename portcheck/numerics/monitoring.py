@@ -5,6 +5,7 @@ has the expectation one (Vovk, Gammerman and Shafer, 2022). Products of such rat
 scores and over the row at which they start, then seldom reach 1 / alpha (Ville, 1939).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,12 @@ _GROSS = 4.0
 # The latest errors that a new one is set against, which bounds the time that each takes.
 _MOST_ROWS = 1000
 _COLLINEAR = 1e-7
+# An error beyond this many standard deviations of the past is named.
+LARGE = 5.0
+# The deviations at which one error has a p-value of 5%, at the first check after enough normal
+# ones; how many are enough; and the checks over which most of that chance is spent. They were
+# chosen so that t(3) and lognormal errors seldom reach it in 120 checks, and 25 deviations do.
+_SHOCK, _ENOUGH, _CHECKS = 17.0, 48, 200
 
 
 def log_ratios(errors: Array, regressors: Array, past: int) -> Array:
@@ -91,3 +98,41 @@ def likeliest(ratios: Array) -> tuple[int, Bet]:
     totals, starts = _starts(ratios)
     start, bet = np.unravel_index((totals[-1] + starts).argmax(), ratios.shape)
     return int(start), BETS[bet]
+
+
+def deviations(errors: Array, past: int) -> Array:
+    """Return each later error's distance from the mean of the `past` ones, in their deviations."""
+    return (errors[past:] - errors[:past].mean()) / errors[:past].std()
+
+
+def shock_pvalues(errors: Array, past: int) -> Array:
+    """Return the p-value of each later error's size alone, which ranks cannot show.
+
+    It falls with the cube of the size, as the tail of a t(3) does. A run of large errors is set
+    against those before the run, so that its first does not hide the rest.
+    """
+    ordinary = np.abs(deviations(errors, past)) <= LARGE
+    pvalues, stop = np.empty(len(ordinary)), past
+    for check, error in enumerate(errors[past:]):
+        earlier = errors[max(stop - _MOST_ROWS, 0) : stop]
+        threshold = _shock_threshold(earlier, check)
+        size = abs(error - earlier.mean())
+        pvalues[check] = 0.05 * (threshold / size) ** 3 if size > 0.1 * threshold else 1.0
+        if ordinary[check]:
+            stop = past + check + 1
+    return np.minimum(pvalues, 1)
+
+
+def _shock_threshold(earlier: Array, check: int) -> float:
+    """Return the size of error that has a p-value of 5%.
+
+    It grows with the checks so far, and for a past that is short, skewed or heavy-tailed. The last
+    two lower the correlation of its normal quantile plot (Shapiro and Francia, 1972).
+    """
+    count = len(earlier)
+    if not np.ptp(earlier) > 0:
+        return math.inf
+    quantiles = special.ndtri((np.arange(count) + 0.5) / count)
+    normality = np.corrcoef(np.sort(earlier), quantiles)[0, 1] ** 2
+    widening = math.hypot(1, check / _CHECKS) * max(_ENOUGH / count, 1) / normality**2
+    return float(_SHOCK * widening * earlier.std())

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from portcheck.reporting import plots
-from portcheck.reporting.summary import Summary, Table, amount, pvalue_clause
+from portcheck.reporting.summary import Summary, Table, amount
 
 # The past errors that the figure shows, unless there are more new ones.
 _SHOWN = 60
+CAUSES = {"level": "the level moved", "spread": "the spread moved", "shock": "a shock"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -21,7 +22,7 @@ class Watch:
     ----------
     alarm : label or None
         The label of the new row at which the p-value first reached `alpha`.
-    moved : {"level", "spread"} or None
+    moved : {"level", "spread", "shock"} or None
         What had changed by then.
     since : label or None
         The row at which that change most likely began.
@@ -31,6 +32,8 @@ class Watch:
         The chance of ever raising a false alarm.
     errors : DataFrame
         For each new row, its ``error`` and the ``pvalue`` after it.
+    large : Series
+        The new errors beyond five standard deviations of the past ones, in those deviations.
     """
 
     alarm: Any
@@ -39,6 +42,7 @@ class Watch:
     pvalue: float
     alpha: float
     errors: pd.DataFrame
+    large: pd.Series = field(kw_only=True)
     past: pd.Series = field(kw_only=True)
     name: str = field(kw_only=True)
     findings: tuple[str, ...] = field(kw_only=True)
@@ -65,8 +69,7 @@ class Watch:
         ]
         table = Table(["Errors", "Count", "Mean", "Mean size"], rows)
         facts = [f"Chance of ever raising a false alarm: {100 * self.alpha:g}%"]
-        findings = self.findings or [f"There is no alarm ({pvalue_clause(self.pvalue)})."]
-        return Summary(f"Monitor: {self.name}", facts, [table], findings, self.notes)
+        return Summary(f"Monitor: {self.name}", facts, [table], self.findings, self.notes)
 
     def plot(self, figsize: tuple[float, float] | None = None) -> Any:
         """Draw the last past errors and the new ones, and the p-value after each.
@@ -94,9 +97,10 @@ class Watch:
         bottom.semilogy(after, new["pvalue"], ".-", color=plots.INK, linewidth=0.8)
         bottom.axhline(self.alpha, color=plots.GREY, linestyle="--", linewidth=0.8)
         bottom.set_ylim(self.alpha**2, 1.5)
-        for ax in (top, bottom) if self.alarm is not None else ():
+        if self.moved is not None:
             at = after[np.argmax(new["pvalue"] <= self.alpha)]
-            ax.axvline(at, color=plots.ALERT, label=f"alarm: the {self.moved} moved")
+            for ax in (top, bottom):
+                ax.axvline(at, color=plots.ALERT, label=f"alarm: {CAUSES[self.moved]}")
         plots.finish(top, "Errors", "", "")
         plots.add_legend(top, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
         plots.finish(bottom, "p-value so far", "" if dated else "row", "")

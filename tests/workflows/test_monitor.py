@@ -9,6 +9,7 @@ from arch import arch_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import pyplot
+from scipy import stats
 from statsmodels.api import GLSAR, OLS, WLS, add_constant
 from statsmodels.tsa import api as tsa
 
@@ -183,9 +184,42 @@ def test_other_refusals(fit):
             run()
 
 
-def test_a_large_shift_is_of_the_level_and_one_typo_is_none():
+def test_a_large_shift_is_of_the_level_and_one_large_error_is_only_named():
     assert pc.monitor(NOISE[:120], NOISE[120:] + 6).moved == "level"
-    assert pc.monitor(NOISE[:120], np.r_[1000, NOISE[121:]]).alarm is None
+    watch = pc.monitor(NOISE[:120], NOISE[120:].mask(NEW.index == DATES[125], -9))
+    size = (-9 - NOISE[:120].mean()) / NOISE[:120].std()
+    assert watch.alarm is None
+    assert watch.large.to_dict() == {DATES[125]: pytest.approx(size, rel=0.03)}
+    assert f"{DATES[125]:%Y-%m-%d}" in str(watch)
+
+
+@pytest.mark.parametrize("check", [0, 60, 119])
+def test_a_shock_raises_an_alarm_at_once(check):
+    for seed in range(10):
+        errors = np.random.default_rng(seed).standard_normal(49 + check)
+        errors[-1] = 25 * (-1) ** seed
+        pvalues = monitoring.shock_pvalues(errors, 48)
+        assert pvalues[-1] <= 0.05 < pvalues[:-1].min(initial=1)
+    watch = pc.monitor(errors[:48], errors[48:])
+    assert (watch.alarm, watch.since, watch.moved) == (48 + check, 48 + check, "shock")
+    pyplot.close(watch.plot())
+
+
+def test_the_threshold_for_a_shock_grows_with_the_checks_and_the_tails():
+    def pvalue(past, checks):
+        errors = np.r_[past, np.resize(past, checks), past.mean() + 25 * past.std()]
+        return monitoring.shock_pvalues(errors, len(past))[-1]
+
+    normal = stats.norm.ppf((np.arange(100) + 0.5) / 100)
+    assert pvalue(normal, 0) == pytest.approx(0.05 * (17 / 25) ** 3)
+    assert pvalue(normal, 200) == pytest.approx(0.05 * (17 * 2**0.5 / 25) ** 3, rel=0.02)
+    assert pvalue(np.exp(normal), 0) > 0.1
+    assert pvalue(normal[2::5], 0) > 0.1
+
+
+def test_the_first_error_of_a_collapse_does_not_hide_the_next():
+    watch = pc.monitor(NOISE[:120], np.r_[NOISE[120:140], -12, -30])
+    assert (watch.alarm, watch.large.index.tolist()) == (DATES[141], DATES[140:142].tolist())
 
 
 def test_errors_of_several_steps_are_watched_in_subsamples():
