@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
-from portcheck.adapters.library import require_noise
+from portcheck.adapters.library import require_varying_errors
 from portcheck.data.inputs import as_series
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -70,7 +70,7 @@ class FittedValues(ModelAdapter):
         self.fitdf, self._moving = fitdf + min(moving, 1), moving
         self._record(warnings=tuple(notes), unknown_fitdf=fitdf, classical=not moving)
         self.param_names[-1] = "sigma2"
-        require_noise(errors[self._rows], values[self._rows])
+        require_varying_errors(errors[self._rows], values[self._rows])
         self.params[-1] = np.mean(np.square(errors[self._rows]))
 
     @cached_property

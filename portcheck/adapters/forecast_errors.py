@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from portcheck.adapters.backend import Backend
 from portcheck.adapters.forecasters.libraries import as_pandas
 from portcheck.adapters.intervals import checked_bounds, coverage_level
-from portcheck.adapters.library import require_noise
+from portcheck.adapters.library import require_varying_errors
 from portcheck.data.inputs import as_series, in_time_order, labelled, labels_of
 from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter
@@ -115,9 +115,9 @@ class ForecastErrors(ModelAdapter):
         super().__init__(
             known if labelled else known.to_numpy(), (), name=f"{horizon}-step forecasts"
         )
+        require_varying_errors((self.endog - self._forecast)[self._rows], self.endog[self._rows])
         bounds = (Bounds(float(key), *table[pair].to_numpy().T) for key, pair in names.items())
         self._record(intervals=checked_bounds(self, bounds))
-        require_noise((self.endog - self._forecast)[self._rows], self.endog[self._rows])
         if self._given is not None:
             self._given = np.broadcast_to(as_series(np.ravel(self._given), "variance"), len(table))
             if not (self._given[self._rows] > 0).all():

@@ -1,7 +1,7 @@
 """Frames of forecasts, as the forecasting libraries' cross-validations return them."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from portcheck.adapters.fitted import FittedValues
+from portcheck.adapters.forecast_columns import Interval, column_roles, is_bound
 from portcheck.adapters.forecast_errors import ForecastErrors
-from portcheck.adapters.intervals import bound_columns, checked_bounds, is_bound
+from portcheck.adapters.intervals import checked_bounds
 from portcheck.data.dates import as_dates
 from portcheck.data.frames import as_frame
 from portcheck.data.panels import Names, flattened, resolve, split
@@ -28,9 +29,6 @@ from portcheck.model.residuals import Bounds
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
-# The level of each interval, and the columns of its bounds.
-Columns = list[tuple[float, str, str]]
-
 _FITTED = (
     "These are taken as one-step fitted values, without their model: the p-values make no "
     "allowance for its estimation, and err toward large ones. If you can, pass the fitted models."
@@ -46,7 +44,7 @@ def holds_forecasts(frame: pd.DataFrame) -> bool:
 
 def _known_forecasts(frame: pd.DataFrame) -> list[str]:
     """Return skforecast's column if it has folds or bounds, or else prophet's beside the values."""
-    if "pred" in frame and ("fold" in frame or bound_columns(frame.columns, "pred")):
+    if "pred" in frame and ("fold" in frame or any(map(is_bound, frame))):
         return ["pred"]
     return ["yhat"] if {"y", "yhat", "yhat_lower"} <= {*frame.columns} else []
 
@@ -59,6 +57,7 @@ def forecasts_in(data: Any) -> dict[Hashable, ModelAdapter] | None:
     if not holds_forecasts(frame):
         # statsforecast's fitted values, which diagnose_many reads only on request
         bounded = [str(name).rpartition("-lo-")[0] for name in frame if "-lo-" in str(name)]
+        bounded = [name if name in frame else f"{name}-median" for name in bounded]
         if not (bounded and "y" in frame):
             return None
     if (found := split_frame(frame, (None, None, None), bounded)) is None:
@@ -104,7 +103,8 @@ def split_frame(
         raise PortcheckError(
             'Add the actual values as a column "y", or in diagnose_many name theirs with value=.'
         )
-    columns = _forecast_columns(frame.drop(columns=[*keys, value]), forecasts)
+    roles = column_roles(frame.drop(columns=keys), value, forecasts)
+    columns = list(roles.forecasts)
     numbered = frame[keys].assign(row=np.arange(len(frame), dtype=float))
     if cutoffs is None and (folds is None or time is None):
         choices = [numbered]
@@ -115,32 +115,27 @@ def split_frame(
         choices = _latest_and_earliest(numbered, keys, times, cutoffs)
     panels = [split(choice, (id, time, "row")) for choice in choices]
     series = panels[0][0] if id is not None else pd.Index([value])
-    bounds = {name: bound_columns(frame.select_dtypes("number").columns, name) for name in columns}
-    ends = {name: [end for _, *pair in bounds[name] for end in pair] for name in columns}
-    values = {
-        name: frame[[value, name, *ends[name]]].to_numpy(dtype=float, na_value=np.nan)
-        for name in columns
-    }
 
     def items() -> Iterator[Any]:
         for found in zip(*(rows for _, rows in panels), strict=True):
-            for name in columns:
+            for name, (bounds, own_notes) in roles.forecasts.items():
                 if isinstance(found[0], PortcheckError):
                     yield found[0]
                     continue
-                tables = [_table(rows, values[name], ends[name]) for rows in found]
+                values = {end: roles.values[end] for _, *ends in bounds for end in ends}
+                values |= {"actual": roles.values[value], "forecast": roles.values[name]}
+                tables = [_table(rows, values) for rows in found]
+                described = name, bounds, [*notes, *own_notes]
                 if cutoffs is None:
-                    yield Pending(partial(_fitted_values, tables[0], name, bounds[name], notes))
+                    yield Pending(partial(_fitted_values, tables[0], *described))
                     continue
                 for table, rows in zip(tables, found, strict=True):
                     table["lead"] = _leads(rows.to_numpy(), times, cutoffs)
-                windows = (
-                    pd.DataFrame(values[name][:, :2], frame[time]) if len(series) == 1 else None
-                )
+                windows = None
+                if len(series) == 1:
+                    windows = pd.DataFrame(values, frame[time])[["actual", "forecast"]]
                 latest, earliest = tables
-                yield Pending(
-                    partial(_cross_validated, latest, earliest, windows, name, bounds[name], notes)
-                )
+                yield Pending(partial(_cross_validated, latest, earliest, windows, *described))
 
     pairs = series.repeat(len(columns)).to_frame(index=False)
     pairs["forecast"] = pd.Index(columns, tupleize_cols=False).take(pairs.index % len(columns))
@@ -171,20 +166,6 @@ def _latest_and_earliest(
     return [ordered.drop_duplicates(keys, keep=end).sort_index() for end in ("last", "first")]
 
 
-def _forecast_columns(rest: pd.DataFrame, forecasts: Any) -> list[Hashable]:
-    numeric = list(rest.select_dtypes("number"))
-    if forecasts is None:
-        columns = [name for name in numeric if not is_bound(name) and name != "index"]
-    else:
-        columns = list(forecasts) if pd.api.types.is_list_like(forecasts) else [forecasts]
-    if not columns or any(numeric.count(name) != 1 for name in columns):
-        raise PortcheckError(
-            f"forecasts must name columns of numbers, apart from the actual values, not {columns}. "
-            f"This frame has {numeric[:20]}."
-        )
-    return list(dict.fromkeys(columns))
-
-
 def _comparable(column: pd.Series) -> pd.Index:
     labels = pd.Index(column)
     dates = as_dates(labels)
@@ -193,10 +174,10 @@ def _comparable(column: pd.Series) -> pd.Index:
     return labels if dates is None else dates
 
 
-def _table(rows: pd.Series, values: Array, bounds: list[str]) -> pd.DataFrame:
+def _table(rows: pd.Series, values: Mapping[Any, Array]) -> pd.DataFrame:
     """Return one series' values, forecasts and bounds, from its dated row numbers with gaps."""
     positions = rows.fillna(0).to_numpy(dtype=int)
-    table = pd.DataFrame(values[positions], rows.index, ["actual", "forecast", *bounds])
+    table = pd.DataFrame({name: column[positions] for name, column in values.items()}, rows.index)
     table.loc[rows.isna().to_numpy()] = np.nan
     return table
 
@@ -220,7 +201,7 @@ def _are_draws(fitted: pd.Series) -> bool:
 
 
 def _fitted_values(
-    table: pd.DataFrame, name: Hashable, bounds: Columns, notes: list[str]
+    table: pd.DataFrame, name: Hashable, bounds: list[Interval], notes: list[str]
 ) -> ModelAdapter:
     """Test one-step fitted values, less any start-up rows that the library left in."""
     if re.fullmatch(r"G?ARCH\(\d+(,\d+)?\)", str(name)) or _are_draws(table["forecast"]):
@@ -235,7 +216,7 @@ def _fitted_values(
     return _with_bounds(model, table, bounds)
 
 
-def _with_bounds(model: ModelAdapter, table: pd.DataFrame, bounds: Columns) -> ModelAdapter:
+def _with_bounds(model: ModelAdapter, table: pd.DataFrame, bounds: list[Interval]) -> ModelAdapter:
     found = (Bounds(level, *table[pair].to_numpy().T) for level, *pair in bounds)
     return amended(model, intervals=checked_bounds(model, found)) if bounds else model
 
@@ -245,7 +226,7 @@ def _cross_validated(
     earliest: pd.DataFrame,
     windows: pd.DataFrame | None,
     name: Hashable,
-    bounds: Columns,
+    bounds: list[Interval],
     notes: list[str],
 ) -> ModelAdapter:
     """Test the latest forecast of each time, and with it the earliest if the windows overlap."""
@@ -270,7 +251,7 @@ def _cross_validated(
     return amended(model, note, longest=longest)
 
 
-def _errors(table: pd.DataFrame, name: Hashable, bounds: Columns) -> ModelAdapter:
+def _errors(table: pd.DataFrame, name: Hashable, bounds: list[Interval]) -> ModelAdapter:
     model, horizons = (
         ForecastErrors(table["actual"].rename(None), table["forecast"]),
         table["lead"].to_numpy(),

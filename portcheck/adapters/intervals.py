@@ -1,8 +1,7 @@
-"""Forecast intervals: their checks, and the columns in which the libraries write them."""
+"""The checks of forecast intervals, and their levels."""
 
 import math
-import re
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Iterable
 from numbers import Real
 from typing import TypeVar
 
@@ -13,8 +12,6 @@ from portcheck.model.adapter import ModelAdapter, amended, residuals_of
 from portcheck.model.residuals import Bounds
 
 _Adapter = TypeVar("_Adapter", bound=ModelAdapter)
-# The names of bounds and quantiles in statsforecast, prophet and skforecast.
-_BOUND = re.compile(r"(-(lo|hi)-[\d.]+|_lower|_upper|^(lower|upper)_bound|^[qp]_\d[\d.]*)$")
 
 
 def coverage_level(name: str, level: object) -> float:
@@ -22,33 +19,6 @@ def coverage_level(name: str, level: object) -> float:
     if isinstance(level, Real) and 0 < float(level) < 1:
         return float(level)
     raise OptionError(f"{name} must lie between 0 and 1, such as 0.95 for 95%, not {level!r}.")
-
-
-def is_bound(column: Hashable) -> bool:
-    """Say whether a column is named like a bound of an interval."""
-    return bool(_BOUND.search(str(column)))
-
-
-def bound_columns(
-    columns: Collection[Hashable], forecast: Hashable
-) -> list[tuple[float, str, str]]:
-    """Return the level, or NaN, and the two columns of each interval around a forecast."""
-    pairs = [(math.nan, f"{forecast}_lower", f"{forecast}_upper")]
-    pairs += [(math.nan, "lower_bound", "upper_bound")] if forecast == "pred" else []
-    quantiles = {}
-    for name in map(str, columns):
-        if found := re.fullmatch(rf"{re.escape(str(forecast))}-lo-(\d+\.?\d*)", name):
-            pairs.append((float(found[1]) / 100, name, f"{forecast}-hi-{found[1]}"))
-        elif forecast == "pred" and (found := re.fullmatch(r"([qp])_(\d+\.?\d*)", name)):
-            quantiles[float(found[2]) / (100 if found[1] == "p" else 1)] = name
-    tails = sorted(quantiles)
-    for low, high in zip(tails[: len(tails) // 2], tails[::-1], strict=False):
-        pairs.append((round(high - low, 10), quantiles[low], quantiles[high]))
-    return [
-        (level, lower, upper)
-        for level, lower, upper in pairs
-        if lower in columns and upper in columns and not (level <= 0 or level >= 1)
-    ]
 
 
 def checked_bounds(model: ModelAdapter, intervals: Iterable[Bounds]) -> tuple[Bounds, ...]:

@@ -24,6 +24,10 @@ _SAME_RESIDUALS = 1e-4
 _ROUNDING = 1e-13
 # The sizes of a series' steps between which statsmodels' constants and tolerances do no harm.
 _ORDINARY = 1e-2, 1e4
+_EXACT = (
+    "The model fits the series exactly, but for a constant or rounding. Check that the series "
+    "varies and is not among its own regressors."
+)
 
 
 class LibraryAdapter(ModelAdapter, Constrained):
@@ -163,13 +167,34 @@ def require_reproduced(reproduced: bool) -> None:
 def require_noise(residuals: Array, values: Array) -> None:
     """Refuse a series or residuals that vary by nothing but rounding error."""
     spread = np.minimum(np.ptp(residuals, axis=0), np.ptp(values, axis=0))
+    if (spread <= _rounding(residuals, values)).any():
+        raise RuinedFitError(_EXACT)
+
+
+def require_varying_errors(errors: Array, actual: Array) -> None:
+    """Refuse forecasts of constant values, or errors that are all the same, and give their size.
+
+    Such errors show nothing but the forecasts themselves, as for an item that has stopped selling.
+    """
+    rounding, bias = _rounding(errors, actual), errors.mean()
+    if min(np.ptp(errors), np.ptp(actual)) > rounding:
+        return
+    if np.abs(errors).max() <= rounding:
+        raise RuinedFitError(_EXACT)
+    cause = "The errors are all the same"
+    if not actual.any():
+        cause = "The actual values are all zero, as if the series had stopped"
+    elif np.ptp(actual) <= rounding:
+        cause = f"The actual values are all {actual[0]:.4g}"
+    raise RuinedFitError(
+        f"The forecasts are too {'low' if bias > 0 else 'high'} by {abs(bias):.4g} on average. "
+        f"{cause}, so that bias has no p-value."
+    )
+
+
+def _rounding(residuals: Array, values: Array) -> Array:
     # A diffuse start of finite variance leaves errors of a millionth in the first residuals.
-    least = _ROUNDING * np.abs(values).max(axis=0) + 1e-5 * np.abs(residuals).max(axis=0)
-    if (spread <= least).any():
-        raise RuinedFitError(
-            "The model fits the series exactly, but for a constant or rounding. Check that "
-            "the series varies and is not among its own regressors."
-        )
+    return _ROUNDING * np.abs(values).max(axis=0) + 1e-5 * np.abs(residuals).max(axis=0)
 
 
 def not_converged(remedy: str) -> str:

@@ -42,10 +42,15 @@ def _column(values: Any) -> Any:
     return array
 
 
+def is_time_name(name: Any) -> bool:
+    """Say whether a column is named as times, or the numbers of rows, are."""
+    return bool(_TIME_NAMES.fullmatch(str(name).strip().lower()))
+
+
 def has_roles(frame: pd.DataFrame) -> bool:
     """Say whether any column is named as times, or the labels of series, are."""
     names = (name.strip().lower() for name in frame.columns.tolist() if isinstance(name, str))
-    return any(_TIME_NAMES.fullmatch(name) or names_series(name) for name in names)
+    return any(is_time_name(name) or names_series(name) for name in names)
 
 
 def time_columns(frame: pd.DataFrame) -> list[int]:
@@ -56,7 +61,7 @@ def time_columns(frame: pd.DataFrame) -> list[int]:
     dated, counted = [], []
     floats = [dtype == np.dtype(float) for dtype in frame.dtypes]
     for position, name in enumerate(frame.columns):
-        named = bool(_TIME_NAMES.fullmatch(str(name).strip().lower()))
+        named = is_time_name(name)
         if floats[position] and not named:
             continue
         column = frame.iloc[:, position]

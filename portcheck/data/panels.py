@@ -240,7 +240,7 @@ def _split_wide(frame: pd.DataFrame, labels: pd.Index, rows: Array | None = None
                     )
                 continue
             for name, column in block.items():
-                values, faults = _numbers(column)
+                values, faults = column_numbers(column)
                 if faults:
                     yield _bad_cell(name, column, faults[0], rows[faults[0]], labels[faults[0]])
                 else:
@@ -279,7 +279,7 @@ def _split_long(frame: pd.DataFrame, id: Any, times: pd.Index | None, value: Has
     keys = owners * len(distinct) + steps
     order = slice(None) if (np.diff(keys) >= 0).all() else np.argsort(keys, kind="stable")
     ends = np.append(0, np.cumsum(np.bincount(owners)))
-    values, faults = _numbers(frame[value])
+    values, faults = column_numbers(frame[value])
     values, steps = values[order], steps[order]
     # Most series have a value at every time from their first to their last.
     breaks = np.diff(steps, prepend=0) != 1
@@ -348,7 +348,7 @@ class _Spans:
         return self.part(label, values, int(steps[0]))
 
 
-def _numbers(column: pd.Series) -> tuple[Array, list[int]]:
+def column_numbers(column: pd.Series) -> tuple[Array, list[int]]:
     """Return a column as numbers, and the rows that are neither finite numbers nor missing.
 
     One word in a file makes text of its whole column, so text that spells a number is read.

@@ -70,7 +70,7 @@ def diagnose_many(
     forecasts : hashable or list, optional
         The columns of a long frame that hold forecasts or fitted values. Each is subtracted from
         the value column, and gets a row for each series. A "cutoff" column implies every other
-        numeric one. Intervals are read under the names of statsforecast, skforecast and prophet.
+        numeric one that is no bound, quantile, flag or row number; see :doc:`/forecasts`.
     lags, null, tests, period, looks, holidays, interval_level : optional
         As in `diagnose`.
     alpha : float, optional

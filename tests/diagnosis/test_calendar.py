@@ -63,7 +63,7 @@ def test_a_rule_is_scored_by_the_normal_scores_of_its_days():
     top = special.ndtri(1 - (np.arange(4) + 0.5) / len(DAYS))
     assert (look.details["day"], look.statistic) == (
         "Christmas Day",
-        pytest.approx(top.sum() ** 2 / 4, rel=0.01),  # less the mean score of their weekdays
+        pytest.approx(top.sum() ** 2 / 4, rel=0.02),  # but for the allowance for ties
     )
 
 
