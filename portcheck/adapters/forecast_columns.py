@@ -26,7 +26,7 @@ _POINT_NAMES = ("pred", "mean", "predictions", "prediction", "yhat", "forecast",
 _POINT_ENDINGS = ("", "-median", "_median", "-mean", "_mean")
 _WINDOW_NAMES = ("h", "horizon", "lead", "fold", "window", "level_0")
 # Quantiles cross on few rows, and rival models on many.
-_MOSTLY = 0.8
+_MOST_CROSSED = 0.2
 
 
 class Interval(NamedTuple):
@@ -68,10 +68,13 @@ def is_bound(name: Hashable) -> bool:
     return bound is not None and not bound.doubtful
 
 
-def column_roles(frame: pd.DataFrame, actual: Hashable, asked: Any = None) -> Roles:
+def column_roles(
+    frame: pd.DataFrame, actual: Hashable, asked: Any, *, bounded_only: bool = False
+) -> Roles:
     """Give a role to each column of a frame without its ids, times and cutoffs.
 
-    Unless some are `asked` for, the forecasts are all the numbers that have no other role.
+    Unless some are `asked` for, the forecasts are all the numbers that have no other role; if
+    `bounded_only`, those of them that have an interval.
     """
     values, faults = _read_columns(frame)
     if actual not in values:
@@ -84,7 +87,9 @@ def column_roles(frame: pd.DataFrame, actual: Hashable, asked: Any = None) -> Ro
             unused[name] = role
     points = [name for name in numeric if name not in bounds and name not in unused]
     intervals = _intervals_by_forecast(bounds, points)
-    found = [name for name in numeric if name in points or name in intervals]
+    if bounded_only:
+        unused |= {name: "no interval" for name in points if name not in intervals}
+    found = [name for name in numeric if name in {*points, *intervals} and name not in unused]
     paired = {end for each in intervals.values() for _, *ends in each for end in ends}
     unused |= {name: "part of no interval" for name in bounds if name not in {*paired, *found}}
     forecasts = {}
@@ -159,7 +164,7 @@ def _bounds(values: Mapping[Hashable, Array]) -> dict[Hashable, _Bound]:
         family = _quantiles(bounds, stem)
         steps = np.diff([values[name] for name in family.values()], axis=0)
         straddles = min(family) < 0.5 < max(family)
-        if not (straddles and np.mean(steps < 0) < 1 - _MOSTLY):
+        if not (straddles and np.mean(steps < 0) < _MOST_CROSSED):
             bounds = {
                 name: bound
                 for name, bound in bounds.items()

@@ -53,14 +53,11 @@ def forecasts_in(data: Any) -> dict[Hashable, ModelAdapter] | None:
     """Return each forecast of a frame's one series; None if `data` is no frame of forecasts."""
     if (frame := as_frame(data)) is None:
         return None
-    bounded = None
-    if not holds_forecasts(frame):
-        # statsforecast's fitted values, which diagnose_many reads only on request
-        bounded = [str(name).rpartition("-lo-")[0] for name in frame if "-lo-" in str(name)]
-        bounded = [name if name in frame else f"{name}-median" for name in bounded]
-        if not (bounded and "y" in frame):
-            return None
-    if (found := split_frame(frame, (None, None, None), bounded)) is None:
+    bounded_only = not holds_forecasts(frame)
+    # statsforecast's fitted values, which diagnose_many reads only on request
+    if bounded_only and not ("y" in frame and any("-lo-" in str(name) for name in frame)):
+        return None
+    if (found := split_frame(frame, (None, None, None), None, bounded_only=bounded_only)) is None:
         raise PortcheckError('This frame has a cutoff. Name its times "ds" and its values "y".')
     labels, items = found
     if (count := labels.droplevel("forecast").nunique()) > 1:
@@ -76,7 +73,7 @@ def forecasts_in(data: Any) -> dict[Hashable, ModelAdapter] | None:
 
 
 def split_frame(
-    frame: pd.DataFrame, names: Names, forecasts: Any
+    frame: pd.DataFrame, names: Names, forecasts: Any, *, bounded_only: bool = False
 ) -> tuple[pd.Index, Iterator[Any]] | None:
     """Give each series and each column of forecasts a label, and an adapter to be built."""
     frame = flattened(tidied(frame), names)
@@ -97,13 +94,13 @@ def split_frame(
         if names[2] is None and len(rest) == 1 and (value := rest[0]) != "y":
             notes.append(f"The column {value!r} is taken for the actual values.")
         value = None if value in known else value
-    if forecasts is None and (value is None or time is None or other_value):
+    if forecasts is None and not bounded_only and (value is None or time is None or other_value):
         return None
     if value is None:
         raise PortcheckError(
             'Add the actual values as a column "y", or in diagnose_many name theirs with value=.'
         )
-    roles = column_roles(frame.drop(columns=keys), value, forecasts)
+    roles = column_roles(frame.drop(columns=keys), value, forecasts, bounded_only=bounded_only)
     columns = list(roles.forecasts)
     numbered = frame[keys].assign(row=np.arange(len(frame), dtype=float))
     if cutoffs is None and (folds is None or time is None):

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,6 +64,14 @@ class Estimates(NamedTuple):
         return table.iloc[:count]
 
 
+class Run(NamedTuple):
+    """The forecasts up to the next refit, the rows behind them, and the day on which any failed."""
+
+    table: pd.DataFrame
+    nobs: int
+    failure: Hashable
+
+
 def rolling_forecasts(
     model: ModelAdapter, level: float, every: int, window: int | None
 ) -> RiskForecasts:
@@ -87,29 +96,39 @@ def rolling_forecasts(
     first = given
     if model.estimated:  # the user's units may have stalled arch's search
         first = _refitted(standardised, model.sample, given) or given
-    history, tables, lengths, failures = [first], [], [], []
-    with progress_bar(len(windows), "Refitting", "fits") as bar:
-        for rows in windows:
-            refit = first if rows == model.sample else _refitted(standardised, rows, history[-1])
-            if refit is not None and refit is not first:
-                history.append(refit)
-            table = history[-1].forecasts(level, rows.stop, every)
-            lost = table["var"].isna()
-            if refit is None or lost.any():
-                failures.append(table.index[0 if refit is None else lost.argmax()])
-            tables.append(_filled(table, history[:-1], level, rows.stop))
-            lengths.append(history[-1].fit.nobs)
-            bar.update()
-    table, covariance = pd.concat(tables), covariance_of(first.fit)
+    runs = list(_runs(first, standardised, windows, level, every))
+    table, covariance = pd.concat(run.table for run in runs), covariance_of(first.fit)
     table["return"] = returns.library._y[model.sample.stop :] / returns.units
     if covariance is not None:
-        covariance = covariance * np.mean(model.nobs / np.array(lengths)) / len(tables)
-    notes = list(model._notes) if first is given else []
+        covariance = covariance * np.mean([model.nobs / run.nobs for run in runs]) / len(runs)
+    failures = pd.Index([run.failure for run in runs if run.failure is not None])
     refits = sum(rows != model.sample for rows in windows)
-    notes.append(_refit_note(every, window, refits, pd.Index(failures)))
+    notes = list(model._notes) if first is given else []
+    notes.append(_refit_note(every, window, refits, failures))
     forecasts = from_table(table, level, notes, first.run_on(), covariance)
     forecasts.failed_refits = len(failures)
     return forecasts
+
+
+def _runs(
+    first: Estimates, returns: Returns, windows: list[slice], level: float, every: int
+) -> Iterator[Run]:
+    """Fit each window in turn, and forecast the days that follow it."""
+    history = [first]
+    with progress_bar(len(windows), "Refitting", "fits") as bar:
+        for rows in windows:
+            failed = False
+            if rows != first.fit.sample:
+                refit = _refitted(returns, rows, history[-1])
+                failed = refit is None
+                if refit is not None:
+                    history.append(refit)
+            *earlier, latest = history
+            table = latest.forecasts(level, rows.stop, every)
+            failed_days = table.index if failed else table.index[table["var"].isna()]
+            table = _filled(table, earlier, level, rows.stop)
+            yield Run(table, latest.fit.nobs, next(iter(failed_days), None))
+            bar.update()
 
 
 def _filled(

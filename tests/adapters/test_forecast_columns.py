@@ -89,6 +89,13 @@ def test_a_column_far_from_the_values_is_tested_with_a_doubt():
     assert notes.str.contains("no forecast").tolist() == [False, False, True]
 
 
+def test_among_fitted_values_a_column_without_intervals_is_named():
+    frame = with_quantiles(("Net-median", "Net-lo-80", "Net-hi-80")).drop(columns="cutoff")
+    table = pc.compare(frame.assign(other=MEAN))
+    assert table.index.tolist() == ["Net-median"]
+    assert "other" in table["notes"].item()
+
+
 def test_a_flag_that_is_asked_for_is_tested():
     assert pc.diagnose_many(MODELS.assign(deal=FLAG), forecasts="deal")["rejected"].all()
 

@@ -20,7 +20,7 @@ _WEIGHTS = (0.5, 0.2, 0.15, 0.15)
 # A regressor with less than this part of its sum of squares left is in the model already.
 _ABSORBED = 1e-3
 # Values count as tied within this many errors of their fitted centre.
-_TIED = 3.0
+_TIED_ERRORS = 3.0
 
 
 def pulse_scores(values: Array, response: Array) -> Array:
@@ -47,7 +47,7 @@ def ranked_within(values: Array, groups: Array, parameters: int) -> Array:
         spread = np.abs(clipped - centre).mean(axis=-1, keepdims=True)
         standardised[..., member] = (deviations - centre) / np.maximum(spread, least_spread)
     error = math.sqrt((parameters + len(members)) / len(groups))
-    scores = normal_scores(standardised, _TIED * error)
+    scores = normal_scores(standardised, _TIED_ERRORS * error)
     for member in members:
         scores[..., member] -= scores[..., member].mean(axis=-1, keepdims=True)
     return scores
