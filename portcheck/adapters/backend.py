@@ -238,6 +238,10 @@ class Backend:
         """Return the fit run on through further values, if the backend `continues`."""
         raise NotImplementedError
 
+    def own_errors(self, fit: Any, model: ModelAdapter) -> Array:
+        """Return the errors of the fit's own forecasts, for its adapter or a continued one."""
+        return model.residuals / residuals_of(self.model).origin.units
+
     def extended(self, values: Array) -> Array:
         """Return the adapter's series with further values, for a model that allows no gaps."""
         if np.isnan(values).any():

@@ -14,19 +14,27 @@ from portcheck.errors import PortcheckError
 from portcheck.numerics import Array
 
 _STEM = r"(?:(?P<stem>.+?)[-_ ])??"
-_NUMBER = r"\d+\.?\d*"
-# As in "ARIMA-lo-95", "yhat_lower" and "lower_bound".
-_BOUND = re.compile(
-    rf"{_STEM}(?P<side>(?:lo|hi)(?=[-_]\d)|lower|upper)(?:[-_](?P<percent>{_NUMBER})|_bound)?"
+_NUMBER, _FRACTION = r"(?P<number>\d+\.?\d*)", r"(?P<number>0\.\d+)"
+# As in "ARIMA-lo-95", "Lo 80", "yhat_lower", "mean_ci_lower", "lower_bound" and "lower y".
+_BOUND = rf"{_STEM}(?:ci_)?(?P<side>lo|hi|lower|upper)(?:[-_ ]?{_NUMBER}%?|[_ ](?:bound|ci|y))?"
+# The names of quantiles: whether their number is always a percentage, and whether a model could
+# have such a name too.
+_QUANTILES = (
+    (rf"{_STEM}q-{_NUMBER}", True, False),  # ARIMA-q-10
+    (rf"(?P<stem>)p_{_NUMBER}", True, False),  # p_10
+    (rf"{_STEM}(?:quantile|ql|q)_?{_FRACTION}", False, False),  # q_0.1, NHITS_ql0.1
+    (rf"{_STEM}(?:quantile|q|p)_?{_NUMBER}", False, True),  # p10, lgbm_q10
+    (rf"{_STEM}{_NUMBER}%", True, True),  # 10%
+    (rf"{_STEM}{_FRACTION}", False, True),  # 0.1, lgbm_0.1
 )
-# As in "ARIMA-q-10", "NHITS_ql0.1", "q_0.1", "p10" and "0.1".
-_QUANTILE = re.compile(rf"{_STEM}(?P<mark>quantile|ql|[qpQP])?(?P<gap>[-_]?)(?P<number>{_NUMBER})")
 # What libraries call the point forecast beside bounds that do not name it, and its endings.
 _POINT_NAMES = ("pred", "mean", "predictions", "prediction", "yhat", "forecast", "median")
 _POINT_ENDINGS = ("", "-median", "_median", "-mean", "_mean")
 _WINDOW_NAMES = ("h", "horizon", "lead", "fold", "window", "level_0")
 # Quantiles cross on few rows, and rival models on many.
 _MOST_CROSSED = 0.2
+# A counter that starts again for each series or window rises by one on more rows than this.
+_MOSTLY_COUNTING = 0.7
 
 
 class Interval(NamedTuple):
@@ -76,37 +84,49 @@ def column_roles(
     Unless some are `asked` for, the forecasts are all the numbers that have no other role; if
     `bounded_only`, those of them that have an interval.
     """
-    values, faults = _read_columns(frame)
+    columns = dict(frame.items())
+    values, faults = _read_columns(columns)
     if actual not in values:
         raise PortcheckError(f"The actual values, {actual!r}, must be one column of numbers.")
     numeric = [name for name in values if name != actual]
     bounds = _bounds({name: values[name] for name in numeric})
-    unused = {name: "no numbers" for name in frame if name not in values}
-    for name in numeric:
-        if name not in bounds and (role := _other_role(frame[name], values[name], values[actual])):
+    unused = {name: "no numbers" for name in columns if name not in values}
+    for name in (name for name in numeric if name not in bounds):
+        if role := _other_role(columns[name], values[name], values[actual]):
             unused[name] = role
     points = [name for name in numeric if name not in bounds and name not in unused]
-    intervals = _intervals_by_forecast(bounds, points)
+    if asked is not None:
+        asked = list(asked) if pd.api.types.is_list_like(asked) else [asked]
+    intervals = _intervals_by_forecast(bounds, points, asked or points)
     if bounded_only:
         unused |= {name: "no interval" for name in points if name not in intervals}
     found = [name for name in numeric if name in {*points, *intervals} and name not in unused]
-    paired = {end for each in intervals.values() for _, *ends in each for end in ends}
-    unused |= {name: "part of no interval" for name in bounds if name not in {*paired, *found}}
+    chosen = _checked(found if asked is None else asked, numeric, frame.columns)
+    used = {*found, *chosen, *(end for each in intervals.values() for end in _ends(each))}
+    spare_bounds = {name: "part of no interval" for name in bounds if name not in used}
+    unused_notes = _unused_notes(unused | spare_bounds if asked is None else spare_bounds)
     forecasts = {}
-    for name in _chosen(asked, found, numeric, frame.columns):
-        own = intervals.get(name, [])
-        read = [actual, name, *(end for _, *ends in own for end in ends)]
-        notes = [faults[column] for column in read if column in faults]
+    for name in chosen:
+        ends = _ends(intervals.get(name, []))
+        notes = [faults[column] for column in (actual, name, *ends) if column in faults]
+        if guessed := [end for end in ends if bounds[end].doubtful]:
+            notes.append(f"The columns {guessed} are read as quantiles of {name!r}, not as models.")
         if asked is None:
-            notes += _doubts(name, values[name], values[actual]) + _unused_notes(unused)
-        forecasts[name] = Forecast(own, notes)
+            notes += _doubts(name, values[name], values[actual])
+        forecasts[name] = Forecast(intervals.get(name, []), notes + unused_notes)
     return Roles(forecasts, values)
 
 
-def _read_columns(frame: pd.DataFrame) -> tuple[dict[Hashable, Array], dict[Hashable, str]]:
+def _ends(intervals: Sequence[Interval]) -> list[Hashable]:
+    return [end for interval in intervals for end in (interval.lower, interval.upper)]
+
+
+def _read_columns(
+    columns: Mapping[Hashable, pd.Series],
+) -> tuple[dict[Hashable, Array], dict[Hashable, str]]:
     """Return the columns that are mostly numbers, and a note on each that has other cells."""
     values, notes = {}, {}
-    for name, column in frame.items():
+    for name, column in columns.items():
         if column.dtype.kind in "mM":
             continue
         numbers, faults = column_numbers(column)
@@ -122,55 +142,53 @@ def _read_columns(frame: pd.DataFrame) -> tuple[dict[Hashable, Array], dict[Hash
     return values, notes
 
 
-def _chosen(
-    asked: Any, found: list[Hashable], numeric: list[Hashable], columns: pd.Index
-) -> list[Hashable]:
-    """Return the columns that were asked for, or else those found."""
-    names = found
-    if asked is not None:
-        names = list(asked) if pd.api.types.is_list_like(asked) else [asked]
+def _checked(names: list[Hashable], numeric: list[Hashable], columns: pd.Index) -> list[Hashable]:
+    """Refuse forecasts that are not each one column of numbers."""
     if not names or any(name not in numeric or list(columns).count(name) > 1 for name in names):
         raise PortcheckError(
-            f"forecasts must name columns of numbers, apart from the actual values, not {names}. "
-            f"This frame has {numeric[:20]}."
+            "forecasts must name columns of numbers, apart from the actual values and any bounds, "
+            f"not {names}. This frame has {numeric[:20]}."
         )
     return names
 
 
 def _read_name(name: Hashable) -> _Bound | None:
     """Return what the name of a column says of it as a bound; None if it is no such name."""
-    if found := _BOUND.fullmatch(str(name)):
-        side = "lower" if found["side"].startswith("lo") else "upper"
-        return _Bound(found["stem"] or "", side, float(found["percent"] or math.nan) / 100)
-    if not (found := _QUANTILE.fullmatch(str(name))):
-        return None
-    stem, mark, number = found["stem"] or "", found["mark"], found["number"]
-    is_fraction = number.startswith("0.") and (mark, found["gap"]) not in (("p", "_"), ("q", "-"))
-    probability = float(number) if is_fraction else float(number) / 100
-    if not (0 < probability < 1 and (mark or (is_fraction and not stem))):
-        return None
-    # These are the forms of skforecast and of statsforecast.
-    is_known = (not stem and found["gap"] == "_") or (mark, found["gap"]) == ("q", "-")
-    return _Bound(stem, "quantile", probability, not (mark and (is_fraction or is_known)))
+    if found := re.fullmatch(_BOUND, str(name), re.IGNORECASE):
+        side = "lower" if found["side"].lower().startswith("lo") else "upper"
+        level = float(found["number"] or math.nan)
+        return _Bound(found["stem"] or "", side, level if level < 1 else level / 100)
+    for pattern, is_percent, doubtful in _QUANTILES:
+        if found := re.fullmatch(pattern, str(name), re.IGNORECASE):
+            number = float(found["number"])
+            probability = number / 100 if is_percent or number >= 1 else number
+            bound = _Bound(found["stem"] or "", "quantile", probability, doubtful)
+            return bound if 0 < probability < 1 else None
+    return None
 
 
 def _bounds(values: Mapping[Hashable, Array]) -> dict[Hashable, _Bound]:
-    """Return the bounds among some columns.
-
-    Doubtful names count if their quantiles lie on both sides of the median, and keep their order.
-    """
+    """Return the bounds among some columns, less the doubtful ones that are models."""
     bounds = {name: bound for name in values if (bound := _read_name(name))}
-    for stem in {bound.stem for bound in bounds.values() if bound.doubtful}:
-        family = _quantiles(bounds, stem)
-        steps = np.diff([values[name] for name in family.values()], axis=0)
-        straddles = min(family) < 0.5 < max(family)
-        if not (straddles and np.mean(steps < 0) < _MOST_CROSSED):
-            bounds = {
-                name: bound
-                for name, bound in bounds.items()
-                if not (bound.doubtful and bound.stem == stem)
-            }
-    return bounds
+    stems = {bound.stem for bound in bounds.values() if bound.doubtful}
+    of_models = {stem for stem in stems if not _are_quantiles(stem, bounds, values)}
+    return {
+        name: bound
+        for name, bound in bounds.items()
+        if not (bound.doubtful and bound.stem in of_models)
+    }
+
+
+def _are_quantiles(
+    stem: str, bounds: Mapping[Hashable, _Bound], values: Mapping[Hashable, Array]
+) -> bool:
+    """Say whether a stem's doubtful columns reach the median, have a centre and keep in order."""
+    family = _quantiles(bounds, stem)
+    if len(family) < 2 or not min(family) <= 0.5 <= max(family):
+        return False
+    has_centre = not stem or stem in values or 0.5 in family
+    steps = np.diff([values[name] for name in family.values()], axis=0)
+    return has_centre and bool(np.mean(steps < 0) < _MOST_CROSSED)
 
 
 def _quantiles(bounds: Mapping[Hashable, _Bound], stem: str) -> dict[float, Hashable]:
@@ -184,9 +202,12 @@ def _quantiles(bounds: Mapping[Hashable, _Bound], stem: str) -> dict[float, Hash
 
 
 def _intervals_by_forecast(
-    bounds: Mapping[Hashable, _Bound], points: Sequence[Hashable]
+    bounds: Mapping[Hashable, _Bound], points: Sequence[Hashable], wanted: Sequence[Hashable]
 ) -> dict[Hashable, list[Interval]]:
-    """Give each stem's intervals to its point forecast, which may be its median quantile."""
+    """Give each stem's intervals to its point forecast, which may be its median quantile.
+
+    Bounds that name no forecast go to the `wanted` one, if there is just one.
+    """
     by_name = {str(name): name for name in points}
     intervals: dict[Hashable, list[Interval]] = {}
     for stem in dict.fromkeys(bound.stem for bound in bounds.values()):
@@ -194,8 +215,8 @@ def _intervals_by_forecast(
         owners = [by_name[name] for name in names if name in by_name]
         if not owners and 0.5 in (quantiles := _quantiles(bounds, stem)):
             owners = [quantiles[0.5]]
-        if not owners and not stem and len(points) == 1:
-            owners = list(points)
+        if not owners and not stem and len(wanted) == 1:
+            owners = list(wanted)
         if owners:
             intervals.setdefault(owners[0], []).extend(_intervals(bounds, stem))
     return intervals
@@ -226,22 +247,23 @@ def _other_role(column: pd.Series, values: Array, actual: Array) -> str:
         return "empty"
     if is_time_name(column.name) or str(column.name).lower() in _WINDOW_NAMES:
         return "a count of rows or of time"
-    if len(distinct) == len(values) and (np.diff(distinct) == 1).all() and distinct[0] in (0, 1):
+    is_numbering = len(distinct) == len(values) and (np.diff(distinct) == 1).all()
+    if is_numbering or np.mean(np.diff(values) == 1) > _MOSTLY_COUNTING:
         return "a count of rows or of time"
-    is_binary = np.array_equal(distinct, [0, 1])
-    if column.dtype.kind == "b" or (is_binary and np.mean(np.abs(actual) > 1) > 0.5):
+    off_or_on = len(distinct) == 2 and distinct[0] == 0
+    on_or_blank = np.array_equal(distinct, [1]) and len(known) < len(values)
+    is_sparse = np.mean(np.abs(actual) > 1) < 0.5  # then a forecast may well be zero or one
+    if column.dtype.kind == "b" or ((off_or_on or on_or_blank) and not is_sparse):
         return "a flag"
     return ""
 
 
 def _doubts(name: Hashable, values: Array, actual: Array) -> list[str]:
     """Return a note if a column that is tested as a forecast looks like something else."""
-    actual = actual[np.isfinite(actual)]
-    values = values[np.isfinite(values)]
-    if not (len(actual) and len(values)):
-        return []
-    (low, high), (least, most) = (np.quantile(each, [0.1, 0.9]) for each in (values, actual))
-    if high < least or low > most:
+    known = np.isfinite(values + actual)
+    values, actual = values[known], actual[known]
+    mostly_zero = 2 * np.count_nonzero(actual) <= len(actual)
+    if not mostly_zero and abs(np.mean(values - actual)) > np.abs(actual).mean() / 2:
         reason = "it lies far from the actual values"
     elif np.array_equal(np.unique(values), [0, 1]) and not np.isin(actual, [0, 1]).all():
         reason = "it holds only zeros and ones"

@@ -147,8 +147,8 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
         notes = list(model._notes) if model.estimated else notes
         if (lost := runaway_days(source, days)).any():
             notes.append(
-                f"From {source.index[-days:][lost].astype(str)[0]} the variance runs away from the "
-                "size of the returns, so the forecasts mean nothing. Fit a longer sample, or GJR."
+                f"On {lost.sum()} days, from {source.index[-days:][lost].astype(str)[0]}, the "
+                "variance runs away from the size of the returns. Fit a longer sample, or GJR."
             )
     elif covariance is not None and not fit.origin.resumed:
         notes.append(
@@ -169,7 +169,7 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
 
 
 def runaway_days(model: ModelAdapter, days: int) -> Array:
-    """Flag, of a fit's last `days`, those from the first on which its variance has run away.
+    """Flag, of a fit's last `days`, those on which its variance has run away.
 
     Only EGARCH's can: too low a variance makes the shocks larger, and a large rise may lower it
     further. That shows before the day's return is known, beside the sizes of the recent errors.
@@ -178,7 +178,7 @@ def runaway_days(model: ModelAdapter, days: int) -> Array:
         return np.zeros(days, dtype=bool)
     sizes = pd.Series(np.abs(model.residuals)).ewm(alpha=_RECENT).mean().shift()
     ratios = np.sqrt(2 / np.pi * model.variance) / sizes
-    return np.logical_or.accumulate(~ratios.between(1 / _RUNAWAY, _RUNAWAY).to_numpy()[-days:])
+    return ~ratios.between(1 / _RUNAWAY, _RUNAWAY).to_numpy()[-days:]
 
 
 def covariance_of(model: ModelAdapter) -> Array | None:

@@ -3,11 +3,12 @@
 import copy
 import math
 from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from arch.univariate import FixedVariance
+from arch.univariate import EGARCH, FixedVariance
 
 from portcheck.adapters.arch.backend import ArchBackend
 from portcheck.adapters.arch.univariate import ArchAdapter
@@ -57,7 +58,7 @@ class Estimates(NamedTuple):
         return self.fit.fixed_on(self.returns.library)
 
     def forecasts(self, level: float, start: int, count: int) -> pd.DataFrame:
-        """Return those of `count` days from the row `start`; NaN once the variance runs away."""
+        """Return those of `count` days from the row `start`; NaN where the variance runs away."""
         whole, days = self.run_on(), len(self.returns.library._y) - start
         table = forecast_table(whole, level, self.returns.units).iloc[-days:].copy()
         table[runaway_days(whole, days)] = np.nan
@@ -95,7 +96,7 @@ def rolling_forecasts(
     given, standardised = Estimates(model, returns), _standardised(model)
     first = given
     if model.estimated:  # the user's units may have stalled arch's search
-        first = _refitted(standardised, model.sample, given) or given
+        first = _fitted(standardised, model.sample, None) or given
     runs = list(_runs(first, standardised, windows, level, every))
     table, covariance = pd.concat(run.table for run in runs), covariance_of(first.fit)
     table["return"] = returns.library._y[model.sample.stop :] / returns.units
@@ -105,6 +106,8 @@ def rolling_forecasts(
     refits = sum(rows != model.sample for rows in windows)
     notes = list(model._notes) if first is given else []
     notes.append(_refit_note(every, window, refits, failures))
+    if model.traits.volatility == "EGARCH":
+        notes.append("These fits keep alpha from falling below zero, which arch's own do not.")
     forecasts = from_table(table, level, notes, first.run_on(), covariance)
     forecasts.failed_refits = len(failures)
     return forecasts
@@ -149,21 +152,34 @@ def _standardised(model: ArchAdapter) -> Returns:
     # A variance that was given is in the user's units.
     factor = 1.0 if isinstance(library.volatility, FixedVariance) else 1 / model.endog.std()
     y = np.round(factor * library._y, _DECIMALS)
-    return Returns(ArchBackend(model).model_of(y), factor * residuals_of(model).origin.units)
+    standardised = ArchBackend(model).model_of(y)
+    if isinstance(volatility := standardised.volatility, EGARCH):
+        volatility.constraints = partial(_constraints_with_alpha, volatility)  # type: ignore[method-assign]
+    return Returns(standardised, factor * residuals_of(model).origin.units)
+
+
+def _constraints_with_alpha(volatility: EGARCH) -> tuple[Array, Array]:
+    """Return EGARCH's constraints, and that its alphas do not sum to less than zero.
+
+    A negative alpha often fits a short sample best. But then too low a variance makes the shocks
+    larger, which lowers it further: on new days it collapses or explodes.
+    """
+    rows, limits = EGARCH.constraints(volatility)
+    alphas = [name.startswith("alpha") for name in volatility.parameter_names()]
+    return np.vstack([rows, alphas]), np.append(limits, 0.0)
 
 
 def _refitted(returns: Returns, rows: slice, last: Estimates) -> Estimates | None:
-    """Return the better of the fits from arch's own start and from the `last` estimates.
+    """Return the likelier of the fits from arch's own start and from the `last` estimates.
 
-    arch may report success far from any maximum, and failure at one. So a fit counts if it is
-    stable and explains these rows as well as the last estimates do. None means that neither does.
+    arch may report success far from any maximum, and failure at one. So a fit counts if it explains
+    these rows as well as the last estimates do. None means that neither does.
     """
     starts = [None, last.fit.params] if last.returns is returns else [None]
-    fits = (_fitted(returns, rows, start) for start in starts)
-    stable = [each for each in fits if each is not None and each.fit.is_stable]
-    best = max(stable, key=lambda each: each.likelihood, default=None)
+    fits = filter(None, (_fitted(returns, rows, start) for start in starts))
+    best = max(fits, key=lambda each: each.likelihood, default=None)
     kept = _fitted(last.returns, rows, last.fit.params, search=False)
-    if best is None or kept is None or not kept.fit.is_stable:
+    if best is None or kept is None:
         return best
     return best if best.likelihood > kept.likelihood - _AS_GOOD else None
 
@@ -187,15 +203,14 @@ def _fitted(
 def _refit_note(every: int, window: int | None, refits: int, failures: pd.Index) -> str:
     """Count the refits, and name the first day that each failed one left to earlier estimates."""
     days = "all earlier days" if window is None else f"the last {window} days"
-    note = (
-        f"Refitted every {every} days on {days}: {refits} refits, of which {len(failures)} failed"
-    )
+    count = f"{refits} refit{'' if refits == 1 else 's'}"
+    note = f"Refitted every {every} days on {days}: {count}, of which {len(failures)} failed"
     if failures.empty:
         return f"{note}."
     named = ", ".join(failures[:_MOST_NAMED].astype(str))
     if len(failures) > _MOST_NAMED:
         named += f" and {len(failures) - _MOST_NAMED} later days"
     return (
-        f"{note}, at {named}. They found no stable model as likely as the last, or their variance "
-        "ran away, so earlier estimates stand in. A longer window may help."
+        f"{note}, at {named}. Such a fit was less likely than the last, or its variance ran away. "
+        "Earlier estimates stand in where they can, and a longer window may help."
     )

@@ -1,5 +1,6 @@
 """Tables of regressors that a user gives, and the rows of them that belong to a series."""
 
+import warnings
 from collections.abc import Hashable, Mapping
 from numbers import Integral
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from portcheck.data.dates import as_dates
 from portcheck.data.frames import as_frame
 from portcheck.data.time_index import TimeIndex
-from portcheck.data.timeline import INTO_NEXT_MONTH, Timeline, open_months_further_east
+from portcheck.data.timeline import MONTHS_IN_UTC, Timeline, may_open_months
 from portcheck.errors import OptionError
 from portcheck.numerics import Array
 
@@ -35,7 +36,7 @@ def read_table(given: Any, what: str) -> pd.DataFrame:
 
 def candidate_name(label: Hashable) -> str:
     """Return the name of the candidate whose column has this label."""
-    return f"candidate {label}" if isinstance(label, Integral) else str(label)
+    return f"column {label}" if isinstance(label, Integral) else str(label)
 
 
 def numbers(column: pd.Series, what: str) -> Array:
@@ -56,13 +57,14 @@ def rows_by_date(labels: pd.Index, rows: Timeline) -> Array | None:
     own, interval = rows.dates, rows.interval
     if _are_instants(dates, rows):
         dates = dates.tz_convert(own.tz)
-    if interval.months:  # whichever day labels them
-        keys = _months(dates, _shift(dates, interval.shift)) // interval.months
-        wanted = _months(own, interval.shift) // interval.months
-    elif dates.tz and dates.tz == own.tz:
-        keys, wanted = dates, own
-    else:
+    if interval.months and may_open_months(dates) != may_open_months(own):
+        warnings.warn(MONTHS_IN_UTC, stacklevel=2)
+    keys, wanted = dates, own
+    if not (dates.tz and dates.tz == own.tz):
         keys, wanted = dates.tz_localize(None), own.tz_localize(None)
+    if interval.months:  # whichever day labels them
+        shifted = (each + pd.Timedelta(days=interval.shift) for each in (keys, wanted))
+        keys, wanted = ((12 * each.year + each.month - 1) // interval.months for each in shifted)
     if not keys.is_unique:
         raise OptionError(
             f"The regressors have several rows for one {interval.unit} of the series."
@@ -71,30 +73,17 @@ def rows_by_date(labels: pd.Index, rows: Timeline) -> Array | None:
 
 
 def _are_instants(dates: pd.DatetimeIndex, rows: Timeline) -> bool:
-    """Say whether dates are to be moved to the zone of the rows, and not read by their own clock.
-
-    Days and months are, if that gives them the rows' time of day, unless both are local midnights.
-    """
-    if not (dates.tz and rows.dates.tz):
+    """Say whether dates are the rows' own instants in another zone, or else local dates."""
+    own = rows.dates
+    if not (dates.tz and own.tz):
         return False
-    if not rows.interval.days >= 1:
+    if not rows.interval.days >= 1:  # hours, or an unknown step
         return True
-    if dates.is_normalized and rows.dates.is_normalized:
+    if dates.is_normalized and own.is_normalized:  # each is at its own midnight
         return False
-    return not set(dates.tz_convert(rows.dates.tz).time).isdisjoint(rows.dates.time)
-
-
-def _shift(dates: pd.DatetimeIndex, usual: int) -> int:
-    """Return the days that take each date into its month; `usual` is the series' own number."""
-    if open_months_further_east(dates):
-        return INTO_NEXT_MONTH
-    are_month_ends = len(dates) > 2 and dates.is_normalized and dates.is_month_end.all()
-    return 0 if are_month_ends else usual
-
-
-def _months(dates: pd.DatetimeIndex, shift: int) -> pd.Index:
-    shifted = dates.tz_localize(None) + pd.Timedelta(days=shift)
-    return 12 * shifted.year + shifted.month - 1
+    converted = dates.tz_convert(own.tz)
+    same_time_of_day = bool(set(converted.time) & set(own.time))
+    return same_time_of_day or (may_open_months(converted) and may_open_months(own))
 
 
 def on_rows(column: pd.Series, rows: Timeline, time: TimeIndex) -> Array:

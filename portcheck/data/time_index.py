@@ -14,7 +14,7 @@ from portcheck.data.calendar import Calendar, read_calendar
 from portcheck.data.continuation import dates_after, dates_before, numbers_after
 from portcheck.data.dates import as_dates, unread
 from portcheck.data.numbered_dates import are_year_codes
-from portcheck.data.timeline import Interval, Timeline, interval_of
+from portcheck.data.timeline import MONTHS_IN_UTC, Interval, Timeline, interval_of, may_open_months
 from portcheck.errors import OptionError, PortcheckError
 from portcheck.numerics import Array
 from portcheck.options import whole_number
@@ -180,7 +180,10 @@ class TimeIndex:
     @property
     def notes(self) -> tuple[str, ...]:
         """Warnings about dates that are not one step apart, or that could not be read."""
-        return self.calendar.notes if self.calendar else (*filter(None, [unread(self.labels)]),)
+        if not self.calendar:
+            return (*filter(None, [unread(self.labels)]),)
+        in_doubt = self.interval.months and may_open_months(self.stamps)
+        return (*self.calendar.notes, MONTHS_IN_UTC) if in_doubt else self.calendar.notes
 
     def seasons(self, period: Period, own: int, count: int) -> Seasons:
         """Take the user's `period`, or else the model's `own` and those of the dates.

@@ -17,10 +17,12 @@ _UNITS = {"minute": 1 / 1440, "half-hour": 1 / 48, "hour": 1 / 24, "day": 1.0, "
 _UNITS |= {"month": YEAR / 12, "quarter": YEAR / 4, "year": YEAR}
 _TOLERANCE = 0.1
 _MONTHS = {"month": 1, "quarter": 3}
-# The days that take a date at the end of a month into the next, and leave an early one in its own.
-INTO_NEXT_MONTH = 7
 # Midnight in the easternmost time zone is this hour of the day before in UTC.
 _FIRST_MIDNIGHT = 10
+MONTHS_IN_UTC = (
+    "Dates in UTC late on the last day of a month are read as that month. If they are the first of "
+    "the next in a local time zone, convert them to that zone, or they are a month off."
+)
 
 
 class Interval(NamedTuple):
@@ -60,8 +62,7 @@ def interval_of(dates: pd.DatetimeIndex, calendar: Calendar, *, starts: bool) ->
         return interval
     # In another time zone, or moved off a weekend, the first of a month may fall in the last.
     months = _days(clock).astype("datetime64[M]").astype(int)
-    straddles = np.ptp(months - interval.months * calendar.positions) > 0
-    shift = INTO_NEXT_MONTH if straddles or open_months_further_east(dates) else 0
+    shift = 7 * bool(np.ptp(months - interval.months * calendar.positions))
     month = int((_days(clock[0]) + shift).astype("datetime64[M]").astype(int))
     # A date late in its month ends a quarter, and the first of February opens one. Any other, such
     # as the first of March that some statistical offices use, lies in the calendar's quarter.
@@ -70,8 +71,8 @@ def interval_of(dates: pd.DatetimeIndex, calendar: Calendar, *, starts: bool) ->
     return interval._replace(shift=shift, back=back if unit == "quarter" else 0)
 
 
-def open_months_further_east(dates: pd.DatetimeIndex) -> bool:
-    """Say whether times in UTC are the midnights that open months in a zone further east."""
+def may_open_months(dates: pd.DatetimeIndex) -> bool:
+    """Say whether times in UTC may be the midnights that open months in a zone further east."""
     if str(dates.tz) != "UTC":
         return False
     midnights = (dates.hour >= _FIRST_MIDNIGHT) & (dates.minute % 15 == 0) & (dates.second == 0)

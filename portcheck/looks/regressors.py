@@ -90,9 +90,8 @@ def read_candidates(given: Any) -> pd.DataFrame | None:
     if given is None:
         return None
     frame = read_table(given, "candidates")
-    labelled = isinstance(given, pd.DataFrame | Mapping) or getattr(given, "name", None) is not None
-    if not labelled and isinstance(frame.columns, pd.RangeIndex):  # an array's count from one
-        frame = frame.set_axis(frame.columns + 1, axis=1)
+    if list(frame) == list(range(frame.shape[1])):  # as an array's are, which count from one
+        frame = frame.rename(columns=lambda position: f"candidate {position + 1}")
     frame = frame.rename(columns=candidate_name)
     return pd.DataFrame(
         {name: numbers(frame[name], f"The candidate {name}") for name in frame}, frame.index

@@ -127,12 +127,12 @@ def _shock_threshold(earlier: Array, check: int) -> float:
     """Return the size of error that has a p-value of 5%.
 
     It grows with the checks so far, and for a past that is short, skewed or heavy-tailed. The last
-    two lower the correlation of its normal quantile plot (Shapiro and Francia, 1972).
+    two lower Shapiro and Francia's (1972) W, the squared correlation of its normal quantile plot.
     """
     count = len(earlier)
     if not np.ptp(earlier) > 0:
         return math.inf
     quantiles = special.ndtri((np.arange(count) + 0.5) / count)
-    normality = np.corrcoef(np.sort(earlier), quantiles)[0, 1] ** 2
-    widening = math.hypot(1, check / _CHECKS) * max(_ENOUGH / count, 1) / normality**2
+    shapiro_francia = np.corrcoef(np.sort(earlier), quantiles)[0, 1] ** 2
+    widening = math.hypot(1, check / _CHECKS) * max(_ENOUGH / count, 1) / shapiro_francia**2
     return float(_SHOCK * widening * earlier.std())

@@ -30,7 +30,7 @@ class BacktestReport(DiagnosticReport):
         For each day, the ``return``, the ``var``, whether it is an ``exception``, and any ``pit``
         and ``es``.
     failed_refits : int
-        The refits that found no stable model as likely as the last, or whose variance ran away.
+        The refits that were less likely than the last estimates, or whose variance ran away.
     """
 
     level: float = field(kw_only=True)

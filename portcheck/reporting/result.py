@@ -87,7 +87,8 @@ class TestResult:
     leading: str | None = field(default=None, repr=False, compare=False)
     weight: float = field(default=1.0, repr=False, compare=False)
     row: LookRow = field(default=LookRow("", "", False), repr=False, compare=False)
-    # Another name for the weight, and what both were before either was given or replaced.
+    # Another name for the weight. `dataclasses.replace` passes both names, so the former value
+    # tells which of them was changed.
     share: float = field(default=1.0, repr=False, compare=False, kw_only=True)
     _former_weight: float = field(default=1.0, repr=False, compare=False, kw_only=True)
 

@@ -176,10 +176,10 @@ class Future:
 
 
 def _with_candidates_named(exog: Any, chosen: list[str]) -> Any:
-    """Give numbered columns their names as candidates, if all those chosen are there."""
+    """Give numbered columns the names under which they were chosen as candidates."""
     if isinstance(exog, pd.Series) and candidate_name(exog.name) in chosen:
         exog = exog.to_frame()
     if not isinstance(exog, pd.DataFrame):
         return exog
     names = {label: candidate_name(label) for label in exog if candidate_name(label) in chosen}
-    return exog.rename(columns=names) if len(names) == len(chosen) else exog
+    return exog.rename(columns=names) if names else exog

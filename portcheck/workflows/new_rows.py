@@ -87,9 +87,9 @@ def _of_fit(fit: Any, model: ModelAdapter, values: Array, labels: Any, exog: Any
     with silenced_warnings():
         whole = backend.continued(fit, values, future.regressors(spare=True))
     rows, errors = residuals_of(whole).rows, np.full(len(whole.endog), np.nan)
-    errors[rows] = whole.residuals / residuals_of(model).origin.units
+    errors[rows] = backend.own_errors(fit, whole)
     return Errors(
-        _errors_of(model),
+        pd.Series(backend.own_errors(fit, model), _errors_of(model).index),
         pd.Series(errors[-len(values) :], labels),
         whole.std_residuals,
         whole.mean_derivatives / np.sqrt(whole.variance)[:, None],

@@ -45,6 +45,10 @@ def with_quantiles(names):
         ("pred", "q_0.1", "q_0.9"),
         ("pred", "p_10", "p_90"),
         ("model", "lower_80", "upper_80"),
+        ("M", "M_lower_0.8", "M_upper_0.8"),
+        ("Point Forecast", "Lo 80", "Hi 80"),
+        ("M", "M_0.1", "M_0.9"),
+        ("50%", "10%", "90%"),
     ],
     ids=str,
 )
@@ -57,7 +61,10 @@ def test_bounds_and_quantiles_are_the_intervals_of_their_forecast(names):
     assert pc.diagnose_many(frame, forecasts=names[0])["rejected"].tolist() == [True]
 
 
-@pytest.mark.parametrize("names", [("AR_p1", "AR_p2"), (0.1, 0.9), ("ets_10", "ets_90"), (1, 2)])
+@pytest.mark.parametrize(
+    "names",
+    [("AR_p1", "AR_p2"), (0.1, 0.9), ("ets_10", "ets_90"), ("ses_p0.2", "ses_p0.8"), (1, 2)],
+)
 def test_models_with_numbers_in_their_names_stay_models(names):
     frame = MODELS.rename(columns=dict(zip(("good", "poor"), names, strict=True)))
     assert pc.compare(frame).index.tolist() == list(names)
@@ -68,6 +75,10 @@ def test_models_with_numbers_in_their_names_stay_models(names):
     [
         ("Unnamed: 0", 3 * np.arange(200)),
         ("row", RNG.permutation(200)),
+        ("row", np.arange(20, 220)),
+        ("row", np.arange(200) % 25),
+        ("deal", 100 * FLAG),
+        ("deal", np.where(FLAG, 1, np.nan)),
         ("horizon", 1),
         ("deal", FLAG),
         ("deal", FLAG == 1),
@@ -94,6 +105,18 @@ def test_among_fitted_values_a_column_without_intervals_is_named():
     table = pc.compare(frame.assign(other=MEAN))
     assert table.index.tolist() == ["Net-median"]
     assert "other" in table["notes"].item()
+
+
+def test_a_forecast_of_rare_sales_raises_no_doubt():
+    frame = BASE.assign(y=np.random.default_rng(1).poisson(0.05, 200), croston=0.05 + MEAN / 1e4)
+    assert "no forecast" not in pc.compare(frame)["notes"].item()
+
+
+def test_bounds_without_a_name_go_to_the_forecast_that_is_asked_for():
+    frame = with_quantiles(("mine", "lower_80", "upper_80"))
+    crowded = pd.concat([frame, MODELS[["poor", "poor"]]], axis=1)
+    found, expected = (pc.diagnose_many(each, forecasts="mine") for each in (crowded, frame))
+    pd.testing.assert_frame_equal(found, expected)
 
 
 def test_a_flag_that_is_asked_for_is_tested():

@@ -263,26 +263,42 @@ def test_a_candidate_in_another_zone_keeps_its_rows(step, series, candidate):
     assert fit.diagnose(candidates=x)["mean"].looks["price"].statistic == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("zone", ["Europe/Berlin", "Asia/Tokyo", "America/New_York"])
-def test_months_that_were_moved_to_utc_keep_their_calendar(zone):
+def test_months_in_utc_that_may_open_the_next_bring_a_warning():
     dates = pd.date_range("2005", periods=130, freq="MS")
-    y = noise(dates)
-    price = pd.DataFrame({"price": np.random.default_rng(1).standard_normal(130)}, dates)
-    ends = price.set_axis(dates + pd.offsets.MonthEnd())
-    expected = AutoReg(y, 1).fit().diagnose(candidates=price)["mean"].looks
-    moved = AutoReg(y.set_axis(in_zone(dates, zone, "UTC")), 1).fit()
-    for candidates in (price, ends):
-        looks = moved.diagnose(candidates=candidates)["mean"].looks
-        for key in ("trading_days", "easter", "price"):
-            assert looks[key].statistic == pytest.approx(expected[key].statistic)
+    y, price = noise(dates), np.random.default_rng(1).standard_normal(130)
+    moved = in_zone(dates, "Europe/Berlin", "UTC")
+    assert any("zone" in note for note in AutoReg(y.set_axis(moved), 1).fit().diagnose().notes)
+    with pytest.warns(UserWarning, match="zone"):
+        AutoReg(y, 1).fit().diagnose(candidates=pd.DataFrame({"price": price}, moved))
 
 
-@pytest.mark.parametrize("labels", [[101, 102], [0, 1], [2, 1]])
+def test_the_closes_of_months_in_utc_stay_in_their_months():
+    ends = pd.date_range("2005", periods=130, freq=pd.offsets.MonthEnd())
+    price = np.random.default_rng(1).standard_normal(130)
+    closes = in_zone(ends + pd.Timedelta(hours=16), "America/New_York", "UTC")
+    fit = AutoReg(noise(ends) + price, 1).fit()
+    found, expected = (
+        fit.diagnose(candidates=pd.DataFrame({"price": price}, each)).pvalue
+        for each in (closes, ends)
+    )
+    assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("labels", [[101, 102], [1, 0], [2, 1]])
 def test_a_numbered_candidate_keeps_its_number_into_the_forecast(labels):
     x = pd.DataFrame(np.random.default_rng(7).standard_normal((430, 2)), ALL, labels)
     y = noise(ALL, phi=0) + 5 * x[labels[0]]
     fit = AutoReg(y[:400], 0).fit()
-    assert first(fit, candidates=x).arguments == {"regressor": f"candidate {labels[0]}"}
+    assert first(fit, candidates=x).arguments == {"regressor": f"column {labels[0]}"}
     result = pc.improve(fit, candidates=x, max_fits=2)
     for exog in (x, x[labels[::-1]], x[labels[0]]):
         assert np.abs(result.forecast(30, exog)["mean"] - y[400:]).mean() < 1.2
+
+
+def test_an_array_s_first_candidate_is_not_taken_for_the_label_one():
+    x = pd.DataFrame(np.random.default_rng(7).standard_normal((430, 2)), ALL)
+    fit = AutoReg((noise(ALL, phi=0) + 5 * x[0])[:400], 0).fit()
+    result = pc.improve(fit, candidates=x[:400].to_numpy(), max_fits=2)
+    assert first(fit, candidates=x).arguments == {"regressor": "candidate 1"}
+    with pytest.raises(pc.PortcheckError, match="candidate 1"):
+        result.forecast(30, x)

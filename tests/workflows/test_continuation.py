@@ -114,6 +114,12 @@ MODELS = {
     "Holt-Winters": lambda y, unit: forecast(
         tsa.ExponentialSmoothing(y, "add", seasonal="add").fit()
     ),
+    "bias removed": lambda y, unit: forecast(
+        tsa.ExponentialSmoothing(y, seasonal="add").fit(remove_bias=True)
+    ),
+    "simple, bias removed": lambda y, unit: forecast(
+        tsa.SimpleExpSmoothing(y, initialization_method="estimated").fit(remove_bias=True)
+    ),
     "GARCH": garch,
     "improved": improved,
 }

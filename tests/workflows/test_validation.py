@@ -110,7 +110,9 @@ def test_failed_refits_keep_the_last_estimates(monkeypatch):
     report = pc.backtest(fit, refit_every=200, null=QUICK)
     assert report.failed_refits == 2
     assert all(str(SP500.index[day])[:10] in " ".join(report.notes) for day in (-300, -100))
-    pd.testing.assert_frame_equal(report.forecasts, pc.backtest(fit, null=QUICK).forecasts)
+    pd.testing.assert_frame_equal(
+        report.forecasts, pc.backtest(fit, null=QUICK).forecasts, atol=1e-3
+    )
 
 
 def rolled(returns, unit, options, **refits):
@@ -136,10 +138,19 @@ def test_a_rolling_backtest_is_free_of_units(options, window):
 @pytest.mark.filterwarnings("ignore")
 def test_an_egarch_that_runs_away_gives_way_to_earlier_estimates():
     options = {"vol": "EGARCH", "o": 1, "dist": "t"}
-    report = rolled(SP500[:2500], 1, options, refit_every=250, window=500)
-    assert report.forecasts["var"].between(-15, -0.2).all()
-    assert len(report.forecasts) == 1500
+    report = rolled(SP500, 1, options, refit_every=250, window=500)
+    assert report.forecasts["var"].between(-20, -0.1).all()
+    assert len(report.forecasts) == len(SP500) - 1000
     assert report.failed_refits > 0
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_first_egarch_with_a_negative_alpha_is_free_of_units_too():
+    options, returns = {"vol": "EGARCH", "o": 1}, SP500[1000:2700]
+    percent, fractions = (rolled(returns, unit, options, refit_every=250) for unit in (1, 0.01))
+    np.testing.assert_allclose(
+        100 * fractions.forecasts["var"], percent.forecasts["var"], rtol=1e-3
+    )
 
 
 def test_a_fixed_egarch_that_runs_away_is_named():

@@ -133,17 +133,6 @@ class ArchAdapter(LibraryAdapter, HasBatchRefitter):
         garch = type(self.library_model.volatility) in (univariate.GARCH, univariate.ARCH)
         return garch and self.traits.power == 2 and not self.traits.in_mean
 
-    @property
-    def is_stable(self) -> bool:
-        """Whether large shocks do not lower the variance, which only arch's EGARCH lets them do.
-
-        If they do, too low a variance makes the shocks larger, and so lowers it further: on new
-        days it collapses or explodes, however well it fits the sample.
-        """
-        if self.traits.volatility != "EGARCH":
-            return True
-        return bool(self.params[np.char.startswith(self._own_names, "alpha")].sum() >= 0)
-
     def variance_of(self, volatility: Array, errors: Array) -> Array:
         """Return the conditional variance of errors on the tested rows."""
         return self.library_model.volatility.compute_variance(

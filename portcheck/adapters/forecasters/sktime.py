@@ -148,7 +148,11 @@ def _continued(inner: Any, y: Any, exog: Any) -> ModelAdapter:
     in_levels = len(backend.differencing) == 1
     if not (backend.continues and in_levels and len(y) > backend.rows):
         return model
-    later_exog = np.asarray(exog, float)[backend.rows :] if backend.regressors() else None
+    later_exog = None
+    if backend.regressors():
+        later_exog = pd.DataFrame(exog).reindex(y.index[backend.rows :]).to_numpy(float)
+        if np.isnan(later_exog).any():
+            return model
     whole = backend.continued(inner, np.ravel(y)[backend.rows :].astype(float), later_exog)
     whole = amended(whole, _UPDATED, criteria=None)
     whole.estimated = False

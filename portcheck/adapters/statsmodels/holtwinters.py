@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import boxcox
+from scipy.special import boxcox, inv_boxcox
 from statsmodels.tsa.holtwinters import ExponentialSmoothing, HoltWintersResults
 
 from portcheck.adapters.added import NewData
@@ -38,6 +38,16 @@ class HoltWintersBackend(SmoothingBackend):
         if (power := fit.params["lamda"]) is not None and np.nanmin(values) <= 0:
             raise PortcheckError("Box-Cox needs positive values, and new has one that is not.")
         return moved(self.model, self.extended(values if power is None else boxcox(values, power)))
+
+    def own_errors(self, fit: Any, model: ModelAdapter) -> Array:
+        """Allow for remove_bias, which adds the mean error to each forecast, after any Box-Cox."""
+        if not fit.params["remove_bias"]:
+            return model.residuals
+        bias, power = np.mean(fit.resid), fit.params["lamda"]
+        if power is None:
+            return model.residuals - bias
+        forecasts = inv_boxcox(model.endog - model.residuals, power) + bias
+        return model.endog - boxcox(forecasts, power)
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the trend, the season and any new transform."""
@@ -81,7 +91,7 @@ def holt_winters(fit: Any) -> ModelAdapter:
     fitted = y - np.asarray(fit.resid)  # unlike fittedvalues, without the shift of remove_bias
     notes = closed_gap_warnings(model)
     if params["remove_bias"]:
-        notes += ("These are the errors of the recursion, before remove_bias shifts them.",)
+        notes += ("The tests are of the errors of the recursion, before remove_bias shifts them.",)
     if (power := params["lamda"]) is not None:
         y, fitted = boxcox(y, power), boxcox(fitted, power)
         notes += (f"The errors are tested on the Box-Cox scale of the fit, lambda = {power:.3g}.",)

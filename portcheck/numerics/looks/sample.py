@@ -150,7 +150,9 @@ class Sample:
             make = lambda errors: self._sums(influence, products, derivative, pair[0], errors, bias)  # noqa: E731
             sums = self._by_sign(pair, lags) if errors == "symmetric" else make(errors)
             sums = self._guarded(sums, make, now, past)
-            self._known[key] = sums.discounted(self._clarity(pair[0]) * self._clarity(pair[1]))
+            self._known[key] = sums.discounted(
+                self._size_discount(pair[0]) * self._size_discount(pair[1])
+            )
         return self._known[key]
 
     def seasonal(self, period: int, second: float) -> tuple[Sums, Array]:
@@ -192,7 +194,7 @@ class Sample:
             influence = self._on(left, now, values * kept.mean(axis=-1, keepdims=True) / kept)[0]
         influence = self._halved(influence, left, now)
         sums = self._sums(influence, products, derivative, now, errors)
-        sums = sums.discounted(self._clarity(now))
+        sums = sums.discounted(self._size_discount(now))
         return replace(sums, terms=None) if leverage else sums, free
 
     def mean(self) -> tuple[Sums, Array]:
@@ -298,11 +300,12 @@ class Sample:
             influence, effect=influence.effect - (1 - fraction[..., None, None]) * effect
         )
 
-    def _clarity(self, transform: Transform) -> Array | float:
+    def _size_discount(self, transform: Transform) -> Array | float:
         """Return the factor that discounts sizes for what errors in the fitted mean add to them.
 
-        Those errors move the sizes of lopsided shocks together. And they are all that moves sizes
-        which hardly vary, as those of a fair coin.
+        With p parameters those errors have the variance p / n, and move the sizes by the mean sign,
+        so they make the share (mean sign)^2 (p / n) / var |shock|. They are also all that moves
+        sizes which hardly vary, as those of a fair coin.
         """
         if transform != "abs":
             return 1.0
@@ -368,7 +371,7 @@ class Sample:
 
         The earlier shock is rid of its regression on its own size, which skewness gives it.
         Of shocks with about two values that leaves little but the errors in the fitted mean, so the
-        sums are discounted by the share of those errors.
+        sums are discounted by their share of its variance, beyond the p / n of symmetric shocks.
         """
         size, shock = (self.shocks.transformed(transform)[0] for transform in pair)
         slope = (dot(shock, size) / self.nobs)[..., None]

@@ -144,7 +144,7 @@ def test_the_rows_of_sktime_s_update_are_forecast_from_or_named():
     y, x = (each.to_period() for each in faulty("cycle"))
     forecaster = StatsModelsARIMA((2, 0, 0)).fit(y[:80], x[:80])
     whole = forecaster._fitted_forecaster.append(y[80:-1], exog=x[80:-1])
-    forecaster.update(y[80:-1], x[80:-1])
+    forecaster.update(y[80:-1], x[80:])
     forecast = pc.improve(forecaster, max_fits=1).forecast(1, x[-1:])["mean"]
     assert forecast.to_dict() == pytest.approx(whole.forecast(1, exog=x[-1:]).to_dict())
     lost = ARIMA((2, 0, 0)).fit(y[:80]).update(y[80:], update_params=False)
