@@ -217,8 +217,9 @@ def _intervals_by_forecast(
             owners = [quantiles[0.5]]
         if not owners and not stem and len(wanted) == 1:
             owners = list(wanted)
-        if owners:
-            intervals.setdefault(owners[0], []).extend(_intervals(bounds, stem))
+        # A model's mean and median share its intervals, but "pred" and "mean" may be rivals.
+        for owner in owners if stem else owners[:1]:
+            intervals.setdefault(owner, []).extend(_intervals(bounds, stem))
     return intervals
 
 

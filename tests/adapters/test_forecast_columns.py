@@ -119,6 +119,11 @@ def test_bounds_without_a_name_go_to_the_forecast_that_is_asked_for():
     pd.testing.assert_frame_equal(found, expected)
 
 
+def test_a_model_s_mean_and_median_share_its_intervals():
+    frame = with_quantiles(("Net-median", "Net-lo-80", "Net-hi-80")).assign(Net=MEAN + 0.01)
+    assert (pc.compare(frame)["variance"] < 1e-10).tolist() == [True, True]
+
+
 def test_a_flag_that_is_asked_for_is_tested():
     assert pc.diagnose_many(MODELS.assign(deal=FLAG), forecasts="deal")["rejected"].all()
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox
+from scipy.special import boxcox
 from statsmodels.tsa.holtwinters import ExponentialSmoothing, HoltWintersResults
 
 from portcheck.adapters.added import NewData
@@ -16,6 +16,7 @@ from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, amended, moved
 from portcheck.model.changes import Change, Specification
 from portcheck.numerics import Array
+from portcheck.parallel import silenced_warnings
 
 _NAMES = {
     "smoothing_level": "alpha",
@@ -40,14 +41,13 @@ class HoltWintersBackend(SmoothingBackend):
         return moved(self.model, self.extended(values if power is None else boxcox(values, power)))
 
     def own_errors(self, fit: Any, model: ModelAdapter) -> Array:
-        """Allow for remove_bias, which adds the mean error to each forecast, after any Box-Cox."""
+        """Allow for remove_bias, which shifts the forecasts from those of the recursion."""
         if not fit.params["remove_bias"]:
             return model.residuals
-        bias, power = np.mean(fit.resid), fit.params["lamda"]
-        if power is None:
-            return model.residuals - bias
-        forecasts = inv_boxcox(model.endog - model.residuals, power) + bias
-        return model.endog - boxcox(forecasts, power)
+        with silenced_warnings():  # of dates that statsmodels cannot continue
+            forecast = np.asarray(fit.forecast(1))
+        shift = self.continued(fit, forecast, None).residuals[-1]
+        return model.residuals - shift
 
     def arguments(self, spec: Specification) -> dict[str, Any]:
         """Return the trend, the season and any new transform."""
