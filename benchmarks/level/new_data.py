@@ -118,7 +118,7 @@ def shocked(shocks, n, checks, rng, count):
     for _ in range(count):
         errors = SHOCKS[shocks](rng, n + checks)
         pvalue = pc.monitor(errors[:n], errors[n:]).pvalue
-        with mock.patch.object(monitoring, "shock_pvalues", return_value=1.0):
+        with mock.patch.object(monitoring, "shock_pvalues", return_value=np.ones(checks)):
             without = pc.monitor(errors[:n], errors[n:]).pvalue if pvalue <= 0.05 else pvalue
         row = n + rng.integers(CHECKS)
         found = pc.monitor(errors[:n], np.append(errors[n:row], rng.choice([-25, 25]))).pvalue

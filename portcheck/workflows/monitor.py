@@ -46,7 +46,7 @@ def monitor(fit: Any, new: Any, *, exog: Any = None, alpha: float = 0.05) -> Wat
         The fit's regressors on the new rows.
     alpha : float, optional
         The chance of ever raising a false alarm, however often it is called. Under heavy tails,
-        alarms for shocks add about a fifth to it.
+        alarms for shocks add up to a quarter to it.
 
     Returns
     -------
