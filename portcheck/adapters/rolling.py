@@ -29,6 +29,8 @@ from portcheck.progress import progress_bar
 
 # Log-likelihoods that differ by less than this are as good as each other: one standard error.
 _AS_GOOD = 0.5
+# A fit that is less likely than another by this much a row has not merely stopped short.
+_DIVERGED = 0.1
 # arch's search magnifies differences in the last bit, so standardised returns keep these decimals.
 _DECIMALS = 8
 _MOST_NAMED = 8
@@ -94,9 +96,7 @@ def rolling_forecasts(
     if windows == [model.sample]:
         return fitted_forecasts(model, level)
     given, standardised = Estimates(model, returns), _standardised(model)
-    first = given
-    if model.estimated:  # the user's units may have stalled arch's search
-        first = _fitted(standardised, model.sample, None) or given
+    first = _first_estimates(standardised, given)
     runs = list(_runs(first, standardised, windows, level, every))
     table, covariance = pd.concat(run.table for run in runs), covariance_of(first.fit)
     table["return"] = returns.library._y[model.sample.stop :] / returns.units
@@ -111,6 +111,19 @@ def rolling_forecasts(
     forecasts = from_table(table, level, notes, first.run_on(), covariance)
     forecasts.failed_refits = len(failures)
     return forecasts
+
+
+def _first_estimates(returns: Returns, given: Estimates) -> Estimates:
+    """Fit the user's sample again, as their units may have stalled arch's search.
+
+    Their own fit stays if its parameters were fixed, or if this search diverges.
+    """
+    if not given.fit.estimated:
+        return given
+    again = _fitted(returns, given.fit.sample, None)
+    if again is None or again.likelihood < given.likelihood - _DIVERGED * given.fit.nobs:
+        return given
+    return again
 
 
 def _runs(

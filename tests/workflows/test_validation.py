@@ -115,6 +115,16 @@ def test_failed_refits_keep_the_last_estimates(monkeypatch):
     )
 
 
+def test_a_first_search_that_diverges_leaves_the_user_s_fit(monkeypatch):
+    def diverged(returns, rows, params, **_):
+        return fitted(returns, rows, np.array([50, 900, 0.1, 0.8]), search=False)
+
+    fit, fitted = arch_model(SP500[-1500:]).fit(last_obs=1000, disp="off"), rolling._fitted
+    monkeypatch.setattr(rolling, "_fitted", diverged)
+    found = pc.backtest(fit, refit_every=200, null=LIMIT).forecasts["var"][:200]
+    np.testing.assert_allclose(found, pc.backtest(fit, null=LIMIT).forecasts["var"][:200])
+
+
 def rolled(returns, unit, options, **refits):
     fit = arch_model(unit * returns, **options).fit(last_obs=1000, disp="off")
     return pc.backtest(fit, null=LIMIT, **refits)
