@@ -163,7 +163,7 @@ def fitted_forecasts(model: ModelAdapter, level: float) -> RiskForecasts:
         )
     elif covariance is None and len(source.params):
         notes.append("The parameters are taken as known: the p-values do not allow for estimation.")
-    return from_table(
+    return risk_forecasts_of(
         forecast_table(source, level, fit.origin.units)[-days:], level, notes, source, covariance
     )
 
@@ -212,7 +212,9 @@ def forecast_table(model: ModelAdapter, level: float, units: float) -> pd.DataFr
     return pd.DataFrame({"return": returns / units, "var": var, "pit": pit, "es": es}, model.index)
 
 
-def from_table(table: pd.DataFrame, level: float, notes: list[str], *source: Any) -> RiskForecasts:
+def risk_forecasts_of(
+    table: pd.DataFrame, level: float, notes: list[str], *source: Any
+) -> RiskForecasts:
     """Return the forecasts of a table, with any fit that made them and its covariance.
 
     Days without a forecast are left out of the tests, and kept among the outcomes.

@@ -18,8 +18,8 @@ from portcheck.adapters.risk import (
     covariance_of,
     fitted_forecasts,
     forecast_table,
-    from_table,
     later_days,
+    risk_forecasts_of,
     runaway_days,
 )
 from portcheck.errors import PortcheckError
@@ -108,7 +108,7 @@ def rolling_forecasts(
     notes.append(_refit_note(every, window, refits, failures))
     if model.traits.volatility == "EGARCH":
         notes.append("These fits keep alpha from falling below zero, which arch's own do not.")
-    forecasts = from_table(table, level, notes, first.run_on(), covariance)
+    forecasts = risk_forecasts_of(table, level, notes, first.run_on(), covariance)
     forecasts.failed_refits = len(failures)
     return forecasts
 

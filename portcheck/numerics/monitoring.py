@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from portcheck.numerics import Array
+from portcheck.numerics.ranks import normal_quantiles
 
 
 class Bet(NamedTuple):
@@ -112,15 +113,15 @@ def shock_pvalues(errors: Array, past: int) -> Array:
     against those before the run, so that its first does not hide the rest.
     """
     ordinary = np.abs(deviations(errors, past)) <= LARGE
-    pvalues, stop = np.empty(len(ordinary)), past
+    pvalues, stop = np.ones(len(ordinary)), past
     for check, error in enumerate(errors[past:]):
         earlier = errors[max(stop - _MOST_ROWS, 0) : stop]
-        threshold = _shock_threshold(earlier, check)
-        size = abs(error - earlier.mean())
-        pvalues[check] = 0.05 * (threshold / size) ** 3 if size > 0.1 * threshold else 1.0
+        cube = (abs(error - earlier.mean()) / _shock_threshold(earlier, check)) ** 3
+        if cube > 0.05:
+            pvalues[check] = 0.05 / cube
         if ordinary[check]:
             stop = past + check + 1
-    return np.minimum(pvalues, 1)
+    return pvalues
 
 
 def _shock_threshold(earlier: Array, check: int) -> float:
@@ -132,7 +133,6 @@ def _shock_threshold(earlier: Array, check: int) -> float:
     count = len(earlier)
     if not np.ptp(earlier) > 0:
         return math.inf
-    quantiles = special.ndtri((np.arange(count) + 0.5) / count)
-    shapiro_francia = np.corrcoef(np.sort(earlier), quantiles)[0, 1] ** 2
+    shapiro_francia = np.corrcoef(np.sort(earlier), normal_quantiles(count))[0, 1] ** 2
     widening = math.hypot(1, check / _CHECKS) * max(_ENOUGH / count, 1) / shapiro_francia**2
     return float(_SHOCK * widening * earlier.std())

@@ -12,12 +12,17 @@ from portcheck.numerics import Array
 # Values that differ by less than this fraction of the mean size differ by rounding alone.
 _ROUNDING = 1e-9
 # Where values are clipped, in mean absolute deviations: 1.6 standard deviations of normal ones.
-CLIP = 2.0
+_CLIP = 2.0
 
 
 def rounding_error(values: Array) -> Array:
     """Return the largest difference that rounding explains, for each row of values."""
     return _ROUNDING * np.abs(values).mean(axis=-1, keepdims=True)
+
+
+def clipping_limit(deviations: Array) -> Array:
+    """Return the size at which to winsorise each row of deviations from a centre."""
+    return _CLIP * np.abs(deviations).mean(axis=-1, keepdims=True)
 
 
 def signs(values: Array) -> Array:
@@ -32,6 +37,11 @@ def ranks(values: Array) -> Array:
     return _mean_scores(values, places, rounding_error(values))
 
 
+def normal_quantiles(count: int) -> Array:
+    """Return the normal scores of `count` values without ties, in rising order."""
+    return special.ndtri((np.arange(count) + 0.5) / count)
+
+
 def normal_scores(values: Array, resolution: float) -> Array:
     """Return the normal quantile of each value's rank along the last axis.
 
@@ -39,8 +49,7 @@ def normal_scores(values: Array, resolution: float) -> Array:
     the mean score of those tied with it. That thins the tails of a sum of scores, so it may be
     taken as normal, with a variance of one for each score however little tied scores vary.
     """
-    count = values.shape[-1]
-    scores = special.ndtri((np.arange(count) + 0.5) / count)
+    scores = normal_quantiles(values.shape[-1])
     deviations = values - values.mean(axis=-1, keepdims=True)
     means = _mean_scores(values, scores, resolution * np.abs(deviations).mean(axis=-1))
     # A mean over h standard deviations each way shrinks the scores of normal values by h^2 / 3.

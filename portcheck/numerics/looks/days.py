@@ -13,7 +13,7 @@ from scipy import special
 
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve, dot, orthonormal
-from portcheck.numerics.ranks import CLIP, normal_scores
+from portcheck.numerics.ranks import clipping_limit, normal_scores
 
 # The parts of the significance level that go to the clearest rule, to the second, and so on.
 _WEIGHTS = (0.5, 0.2, 0.15, 0.15)
@@ -41,7 +41,7 @@ def ranked_within(values: Array, groups: Array, parameters: int) -> Array:
     for member in members:
         own = values[..., member]
         deviations = own - np.median(own, axis=-1, keepdims=True)
-        limit = CLIP * np.abs(deviations).mean(axis=-1, keepdims=True)
+        limit = clipping_limit(deviations)
         clipped = np.clip(deviations, -limit, limit)
         centre = clipped.mean(axis=-1, keepdims=True)
         spread = np.abs(clipped - centre).mean(axis=-1, keepdims=True)

@@ -17,7 +17,7 @@ from portcheck.numerics.correlations import Grid, dot, orthonormal
 from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.looks.regressors import unexplained
 from portcheck.numerics.looks.sums import Sums, product_excess
-from portcheck.numerics.ranks import CLIP, normal_scores, rounding_error, signs
+from portcheck.numerics.ranks import clipping_limit, normal_scores, rounding_error, signs
 from portcheck.numerics.shocks import Estimation, Shocks
 from portcheck.numerics.transforms import LEVELS, Pair, Transform
 
@@ -56,7 +56,7 @@ class _Clipped(Shocks):
     def __init__(self, whole: "Sample") -> None:
         self.whole, shocks = replace(whole, _known=dict(whole._known)), whole.shocks
         level, self._deviation = shocks.transformed("level")
-        limit = CLIP * np.abs(level).mean(axis=-1, keepdims=True)
+        limit = clipping_limit(level)
         super().__init__(np.clip(level, -limit, limit), shocks.grid)
         inside = np.abs(level) < limit - rounding_error(level)
         clipped, spread = self.transformed("level")
@@ -192,7 +192,8 @@ class Sample:
         if leverage:
             kept = np.maximum(1 - np.square(basis).sum(axis=-2), _NEARLY_FIXED)
             influence = self._on(left, now, values * kept.mean(axis=-1, keepdims=True) / kept)[0]
-        influence = self._halved(influence, left, now)
+        following = derivative if now == "level" else self._derivative_through_scale(left, now)
+        influence = self._halved(influence, following)
         sums = self._sums(influence, products, derivative, now, errors)
         sums = sums.discounted(self._size_discount(now))
         return replace(sums, terms=None) if leverage else sums, free
@@ -202,7 +203,7 @@ class Sample:
         ones = np.ones((1, self.nobs))
         left, free = unexplained(ones, None if self.fixed is None else orthonormal(self.fixed))
         influence, products, derivative = self._on(left, "level", self._uncentred())
-        influence = self._halved(influence, left, "level")
+        influence = self._halved(influence, derivative)
         return self._sums(influence, products, derivative, "level", "martingale"), free
 
     def omitted(self, regressors: Array, now: Transform, errors: str) -> tuple[Influence, Sums]:
@@ -281,17 +282,21 @@ class Sample:
         products = (regressors @ values[..., None])[..., 0] / self.nobs
         return self._influence(plain, derivative), products, derivative
 
-    def _halved(self, influence: Influence, regressors: Array, now: Transform) -> Influence:
-        """Reduce the allowance for the parameters that follow a pattern in the tested moment.
+    def _derivative_through_scale(self, regressors: Array, now: Transform) -> Array | None:
+        """Return the derivative of the mean of F(t) x(t), with the conditional mean held fixed.
 
-        Those of the mean do not follow a pattern in the sizes. They move the sizes of skewed shocks
-        all the same, and keep their whole allowance.
+        The parameters of the mean do not follow a pattern in the sizes. They move the sizes of
+        skewed shocks all the same, and so keep their whole allowance.
         """
-        if influence.effect is None or self.estimation is None:
+        if self.estimation is None:
+            return None
+        fixed_mean = np.zeros(self.estimation.location.shape)
+        return regressors @ self.shocks.jacobian(now, fixed_mean, self.estimation.scale) / self.nobs
+
+    def _halved(self, influence: Influence, derivative: Array | None) -> Influence:
+        """Reduce the allowance for the parameters that follow a pattern, given their derivative."""
+        if influence.effect is None or derivative is None or self.estimation is None:
             return influence
-        location, scale = self.estimation.location, self.estimation.scale
-        following = location if now == "level" else np.zeros(location.shape)
-        derivative = regressors @ self.shocks.jacobian(now, following, scale) / self.nobs
         effect = derivative @ self.estimation.inverse
         # A lag that the pattern all but explains is near a unit root, and earns no allowance.
         absorbed = dot(effect, derivative).sum(axis=-1)
@@ -380,14 +385,15 @@ class Sample:
         spread = np.sqrt(variance)[..., None]
         signed *= (spread > 1e-6) / np.maximum(spread, 1e-6)
         # An error in the mean moves the shock one for one, and its size by its sign.
-        response = 1 - slope * signs(shock) / self._size_spread[..., None]
-        noise = (np.square(response).mean(axis=-1) - 1) * self.used / self.nobs
+        sensitivity = 1 - slope * signs(shock) / self._size_spread[..., None]
+        error_variance = (np.square(sensitivity).mean(axis=-1) - 1) * self.used / self.nobs
+        error_share = error_variance / np.maximum(variance, 1e-12)
         observed = self.shocks.grid.observed
         backward = Grid(self.nobs, None if observed is None else observed[::-1])
         influence = Influence([signed[..., ::-1]], [size[..., ::-1]], lags, backward)
         products = self.shocks.grid.lag_means(size, signed, lags)
         sums = self._sums(influence, products, None, pair[0], "martingale")
-        return sums.discounted(np.clip(1 - noise / np.maximum(variance, 1e-12), 0, 1))
+        return sums.discounted(np.clip(1 - error_share, 0, 1))
 
     def _guarded(self, sums: Sums, make: Callable[[str], Sums], now: Array, past: Array) -> Sums:
         """Allow for products that are rare and large, which the sample may not have seen.
