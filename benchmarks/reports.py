@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from portcheck.diagnosis.questions import questions_for
+from portcheck.diagnosis.diagnose import batch_of
 from portcheck.looks.samples import sample_of_batch
-from portcheck.model.adapter import residuals_of
 from portcheck.numerics.correlations import ljung_box_factors
 from portcheck.reporting.report import holm
 
@@ -20,14 +19,11 @@ def default_reports(models, period=None, lags=None):
     """
     models = [model for model in models if model is not None]
     first, rows = models[0], []
-    seasons = residuals_of(first).time.seasons(
-        period, first.traits.period, first.nobs + first.startup
-    )
-    questions = questions_for(first, None, seasons)
+    questions = batch_of(first, period=period).questions
     lags = lags or questions["mean"].portmanteau.lags_for(first)
     size = max(STEP_VALUES // first.nobs, 1)
     for at in range(0, len(models), size):
-        sample = sample_of_batch(models[at : at + size], seasons.whole)
+        sample = sample_of_batch(models[at : at + size], questions["mean"].seasons)
         found = {key: each.pvalue(each.examine(sample)) for key, each in questions.items()}
         weights = [each.weight for each in questions.values()]
         adjusted = holm(np.column_stack([*found.values()]), weights)

@@ -46,7 +46,7 @@ def shared_refits():
 @contextmanager
 def switched_off(name):
     with ExitStack() as stack:
-        for target, value in SWITCHES.get(name, {}).items():
+        for target, value in SWITCHES[name].values.items():
             stack.enter_context(mock.patch(f"portcheck.{target}", value))
         yield
 
@@ -67,9 +67,12 @@ def outcomes(case, names):
     with warnings.catch_warnings(), shared_refits():
         warnings.simplefilter("ignore")  # the libraries' own, on thousands of fits
         fit = case.fit()
+        as_it_is = outcome(case, fit)
         for name in names:
-            with switched_off(name):
-                measures[name] = outcome(case, fit)
+            measures[name] = as_it_is
+            if name in SWITCHES and case.group in SWITCHES[name].groups:
+                with switched_off(name):
+                    measures[name] = outcome(case, fit)
     return measures
 
 
@@ -85,20 +88,22 @@ def saved_outcomes(number, case, names):
 
 
 def with_error(changes):
-    return f"{changes.mean():+.1f}±{changes.sem():.1f}"
+    if not changes.any():
+        return "0" if len(changes) else ""
+    return f"{changes.mean():+.2f}±{changes.sem():.2f}"
 
 
 def rows(cases, measures):
     table = pd.DataFrame(measures)
-    changes = table.drop(columns=AS_IT_IS).sub(table[AS_IT_IS], axis=0)
     groups = pd.Series([case.group for case in cases])
     columns = {
         "held-out error": ~groups.isin(["correct", "faulty"]),
         "level": groups == "correct",
         "known causes": groups == "faulty",
     }
-    for name, change in changes.items():
-        row = {column: with_error(change[chosen]) for column, chosen in columns.items()}
+    for name, switch in SWITCHES.items():
+        changes, tried = table[name] - table[AS_IT_IS], groups.isin(switch.groups)
+        row = {column: with_error(changes[chosen & tried]) for column, chosen in columns.items()}
         yield {"without": name, **row}
 
 
@@ -108,6 +113,9 @@ class Ablation:
     def execute(self, quick=False, fresh=False, jobs=1):
         names = [AS_IT_IS, *SWITCHES]
         if quick:  # every switch must still name something in the package
+            for name in SWITCHES:
+                with switched_off(name):
+                    pass
             cases = list(fresh_cases.faulty_cases(1))[:2]
             show(self.name, list(rows(cases, [outcomes(case, names) for case in cases])))
             return

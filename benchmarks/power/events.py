@@ -9,7 +9,6 @@ from statsmodels.tsa.arima.model import ARIMA
 import portcheck as pc
 from benchmarks import processes
 from benchmarks.harness import Cell, Study
-from portcheck.diagnosis.events import find_events
 from portcheck.model.batch import refit_many
 
 N, BURN = 120, 100
@@ -35,9 +34,9 @@ def series(model, shocks):
 
 def events_of(model, rows):
     if (options := MODELS[model][2]) is None:
-        return [find_events(pc.adapt(y)) for y in rows]
+        return [pc.diagnose(y).events for y in rows]
     fits = refit_many(pc.adapt(ARIMA(rows[0], **options).fit()), list(rows))
-    return [None if fit is None else find_events(fit, period=12) for fit in fits]
+    return [None if fit is None else pc.diagnose(fit, period=12).events for fit in fits]
 
 
 def outcome(events):

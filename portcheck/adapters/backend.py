@@ -23,8 +23,11 @@ from portcheck.model.changes import (
     TakeLogs,
 )
 from portcheck.model.effects import AddCandidate
-from portcheck.model.linearised import linearised, response_beside
+from portcheck.model.filters import pulse_response, response_of
+from portcheck.model.linearisation import Linearisation
 from portcheck.model.residuals import Added
+from portcheck.model.state import State
+from portcheck.model.terms import MeanTerms
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve, in_turn, orthonormal
 
@@ -73,6 +76,7 @@ class Backend:
     def __init__(self, model: Any) -> None:
         self.model, self.spec = model, self.specification(model)
         self.added = residuals_of(model).origin.added
+        self._remedies: dict[Change, Remedy | None] = {}
 
     def specification(self, model: Any) -> Specification:
         """Read the terms of the model. A subclass adds those that its traits lack."""
@@ -153,10 +157,15 @@ class Backend:
         """Return the AR polynomial that regressors enter beside, if they do."""
         if not (self.beside_lags and self.spec.lags):
             return np.ones(1)
-        return linearised(self.model).response[: max(self.spec.lags) + 1]
+        return response_of(self.model)[: max(self.spec.lags) + 1]
 
     def remedy(self, change: Change) -> Remedy | None:
         """Return the change in words and arguments; None if it does not suit the model."""
+        if change not in self._remedies:
+            self._remedies[change] = self._remedy(change)
+        return self._remedies[change]
+
+    def _remedy(self, change: Change) -> Remedy | None:
         if (changed := change.on(self.spec)) == self.spec or self._has(change):
             return None
         words, longer = change.words(self.spec), changed.states > self.spec.states
@@ -305,7 +314,9 @@ class Backend:
             return attempt(changes)
         plain = type(self.model)(attempt([each for each in changes if not each.moves_series]))
         effects = np.vstack([self.columns(each) for each in moving])
-        return attempt(changes, response_beside(plain, effects)[: max(lags) + 1])
+        state = State.of(Linearisation(plain)).add([MeanTerms(effects=effects)])[0]
+        response = pulse_response(state.filter, state.tested[0])
+        return attempt(changes, response[: max(lags) + 1])
 
 
 def backend_of(model: ModelAdapter) -> Backend:

@@ -159,11 +159,15 @@ def without_startup(model: ModelAdapter) -> ModelAdapter:
     return trimmed
 
 
+def is_centred(model: ModelAdapter) -> bool:
+    """Say whether the looks take a model's residuals about their mean."""
+    return isinstance(model, ResidualAdapter) and model._given is None
+
+
 def centred(model: ModelAdapter) -> ModelAdapter:
     """Subtract the mean of residuals, so that their absolute values measure their spread."""
-    if not isinstance(model, ResidualAdapter) or model._given is not None:
+    if not (isinstance(model, ResidualAdapter) and is_centred(model)):
         return model
     other = moved(model, model.endog - model.residuals.mean(axis=0))
     other._demeaned = True
-    other._record(given=model.endog if model._origin.given is None else model._origin.given)
     return other

@@ -16,7 +16,7 @@ from portcheck.errors import PortcheckError, RefitError
 from portcheck.model.adapter import ModelAdapter, moved, residuals_of
 from portcheck.model.batch import refit_many
 from portcheck.model.changes import Change
-from portcheck.model.linearised import on_all_rows
+from portcheck.model.filters import on_all_rows
 from portcheck.numerics import Array
 from portcheck.numerics.equations import Equations
 

@@ -1,6 +1,7 @@
 """Series that are not ordinary: with a code for missing data, mostly zeros, or long constant."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,6 +11,14 @@ from portcheck.numerics import Array
 _NINES = re.compile(r"-?99+(\.9+|\.0)?")
 # A constant stretch has at least this many rows and this share of them, and moves this seldom.
 _SHORTEST, _SHARE, _SELDOM = 12, 0.25, 0.2
+
+
+class Oddity(NamedTuple):
+    """What is odd about a series: its share of zeros, its coded rows, or a constant stretch."""
+
+    zero_share: float = 0.0
+    coded_rows: tuple[int, ...] = ()
+    stretch: slice | None = None
 
 
 def missing_code(values: Array) -> float | None:
@@ -33,15 +42,6 @@ def zero_share(values: Array) -> float:
     known = np.trim_zeros(values[~np.isnan(values)])
     share = float(np.mean(known == 0)) if np.count_nonzero(known) > 2 else 0.0
     return share if share > 0.5 else 0.0
-
-
-def intermittent_note(share: float) -> str:
-    """Return the note on a series with that share of zeros."""
-    return (
-        f"The series is intermittent: {share:.0%} of its values are zeros. These tests then have "
-        "little power, and normal intervals do not suit it. Try Croston's method or TSB, or sums "
-        "over longer periods."
-    )
 
 
 def outsized(values: Array, alpha: float) -> tuple[Array, Array]:
@@ -73,8 +73,9 @@ def constant_stretch(values: Array) -> slice | None:
 
 
 def may_be_odd(series: Array) -> Array:
-    """Flag, at little cost, each row of values that might have a code or a constant stretch."""
-    ends = (
-        np.sum(series == end(series, axis=1, keepdims=True), axis=1) for end in (np.min, np.max)
-    )
-    return (np.maximum(*ends) > 1) | (np.sum(np.diff(series) == 0, axis=1) >= _SHORTEST)
+    """Flag, at little cost, each row of values that might have an `Oddity`."""
+    lowest, highest = np.nanmin(series, axis=1), np.nanmax(series, axis=1)
+    repeats = [np.sum(series == end[:, None], axis=1) > 1 for end in (lowest, highest)]
+    has_zeros = np.sum(series == 0, axis=1) > 2
+    stands_still = np.sum(np.diff(series) == 0, axis=1) >= _SHORTEST
+    return repeats[0] | repeats[1] | has_zeros | stands_still

@@ -7,12 +7,14 @@ from scipy import special
 
 from portcheck.adapters.backend import backend_of
 from portcheck.adapters.risk import RiskForecasts
-from portcheck.diagnosis.selection import Cause, options_for
-from portcheck.diagnosis.suggestions import advise, lowered
-from portcheck.looks.look import Finding
+from portcheck.diagnosis.search import Cause
+from portcheck.diagnosis.trials import Trial, suited
+from portcheck.diagnosis.wording import advise
+from portcheck.looks.candidate import Candidate
 from portcheck.model import changes
 from portcheck.model.changes import AddAsymmetry, AddGarch, Change, ChangeDistribution, Reconsider
-from portcheck.reporting.report import Advice, rejections
+from portcheck.reporting.advice import Advice
+from portcheck.reporting.report import rejections
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import amount, listed
 
@@ -31,22 +33,21 @@ def advise_on_backtest(model: RiskForecasts, results: Results, alpha: float) -> 
     backend, rejected = backend_of(model.source or model), rejections(results, alpha)
     causes, clauses = dict[Change, Cause](), dict[Change, list[str]]()
     for key in rejected:
-        finding = _finding(key, model, results, alpha)
-        # Without a fit there are no terms to change, and only words apply.
-        usable = {
-            each: None for each in finding.repairs if model.source or isinstance(each, Reconsider)
-        }
-        option = options_for(finding._replace(repairs=usable), backend)[0]
-        clauses.setdefault(option.change, []).append(lowered(finding.words))
-        words = listed(clauses[option.change])
-        questions = causes[option.change].questions if option.change in causes else ()
-        finding = finding._replace(words=words[0].upper() + words[1:])
-        causes[option.change] = Cause(finding, [option], (*questions, key))
+        candidates = _candidates(key, model, results, alpha)
+        if not model.source:  # without a fit there are no terms to change, and only words apply
+            candidates = [each for each in candidates if isinstance(each.change, Reconsider)]
+        candidate, remedy = suited(candidates, backend)[0]
+        change, finding = candidate.change, candidate.finding
+        clauses.setdefault(change, []).append(finding[0].lower() + finding[1:])
+        finding = listed(clauses[change])
+        trial = Trial(candidate._replace(finding=finding[0].upper() + finding[1:]), remedy)
+        questions = causes[change].questions if change in causes else ()
+        causes[change] = Cause([trial], (*questions, key))
     # A variance that fails to follow the losses also makes the tails look heavy, so it comes first.
     order = sorted(
         causes, key=lambda each: (each != AddGarch(), _OF_ORDER.isdisjoint(causes[each].questions))
     )
-    return advise([causes[each] for each in order], rejected)
+    return advise([causes[change] for change in order], rejected, backend.spec)
 
 
 def overlap_notes(model: RiskForecasts) -> list[str]:
@@ -64,12 +65,12 @@ def overlap_notes(model: RiskForecasts) -> list[str]:
     ]
 
 
-def _found(words: str, *answers: Change) -> Finding:
-    """Return a finding with no gain: a backtest has no likelihood."""
-    return Finding("", words, dict.fromkeys(answers))
+def _found(finding: str, *changes: Change) -> list[Candidate]:
+    """Return candidates with no terms, and so no gain: a backtest has no likelihood."""
+    return [Candidate("a further cause", finding, change) for change in changes]
 
 
-def _finding(key: str, model: RiskForecasts, results: Results, alpha: float) -> Finding:
+def _candidates(key: str, model: RiskForecasts, results: Results, alpha: float) -> list[Candidate]:
     if model.overlap > 1:
         words = f"The returns seem to overlap by {model.overlap} rows, which voids these tests"
         return _found(words, Reconsider(f"horizon={model.overlap}"))
@@ -104,7 +105,7 @@ def _finding(key: str, model: RiskForecasts, results: Results, alpha: float) -> 
     return _found(words, *_volatility(model), _FASTER)
 
 
-def _count(model: RiskForecasts) -> Finding:
+def _count(model: RiskForecasts) -> list[Candidate]:
     expected = model.nobs * model.level
     tally = f"({model.count} seen, {round(expected, 2):g} expected)"
     if model.count < expected:
@@ -112,7 +113,7 @@ def _count(model: RiskForecasts) -> Finding:
     return _found(f"There are too many exceptions {tally}", *_wider(model))
 
 
-def _depth(model: RiskForecasts) -> Finding:
+def _depth(model: RiskForecasts) -> list[Candidate]:
     """Tell exceptions that are too deep from those that are only too many."""
     depths = model.depths[model.depths > 0]  # uniform, if the tail has the right shape
     too_many = model.count > max(len(depths) / 2, model.nobs * model.level)
@@ -123,7 +124,7 @@ def _depth(model: RiskForecasts) -> Finding:
     return _found(f"Losses are too deep{tally if far > expected else ''}", *_wider(model))
 
 
-def _shallow(model: RiskForecasts, result: TestResult) -> Finding:
+def _shallow(model: RiskForecasts, result: TestResult) -> list[Candidate]:
     """Set the exceptions against their shortfall. If they are no deeper, they are too many."""
     seen, forecast = result.details["mean_return"], result.details["mean_es"]
     if not forecast - seen > 0.5 * (model.var[model.hits].mean() - forecast):
@@ -155,7 +156,7 @@ def _wider(model: RiskForecasts) -> tuple[Change, ...]:
     return ChangeDistribution(skewed=True), *(_volatility(model) if model.source else ()), _HEAVIER
 
 
-def _density(model: RiskForecasts, result: TestResult) -> Finding:
+def _density(model: RiskForecasts, result: TestResult) -> list[Candidate]:
     """Name the part of Berkowitz's autoregression that is furthest from its value."""
     details, spread = result.details, float(model.scores.std())
     lag = max(range(1, (result.lags or 1) + 1), key=lambda lag: abs(details[f"rho_{lag}"]))

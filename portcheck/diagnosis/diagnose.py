@@ -5,30 +5,27 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from portcheck.adapters.forecast_errors import ForecastErrors
 from portcheck.adapters.intervals import at_level
 from portcheck.adapters.registry import adapt
 from portcheck.adapters.residuals import centred, without_startup
-from portcheck.data.time_index import Period, Seasons
-from portcheck.diagnosis.events import find_events
-from portcheck.diagnosis.explanation import Explanation, event_texts, sample_text
+from portcheck.data.time_index import Period
+from portcheck.diagnosis.batch import Batch
+from portcheck.diagnosis.findings import FitFindings
 from portcheck.diagnosis.forecast_errors import questions_for_errors, with_intervals
-from portcheck.diagnosis.odd_series import odd_notes
 from portcheck.diagnosis.options import Tests, checked_options, takes_looks
-from portcheck.diagnosis.plot_data import gather_plot_data
-from portcheck.diagnosis.questions import Question, ask, portmanteaus, questions_for
+from portcheck.diagnosis.questions import Question, portmanteaus, questions_for
+from portcheck.diagnosis.resampling import resampled
 from portcheck.errors import PortcheckError
+from portcheck.looks.bound import Asked, Setting
+from portcheck.looks.days import Given
 from portcheck.looks.intervals import untested_notes
-from portcheck.looks.look import Asked, Look
-from portcheck.looks.samples import sample_of
-from portcheck.looks.unasked import distribution_notes, explosive_notes
+from portcheck.looks.look import Look
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import Stalls, quick_copy
 from portcheck.nulls.base import NullDistribution
 from portcheck.nulls.monte_carlo import MonteCarlo
-from portcheck.reporting.deferred import Deferred
+from portcheck.numerics import Array
 from portcheck.reporting.report import DiagnosticReport
 from portcheck.reporting.result import TestResult
 from portcheck.statistics.catalogue import all_tests
@@ -129,15 +126,21 @@ def diagnose(
     model = at_level(adapt(fit), interval_level)
     if takes_looks(options["tests"], null):
         return by_looks(model, **options)[0]
-    unused = "period= plays no part in these p-values: only the default looks use a season."
-    notes = [unused] if period else []
-    if residuals_of(model).origin.intervals:
-        notes.append("The intervals are not tested: only the default looks test them.")
-    if not isinstance(listed := options["tests"], list):
-        return _by_portmanteaus(model, notes, **options)
-    results = _keyed({}, run_tests(listed, model, null))
-    shown = dict(zip(results, listed, strict=True))
-    return _report(results, options["alpha"], model, shown, remarks=partial(list, notes))
+    return _by_named_tests(model, **options)
+
+
+def batch_of(
+    model: ModelAdapter,
+    lags: int | None = None,
+    period: Period = None,
+    asked: Asked | None = None,
+    series: Array | None = None,
+) -> Batch:
+    """Return the default questions on a fit, or on bare `series` that are like it."""
+    count = model.nobs + model.startup
+    seasons = residuals_of(model).time.seasons(period, model.traits.period, count)
+    setting = Setting.of(model, seasons, asked or Asked())
+    return Batch(setting, partial(_questions, lags=lags), series)
 
 
 def by_looks(
@@ -147,61 +150,34 @@ def by_looks(
     period: Period,
     null: MonteCarlo | None,
     tests: Tests,
-    **options: Any,
-) -> tuple[DiagnosticReport, Explanation]:
-    """Answer each question by its looks. The explanation is worked out when someone asks."""
+    **asked: Any,
+) -> tuple[DiagnosticReport, Batch]:
+    """Answer each question by its looks."""
     best = given.at_maximum() if isinstance(given, Stalls) else None
-    model, asked = quick_copy(without_startup(best or given)), Asked(**options)
-    seasons, span = _seasons(model, period), residuals_of(model).origin.span
-    if null is not None and span > 1:
+    model = quick_copy(without_startup(best or given))
+    overlaps = residuals_of(model).origin.span > 1
+    if null is not None and overlaps:
         raise PortcheckError("MonteCarlo cannot draw errors that overlap. Leave null out.")
-    questions = _questions(model, lags, seasons, asked)
-    answers = ask(questions, sample_of(model, seasons.whole, span), null)
-    shown = {key: each.portmanteau for key, each in questions.items() if span == 1}
+    batch = batch_of(model, lags, period, Asked(**asked))
+    answers = batch.results()
+    if null is not None:
+        answers = resampled(batch, answers, null)
     results = _with_further(answers, given, tests, lags, null)
-    if (
-        model is not given and len(given.params) and best is None
-    ):  # correlograms keep the library's own derivatives
-        for key, test in shown.items():
+    shown = {} if overlaps else {key: each.portmanteau for key, each in batch.questions.items()}
+    if model is not given and len(given.params) and best is None:
+        for key, test in shown.items():  # correlograms keep the library's own derivatives
             results[key] = replace(answers[key], source=partial(test.correlogram, given, None))
-    unused = [
-        f"The look {each.key} was left out, as this model has no {each.question} question."
-        for each in asked.looks
-        if each.question not in answers
-    ]
+    seasons = batch.setting.seasons
+    notes = [*untested_notes(model), *seasons.notes, *_unused_notes(batch, answers)]
     if best is not None:
-        unused.append(_AT_MAXIMUM)
-    if asked.holidays is not None and "holidays" not in answers["mean"].looks:
-        unused.append("The holidays add nothing: the model has them, or none falls on its rows.")
-    events, unknown = _events(model, alpha, period), asked.holidays is None and seasons.dated
-    explanation = Explanation(
-        model, questions, answers, alpha, events, None if best is None else given, null is None
-    )
-    advisor = Deferred(explanation.advice)
-    report = _report(
-        results,
-        alpha,
-        model,
-        shown,
-        questions=tuple(answers),
-        seasons=seasons.lengths,
-        season_text=seasons.text,
-        advisor=advisor,
-        event_finder=events,
-        sample_text=Deferred(
-            partial(sample_text, model, seasons, yearly="yearly" in answers["mean"].looks)
-        ),
-        event_texts=Deferred(lambda: event_texts(model, events(), advisor, unknown=unknown)),
-        remarks=Deferred(
-            lambda: [*untested_notes(model), *seasons.notes, *unused, *model_notes(model)]
-        ),
-    )
-    return report, explanation
+        notes.append(_AT_MAXIMUM)
+    findings = FitFindings(batch, alpha, model, _ran(shown, results), answers, notes, by_looks=True)
+    findings.stalled = None if best is None else given
+    return _report(results, findings, seasons=seasons.lengths, season_text=seasons.text), batch
 
 
-def _by_portmanteaus(
+def _by_named_tests(
     model: ModelAdapter,
-    notes: Sequence[str],
     lags: int | None,
     alpha: float,
     period: Period,
@@ -209,36 +185,45 @@ def _by_portmanteaus(
     tests: Tests,
     **_: Any,
 ) -> DiagnosticReport:
-    """Answer each question by its weighted Ljung-Box test. The advice still comes from looks."""
-    shown, seasons = portmanteaus(model, lags), _seasons(model, period)
-    answers = dict(zip(shown, run_tests([*shown.values()], centred(model), null), strict=True))
-    questions = partial(_questions, model, lags, seasons, Asked())
-    return _report(
-        _with_further(answers, model, tests, lags, null),
-        alpha,
-        model,
-        shown,
-        questions=tuple(answers),
-        advisor=Deferred(lambda: Explanation(model, questions(), answers, alpha).advice()),
-        remarks=Deferred(lambda: [*notes, *(_startup_notes(model) or distribution_notes(model))]),
-    )
+    """Run the user's tests, or each question's weighted Ljung-Box test with advice from looks."""
+    notes, answers = [], {}
+    if period:
+        notes.append(
+            "period= plays no part in these p-values: only the default looks use a season."
+        )
+    if residuals_of(model).origin.intervals:
+        notes.append("The intervals are not tested: only the default looks test them.")
+    if isinstance(tests, list):
+        results = _keyed({}, run_tests(tests, model, null))
+        shown = dict(zip(results, tests, strict=True))
+    else:
+        shown = dict(portmanteaus(model, lags))
+        answers = dict(
+            zip(shown, run_tests(list(shown.values()), centred(model), null), strict=True)
+        )
+        results = _with_further(answers, model, tests, lags, null)
+        notes += _startup_notes(model)
+    batch = batch_of(without_startup(model), lags, period)
+    return _report(results, FitFindings(batch, alpha, model, _ran(shown, results), answers, notes))
 
 
-def model_notes(model: ModelAdapter) -> list[str]:
-    """Return what no question asks: of the roots, and of an odd series or else of the shocks."""
-    return [*explosive_notes(model), *(odd_notes(model) or distribution_notes(model))]
+def _questions(setting: Setting, lags: int | None) -> dict[str, Question]:
+    choose = questions_for_errors if isinstance(setting.model, ForecastErrors) else questions_for
+    return with_intervals(choose(setting, lags), setting.model, setting.seasons)
 
 
-def _seasons(model: ModelAdapter, period: Period) -> Seasons:
-    count = model.nobs + model.startup
-    return residuals_of(model).time.seasons(period, model.traits.period, count)
-
-
-def _questions(
-    model: ModelAdapter, lags: int | None, seasons: Seasons, asked: Asked
-) -> dict[str, Question]:
-    choose = questions_for_errors if isinstance(model, ForecastErrors) else questions_for
-    return with_intervals(choose(model, lags, seasons, asked), model, seasons)
+def _unused_notes(batch: Batch, answers: Mapping[str, TestResult]) -> list[str]:
+    """Name what the user asked for that could play no part."""
+    asked = batch.setting.asked
+    notes = [
+        f"The look {look.key} was left out, as this model has no {look.question} question."
+        for look in asked.looks
+        if look.question not in answers
+    ]
+    ran = [batch.questions["mean"].every_look[key] for key in answers["mean"].looks]
+    if asked.holidays is not None and not any(isinstance(look, Given) for look in ran):
+        notes.append("The holidays add nothing: the model has them, or none falls on its rows.")
+    return notes
 
 
 def _with_further(
@@ -254,29 +239,22 @@ def _with_further(
     return _keyed(dict(answers), run_tests(all_tests(lags), model, null) if tests == "all" else [])
 
 
-def _events(model: ModelAdapter, alpha: float, period: Period = None) -> Deferred[pd.DataFrame]:
-    return Deferred(lambda: find_events(centred(without_startup(model)), alpha, period))
+def _ran(tests: Mapping[str, Statistic], results: Mapping[str, TestResult]) -> dict[str, Statistic]:
+    return {key: test for key, test in tests.items() if results[key].reason is None}
 
 
 def _report(
-    results: Mapping[str, TestResult],
-    alpha: float,
-    model: ModelAdapter,
-    counted: Mapping[str, Statistic],
-    **fields: Any,
+    results: Mapping[str, TestResult], findings: FitFindings, **fields: Any
 ) -> DiagnosticReport:
-    """Return the report, whose figure and events are worked out only when someone asks."""
-    ran = {key: test for key, test in counted.items() if results[key].reason is None}
-    events = fields.setdefault("event_finder", _events(model, alpha))
-
-    def plot_data() -> Any:
-        shown = centred(model) if "questions" in fields else model
-        return gather_plot_data(
-            shown, ran, Seasons(fields.get("seasons", ())).whole, events(), alpha
-        )
-
-    facts: dict[str, Any] = {"series": residuals_of(model).origin.series, "startup": model.startup}
-    return DiagnosticReport(results, alpha, plot_data=Deferred(plot_data), **facts, **fields)
+    return DiagnosticReport(
+        results,
+        findings.alpha,
+        questions=tuple(findings.answers),
+        series=residuals_of(findings.drawn).origin.series,
+        startup=findings.drawn.startup,
+        findings=findings,  # type: ignore[arg-type]
+        **fields,
+    )
 
 
 def _startup_notes(model: ModelAdapter) -> list[str]:

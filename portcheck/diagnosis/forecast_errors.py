@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 
 from portcheck.data.time_index import Seasons
+from portcheck.diagnosis.batch import Batch
 from portcheck.diagnosis.questions import (
     COMBINED,
     Question,
     Scores,
-    ask,
     asked_for,
+    chosen_from,
     keyed,
     questions_for,
 )
-from portcheck.diagnosis.selection import select_causes
-from portcheck.diagnosis.suggestions import lowered
 from portcheck.errors import PortcheckError
 from portcheck.looks import intervals
-from portcheck.looks.forecasts import at_the_forecast, overlapping
-from portcheck.looks.look import PAIRS, Asked, DefaultLook, Evidence, Finding, Score, Setting
-from portcheck.looks.samples import FitSample, sample_of
+from portcheck.looks.bound import PAIRS, Asked, BoundLook, Score, Setting
+from portcheck.looks.candidate import Candidate, Evidence
+from portcheck.looks.forecasts import PARTS_OF_FORECAST, overlapping
+from portcheck.looks.samples import FitSample
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.notes import Code, without
 from portcheck.reporting.correlogram import Correlogram
@@ -35,10 +35,9 @@ from portcheck.statistics.sums import CrossPortmanteau
 _FEW = 12
 
 
-def questions_for_errors(
-    model: ModelAdapter, lags: int | None, seasons: Seasons, asked: Asked | None = None
-) -> dict[str, Question]:
+def questions_for_errors(setting: Setting, lags: int | None) -> dict[str, Question]:
     """Ask about the mean of the errors and, if their variances were given, about those."""
+    model, seasons = setting.model, setting.seasons
     origin = residuals_of(model).origin
     if model.nobs < 2 * origin.span:
         raise PortcheckError(
@@ -46,20 +45,19 @@ def questions_for_errors(
             f"takes {2 * origin.span}, and best {_FEW * origin.span} or more. To watch a few new "
             "values, use monitor."
         )
-    usual = questions_for(model, lags if origin.span == 1 else None, seasons, asked)
+    usual = questions_for(setting, lags if origin.span == 1 else None)
     questions = {key: usual[key] for key in ("mean", "variance") if key in usual}
-    for key, each in questions.items() if origin.span > 1 else ():
+    if origin.span > 1:
         count = min(lags or 10, max((model.nobs - origin.span) // 4, 1))
-        setting = Setting.of(model, seasons, asked or Asked())._replace(question=key, lags=count)
-        looks = overlapping(setting) + asked_for(setting)
-        test = each.portmanteau.with_lags(origin.span + count - 1)
-        questions[key] = _Overlapping(key, each.weight, test, keyed(looks), seasons.whole)
-    further = [keyed(at_the_forecast(model))]
-    if (
-        origin.longest is not None
-        and origin.longest.nobs >= 2 * residuals_of(origin.longest).origin.span
-    ):
-        further.append(keyed([_LongestHorizon(origin.longest, lags, seasons)]))
+        for key, question in questions.items():
+            own = setting._replace(question=key, lags=count)
+            looks = keyed(overlapping(own) + asked_for(own))
+            test = question.portmanteau.with_lags(origin.span + count - 1)
+            questions[key] = _Overlapping(key, question.weight, test, looks, seasons.whole)
+    further = [keyed(chosen_from(PARTS_OF_FORECAST, setting))]
+    longest = origin.longest
+    if longest is not None and longest.nobs >= 2 * residuals_of(longest).origin.span:
+        further.append(keyed([_LongestHorizon(longest, lags, seasons)]))
     return questions | {"mean": replace(questions["mean"], further=tuple(filter(None, further)))}
 
 
@@ -106,34 +104,37 @@ class _OfIntervals(_Overlapping):
 
     can_be_drawn = False
 
-    def answer(self, model: ModelAdapter, sample: FitSample, scores: Scores) -> TestResult:
-        result = super().answer(model, sample, scores)
+    def answer(self, model: ModelAdapter, scores: Scores, pvalue: float) -> TestResult:
+        result = super().answer(model, scores, pvalue)
         return replace(result, statistic=result.looks["coverage"].statistic, lags=None)
 
 
-class _LongestHorizon(DefaultLook):
+def _mean_question(setting: Setting, lags: int | None) -> dict[str, Question]:
+    return {"mean": questions_for_errors(setting, lags)["mean"]}
+
+
+class _LongestHorizon(BoundLook):
     """The whole mean question, asked of the same forecaster's earliest forecasts."""
 
-    null_name = COMBINED
+    null_name, takes_batches = COMBINED, False
 
     def __init__(self, model: ModelAdapter, lags: int | None, seasons: Seasons) -> None:
         super().__init__("mean", "longest_horizon", 1)
-        self.questions = {"mean": questions_for_errors(model, lags, seasons)["mean"]}
-        self.sample = sample_of(model, seasons.whole, residuals_of(model).origin.span)
-        self.result = ask(self.questions, self.sample)["mean"]
+        self.batch = Batch(Setting.of(model, seasons, Asked()), partial(_mean_question, lags=lags))
+        self.result, self.span = self.batch.results()["mean"], residuals_of(model).origin.span
 
     def examine(self, sample: FitSample) -> Score:
-        details = {"horizon": self.sample.span, "leading": self.result.leading}
+        details = {"horizon": self.span, "leading": self.result.leading}
         return Score(np.array(self.result.statistic), np.array(self.result.pvalue), details)
 
     def describe(self, details: Mapping[str, Any]) -> tuple[str, str]:
         return "longest horizon", f"{details['horizon']} steps"
 
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
-        """Yield its first cause, with no gain: that would be a gain at another horizon."""
-        for cause in select_causes(self.questions, self.sample, ["mean"], None, evidence.alpha)[0][
-            :1
-        ]:
-            words = f"At {self.sample.span} steps, {lowered(cause.finding.words)}"
-            repairs = {option.change: None for option in cause.options}
-            yield Finding(cause.finding.cause, words, repairs, conditional=False)
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
+        """Offer its first cause, with no gain: that would be a gain at another horizon."""
+        (progress,) = self.batch.searched({0: ("mean",)}, evidence.alpha)
+        for cause in progress.causes[:1]:
+            for trial in cause.trials:
+                candidate = trial.candidate
+                finding = f"{candidate.finding}, at {self.span} steps"
+                yield Candidate(candidate.cause, finding, candidate.change, conditional=False)

@@ -1,14 +1,14 @@
 """The plain values that a report's figure needs from a model, beyond the results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from portcheck.diagnosis.events import event_rows, written_time
+from portcheck.looks.events import time_of, written_time
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
+from portcheck.numerics.events.scan import KINDS, Event
 from portcheck.reporting.correlogram import Correlogram
 from portcheck.reporting.figure import Histogram, Mark, PlotData, Quantiles, Season
 from portcheck.statistics.core.portmanteau import Portmanteau
@@ -25,7 +25,7 @@ def gather_plot_data(
     model: ModelAdapter,
     tests: Mapping[str, Statistic],
     seasons: tuple[int, ...],
-    events: pd.DataFrame,
+    events: Sequence[Event],
     alpha: float,
 ) -> PlotData:
     """Return the residuals with their events, their distribution and their seasonal pattern."""
@@ -33,8 +33,8 @@ def gather_plot_data(
     path = np.full((len(model.endog), *eta.shape[1:]), np.nan)
     path[fit.rows] = eta
     marks = [
-        Mark(int(row), event.kind, written_time(event.time), bool(event.isolated))
-        for row, event in zip(event_rows(model, events), events.itertuples(), strict=True)
+        Mark(event.row, KINDS[event.kind], written_time(time_of(event, model)), event.isolated)
+        for event in events
     ]
     patterned = seasons if fit.dimension == 1 else ()
     return PlotData(

@@ -1,51 +1,76 @@
 """The questions of the default report. Each runs its looks, and combines their p-values."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import count
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from portcheck.data.time_index import Seasons
-from portcheck.diagnosis import tuning
 from portcheck.errors import NotApplicableError, PortcheckError
-from portcheck.looks import calendar, days, lags, level, regressors, seasons
-from portcheck.looks.look import PAIRS, Asked, DefaultLook, Look, Score, Setting, sidak
+from portcheck.looks import (
+    calendar,
+    days,
+    events,
+    lags,
+    level,
+    nonlinearity,
+    odd_series,
+    priors,
+    regressors,
+    seasons,
+    unasked,
+    volatility,
+)
+from portcheck.looks.bound import PAIRS, BoundLook, Score, Setting, sidak
+from portcheck.looks.candidate import Candidate, Evidence, Stage
+from portcheck.looks.look import Look, bound_as_asked
 from portcheck.looks.samples import FitSample, sample_of, sample_of_batch
 from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.notes import Code, without
 from portcheck.nulls.base import PValue, or_reason
-from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.nulls.weighted import NOTHING_FREE
 from portcheck.numerics import Array
 from portcheck.numerics.looks.sums import combine
 from portcheck.numerics.transforms import Pair
 from portcheck.reporting.result import LookRow, TestResult
 from portcheck.statistics.core.portmanteau import Portmanteau
-from portcheck.statistics.core.statistic import Statistic, refusal, result_of
+from portcheck.statistics.core.statistic import Statistic, result_of
 from portcheck.statistics.multivariate import WeightedHosking
 from portcheck.statistics.sums import CrossPortmanteau
 
 COMBINED = "Cauchy combination of looks"
-# The built-in looks of each question, as functions that choose them for a model.
-LOOKS: dict[str, Sequence[Callable[[Setting], Iterable[Look]]]] = {
+# The built-in looks of each question. An entry is a `Look`, as a user would write it, or a function
+# that chooses a family of looks for a model.
+LOOKS: dict[str, Sequence[Look | Callable[[Setting], Iterable[BoundLook]]]] = {
     "mean": (
         lags.looks,
         seasons.looks,
-        level.drift,
-        level.cycle,
-        level.bias,
-        calendar.looks,
+        level.looks,
+        calendar.fractional_seasons,
+        calendar.TradingDays(),
+        calendar.Easter(),
+        calendar.LeapYear(),
+        calendar.Yearly(),
+        calendar.Monthly(),
         days.looks,
         regressors.curves,
     ),
-    "variance": (lags.looks, level.drift, seasons.looks, level.scale),
-    "asymmetry": (lags.looks,),
-    "nonlinearity": (lags.looks,),
+    "variance": (volatility.clustering_looks, level.changing_spread, seasons.looks, level.scale),
+    "asymmetry": (volatility.asymmetry_looks,),
+    "nonlinearity": (nonlinearity.looks,),
+}
+# The looks that have tests of their own, outside the verdict, each with any question it answers.
+UNASKED: dict[Stage, Sequence[tuple[Callable[[Evidence], Iterator[Candidate]], str | None]]] = {
+    Stage.MEAN: (
+        (odd_series.missing_data_code, None),
+        (events.in_mean, None),
+        (unasked.logs, "variance"),
+    ),
+    Stage.VARIANCE: ((events.in_variance, None),),
+    Stage.DISTRIBUTION: ((unasked.distribution, None),),
 }
 Scores = Mapping[str, Score]
 
@@ -90,31 +115,32 @@ class Question(Statistic):
     key: str
     weight: float
     portmanteau: Portmanteau
-    looks: Mapping[str, Look]
+    looks: Mapping[str, BoundLook]
     seasons: tuple[int, ...]
-    further: tuple[Mapping[str, Look], ...] = ()
+    further: tuple[Mapping[str, BoundLook], ...] = ()
     # Whether `MonteCarlo` can stand in for the nulls of its looks.
     can_be_drawn: ClassVar[bool] = True
 
-    @property
-    def every_look(self) -> dict[str, Look]:
+    @cached_property
+    def every_look(self) -> dict[str, BoundLook]:
         """The looks of all groups."""
         return {key: look for group in (self.looks, *self.further) for key, look in group.items()}
+
+    @property
+    def stage(self) -> Stage:
+        """The part of the model that it asks about."""
+        return Stage.MEAN if PAIRS[self.key][0] == "level" else Stage.VARIANCE
 
     def examine(self, sample: FitSample) -> dict[str, Score]:
         """Run the looks; among the series of one model, keep the clearest."""
         scores = {}
         for key, look in self.every_look.items():
-            score = (
-                look.examine(sample)
-                if isinstance(look, DefaultLook)
-                else or_reason(look.examine, sample)
-            )
+            score = or_reason(look.examine, sample) if look.may_drop_out else look.examine(sample)
             if isinstance(score, PortcheckError):
                 score = Score(np.array(np.nan), np.array(np.nan), {"reason": str(score)})
-            scores[key] = (
-                _clearest(score) if sample.joint is not None and score.pvalue.ndim else score
-            )
+            elif sample.joint is not None and score.pvalue.ndim:
+                score = _clearest(score)
+            scores[key] = score
         return scores
 
     def pvalue(self, scores: Scores, first: Array | None = None) -> Array:
@@ -122,67 +148,48 @@ class Question(Statistic):
         pvalue = _combined(self.looks, scores) if first is None else first
         for group in self.further:
             both = np.stack([pvalue, _combined(group, scores)], axis=-1)
-            pvalue = combine(both, np.array([1 - tuning.FURTHER, tuning.FURTHER]))
+            pvalue = combine(both, np.array([1 - priors.FURTHER_GROUP, priors.FURTHER_GROUP]))
         return pvalue
 
     def results(self, scores: Scores, model: ModelAdapter) -> dict[str, TestResult]:
         """Return the looks' results, omitting those whose regressors the model already spans."""
-        results, weights = {}, sum(look.weight for look in self.looks.values())
+        first_weight = sum(look.weight for look in self.looks.values())
+        further_weight = first_weight * priors.FURTHER_GROUP / (1 - priors.FURTHER_GROUP)
+        results = {}
         for group in (self.looks, *self.further):
-            total = sum(look.weight for look in group.values())
-            unit = (
-                1.0
-                if group is self.looks
-                else weights / total * tuning.FURTHER / (1 - tuning.FURTHER)
-            )
+            unit = 1.0
+            if group is not self.looks:
+                unit = further_weight / sum(look.weight for look in group.values())
             for key, look in group.items():
                 if not math.isnan(scores[key].pvalue):
-                    results[key] = _look_result(key, look, scores[key], model, unit)
+                    results[key] = look_result(key, look, scores[key], model, unit)
         return results
 
-    def answer(self, model: ModelAdapter, sample: FitSample, scores: Scores) -> TestResult:
+    def answer(self, model: ModelAdapter, scores: Scores, pvalue: float) -> TestResult:
         """Return the combined p-value, with the statistic of the portmanteau test and the looks."""
-        if math.isnan(pvalue := float(self.pvalue(scores))):
+        if math.isnan(pvalue):
             raise NotApplicableError(NOTHING_FREE)
         result, looks = self.blank(model, pvalue), self.results(scores, model)
+        statistic = result.statistic
         if "portmanteau" in looks:
-            own = looks["portmanteau"]
-            statistic = own.statistic if math.isnan(result.statistic) else result.statistic
-            result = replace(result, statistic=statistic)
-            looks["portmanteau"] = replace(own, statistic=statistic, source=result.source)
-        dropped = (
-            f"The look {key} was left out. {each.details['reason']}"
-            for key, each in scores.items()
-            if "reason" in each.details
-        )
+            if math.isnan(statistic):
+                statistic = looks["portmanteau"].statistic
+            looks["portmanteau"] = replace(
+                looks["portmanteau"], statistic=statistic, source=result.source
+            )
+        dropped = [
+            f"The look {key} was left out. {score.details['reason']}"
+            for key, score in scores.items()
+            if "reason" in score.details
+        ]
         return replace(
             result,
+            statistic=statistic,
             notes=(*result.notes, *dropped),
             looks=looks,
             leading=leading(looks),
             weight=self.weight,
         )
-
-    def answer_in_batch(
-        self, model: ModelAdapter, scores: Scores, at: int, pvalue: float
-    ) -> TestResult:
-        """Return as much of the answer for one series of a batch as its advice needs."""
-
-        def own(values: Any) -> Any:
-            return values[at] if np.ndim(values) else values
-
-        picked = {
-            key: Score(
-                own(statistic),
-                own(each),
-                {name: own(x) for name, x in details.items()},
-                own(factor),
-            )
-            for key, (statistic, each, details, factor) in scores.items()
-        }
-        looks = self.results(picked, model)
-        numbers = looks["portmanteau"].statistic, float(pvalue), None, model.nobs
-        return TestResult(self.key, *numbers, COMBINED, looks=looks, weight=self.weight)
 
     def blank(self, model: ModelAdapter, pvalue: float) -> TestResult:
         """Return the result of the portmanteau test, with this p-value in place of its own."""
@@ -195,7 +202,7 @@ class Question(Statistic):
         return float(self._statistic(self.examine(sample_of(model, self.seasons))))
 
     def _compute_many(self, models: Sequence[ModelAdapter]) -> Array:
-        batched = all(isinstance(look, DefaultLook) for look in self.looks.values())
+        batched = all(look.takes_batches for look in self.looks.values())
         if batched and residuals_of(models[0]).dimension == 1:
             with suppress(NotApplicableError):  # then one at a time, and only the bad draws fail
                 return self._statistic(self.examine(sample_of_batch(models, self.seasons)))
@@ -209,41 +216,53 @@ class Question(Statistic):
         return (PAIRS[self.key],)
 
 
-def questions_for(
-    model: ModelAdapter, count: int | None, seasons: Seasons, asked: Asked | None = None
-) -> dict[str, Question]:
-    """Return the questions that suit a model, with the built-in looks and those `asked` for."""
-    if smoothed := residuals_of(model).origin.smoothed:
+def questions_for(setting: Setting, count: int | None) -> dict[str, Question]:
+    """Return the questions that suit a model, with the built-in looks and those asked for."""
+    model, fit = setting.model, residuals_of(setting.model)
+    if fit.origin.smoothed:  # later values have leaked into the lags from a season back
         usual = portmanteaus(model, count)["mean"].lags_for(model)
-        count, seasons = max(min(usual, smoothed - 1), 1), Seasons(dated=seasons.dated)
-    questions, first = {}, Setting.of(model, seasons, asked or Asked())
+        count = max(min(usual, fit.origin.smoothed - 1), 1)
+        setting = setting._replace(seasons=Seasons(dated=setting.seasons.dated))
+    questions = {}
     for key, test in portmanteaus(model, count).items():
-        setting = first._replace(question=key, lags=test.lags_for(model), capped=count is not None)
-        looks = [look for choose in LOOKS[key] for look in choose(setting)]
-        weight = 0.25 if residuals_of(model).volatile else tuning.QUESTIONS[key]
-        questions[key] = Question(
-            key, weight, test, keyed(looks + asked_for(setting)), seasons.whole
+        setting = setting._replace(
+            question=key, lags=test.lags_for(model), capped=count is not None
         )
+        looks = keyed([*chosen_from(LOOKS[key], setting), *asked_for(setting)])
+        weight = 1 / len(PAIRS) if fit.volatile else priors.QUESTION_WEIGHTS[key]
+        questions[key] = Question(key, weight, test, looks, setting.seasons.whole)
     return questions
 
 
-def asked_for(setting: Setting) -> list[Look]:
+def chosen_from(
+    entries: Iterable[Look | Callable[[Setting], Iterable[BoundLook]]], setting: Setting
+) -> Iterator[BoundLook]:
+    """Yield those of some built-in looks that apply to a model."""
+    for entry in entries:
+        if not isinstance(entry, Look):
+            yield from entry(setting)
+        elif entry._applies(setting):
+            yield entry._bound(setting)
+
+
+def asked_for(setting: Setting) -> list[BoundLook]:
     """Return the looks of a question that the user asked for."""
-    given = (
-        [*days.given(setting), *regressors.candidates(setting)]
-        if setting.question == "mean"
-        else []
-    )
-    own = (each for each in setting.asked.looks if each.question == setting.question)
-    return [*given, *(each.prepared(setting) for each in own)]
+    looks = []
+    if setting.question == "mean":
+        looks += [*days.given(setting), *regressors.candidates(setting)]
+    own = [look for look in setting.asked.looks if look.question == setting.question]
+    return looks + [bound_as_asked(look, setting) for look in own]
 
 
-def keyed(looks: Iterable[Look]) -> dict[str, Look]:
+def keyed(looks: Iterable[BoundLook]) -> dict[str, BoundLook]:
     """Put looks under their keys, numbering those that repeat."""
-    found: dict[str, Look] = {}
+    found: dict[str, BoundLook] = {}
     for look in looks:
-        keys = (look.key if number == 1 else f"{look.key}_{number}" for number in count(1))
-        found[next(key for key in keys if key not in found)] = look
+        key, number = look.key, 1
+        while key in found:
+            number += 1
+            key = f"{look.key}_{number}"
+        found[key] = look
     return found
 
 
@@ -254,29 +273,7 @@ def leading(looks: Mapping[str, TestResult]) -> str:
     )
 
 
-def ask(
-    questions: Mapping[str, Question], sample: FitSample, null: MonteCarlo | None = None
-) -> dict[str, TestResult]:
-    """Answer each question. One that cannot be asked gets a result that holds the reason."""
-    model, results, scores = sample.centred, {}, {}
-    model.std_residuals  # noqa: B018 (a broken model is an error, not a row)
-    for key, question in questions.items():
-        try:
-            scores[key] = question.examine(sample)
-            results[key] = question.answer(model, sample, scores[key])
-        except NotApplicableError as error:
-            results[key] = refusal(question.portmanteau, model, str(error))
-    ran = {
-        key: each
-        for key, each in questions.items()
-        if results[key].reason is None and each.can_be_drawn
-    }
-    return (
-        results if null is None else results | _resampled(ran, scores, results, sample.model, null)
-    )
-
-
-def _combined(looks: Mapping[str, Look], scores: Scores) -> Array:
+def _combined(looks: Mapping[str, BoundLook], scores: Scores) -> Array:
     pvalues = np.stack([scores[key].pvalue for key in looks], axis=-1)
     weights = np.empty(pvalues.shape)
     for index, (key, look) in enumerate(looks.items()):
@@ -288,67 +285,34 @@ def _clearest(score: Score) -> Score:
     """Keep the series with the smallest p-value, with Sidak's correction."""
     ran = ~np.isnan(score.pvalue)
     index = np.where(ran, score.pvalue, 2).argmin()
-    details = {name: each[index] if np.ndim(each) else each for name, each in score.details.items()}
-    pvalue = sidak(score.pvalue[index], max(int(ran.sum()), 1))
-    return Score(score.statistic[index], pvalue, details | {"series": index})
+    clearest = score.of_series(int(index))
+    pvalue = sidak(clearest.pvalue, max(int(ran.sum()), 1))
+    return clearest._replace(
+        pvalue=pvalue, details={**clearest.details, "series": index}, factor=1.0
+    )
 
 
-def _look_result(key: str, look: Look, score: Score, model: Any, unit: float) -> TestResult:
+def look_result(
+    key: str, look: BoundLook, score: Score, model: Any, unit: float = 1.0
+) -> TestResult:
+    """Return a look's test of one series. `unit` multiplies its weight."""
     details = {
-        name: each.item() if hasattr(each, "item") else each for name, each in score.details.items()
+        name: value.item() if hasattr(value, "item") else value
+        for name, value in score.details.items()
     }
     label, size = look.describe(details)
     if "series" in details:
         details["series"] = model.series_names[details["series"]]
         label += f" in {details['series']}"
-    numbers = float(score.statistic), float(score.pvalue), getattr(look, "lags", None), model.nobs
-    row, weight = (
-        LookRow(label, size, look.always_shown),
-        float(unit * look.weight * score.factor),
-    )
     return TestResult(
-        key, *numbers, look.null_name, model=model.name, details=details, weight=weight, row=row
+        key,
+        float(score.statistic),
+        float(score.pvalue),
+        look.lags,
+        model.nobs,
+        score.null_name or look.null_name,
+        model=model.name,
+        details=details,
+        weight=float(unit * look.weight * score.factor),
+        row=LookRow(label, size, look.always_shown),
     )
-
-
-def _resampled(
-    questions: Mapping[str, Question],
-    scores: Mapping[str, Scores],
-    results: Mapping[str, TestResult],
-    model: ModelAdapter,
-    null: MonteCarlo,
-) -> dict[str, TestResult]:
-    """Rank each question among its draws. Shuffling cannot test bias or scale, which stay as is."""
-    shuffled, drawn, resampled = null._source(model) == "shuffled", {}, {}
-    for key, question in questions.items():
-        fixed = [
-            name
-            for name, look in question.looks.items()
-            if isinstance(look, DefaultLook) and look.ignores_order
-        ]
-        moving = {
-            name: look
-            for name, look in question.looks.items()
-            if not shuffled or (name in results[key].looks and name not in fixed)
-        }
-        drawn[key] = replace(question, looks=moving, further=())
-    observed = [float(each._statistic(scores[key])) for key, each in drawn.items()]
-    for key, pvalue in zip(drawn, null.pvalues(observed, [*drawn.values()], model), strict=True):
-        result, looks = results[key], questions[key].looks
-        if not isinstance(pvalue, PValue):
-            resampled[key] = result.refused(str(pvalue))
-            continue
-        kept = [name for name in looks if name in result.looks and name not in drawn[key].looks]
-        weights = [
-            sum(look.weight for look in drawn[key].looks.values()),
-            *(looks[name].weight for name in kept),
-        ]
-        first = combine(
-            np.array([pvalue, *(result.looks[name].pvalue for name in kept)]), np.array(weights)
-        )
-        notes = tuple(dict.fromkeys((*pvalue.notes, *without(result.notes, Code.RESIDUALS_ALONE))))
-        combined = float(questions[key].pvalue(scores[key], first))
-        resampled[key] = replace(
-            result, pvalue=combined, null=pvalue.null_name, notes=notes, std_error=pvalue.std_error
-        )
-    return resampled

@@ -6,17 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from portcheck.adapters.backend import Backend
 from portcheck.data import days as calendar
 from portcheck.data.days import Days
 from portcheck.data.holidays import Holiday
 from portcheck.data.timeline import Timeline
-from portcheck.errors import PortcheckError
-from portcheck.looks.effects import model_rows
-from portcheck.looks.look import Evidence
+from portcheck.looks.candidate import Evidence
+from portcheck.looks.effects import effect_terms, model_rows
 from portcheck.model.effects import AddDays, AddWeekdays
-from portcheck.model.linearised import pulse_response
-from portcheck.model.working import WorkingModel
+from portcheck.model.filters import pulse_response, until_faded
+from portcheck.model.state import State
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve, least_squares
 from portcheck.numerics.looks.days import off, pulse_scores, stepwise
@@ -24,12 +22,12 @@ from portcheck.numerics.looks.days import off, pulse_scores, stepwise
 # Gives the sets to try, each with the squared t ratio that it must exceed, from the shocks that
 # are left, the response to a pulse and the size of each set chosen so far.
 Pool = Callable[[Array, Array, Mapping[Days, float]], Mapping[Days, float]]
-_MOST_ROUNDS, _MOST_DAYS = 4, 45
+_MOST_ROUNDS, _MOST_DAYS, _ALTERNATIONS = 4, 45, 4
 # The weekend gets factors of its own if they raise the log-likelihood by this much.
 _CLEAR = 4.0
 
 
-class Found(NamedTuple):
+class ChosenDays(NamedTuple):
     """Some days, the largest in effect first, with their sizes and the rise in log-likelihood."""
 
     change: AddDays
@@ -45,84 +43,77 @@ def daytime(rows: Timeline) -> tuple[float, ...]:
     return tuple(1 - np.cos(np.pi * (np.arange(24) - 1) / 12)) if rows.interval.days < 1 else ()
 
 
-class DaySearch:
-    """A stepwise search, repeated as the days that it finds change the model's filter.
+def choose_days(change: AddDays, pool: Pool, evidence: Evidence) -> ChosenDays | None:
+    """Return the days that stand, under the options of `change`; None if none does.
 
-    Unless the user gave it, each set must also stand without its strongest day, at a t ratio
-    that is smaller by one. A day of the month must also show half its effect in the median month,
-    or some holidays on the first would make a rule of that.
+    The days distort the filter through which they are seen, so the choice is made again in the
+    state that has them, until it repeats.
     """
-
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self.rows = evidence, model_rows(evidence.backend)
-
-    def run(self, change: AddDays, pool: Pool) -> Found | None:
-        """Return the days that stand, under the options of `change`; None if none does."""
-        if (start := self.evidence.fit) is None:
-            return None
-        fit, found = start, None
-        for _ in range(_MOST_ROUNDS):
-            view = _View(start, fit, self.evidence.backend)
-            chosen: dict[Days, float] = (
-                {} if found is None else dict(zip(found.change.sets, found.sizes, strict=True))
-            )
-            bars = pool(fit.shocks, view.response, chosen)
-            if not bars or not (
-                sets := self._chosen(replace(change, sets=tuple(bars)), bars, view)
-            ):
-                break
-            found = view.fitted(change := view.shaped(replace(change, sets=sets)))
-            if set(sets) == set(chosen):
-                break
-            try:
-                fit = start.with_effects(self.evidence.backend.columns(change))
-                fit = fit if self.evidence.spec.volatility else fit.reestimated()
-            except (PortcheckError, np.linalg.LinAlgError):  # so the days found so far stand
-                break
-        return found
-
-    def _chosen(
-        self, change: AddDays, bars: Mapping[Days, float], view: "_View"
-    ) -> tuple[Days, ...]:
-        raw, least = view.raw(change), np.array([*bars.values()])
-        occasions = (self.rows.days - self.rows.days.min()).astype(int)
-
-        def holds(index: int, residuals: Array, length: float) -> bool:
-            if isinstance(change.sets[index], Holiday):
-                return True
-            parts = np.bincount(
-                occasions, raw[index] * pulse_scores(residuals * view.weights, view.response)
-            )
-            parts *= np.sign(parts.sum())
-            shares = np.bincount(occasions, np.square(raw[index]))
-            seen = parts[shares > 0]
-            if change.kind == "day_of_month" and np.median(seen) < seen.mean() / 2:
-                return False
-            rest = length * np.sqrt(1 - shares[parts.argmax()] / shares.sum())
-            return bool(parts.sum() - parts.max() > (np.sqrt(least[index]) - 1) * rest > 0)
-
-        most = min(_MOST_DAYS, int(np.count_nonzero(view.weights)) // 10)
-        return tuple(
-            change.sets[at] for at in stepwise(view.seen(raw), view.values, least, holds, most)
-        )
+    start = evidence.own_state
+    if start is None:
+        return None
+    state, chosen = start, None
+    for _ in range(_MOST_ROUNDS):
+        regression = _DayRegression(start, state, evidence)
+        sizes: dict[Days, float] = {}
+        if chosen is not None:
+            sizes = dict(zip(chosen.change.sets, chosen.sizes, strict=True))
+        bars = pool(state.shocks[0], regression.response, sizes)
+        sets = regression.standing(replace(change, sets=tuple(bars)), bars) if bars else ()
+        if not sets:
+            break
+        change = regression.shaped(replace(change, sets=sets))
+        chosen = regression.fitted(change)
+        if set(sets) == set(sizes):
+            break
+        state = start.add([effect_terms(change, evidence.backend)])[0].relinearised()
+    return chosen
 
 
-class _View:
-    """The residuals of the series at `start`, through the filter of a later `fit`."""
+class _DayRegression:
+    """Least squares on days, for the series of the state `start` with the dynamics of `state`."""
 
-    def __init__(self, start: WorkingModel, fit: WorkingModel, backend: Backend) -> None:
-        self.rows, self.weights = model_rows(backend), fit.tested / fit.deviation
-        self.observed = ~np.isnan(fit.model.endog)
-        response = pulse_response(fit.filter, fit.tested)
+    def __init__(self, start: State, state: State, evidence: Evidence) -> None:
+        backend, tested = evidence.backend, state.tested[0]
+        self.rows, self.weights = model_rows(backend), tested / state.deviation[0]
+        self.observed = ~np.isnan(state.series[0])
+        response = until_faded(pulse_response(state.filter, tested))
         self.response = np.convolve(response, backend.differencing)
-        fixed = start.location[start.exogenous]
+        fixed = start.estimate.derivatives[0, start.exogenous]
         if self.rows.interval.days <= 1:  # or a weekly pattern would make a rule of each Monday
-            weekdays = fit.filter(backend.columns(AddWeekdays()))
-            lengths = np.linalg.norm(weekdays * fit.tested, axis=1)
+            weekdays = state.filter(backend.columns(AddWeekdays()))
+            lengths = np.linalg.norm(weekdays, axis=1)
             fixed = np.vstack([fixed, weekdays[lengths > 1]])  # a seasonal difference leaves none
         self.fixed = fixed * self.weights
-        effect = np.nan_to_num(start.model.endog - fit.model.endog)
-        self.values = off((fit.errors + convolve(effect, response)) * self.weights, self.fixed)
+        effect = np.nan_to_num(start.cleaned - state.cleaned)[0]
+        self.values = off((state.errors[0] + convolve(effect, response)) * self.weights, self.fixed)
+
+    def standing(self, change: AddDays, bars: Mapping[Days, float]) -> tuple[Days, ...]:
+        """Return the sets whose squared t ratios exceed their `bars`, beside each other.
+
+        Unless the user gave it, each set must also stand without its strongest day, at a t ratio
+        that is smaller by one. A day of the month must also show half its effect in the median
+        month, or some holidays on the first would make a rule of that.
+        """
+        raw, thresholds = self.raw(change), np.array(list(bars.values()))
+        day_numbers = (self.rows.days - self.rows.days.min()).astype(int)
+
+        def is_robust(index: int, residuals: Array, length: float) -> bool:
+            if isinstance(change.sets[index], Holiday):
+                return True
+            scores = raw[index] * pulse_scores(residuals * self.weights, self.response)
+            day_scores = np.bincount(day_numbers, scores) * np.sign(scores.sum())
+            day_squares = np.bincount(day_numbers, np.square(raw[index]))
+            own_scores = day_scores[day_squares > 0]
+            if not change.yearly and np.median(own_scores) < own_scores.mean() / 2:
+                return False
+            share_left = 1 - day_squares[day_scores.argmax()] / day_squares.sum()
+            least_score = (np.sqrt(thresholds[index]) - 1) * length * np.sqrt(share_left)
+            return bool(day_scores.sum() - day_scores.max() > least_score > 0)
+
+        most = min(_MOST_DAYS, int(np.count_nonzero(self.weights)) // 10)
+        positions = stepwise(self.seen(raw), self.values, thresholds, is_robust, most)
+        return tuple(change.sets[position] for position in positions)
 
     def raw(self, change: AddDays) -> Array:
         """Return the regressors of a change, one a row."""
@@ -139,11 +130,11 @@ class _View:
         left = np.sum(np.square(self.values - sizes @ seen)) / (self.values @ self.values)
         return sizes, -np.count_nonzero(self.weights) * np.log(left) / 2 - len(columns)
 
-    def fitted(self, change: AddDays) -> Found:
+    def fitted(self, change: AddDays) -> ChosenDays:
         """Size the sets, and order them by the sum of squares of their effects."""
         sizes, rise = self.regression(raw := self.raw(change))
         order = np.argsort(-np.square(sizes) * np.square(raw).sum(axis=1), kind="stable")
-        return Found(
+        return ChosenDays(
             replace(change, sets=tuple(change.sets[at] for at in order)), sizes[order], rise
         )
 
@@ -163,7 +154,7 @@ class _View:
             return even
         weekdays = np.where(fixed[:, None], raw * ~parts.any(axis=0), raw)
         sizes, rise = self.regression(raw)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_ALTERNATIONS):
             factors = self.regression(np.vstack([weekdays, (sizes * fixed) @ raw * parts]))[0][-2:]
             factors = np.where(seen, factors, factors[seen].mean()).clip(0, 2).round(2)
             change = replace(even, weekend=tuple(factors.tolist()))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,16 @@ from portcheck.data.days import Beside, Days, Family, Observed, Rule
 from portcheck.data.holidays import Holiday
 from portcheck.data.timeline import YEAR
 from portcheck.errors import OptionError
+from portcheck.looks import priors
+from portcheck.looks.bound import BoundLook, Score, Setting
 from portcheck.looks.calendar import FOUR_MONTHS, days_spanned
-from portcheck.looks.day_search import DaySearch, Found, daytime
-from portcheck.looks.effects import IMITATED, LEAST, Effect, model_rows, step_for
-from portcheck.looks.look import SLOW, DefaultLook, Evidence, Finding, Look, Score, Setting
+from portcheck.looks.candidate import Candidate, Evidence
+from portcheck.looks.day_search import ChosenDays, choose_days, daytime
+from portcheck.looks.effects import Effect, effect_terms, model_rows
 from portcheck.looks.samples import FitSample
 from portcheck.model.adapter import residuals_of
 from portcheck.model.effects import AddDays
-from portcheck.model.linearised import on_all_rows, pulse_response
+from portcheck.model.filters import on_all_rows
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import convolve
 from portcheck.numerics.looks.days import clearest_rules, pulse_scores, ranked_within
@@ -37,21 +40,19 @@ _SHORTLIST, _MOST_NAMED, _MOST_DRAWN = 60, 4, 10
 _MAJOR, _OBSERVED = 2 / 3, ((6, 1), (5, -1), (5, 2))
 # It is named as the day after another already.
 _BLACK_FRIDAY = Rule("thanksgiving", 1)
-_HOLIDAYS = "the holidays"
-# Below this p-value the given holidays are sure to be named.
-_SURE = 1e-3
 
 
-def looks(setting: Setting) -> Iterator[Look]:
+def looks(setting: Setting) -> Iterator[BoundLook]:
     """Yield the searches of the year and of the month, for days and shorter steps."""
     fit = residuals_of(setting.model)
     if not (setting.seasons.dated and fit.dimension == 1 and fit.time.interval.days <= 1):
         return
-    if (span := days_spanned(setting)) >= FOUR_MONTHS:
+    span = days_spanned(setting)
+    if span >= FOUR_MONTHS:
         scan = DayScan(setting)
         if span > (_FEWEST - 1) * YEAR + 1:
-            yield Recurring("recurring_days", 0.6, scan, yearly=True)
-        yield Recurring("day_of_month", 0.3, scan, yearly=False)
+            yield Recurring("recurring_days", scan, yearly=True)
+        yield Recurring("day_of_month", scan, yearly=False)
 
 
 class DayScan:
@@ -59,14 +60,10 @@ class DayScan:
 
     def __init__(self, setting: Setting) -> None:
         model = setting.model
-        rows, self.weights = (
-            residuals_of(model).time.timeline(),
-            on_all_rows(model, model.variance**-0.5),
-        )
+        rows = residuals_of(model).time.timeline()
+        self.weights = on_all_rows(model, model.variance**-0.5)
         self.tested = np.flatnonzero(self.weights)
-        self.response = np.convolve(
-            pulse_response(setting.filter, self.weights > 0), setting.backend.differencing
-        )
+        self.response = np.convolve(setting.linearisation.response, setting.backend.differencing)
         self.days, first, members = np.unique(rows.days[self.tested], True, True)
         shape = AddDays((), hours=daytime(rows)).shape(rows)[self.tested]
         size = len(self.days), len(self.weights)
@@ -75,20 +72,21 @@ class DayScan:
         squares = pulse_scores(np.square(self.weights), np.square(convolve(usual, self.response)))
         self.spread = np.sqrt(np.maximum(squares[self.tested[first]], 1e-9 * squares.max()))
 
-    def ratios(self, shocks: Array, kept: Array | slice, response: Array) -> Array:
-        """Return them for shocks on the `kept` tested rows, with days along the last axis."""
+    def ratios(self, shocks: Array, rows: Array, response: Array) -> Array:
+        """Return them for shocks on some rows of the series, with days along the last axis."""
         values = np.zeros((*shocks.shape[:-1], len(self.weights)))
-        values[..., self.tested[kept]] = shocks
+        values[..., rows] = shocks
         return (self.by_day @ pulse_scores(values * self.weights, response).T).T / self.spread
 
 
-class Recurring(DefaultLook):
+class Recurring(BoundLook):
     """A search of rules such as "the last Monday of May", on normal scores of the days' ratios."""
 
-    outside, null_name = True, "Poisson count of rules (normal scores)"
+    null_name = "Poisson count of rules (normal scores)"
+    needs_same_gaps = True
 
-    def __init__(self, key: str, weight: float, scan: DayScan, *, yearly: bool) -> None:
-        super().__init__("mean", key, weight)
+    def __init__(self, key: str, scan: DayScan, *, yearly: bool) -> None:
+        super().__init__("mean", key)
         self.scan, self.yearly = scan, yearly
         self.rules, self.members = _rules(
             calendar.YEARLY if yearly else calendar.MONTHLY, scan.days
@@ -98,8 +96,9 @@ class Recurring(DefaultLook):
         """Return the squared ratio of the clearest rule."""
         scan, shocks = self.scan, sample.shocks.transformed("level")[0]
         if not self.rules:
-            return Score(nothing := np.full(shocks.shape[:-1], np.nan), nothing, {})
-        ratios = scan.ratios(shocks, sample.kept, scan.response)
+            nothing = np.full(shocks.shape[:-1], np.nan)
+            return Score(nothing, nothing, {})
+        ratios = scan.ratios(shocks, sample.rows, scan.response)
         scores = ranked_within(ratios, calendar.weekday(scan.days), sample.used)
         pvalue, best, square = clearest_rules(scores, self.members)
         return Score(square, pvalue, {"day": np.array([each.name for each in self.rules])[best]})
@@ -108,39 +107,31 @@ class Recurring(DefaultLook):
         """Name the clearest day."""
         return self.key.replace("_", " "), details["day"]
 
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
-        """Name all the days that stand, once any given holidays have had their turn."""
-        holidays = evidence.results["mean"].get("holidays")
-        waiting = _HOLIDAYS not in evidence.out and "given" not in evidence.settled
-        if holidays and waiting and holidays.pvalue <= _SURE:
-            return
-        kind, every = ("holiday", "year") if self.yearly else ("day_of_month", "month")
-        cause = "the recurring days" if self.yearly else "the days of the month"
-        if cause in evidence.out or kind in evidence.settled:
-            return
-        clearest = next(each for each in self.rules if each.name == result.details["day"])
-        start = AddDays((clearest,), kind, hours=daytime(model_rows(evidence.backend)))
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
+        """Offer all the days that stand."""
+        hours = daytime(model_rows(evidence.backend))
         bar = float(special.chdtri(1, evidence.alpha / len(self.rules)))
-        found = DaySearch(evidence).run(start, lambda *state: self._pool(bar, *state))
-        # If no day stands without its strongest year, the clearest is only a last resort.
-        least, found = (math.inf, Found(start)) if found is None else (LEAST, found)
-        days = _effects(found, evidence, "{} ({})")
-        opening = (
-            f"{len(days)} days recur each {every}" if days[1:] else f"One day recurs each {every}"
+        chosen = choose_days(
+            AddDays((), self.yearly, hours=hours), partial(self._pool, bar), evidence
         )
-        yield _finding(cause, found, evidence)._replace(
-            words=f"{opening}, namely {listed(days)}",
-            brief=f"{opening}, led by {listed(days[:_MOST_NAMED])}" if days[_MOST_NAMED:] else "",
-            least=least,
-            precedence=IMITATED,
-            searched=float(len(self.rules)) ** len(days),
-        )
+        if chosen is None:
+            return
+        days = _effects(chosen, evidence, "{} ({})")
+        how_many = f"{len(days)} days recur" if len(days) > 1 else "One day recurs"
+        opening = f"{how_many} each {'year' if self.yearly else 'month'}"
+        brief_finding = ""
+        if len(days) > _MOST_NAMED:
+            brief_finding = f"{opening}, led by {listed(days[:_MOST_NAMED])}"
+        cause = "the recurring days" if self.yearly else "the days of the month"
+        candidate = _candidate(cause, f"{opening}, namely {listed(days)}", chosen, evidence)
+        log_prior = priors.several_among(len(days), len(self.rules))
+        yield candidate._replace(log_prior=log_prior, brief_finding=brief_finding)
 
     def _pool(
         self, bar: float, shocks: Array, response: Array, chosen: Mapping[Days, float]
     ) -> dict[Days, float]:
         """Return those chosen, the likeliest rules, and nearby days, which need less evidence."""
-        ratios = self.scan.ratios(shocks[self.scan.tested], slice(None), response)
+        ratios = self.scan.ratios(shocks[self.scan.tested], self.scan.tested, response)
         squares = np.square(self.members @ ratios) / np.diff(self.members.indptr)
         likeliest = np.sort(np.argsort(-squares, kind="stable")[:_SHORTLIST])
         roots = [each for each in chosen if isinstance(each, Rule)]
@@ -177,7 +168,7 @@ def _rules(families: Mapping[str, Family], days: Array) -> tuple[list[Rule], Any
     return rules, sparse.vstack(blocks, format="csr")
 
 
-def given(setting: Setting) -> list[Look]:
+def given(setting: Setting) -> list[BoundLook]:
     """Return the look at the user's holidays."""
     if (holidays := setting.asked.holidays) is None:
         return []
@@ -211,65 +202,51 @@ def given(setting: Setting) -> list[Look]:
 class Given(Effect):
     """The user's holidays: all of them together, and with less weight each on its own."""
 
-    asked = True
-
     def __init__(self, setting: Setting, alternatives: Sequence[AddDays]) -> None:
-        pooled = {replace(each, sets=each.sets[:1]): 1.0 for each in alternatives}
-        super().__init__(
-            "holidays",
-            3.0,
-            setting,
-            pooled | {each: 0.2 for each in alternatives if each not in pooled},
-        )
+        weights = {replace(days, sets=days.sets[:1]): 1.0 for days in alternatives}
+        for days in alternatives:
+            weights.setdefault(days, 0.2)
+        super().__init__("holidays", None, setting, weights)
         self.alternatives = alternatives
 
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
-        """Name the holidays together, and those that differ from the rest."""
-        if "given" in evidence.settled:
-            return
-        search, (first, *others) = DaySearch(evidence), self.alternatives[0].sets
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
+        """Offer the holidays together, and those that differ from the rest."""
+        together, *others = self.alternatives[0].sets
         if model_rows(evidence.backend).interval.days <= 1:
-            others += [
-                Beside(each, shift)
-                for each in others
-                if isinstance(each, Holiday)
-                for shift in (1, -1)
-            ]
+            holidays = [days for days in others if isinstance(days, Holiday)]
+            others += [Beside(holiday, shift) for holiday in holidays for shift in (1, -1)]
         # The first is what the user asked about, and the rest are searched.
-        bars = {first: 2.0} | dict.fromkeys(others, 2 + 2 * math.log(len(others) + 1))
-        tried = filter(None, (search.run(each, lambda *_: bars) for each in self.alternatives))
-        found = max(tried, key=lambda each: each.rise, default=Found(self.changes[0]))
-        days = _effects(found, evidence, "{} by {}")
-        few = (
-            [*days[: _MOST_NAMED - 1], f"{len(days) - _MOST_NAMED + 1} more"]
-            if days[_MOST_NAMED:]
-            else days
-        )
-        words, brief = (f"The holidays move the series ({listed(each)})" for each in (days, few))
-        yield _finding(_HOLIDAYS, found, evidence)._replace(
-            words=words, brief=brief, precedence=SLOW
-        )
+        bars = {together: 2.0} | dict.fromkeys(others, 2 + 2 * math.log(len(others) + 1))
+        tried = [choose_days(days, lambda *_: bars, evidence) for days in self.alternatives]
+        fallback = ChosenDays(self.changes[0])
+        chosen = max(filter(None, tried), key=lambda days: days.rise, default=fallback)
+        effects = few_effects = _effects(chosen, evidence, "{} by {}")
+        if len(effects) > _MOST_NAMED:
+            few_effects = [*effects[: _MOST_NAMED - 1], f"{len(effects) - _MOST_NAMED + 1} more"]
+        finding = f"The holidays move the series ({listed(effects)})"
+        brief_finding = f"The holidays move the series ({listed(few_effects)})"
+        candidate = _candidate("the holidays", finding, chosen, evidence)
+        yield candidate._replace(brief_finding=brief_finding)
 
 
-def _finding(cause: str, found: Found, evidence: Evidence) -> Finding:
-    """Return the finding without its words. A row is drawn with the rarest set that holds it."""
-    change, rows = found.change, model_rows(evidence.backend)
-    held = replace(change, weekend=(1, 1), hours=(), usual=()).matrix(rows) > 0
-    rarest = np.where(held, held.sum(axis=1, keepdims=True), np.inf).argmin(axis=0)
-    ticks = {float(at): each.name for at, each in enumerate(change.sets[:_MOST_DRAWN])}
-    values = np.where(held.any(axis=0) & (rarest < _MOST_DRAWN), rarest, np.nan)
-    shown = {"panel": "against", "against": Against(cause, values, ticks), "least": LEAST}
-    return Finding(cause, "", {change: step_for(change, evidence.backend)}, **shown)  # type: ignore[arg-type]
+def _candidate(cause: str, finding: str, chosen: ChosenDays, evidence: Evidence) -> Candidate:
+    """Return the candidate of some days. The figure draws a row with the rarest set it is in."""
+    change, rows = chosen.change, model_rows(evidence.backend)
+    members = replace(change, weekend=(1, 1), hours=(), usual=()).matrix(rows) > 0
+    rarest = np.where(members, members.sum(axis=1, keepdims=True), np.inf).argmin(axis=0)
+    ticks = {float(index): days.name for index, days in enumerate(change.sets[:_MOST_DRAWN])}
+    values = np.where(members.any(axis=0) & (rarest < _MOST_DRAWN), rarest, np.nan)
+    terms, against = effect_terms(change, evidence.backend), Against(cause, values, ticks)
+    return Candidate(cause, finding, change, terms, panel="against", against=against)
 
 
-def _effects(found: Found, evidence: Evidence, form: str) -> list[str]:
+def _effects(chosen: ChosenDays, evidence: Evidence, form: str) -> list[str]:
     """Write each set with its whole effect in a `form`, or alone if that is unknown."""
-    if found.sizes is None:
-        return [each.name for each in found.change.sets]
-    sizes = dict(
-        zip(found.change.sets, found.sizes / residuals_of(evidence.model).origin.units, strict=True)
-    )
-    for each in sizes:
-        if isinstance(each, Holiday) and each.key:
-            sizes[each] += sizes.get(Holiday(each.holidays), 0.0)
-    return [form.format(each.name, amount(size, sign=True)) for each, size in sizes.items()]
+    if chosen.sizes is None:
+        return [days.name for days in chosen.change.sets]
+    units = residuals_of(evidence.model).origin.units
+    sizes = dict(zip(chosen.change.sets, chosen.sizes / units, strict=True))
+    for days in sizes:
+        if isinstance(days, Holiday) and days.key:
+            sizes[days] += sizes.get(Holiday(days.holidays), 0.0)
+    return [form.format(days.name, amount(size, sign=True)) for days, size in sizes.items()]

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from portcheck.adapters.backend import Backend
-from portcheck.data.time_index import Seasons
 from portcheck.data.timeline import Timeline
 from portcheck.errors import NotApplicableError, OptionError
-from portcheck.looks.look import Asked, DefaultLook, Evidence, Finding, Look, Score, Setting
+from portcheck.looks import priors
+from portcheck.looks.bound import BoundLook, Score, Setting
+from portcheck.looks.candidate import Candidate, Evidence
+from portcheck.looks.look import Look
 from portcheck.looks.samples import FitSample
-from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import AddRegressors
 from portcheck.model.effects import AddColumns
-from portcheck.model.working import Step, WorkingModel
+from portcheck.model.terms import MeanTerms
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot, in_turn
 from portcheck.numerics.influence import check_size
@@ -26,11 +27,6 @@ from portcheck.reporting.figure import Against
 from portcheck.reporting.result import TestResult
 from portcheck.reporting.summary import amount
 
-# Lags, cycles and outliers all imitate an outside cause. It goes before a rival that gains less
-# than twice as much, as it then accounts for most of that gain; not tuned.
-IMITATED = 2.0
-# The rise in log-likelihood that it must keep beside that rival: about a t ratio of 2.5.
-LEAST = 2.0
 # A regressor with less than this part of its length left is in the model already.
 _ABSORBED = 0.03
 # A sum over fewer rows than this, in effect, is far from normal.
@@ -42,129 +38,114 @@ def is_filtered(change: AddRegressors, backend: Backend) -> bool:
     return change.moves_series or not backend.beside_lags
 
 
-def step_for(change: AddRegressors, backend: Backend) -> Step:
-    """Return the step that adds the regressors of a change as `apply` would."""
-    columns = _centred(backend.columns(change), backend)
+def effect_terms(change: AddRegressors, backend: Backend) -> MeanTerms:
+    """Return the regressors of a change, as `apply` would enter them."""
+    columns, spec = backend.columns(change), backend.spec
+    if spec.differences or spec.season or 0 in spec.trend:
+        # The model absorbs their level, and rounding would not.
+        columns = columns - columns.mean(axis=1, keepdims=True)
     if is_filtered(change, backend):
-        return lambda fit: fit.with_effects(columns)
-    return lambda fit: fit.with_regressors(columns)
+        return MeanTerms(effects=columns)
+    return MeanTerms(regressors=columns)
 
 
-def _centred(columns: Array, backend: Backend) -> Array:
-    """Take out of columns a level that the model absorbs, and that rounding would not."""
-    absorbs = backend.spec.differences or backend.spec.season or 0 in backend.spec.trend
-    return columns - columns.mean(axis=1, keepdims=True) if absorbs else columns
-
-
-class Effect(DefaultLook):
+class Effect(BoundLook):
     """The score test of some alternative sets of regressors, entered as the library would.
 
     Each set in turn is made orthonormal to the model's fixed regressors and to the earlier sets,
     and its squared sums have the weight that `changes` gives it.
     """
 
-    outside = True
-    # A noun for the cause, and how much more a rival must gain to go before it.
-    cause, precedence = "", IMITATED
+    # A noun for the cause.
+    cause = ""
+    log_prior = 0.0
     # Whether the shocks' spread cannot depend on the regressors, so that ranks may replace them.
-    ranks = True
+    may_rank = True
     # Whether a few rows of the regressors may dwarf the rest.
     unbounded = False
 
     def __init__(
-        self, key: str, weight: float, setting: Setting, changes: Mapping[AddRegressors, float]
+        self, key: str, weight: float | None, setting: Setting, changes: Mapping[Any, float]
     ) -> None:
         super().__init__("mean", key, weight)
-        self.changes: list[Any] = [*changes]
-        model = setting.model
+        self.changes, model = list(changes), setting.model
         blocks = [self.entered(change, setting) for change in changes]
-        scale = np.sqrt(model.variance) if residuals_of(model).dimension == 1 else 1.0
-        columns = np.vstack(blocks)[:, residuals_of(model).rows] / scale
-        check_size(1, len(columns))
-        units, kept = in_turn(columns, setting.fixed(), _ABSORBED)
-        self.units = math.sqrt(model.nobs) * units
-        self.weights = np.repeat([*changes.values()], [len(block) for block in blocks])[kept]
-        self.ranks &= bool((effective_rows(units) < _SPARSE).any())
+        self.columns = np.vstack(blocks)
+        check_size(1, len(self.columns))
+        if residuals_of(model).dimension == 1:
+            # The other series of a batch may have values on the rows that this one lacks.
+            variance = np.full(len(model.endog), model.variance.mean())
+            variance[residuals_of(model).rows] = model.variance
+            self.columns /= np.sqrt(variance)
+        self.weights = np.repeat(list(changes.values()), [len(block) for block in blocks])
 
     def entered(self, change: AddRegressors, setting: Setting) -> Array:
         """Return the derivatives of the forecasts by the coefficients that a change adds."""
         columns = setting.backend.columns(change)
         columns = columns - columns.mean(axis=1, keepdims=True)
-        return setting.filter(columns) if is_filtered(change, setting.backend) else columns
-
-    @property
-    def null_name(self) -> str:
-        """The name of the null behind its p-value."""
-        return "three cumulants (normal scores)" if self.ranks else super().null_name
-
-    def checked(self, model: ModelAdapter) -> Array:
-        """Return the weighted regressors."""
-        return np.sqrt(self.weights)[:, None] * self.units
+        if is_filtered(change, setting.backend):
+            return setting.linearisation.filter(columns)
+        return columns
 
     def examine(self, sample: FitSample) -> Score:
         """Return the weighted sum of squares, and the part of the variance that it explains."""
-        if not len(self.units):
-            nothing = np.full(sample.shocks.eta.shape[:-1], np.nan)
+        units, kept = in_turn(sample.on_rows(self.columns), sample.basis, _ABSORBED)
+        shocks = sample.shocks.transformed("level")[0]
+        if not kept.any():
+            nothing = np.full(shocks.shape[:-1], np.nan)
             return Score(nothing, nothing, {})
+        units *= math.sqrt(sample.nobs)
         if sample.span > 1:
-            return self.studentised(sample)
-        units, shocks = self.units[:, sample.kept], sample.shocks.transformed("level")[0]
-        tested, errors = (sample.ranked, "iid") if self.ranks else (sample, "martingale")
-        sums, free = tested.pattern(
-            units, "level", errors, leverage=self.unbounded and not self.ranks
-        )
-        if self.ranks:  # tied scores vary less, and are not normal once scaled up
-            sums = sums.discounted(np.minimum(tested.shocks.transformed("level")[1], 1))
-        statistic, pvalue = sums.together(self.weights)
-        slopes = shocks @ units.T / sample.nobs
-        details = {"rank": len(units), "r_squared": dot(slopes, slopes)}
-        return Score(statistic, np.where(free, pvalue, np.nan), details)
+            return self.studentised(sample, (np.sqrt(self.weights)[:, None] * units)[kept])
+        ranked = self.may_rank & (kept & (effective_rows(units) < _SPARSE)).any(axis=-1)
+        test = self._of_ranks(sample, units) if ranked.all() else self._of_shocks(sample, units)
+        if ranked.any() and not ranked.all():
+            test = np.where(ranked, self._of_ranks(sample, units), test)
+        slopes = dot(units, shocks[..., None, :]) / sample.nobs
+        details = {"rank": kept.sum(axis=-1), "r_squared": dot(slopes, slopes)}
+        null_name = "three cumulants (normal scores)" if ranked.all() else ""
+        return Score(test[0], test[1], details, null_name=null_name)
 
-    def describe(self, details: Mapping[str, Any]) -> tuple[str, str]:
-        """Give the part of the variance."""
-        return Look.describe(self, details)
-
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
-        """Offer the set of regressors that gains most."""
-        backend, change, sizes = evidence.backend, self.changes[0], None
-        if (fit := evidence.fit) is not None:
-            with suppress(NotApplicableError):  # then it is named without its size
-                change, sizes = self.best(fit, backend)
-                sizes = sizes / residuals_of(evidence.model).origin.units
-        yield Finding(
-            self.cause,
-            self.words(change, sizes, backend),
-            {change: step_for(change, backend)},
-            panel="against",
-            least=LEAST,
-            precedence=self.precedence,
-            against=self.against(change, backend),
-        )
-
-    def best(self, fit: WorkingModel, backend: Backend) -> tuple[Any, Array]:
-        """Return the change that one step favours, and its coefficients."""
-        tried = {}
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
+        """Offer each set of regressors."""
+        backend = evidence.backend
         for change in self.changes:
-            columns = _centred(backend.columns(change), backend)
-            tried[change] = fit.filter(columns) if is_filtered(change, backend) else columns
-        change = max(tried, key=lambda each: fit.with_regressors(tried[each]).rise(fit))
-        return change, fit.sizes(tried[change])
+            terms = effect_terms(change, backend)
+            finding, sizes = f"The series follows {self.cause}", _sizes(terms, evidence)
+            if sizes is not None:
+                finding = self.finding(change, sizes, backend)
+            against = self.against(change, backend)
+            yield Candidate(self.cause, finding, change, terms, self.log_prior, "against", against)
 
-    def words(self, change: Any, sizes: Array | None, backend: Backend) -> str:
-        """Say what was found, with the coefficients in the user's units if they are known."""
-        words = f"The series follows {self.cause}"
-        if sizes is None:
-            return words
-        effects = sizes * np.ptp(backend.columns(change), axis=1)
-        largest = np.abs(effects).argmax()
-        name = [*change.columns(backend.timeline([change]))][largest]
-        return f"{words} (a unit of {name} adds {amount(sizes[largest])})"
+    def finding(self, change: Any, sizes: Array, backend: Backend) -> str:
+        """Say what was found, given the coefficients in the user's units."""
+        return f"The series follows {self.cause}"
 
     def against(self, change: Any, backend: Backend) -> Against:
         """Return what the figure draws the residuals against: by default the first regressor."""
-        return Against(
-            next(iter(change.columns(backend.timeline([change])))), backend.columns(change)[0]
-        )
+        names = list(change.columns(backend.timeline([change])))
+        return Against(names[0], backend.columns(change)[0])
+
+    def _of_shocks(self, sample: FitSample, units: Array) -> Array:
+        sums, free = sample.pattern(units, "level", "martingale", leverage=self.unbounded)
+        statistic, pvalue = sums.together(self.weights)
+        return np.array([statistic, np.where(free, pvalue, np.nan)])
+
+    def _of_ranks(self, sample: FitSample, units: Array) -> Array:
+        sums, free = sample.ranked.pattern(units, "level", "iid")
+        # Tied scores vary less, and are not normal once scaled up.
+        sums = sums.discounted(np.minimum(sample.ranked.shocks.transformed("level")[1], 1))
+        statistic, pvalue = sums.together(self.weights)
+        return np.array([statistic, np.where(free, pvalue, np.nan)])
+
+
+def _sizes(terms: MeanTerms, evidence: Evidence) -> Array | None:
+    """Return the coefficients of some regressors in the user's units, if the model has a state."""
+    state = evidence.own_state
+    if state is None:
+        return None
+    columns = terms.regressors if terms.effects is None else state.filter(terms.effects)
+    return state.sizes(np.asarray(columns)) / residuals_of(evidence.model).origin.units
 
 
 def model_rows(backend: Backend) -> Timeline:
@@ -218,29 +199,63 @@ class CalendarLook(Look):
     {'regressor': 'promotions'}
     """
 
+    # Whether ranks may replace the shocks, for columns that rest on few rows.
+    _may_rank: ClassVar[bool] = True
+    _season: ClassVar[str] = ""
+
     def columns(self, dates: pd.DatetimeIndex) -> Any:
         """Return a frame of regressors with a row for each of `dates`, which may be future ones."""
         raise OptionError(f"{type(self).__name__} must define columns(self, dates).")
 
-    def prepared(self, setting: Setting) -> Look:
-        """Return the test of its columns, filtered by the model."""
+    def _applies(self, setting: Setting) -> bool:
+        return setting.seasons.dated and residuals_of(setting.model).time.stamps is not None
+
+    def _bound(self, setting: Setting) -> BoundLook:
         if self.question != "mean":
             raise OptionError(f"{self.name} is a CalendarLook, which asks about the mean alone.")
         if residuals_of(setting.model).time.stamps is None:
-            return self  # which cannot run, and says why
-        look = Effect(self.key, self.weight, setting, {AddColumns(self.key, self.columns): 1.0})
-        look.cause, look.always_shown, look.asked = f'"{self.key.replace("_", " ")}"', True, True
-        return look
-
-    def _alone(self, model: ModelAdapter) -> Look:
-        if (look := self.prepared(Setting.of(model, Seasons(), Asked()))) is self:
             raise NotApplicableError(f"{self.name} needs a series with dates as its index.")
-        return look
+        return _CalendarEffect(self, setting)
 
-    def checked(self, model: ModelAdapter) -> Array:
-        """Return the filtered columns."""
-        return self._alone(model).checked(model)
+    def _variants(self, setting: Setting) -> list[tuple["CalendarLook", float]]:
+        """Return the alternative forms of the look, each with its weight in the test."""
+        return [(self, 1.0)]
 
-    def examine(self, sample: FitSample) -> Score:
-        """Test the filtered columns."""
-        return self._alone(sample.model).examine(sample)
+    def _change(self) -> AddColumns:
+        """Return the change that adds the columns to a model."""
+        words = f"the columns of {self.key} as regressors"
+        return AddColumns(self.key, self.columns, words, (("regressor", self.key),))
+
+    def _cause(self) -> str:
+        """Return a noun for the cause."""
+        return f'"{self.key.replace("_", " ")}"'
+
+    def _finding(self, sizes: Array, backend: Backend) -> str:
+        """Say what was found, given the coefficients in the user's units."""
+        columns = self._change().columns(model_rows(backend))
+        largest = np.abs(sizes * np.ptp(list(columns.values()), axis=1)).argmax()
+        effect = f"a unit of {list(columns)[largest]} adds {amount(sizes[largest])}"
+        return f"The series follows {self._cause()} ({effect})"
+
+    def _against(self, rows: Timeline) -> Against:
+        """Return what the figure draws the residuals against: by default the first column."""
+        name, column = next(iter(self._change().columns(rows).items()))
+        return Against(name, column)
+
+
+class _CalendarEffect(Effect):
+    """The test of a `CalendarLook`'s columns."""
+
+    def __init__(self, look: CalendarLook, setting: Setting) -> None:
+        variants = look._variants(setting)
+        self.looks = {variant._change(): variant for variant, _ in variants}
+        self.cause, self.may_rank, self.season = look._cause(), look._may_rank, look._season
+        self.log_prior = priors.LASTING if look._season else 0.0
+        weights = {variant._change(): weight for variant, weight in variants}
+        super().__init__(look.key, look.weight, setting, weights)
+
+    def finding(self, change: Any, sizes: Array, backend: Backend) -> str:
+        return self.looks[change]._finding(sizes, backend)
+
+    def against(self, change: Any, backend: Backend) -> Against:
+        return self.looks[change]._against(model_rows(backend))

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from portcheck.looks import seasons as seasonal
-from portcheck.looks.lags import OnLags
+from portcheck.looks import lags, priors, seasons, volatility
+from portcheck.looks.bound import BoundLook, Score, Setting
+from portcheck.looks.candidate import Candidate, Evidence
+from portcheck.looks.correlations import Lags, OneLag
 from portcheck.looks.level import Bias, Scale
-from portcheck.looks.look import DefaultLook, Evidence, Finding, Look, Score, Setting
+from portcheck.looks.look import Look, RegressorLook, regressor_terms
 from portcheck.looks.samples import FitSample
-from portcheck.model import changes
 from portcheck.model.adapter import ModelAdapter, residuals_of
+from portcheck.model.changes import Reconsider
+from portcheck.model.filters import on_all_rows
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import triangular_weights
 from portcheck.numerics.looks.regressors import season_waves
@@ -27,126 +30,138 @@ def earlier(model: ModelAdapter, values: Array, back: int = 0) -> Array:
     return spread[np.maximum(rows - horizons - back, -1)[fit.rows]]
 
 
-class Known(DefaultLook):
-    """The t test that `values`, known when each forecast was made, predict its error."""
-
-    def __init__(self, question: str, key: str, weight: float, values: Array, span: int) -> None:
-        super().__init__(question, key, weight)
-        self.values, self.span = np.atleast_2d(values), span
-
-    @property
-    def null_name(self) -> str:
-        """The name of the null behind its p-value."""
-        return "t" if self.span == 1 else "t, allowing for overlap"
-
-    def checked(self, model: ModelAdapter) -> Array:
-        """Return the values, which are in the units of the shocks."""
-        return self.values
+def _forecasts(model: ModelAdapter) -> Array:
+    return np.asarray(model.moments(model.params, model.endog)[0])[residuals_of(model).rows]
 
 
-class Forecast(Known):
+def _t_null_name(span: int) -> str:
+    return "t" if span == 1 else "t, allowing for overlap"
+
+
+class PartOfForecast(Look):
     """The regression of the errors on a part of the forecast (Mincer and Zarnowitz, 1969)."""
 
+    weight, part = 1.0, ""
+
+    def suggest(self, model: ModelAdapter, result: TestResult) -> str:
+        """Give the factor that the part lacks."""
+        return f"multiplying the {self.part} by {1 + result.details['slope']:.2f}"
+
+    def _applies(self, setting: Setting) -> bool:
+        # A naive forecast foresees no change, but for rounding in single precision.
+        largest = np.abs(self.regressors(setting.model)).max()
+        return bool(largest > 2e-7 * np.abs(_forecasts(setting.model)).max())
+
+    def _bound(self, setting: Setting) -> BoundLook:
+        return _Slope(self)
+
+
+class ForecastLevel(PartOfForecast):
+    """The forecast, less its mean so far.
+
+    The mean of the whole sample is not known to the forecast, and would reject the best forecasts
+    of a persistent series.
+    """
+
+    part = "distance from their mean"
+
+    def regressors(self, model: ModelAdapter) -> Array:
+        """Return that distance."""
+        forecasts = _forecasts(model)
+        moves = forecasts - forecasts[0]
+        return moves - np.cumsum(moves) / np.arange(1, model.nobs + 1)
+
+
+class ForecastChange(PartOfForecast):
+    """The forecast, less the last value that it knew."""
+
+    part = "change that they foresee"
+
+    def regressors(self, model: ModelAdapter) -> Array:
+        """Return that change."""
+        last_known = earlier(model, model.endog[residuals_of(model).rows])
+        return np.nan_to_num(_forecasts(model) - last_known)
+
+
+PARTS_OF_FORECAST = (ForecastLevel(), ForecastChange())
+
+
+class _Slope(RegressorLook):
+    """The t test of the slope on a part of the forecast."""
+
     def examine(self, sample: FitSample) -> Score:
-        """Return the squared t ratio, and the slope."""
-        values = self.values[0, sample.kept]
-        slope = values @ sample.shocks.eta / (values @ values)
-        return self.studentised(sample)._replace(details={"slope": slope})
+        columns = sample.on_rows(self.columns(sample.model))
+        slope = columns[0] @ sample.shocks.eta / (columns[0] @ columns[0])
+        score = self.studentised(sample, columns)
+        return score._replace(details={"slope": slope}, null_name=_t_null_name(sample.span))
 
     def describe(self, details: Mapping[str, Any]) -> tuple[str, str]:
-        """Give the slope."""
         return self.key.replace("_", " "), f"slope {details['slope']:.2g}"
 
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
-        """Give the factor that the part lacks."""
-        slope = result.details["slope"]
-        change = changes.Reconsider(f"multiplying the {_PARTS[self.key]} by {1 + slope:.2f}")
-        words = f"The forecasts move too {'little' if slope > 0 else 'much'}"
-        yield Finding(
-            "the wrong slope", words, {change: self.step(evidence.model)}, searched=len(_PARTS)
-        )
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
+        model = evidence.model
+        finding = f"The forecasts move too {'little' if result.details['slope'] > 0 else 'much'}"
+        change = Reconsider(self.look.suggest(model, result))
+        terms = regressor_terms("mean", self.columns(model), model)
+        log_prior = priors.one_among(len(PARTS_OF_FORECAST))
+        yield Candidate("the wrong slope", finding, change, terms, log_prior)
 
 
-_PARTS = {
-    "forecast_level": "distance from their mean",
-    "forecast_change": "change that they foresee",
-}
+class Overlapping(BoundLook):
+    """The version of another look that allows for overlap. It keeps that look's words.
 
-
-def at_the_forecast(model: ModelAdapter) -> list[Look]:
-    """Return the looks at the level of the forecast, and at the change that it foresees.
-
-    The level is taken from its mean so far. The mean of the whole sample is not known to the
-    forecast, and would reject the best forecasts of a persistent series.
+    `columns` are known when each forecast was made, and `details` say what they find.
     """
-    fit = residuals_of(model)
-    forecast = np.asarray(model.moments(model.params, model.endog)[0])[fit.rows]
-    level = forecast - forecast[0]
-    level -= np.cumsum(level) / np.arange(1, model.nobs + 1)
-    change = np.nan_to_num(forecast - earlier(model, model.endog[fit.rows]))
-    return [
-        Forecast("mean", key, 1, values / np.sqrt(model.variance), fit.origin.span)
-        for key, values in zip(_PARTS, (level, change), strict=True)
-        # A naive forecast foresees no change, but for rounding in single precision.
-        if np.abs(values).max() > 2e-7 * np.abs(forecast).max()
-    ]
 
+    takes_batches = False
 
-class Overlapping(Known):
-    """The version of another look that allows for overlap. It keeps that look's words."""
-
-    def __init__(self, like: Look, weight: float, values: Array, span: int, **found: Any) -> None:
-        super().__init__(like.question, like.key, weight, values, span)
-        self.like, self.found = like, found
+    def __init__(
+        self, like: BoundLook, weight: float, model: ModelAdapter, columns: Array, **details: Any
+    ) -> None:
+        super().__init__(like.question, like.key, weight)
+        self.like, self.details = like, details
+        self.columns = on_all_rows(model, np.atleast_2d(columns))
 
     def examine(self, sample: FitSample) -> Score:
         """Return the squared t ratio, or for several regressors its weighted mean."""
-        return self.studentised(sample)._replace(details=self.found)
+        score = self.studentised(sample, sample.on_rows(self.columns))
+        return score._replace(details=self.details, null_name=_t_null_name(sample.span))
 
     def describe(self, details: Mapping[str, Any]) -> tuple[str, str]:
         """Describe it as the other look would."""
         return self.like.describe(details)
 
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
-        """Yield the other look's findings, with the gain of these regressors alone."""
-        for finding in self.like.findings(result, evidence):
-            yield finding._replace(
-                repairs=dict.fromkeys(finding.repairs, self.step(evidence.model))
-            )
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
+        """Yield the other look's candidates, with the gain of these regressors alone."""
+        terms = regressor_terms(self.question, self.columns, evidence.model)
+        for candidate in self.like.candidates(result, evidence._replace(state=None, known={})):
+            yield candidate._replace(terms=terms)
 
 
-def overlapping(setting: Setting) -> list[Look]:
+def overlapping(setting: Setting) -> list[BoundLook]:
     """Return the looks of a question on errors that share shocks with their neighbours."""
-    question, model, count, _, seasons, *_ = setting
-    fit, known = residuals_of(model), {}
-    span = fit.origin.span
-    values = model.std_residuals if question == "mean" else fit.shocks.transformed("abs")[0]
+    model, count, fit = setting.model, setting.lags, residuals_of(setting.model)
+    in_mean = setting.question == "mean"
+    values = model.std_residuals if in_mean else fit.shocks.transformed("abs")[0]
     past = np.nan_to_num([earlier(model, values, back) for back in range(count)])
     correlations = past @ values / (values @ values)
-    known["portmanteau"] = (
-        np.sqrt(triangular_weights(count))[:, None] * past,
-        int(np.abs(correlations).argmax()),
-    )
-    if question == "mean":
-        known["next_term"] = past[:1], 0
-    looks: list[Look] = [
-        Overlapping(
-            OnLags(question, key, 2, count, count),
-            2,
-            columns,
-            span,
-            lag=span + back,
-            correlation=correlations[back],
-        )
-        for key, (columns, back) in known.items()
-    ]
-    if question == "variance":
+    propose = lags.autocorrelation if in_mean else volatility.clustering
+    shared = Lags(setting.question, "martingale", count, propose)
+
+    def at_lags(key: str, columns: Array, back: int) -> BoundLook:
+        details = {"lag": fit.origin.span + back, "correlation": correlations[back]}
+        return Overlapping(OneLag(shared, key, count), 2, model, columns, **details)
+
+    weighted = np.sqrt(triangular_weights(count))[:, None] * past
+    looks = [at_lags("portmanteau", weighted, int(np.abs(correlations).argmax()))]
+    if not in_mean:
         return [*looks, Scale("variance", "scale", 3)]
-    bias = Bias("mean", "bias", 3)
-    looks.append(Overlapping(bias, 3, np.ones(model.nobs), span, size=model.residuals.mean()))
-    positions = fit.time.positions(fit.rows, seasons.whole)
-    for look in seasonal.looks(setting):
-        if isinstance(look, seasonal.SeasonalPattern):
+    looks.append(at_lags("next_term", past[:1], 0))
+    bias, constant = Bias("mean", "bias"), np.ones(model.nobs)
+    looks.append(Overlapping(bias, 3, model, constant, size=model.residuals.mean()))
+    positions = fit.time.positions(fit.rows, setting.seasons.whole)
+    for look in seasons.looks(setting):
+        if isinstance(look, seasons.SeasonalPattern):
             waves = season_waves(look.period, look.shorter)[:, positions % look.period]
-            looks.append(Overlapping(look, look.weight, waves, span, period=look.period))
+            looks.append(Overlapping(look, look.weight, model, waves, period=look.period))
     return looks

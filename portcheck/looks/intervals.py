@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from portcheck.data.time_index import Seasons
+from portcheck.looks.bound import BoundLook, Score
+from portcheck.looks.candidate import Candidate, Evidence
 from portcheck.looks.forecasts import earlier
-from portcheck.looks.look import DefaultLook, Evidence, Finding, Look, Score, Stage
 from portcheck.looks.samples import FitSample
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import Reconsider
@@ -56,7 +57,7 @@ class Misses:
         return {"level": self.level, "coverage": self.coverage, "factor": factor}
 
 
-class _OnMisses(DefaultLook):
+class _OnMisses(BoundLook):
     """A binomial test of each interval's misses. They are those of the forecasts as they are."""
 
     def __init__(self, key: str, weight: float, intervals: list[Misses]) -> None:
@@ -87,9 +88,11 @@ def _covers(details: Mapping[str, Any]) -> str:
 class Coverage(_OnMisses):
     """The number of misses, against the stated rate (Kupiec, 1995; Christoffersen, 1998)."""
 
+    always_shown = True
+
     def __init__(self, key: str, weight: float, intervals: list[Misses], ahead: str = "") -> None:
         super().__init__(key, weight, intervals)
-        self.ahead, self.always_shown = ahead, True
+        self.ahead = ahead
 
     def tested(self, misses: Misses) -> tuple[float, dict[str, Any]]:
         """Return twice the smaller tail. A count on its bound shows no interval to be too wide."""
@@ -101,7 +104,7 @@ class Coverage(_OnMisses):
         """Give the coverage."""
         return f"coverage{self.ahead}", _covers(details)
 
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
         """Give the coverage, and the factor that the intervals lack."""
         details = result.details
         narrow, factor = details["coverage"] < details["level"], details["factor"]
@@ -110,15 +113,8 @@ class Coverage(_OnMisses):
         change = f"{'wider' if narrow else 'narrower'} ones"
         if factor > 0 and (factor > 1) == narrow:
             change = f"multiplying their width by {factor:.2f}"
-        remark = "That is for the forecasts as they are." if evidence.out else ""
-        yield Finding(
-            "the coverage",
-            words,
-            {Reconsider(change): None},
-            Stage.SCALE,
-            remark=remark,
-            conditional=False,
-        )
+        remark = "" if evidence.is_first else "That is for the forecasts as they are."
+        yield Candidate("the coverage", words, Reconsider(change), remark=remark, conditional=False)
 
 
 class _Concentration(_OnMisses):
@@ -145,14 +141,11 @@ class _Concentration(_OnMisses):
     def describe(self, details: Mapping[str, Any]) -> tuple[str, str]:
         return self.key.replace("_", " "), f"{details['rate']:.0%} miss {details['where']}"
 
-    def findings(self, result: TestResult, evidence: Evidence) -> Iterator[Finding]:
+    def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
         details = result.details
         words = f"{self.words}: the {_covers(details)} of all values, but "
         words += f"{1 - details['rate']:.0%} {details['where']}"
-        change = Reconsider(self.change)
-        yield Finding(
-            "the pattern of misses", words, {change: None}, Stage.SCALE, conditional=False
-        )
+        yield Candidate("the pattern of misses", words, Reconsider(self.change), conditional=False)
 
 
 class MissClusters(_Concentration):
@@ -210,7 +203,7 @@ def _stated(model: ModelAdapter | None) -> list[Misses]:
     return [Misses(model, each) for each in intervals if model and not math.isnan(each.level)]
 
 
-def looks(model: ModelAdapter, seasons: Seasons) -> list[Look]:
+def looks(model: ModelAdapter, seasons: Seasons) -> list[BoundLook]:
     """Return the looks at a model's intervals; none without one whose level is known."""
     if not (intervals := _stated(model)):
         return []

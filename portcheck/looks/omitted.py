@@ -9,7 +9,8 @@ import pandas as pd
 
 from portcheck.data.inputs import as_columns, labels_of
 from portcheck.errors import OptionError
-from portcheck.looks.look import Look, has_large_mean
+from portcheck.looks.bound import PAIRS
+from portcheck.looks.look import Look, RegressorLook, checked_regressors, has_large_mean
 from portcheck.looks.samples import sample_of
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.nulls.base import QuadraticForm, volatility_clusters
@@ -79,13 +80,14 @@ class OmittedVariables(Look):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if tuple(self.pair) != LEVELS or self.errors not in ("martingale", super().errors):
+        errors = RegressorLook(self).errors
+        if tuple(self.pair) != LEVELS or self.errors not in ("martingale", errors):
             warnings.warn(
                 "pair and errors have no effect on OmittedVariables. For independent errors, pass "
                 "null=ChiSquare().",
                 stacklevel=3,
             )
-        object.__setattr__(self, "errors", super().errors)
+        object.__setattr__(self, "errors", errors)
         values = as_columns(self.x, "x")
         labels = labels_of(self.x)
         check_size(1, values.size // max(len(values), 1))
@@ -93,7 +95,7 @@ class OmittedVariables(Look):
 
     def notes(self, model: ModelAdapter) -> tuple[str, ...]:
         """Warn of a spurious regression, and of regressors that this test cannot see."""
-        columns, notes = self.checked(model), []
+        columns, notes = checked_regressors(self, model), []
         dynamic = model.mean_derivatives[:, ~model._exogenous].T if model.estimated else ()
         if any(map(_wanders, dynamic)) and any(map(_wanders, columns)):
             notes.append(
@@ -126,7 +128,8 @@ class OmittedVariables(Look):
 
     def quadratic_form(self, model: ModelAdapter) -> QuadraticForm:
         """Return the statistic as a sum of squared means."""
-        influence = sample_of(model).omitted(self.checked(model), self.now, self.errors)[0]
+        columns, now = checked_regressors(self, model), PAIRS[self.question][0]
+        influence = sample_of(model).omitted(columns, now, self.errors)[0]
         return QuadraticForm(influence, np.ones(influence.lags))
 
     def regressors(self, model: ModelAdapter) -> Array:

@@ -9,8 +9,9 @@ import pandas as pd
 from portcheck.adapters.backend import Backend
 from portcheck.data.tables import candidate_name, numbers, on_rows, read_table
 from portcheck.errors import OptionError
+from portcheck.looks.bound import BoundLook, Setting
 from portcheck.looks.effects import Effect
-from portcheck.looks.look import Look, Setting
+from portcheck.looks.priors import LOOK_WEIGHTS
 from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import AddRegressors
 from portcheck.model.effects import AddCandidate, AddCurve
@@ -28,7 +29,7 @@ _KNOTS, _HINGE = (0.5, 0.25, 0.75), 0.2
 _DUMMY = 0.75
 
 
-def curves(setting: Setting) -> list[Look]:
+def curves(setting: Setting) -> list[BoundLook]:
     """Return a look for each of the user's regressors that is neither a dummy nor a wave."""
     backend, fit = setting.backend, residuals_of(setting.model)
     found: dict[str, dict[AddRegressors, float]] = {}
@@ -44,7 +45,8 @@ def curves(setting: Setting) -> list[Look]:
             ]
             found[name] = {AddCurve(name, knots[0]): 1.0}
             found[name] |= {AddCurve(name, knot, hinge=True): _HINGE for knot in knots[1:]}
-    return [Curve(f"curve_{name}", 1.5 / len(found), setting, each) for name, each in found.items()]
+    weight = LOOK_WEIGHTS["mean"]["curve"] / max(len(found), 1)
+    return [Curve(name, weight, setting, shapes) for name, shapes in found.items()]
 
 
 def _is_deterministic(values: Array) -> bool:
@@ -61,20 +63,17 @@ def _rounded(value: float, spread: float) -> float:
 class Curve(Effect):
     """The square of a regressor, and hinges at its quartiles."""
 
-    ranks, unbounded = False, True
+    may_rank, unbounded = False, True
 
     def __init__(
-        self, key: str, weight: float, setting: Setting, changes: Mapping[AddRegressors, float]
+        self, name: str, weight: float, setting: Setting, shapes: Mapping[AddRegressors, float]
     ) -> None:
-        super().__init__(key, weight, setting, changes)
-        self.regressor = key.removeprefix("curve_")
-        self.cause = f"the curve in {self.regressor}"
+        super().__init__(f"curve_{name}", weight, setting, shapes)
+        self.cause = f"the curve in {name}"
 
-    def words(self, change: Any, sizes: Array | None, backend: Backend) -> str:
+    def finding(self, change: Any, sizes: Array, backend: Backend) -> str:
         """Say which way it bends."""
         words = f"The response to {change.name} is curved"
-        if sizes is None:
-            return words
         if not change.hinge:
             return f"{words}, {'upward' if sizes[0] > 0 else 'downward'} at both ends"
         verb = "rises" if sizes[0] > 0 else "falls"
@@ -98,13 +97,14 @@ def read_candidates(given: Any) -> pd.DataFrame | None:
     )
 
 
-def candidates(setting: Setting) -> list[Look]:
+def candidates(setting: Setting) -> list[BoundLook]:
     """Return a look for each candidate that the model lacks."""
     if (frame := setting.asked.candidates) is None:
         return []
-    backend, fit, looks = setting.backend, residuals_of(setting.model), list[Look]()
+    backend, fit, looks = setting.backend, residuals_of(setting.model), list[BoundLook]()
     lags, rows = (0, *backend.spec.lags) if backend.beside_lags else (0,), backend.data_rows()
     series = setting.model.endog[fit.rows] / fit.origin.units
+    weight = LOOK_WEIGHTS["mean"]["candidates"] / frame.shape[1]
     for name, column in frame.items():
         values = on_rows(column, rows, fit.time)
         tested = backend.on_model_rows(np.nan_to_num(values)[None])[0, fit.rows]
@@ -112,7 +112,7 @@ def candidates(setting: Setting) -> list[Look]:
             raise OptionError(f"The candidate {name} is the series itself. Leave that column out.")
         if name not in rows.known:
             change = AddCandidate(name, column, lags)
-            looks.append(Candidate(3 / frame.shape[1], setting, change, values))
+            looks.append(Offered(weight, setting, change, values))
         elif not np.allclose(rows.known[name][-len(series) :], values[-len(series) :], atol=0):
             raise OptionError(
                 f"The model has another regressor called {name}. Rename the candidate."
@@ -120,16 +120,16 @@ def candidates(setting: Setting) -> list[Look]:
     return looks
 
 
-class Candidate(Effect):
+class Offered(Effect):
     """A regressor that the user offers, which moves the series."""
 
-    asked = unbounded = True
+    unbounded = True
 
     def __init__(
         self, weight: float, setting: Setting, change: AddCandidate, values: Array
     ) -> None:
         counts = np.unique(values, return_counts=True)[1]
-        self.ranks = counts.max() >= _DUMMY * counts.sum()
+        self.may_rank = bool(counts.max() >= _DUMMY * counts.sum())
         self.cause, self.missing = change.name, int(np.isnan(values).sum())
         super().__init__(change.name, weight, setting, {change: 1.0})
         self.weights[1:] = 1 / len(change.lags)
@@ -137,10 +137,15 @@ class Candidate(Effect):
     def entered(self, change: Any, setting: Setting) -> Array:
         """Lead its lags with the combination of them that moves the series."""
         columns = super().entered(change, setting)
-        return np.vstack([setting.filter(columns[:1]), columns]) if change.lags[1:] else columns
+        return (
+            np.vstack([setting.linearisation.filter(columns[:1]), columns])
+            if change.lags[1:]
+            else columns
+        )
 
-    def words(self, change: Any, sizes: Array | None, backend: Backend) -> str:
+    def finding(self, change: Any, sizes: Array, backend: Backend) -> str:
         """Give its coefficient, and count its missing values."""
-        facts = [] if sizes is None else [f"a unit adds {amount(sizes[0])}"]
-        facts += [f"its mean stands in on {self.missing} rows"] if self.missing else []
-        return f"The series follows {change.name}" + (f" ({'; '.join(facts)})" if facts else "")
+        facts = f"a unit adds {amount(sizes[0])}"
+        if self.missing:
+            facts += f"; its mean stands in on {self.missing} rows"
+        return f"The series follows {change.name} ({facts})"

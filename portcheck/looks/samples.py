@@ -1,21 +1,24 @@
-"""The `Sample` that looks test: of one fit, of a batch of fits or series, or of a working model."""
+"""The `Sample` that looks test: of one fit, of its refits, or of the state of a search."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from portcheck.adapters.residuals import centred
+from portcheck.adapters.residuals import centred, is_centred
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.batch import Refits, stacked_estimation
-from portcheck.model.density import Density
-from portcheck.model.working import WorkingModel
+from portcheck.model.filters import on_all_rows
+from portcheck.model.state import State
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import Grid, orthonormal, standardize
+from portcheck.numerics.correlations import Grid, at_times, orthonormal, standardize
 from portcheck.numerics.equations import Equations
 from portcheck.numerics.looks.sample import Outside, Sample
 from portcheck.numerics.shocks import Estimation, Shocks
+
+# The values that are tested in one step. Its arrays then stay in the processor's cache.
+_CACHED_VALUES = 1 << 14
 
 
 @dataclass(eq=False)
@@ -28,8 +31,8 @@ class FitSample(Sample):
         The fit, and the same about its mean if it is of residuals alone. None for a batch.
     mean_residual : ndarray or float
         The mean of each series' residuals, in its own units.
-    kept : ndarray or slice
-        Which of the fit's tested rows the sample has.
+    rows : ndarray
+        The rows of the whole series that the sample has; a row a series, if their gaps differ.
     span : int
         For errors on new data, the distance from which two of them share no shocks.
     """
@@ -37,8 +40,12 @@ class FitSample(Sample):
     model: Any = field(default=None, kw_only=True)
     centred: Any = field(default=None, kw_only=True)
     mean_residual: Array | float = field(default=0.0, kw_only=True)
-    kept: Array | slice = field(default_factory=lambda: slice(None), kw_only=True)
+    rows: Array = field(kw_only=True)
     span: int = field(default=1, kw_only=True)
+
+    def on_rows(self, columns: Array) -> Array:
+        """Return columns, which have a value for every row of the series, on the sample's rows."""
+        return np.moveaxis(columns[:, self.rows], 0, -2)
 
 
 def sample_of(model: ModelAdapter, seasons: Sequence[int] = (), span: int = 1) -> FitSample:
@@ -60,7 +67,8 @@ def sample_of(model: ModelAdapter, seasons: Sequence[int] = (), span: int = 1) -
         outside = Outside(*model._sensitivities, fit.origin.covariance)
     positions, mean = fit.time.positions(fit.rows, seasons), model.residuals.mean(axis=0)
     parts = shocks, estimation, fixed, positions, used, outside, _offset(model, about), joint
-    return FitSample(*parts, model=model, centred=about, mean_residual=mean, span=span)
+    rows = np.arange(len(model.endog))[fit.rows]
+    return FitSample(*parts, model=model, centred=about, mean_residual=mean, rows=rows, span=span)
 
 
 def sample_of_batch(models: Sequence[ModelAdapter], seasons: Sequence[int]) -> FitSample:
@@ -75,43 +83,87 @@ def sample_of_batch(models: Sequence[ModelAdapter], seasons: Sequence[int]) -> F
         shocks = Shocks(np.array([model.std_residuals for model in about]), first.shocks.grid)
         offsets = np.array([_offset(*pair) for pair in zip(models, about, strict=True)])
         known["sample"] = FitSample(
-            shocks, estimation, fixed, first.positions, first.used, None, offsets
+            shocks, estimation, fixed, first.positions, first.used, None, offsets, rows=first.rows
         )
     return known["sample"]
 
 
-def sample_of_series(values: Array, like: ModelAdapter, seasons: Sequence[int]) -> FitSample:
-    """Return the sample of bare series, one a row, that differ from `like` only in value."""
-    fit = residuals_of(like)
-    shocks, positions = (
-        Shocks(standardize(values, "The residuals")[0], fit.grid),
-        fit.time.positions(fit.rows, seasons),
-    )
-    return FitSample(shocks, None, np.ones((1, like.nobs)), positions)
+def testable_groups(state: State) -> Iterator[Array]:
+    """Yield the positions of series that can share a sample, as they have as many rows."""
+    tested = state.tested
+    first, last = tested.argmax(axis=1), tested[:, ::-1].argmax(axis=1)
+    layouts = zip(first, last, tested.sum(axis=1), state.estimate.rank, strict=True)
+    groups: dict[tuple[Any, ...], list[int]] = {}
+    for position, layout in enumerate(layouts):
+        groups.setdefault(layout, []).append(position)
+    size = max(_CACHED_VALUES // tested.shape[1], 1)
+    for members in groups.values():
+        for start in range(0, len(members), size):
+            yield np.array(members[start : start + size])
 
 
-def sample_of_working(fit: WorkingModel, original: FitSample) -> FitSample:
-    """Return what a working model leaves, as if least squares had estimated all its terms."""
-    rows, kept = fit.tested, fit.tested[residuals_of(original.model).rows]
-    eta, count, times, offset = fit.shocks[rows], int(rows.sum()), np.flatnonzero(rows), 0.0
-    if original.centred is not original.model:
-        eta, offset = standardize(eta, "The residuals")[0], eta.mean() / eta.std()
-    elif residuals_of(fit.model).estimation is not None and len(fit.scale):
-        eta = eta / np.sqrt(eta @ eta / count)
-    columns = (fit.location / fit.deviation)[:, rows]
-    a, b = (np.sqrt(count) * orthonormal(each).T for each in (columns, fit.scale[:, rows]))
-    location, scale = np.hstack([a, 0 * b]), np.hstack([0 * a, b])
-    estimation = outside = None
-    if location.size:
-        equations = Density().equations(eta, np.empty(0), location, scale)
-        estimation = Estimation(location, scale, equations, np.linalg.inv(equations.information))
-    elif (given := original.outside) is not None:
-        outside = Outside(given.location[kept], given.scale[kept], given.covariance)
-    observed, positions = np.bincount(times - times[0]) > 0, original.positions[kept]
-    shocks = Shocks(eta, Grid(count, None if observed.all() else observed))
-    fixed, used = columns[fit.exogenous] if fit.exogenous.any() else None, max(a.shape[1], 1)
-    parts = shocks, estimation, fixed, positions - positions[0], used, outside, offset
-    return FitSample(*parts, model=original.model, mean_residual=fit.errors[rows].mean(), kept=kept)
+def sample_of_state(
+    state: State, members: Array, seasons: Sequence[int], *, as_fitted: bool = True
+) -> FitSample:
+    """Return the sample of some series of a state. One that is alone has no leading axis.
+
+    With `as_fitted` the nulls allow for all the state's terms, as if least squares had estimated
+    them. Without it, the series are bare.
+    """
+    chosen = members if len(members) > 1 else members[0]
+    model, fit = state.model, residuals_of(state.model)
+    rows, grid = _layout(state.tested[chosen])
+    positions = fit.time.positions(slice(None), seasons)[rows]
+    positions = positions - positions[..., :1]
+    errors = at_times(state.errors[chosen], rows)
+    deviation = at_times(state.deviation[chosen], rows)
+    eta, offset = errors / deviation, np.zeros(())
+    if is_centred(model):
+        mean = eta.mean(axis=-1)
+        eta, spread = standardize(eta, "The residuals")
+        offset = mean / spread
+    elif model.estimated and len(model.params) and state.spread.derivatives.size:
+        eta = eta / np.sqrt(np.mean(np.square(eta), axis=-1, keepdims=True))
+    location = at_times(state.estimate.derivatives[chosen], rows) / deviation[..., None, :]
+    scale = at_times(state.spread.derivatives[chosen], rows)
+    estimation = _least_squares(eta, location, scale) if as_fitted else None
+    outside = None
+    if estimation is None and fit.origin.covariance is not None:
+        location_slopes, scale_slopes = (
+            on_all_rows(model, each.T) for each in model._sensitivities
+        )
+        outside = Outside(location_slopes.T[rows], scale_slopes.T[rows], fit.origin.covariance)
+    fixed = location[..., state.exogenous, :]
+    if not as_fitted and rows.ndim == 1:
+        fixed = np.ones((1, grid.nobs))  # one constant serves them all
+    used = max(int(np.max(state.estimate.rank[chosen])), 1)
+    parts = Shocks(eta, grid), estimation, fixed if fixed.size else None, positions, used, outside
+    return FitSample(*parts, offset, model=model, mean_residual=errors.mean(axis=-1), rows=rows)
+
+
+def _layout(tested: Array) -> tuple[Array, Grid]:
+    """Return the tested rows and their grid: once if all the series share them."""
+    if tested.ndim > 1 and (tested == tested[0]).all():
+        tested = tested[0]
+    rows = np.nonzero(tested)[-1].reshape(*tested.shape[:-1], -1)
+    observed = tested[..., rows.min() : rows.max() + 1]
+    return rows, Grid(rows.shape[-1], None if observed.all() else observed)
+
+
+def _least_squares(eta: Array, location: Array, scale: Array) -> Estimation | None:
+    """Return the estimation of a normal likelihood with these derivatives, one a row."""
+    if not (location.size or scale.size):
+        return None
+    root = np.sqrt(eta.shape[-1])
+    of_mean, of_scale = root * orthonormal(location), root * orthonormal(scale)
+    location = np.concatenate([of_mean, np.zeros(of_scale.shape)], axis=-2).swapaxes(-1, -2)
+    scale = np.concatenate([np.zeros(of_mean.shape), of_scale], axis=-2).swapaxes(-1, -2)
+    information = np.repeat([1.0, 2.0], [of_mean.shape[-2], of_scale.shape[-2]])
+    functions, vectors = eta[..., None], (location,)
+    if of_scale.size:
+        functions, vectors = np.stack([eta, eta * eta - 1], axis=-1), (location, scale)  # type: ignore[assignment]
+    equations = Equations(functions, vectors, np.diag(information))
+    return Estimation(location, scale, equations, np.diag(1 / information))
 
 
 def _offset(model: ModelAdapter, about: ModelAdapter) -> Array | float:

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from arch import univariate
-from scipy import special
+from scipy import optimize, special
 
 from portcheck.adapters.backend import backend_of
-from portcheck.looks.look import Evidence, Finding, Stage
-from portcheck.model import changes
+from portcheck.looks.candidate import Candidate, Evidence
 from portcheck.model.adapter import ModelAdapter, residuals_of
-from portcheck.model.changes import Change
+from portcheck.model.changes import ChangeDistribution, Multiply, TakeLogs
 from portcheck.model.density import ArchDensity
-from portcheck.model.working import Step, WorkingModel
+from portcheck.model.terms import MeanTerms, Terms, VarianceTerms
 from portcheck.notes import Code, Note
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import dot
@@ -24,28 +23,30 @@ from portcheck.numerics.correlations import dot
 _CLEAR, _HEAVY, _SKEWED = 4.0, 3.75, 0.3
 
 
-def logs(evidence: Evidence) -> Iterator[Finding]:
+def logs(evidence: Evidence) -> Iterator[Candidate]:
     """Offer logs if the variance is rejected, and the spread grows with the forecast.
 
     The square root of the forecast is halfway to logs. The comparison is of Laplace likelihoods,
     which one large shock cannot decide.
     """
-    if (
-        (fit := evidence.fit) is None
-        or "variance" not in evidence.rejected
-        or evidence.spec.volatility
-    ):
+    state, row, spec = evidence.state, evidence.row, evidence.spec
+    if state is None or "variance" not in evidence.rejected or spec.volatility or not spec.positive:
         return
-    forecast, sizes = (fit.model.endog - fit.errors)[fit.tested], np.abs(fit.shocks[fit.tested])
-    if min(forecast.min(), np.nanmin(fit.model.endog)) > 0:
-        roots = np.sqrt(forecast)
-        rise = np.log(sizes.mean() / (sizes / roots).mean()) - np.log(roots).mean()
-        if 2 * len(sizes) * rise > _CLEAR:
-            repairs = dict.fromkeys(
-                [changes.TakeLogs(), changes.Multiply()], WorkingModel.with_logs
-            )
-            words = "The spread of the residuals follows the level of the series"
-            yield Finding("the spread that follows the level", words, repairs)
+    tested = state.tested[row]
+    forecasts = np.where(tested, state.series[row] - state.errors[row], 1.0)
+    if not min(forecasts.min(), np.nanmin(state.series[row])) > 0:
+        return
+    sizes, roots = np.abs(evidence.tested_shocks), np.sqrt(forecasts[tested])
+    rise = np.log(sizes.mean() / (sizes / roots).mean()) - np.log(roots).mean()
+    if 2 * len(sizes) * rise <= _CLEAR:
+        return
+    terms: Terms = MeanTerms(logs=True)
+    if not len(state.regression.own) and len(state.linearisation.response) == 1:
+        # These forecasts do not follow the series, so only the variance can change.
+        terms = VarianceTerms(regressors=np.log(forecasts)[None])
+    finding = "The spread of the residuals follows the level of the series"
+    for change in (TakeLogs(), Multiply()):
+        yield Candidate("the spread that follows the level", finding, change, terms)
 
 
 class Tails(NamedTuple):
@@ -56,12 +57,12 @@ class Tails(NamedTuple):
     words: str
 
 
-def tails(model: ModelAdapter, fit: WorkingModel | None = None) -> Tails | None:
-    """Test the normal scores of the shocks, without the largest: one outlier is no tail."""
+def tails(model: ModelAdapter, shocks: Array) -> Tails | None:
+    """Test the normal scores of some shocks, without the largest: one outlier is no tail."""
     residuals, density = residuals_of(model), model.traits.density
     if residuals.dimension > 1 or residuals.origin.unmodelled or model.traits.errors != "iid":
         return None
-    scores = shocks = model.std_residuals if fit is None else fit.shocks[fit.tested]
+    scores = shocks
     if not density.gaussian:
         scores = special.ndtri(np.clip(density.cdf(shocks, residuals.shape), 1e-15, 1 - 1e-15))
     scores = np.delete(scores, np.abs(scores - scores.mean()).argmax())
@@ -87,52 +88,58 @@ def tails(model: ModelAdapter, fit: WorkingModel | None = None) -> Tails | None:
     return Tails(bool(heavy), bool(skewed), words)
 
 
-def distribution(evidence: Evidence) -> Iterator[Finding]:
-    """Offer the t and the skewed t, the latter first if the shocks are skewed."""
-    if evidence.sample.span > 1 or (found := tails(evidence.model, evidence.fit)) is None:
+def distribution(evidence: Evidence) -> Iterator[Candidate]:
+    """Offer the t and the skewed t, each fitted to the shocks."""
+    if evidence.state is None or residuals_of(evidence.model).origin.span > 1:
         return
-    t, skewed = ArchDensity(univariate.StudentsT()), ArchDensity(univariate.SkewStudent())
-    freedom = 2.1, 300.0
-    repairs: dict[Change, Step] = {
-        changes.ChangeDistribution(): lambda fit: fit.with_density(t, [7], [freedom]),
-        changes.ChangeDistribution(skewed=True): lambda fit: fit.with_density(
-            skewed, [7, 0], [freedom, (-0.95, 0.95)]
-        ),
-    }
-    repairs = dict(reversed(repairs.items())) if found.skewed else repairs
-    yield Finding("", found.words, repairs, stage=Stage.DISTRIBUTION, panel="quantiles")
+    found = tails(evidence.model, evidence.tested_shocks)
+    if found is None:
+        return
+    for change in (ChangeDistribution(), ChangeDistribution(skewed=True)):
+        if evidence.backend.remedy(change):
+            terms = _fitted_density(evidence.tested_shocks, skewed=change.skewed)
+            yield Candidate(
+                "the tails", found.words, change, terms, panel="quantiles", conditional=False
+            )
 
 
-def distribution_notes(model: ModelAdapter) -> list[str]:
-    """Return a note on the mean of a bare series, or on the distribution of the shocks."""
-    if residuals_of(model).origin.bare and far_from_zero(model.residuals.T).any():
-        return [mean_note(", ".join(f"{mean:.3g}" for mean in np.ravel(model.residuals.mean(0))))]
-    if (found := tails(model)) is None:
+def _fitted_density(shocks: Array, *, skewed: bool) -> VarianceTerms:
+    """Fit the shape of a t distribution, and the scale of the shocks, by maximum likelihood."""
+    density = ArchDensity(univariate.SkewStudent() if skewed else univariate.StudentsT())
+    shocks = shocks / np.sqrt(np.mean(np.square(shocks)))
+
+    def loss(values: Array) -> float:
+        log_scale, shape = values[0], values[1:]
+        return log_scale - density.logpdf(shocks / np.exp(log_scale), shape).mean()
+
+    count = 1 + density.size
+    start, bounds = [0.0, 7.0, 0.0], [(-2, 2), (2.1, 300), (-0.95, 0.95)]
+    estimates = optimize.minimize(loss, start[:count], bounds=bounds[:count]).x
+    return VarianceTerms(density=density, shape=tuple(estimates[1:]))
+
+
+def tail_notes(model: ModelAdapter) -> list[str]:
+    """Return a note on the distribution of the shocks, if it is far from the model's."""
+    found = tails(model, model.std_residuals)
+    if found is None:
         return []
-    remedy = backend_of(model).remedy(
-        changes.ChangeDistribution(found.skewed or model.traits.density.size > 0)
-    )
+    skewed = found.skewed or model.traits.density.size > 0
+    remedy = backend_of(model).remedy(ChangeDistribution(skewed))
     words = remedy.words if remedy else "quantiles of the standardised residuals"
+    text = f"{found.words}. The verdict does not rest on that, but intervals do: try {words}."
+    return [Note(text, Code.TAILS)]
+
+
+def mean_notes(values: Array) -> list[str]:
+    """Return a note on bare series, one a row, if the t ratio of any mean is clearly large."""
+    count, totals = values.shape[-1], values.sum(axis=-1)
+    if not (totals**2 * (1 + _CLEAR**2 / count) > _CLEAR**2 * dot(values, values)).any():
+        return []
+    means = ", ".join(f"{mean:.3g}" for mean in np.ravel(totals / count))
     return [
-        Note(
-            f"{found.words}. The verdict does not rest on that, but intervals do: try {words}.",
-            Code.TAILS,
-        )
-    ]
-
-
-def far_from_zero(values: Array) -> Array:
-    """Say whether the t ratio of the mean, along the last axis, is clearly large."""
-    count, total = values.shape[-1], values.sum(axis=-1)
-    return total**2 * (1 + _CLEAR**2 / count) > _CLEAR**2 * dot(values, values)
-
-
-def mean_note(mean: str) -> str:
-    """Return the note on a bare series whose mean is far from zero."""
-    return (
-        f"The series averages {mean}, far from zero, and is tested about that mean. If these are "
+        f"The series averages {means}, far from zero, and is tested about that mean. If these are "
         "a model's errors, it is biased: ResidualAdapter(errors, fitdf=...) counts that too."
-    )
+    ]
 
 
 def explosive_notes(model: ModelAdapter) -> list[str]:

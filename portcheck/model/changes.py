@@ -243,9 +243,9 @@ class AddRegressors(Change):
 
     # Whether their effect is on the series itself. Where a library's regressors enter beside the
     # lags of the series, they then pass through the AR polynomial, or the effect would echo.
-    moves_series: ClassVar[bool] = False
+    moves_series = False
     # Whether they follow from the dates and the change's own fields alone.
-    of_calendar: ClassVar[bool] = False
+    of_calendar = False
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return each regressor by name."""
@@ -331,21 +331,21 @@ class AddHarmonics(AddRegressors):
     pairs: int
     kind = "harmonics"
 
-    def turns(self, rows: Timeline) -> Array:
-        """Count seasons from any fixed time."""
-        return rows.times / self.period
-
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return the waves."""
-        angles = 2 * np.pi * self.turns(rows)
-        return {
-            f"{wave.__name__}({j},{self.period})": wave(j * angles)
-            for j in range(1, self.pairs + 1)
-            for wave in (np.cos, np.sin)
-            if wave is np.cos or 2 * j < self.period
-        }
+        return self.waves(rows.times / self.period)
 
-    def words(self, spec: Specification) -> str:
+    def waves(self, turns: Array) -> dict[str, Array]:
+        """Return the waves, given the number of seasons from any fixed time to each row."""
+        columns = {}
+        for order in range(1, self.pairs + 1):
+            angles = 2 * np.pi * order * turns
+            columns[f"cos({order},{self.period})"] = np.cos(angles)
+            if 2 * order < self.period:
+                columns[f"sin({order},{self.period})"] = np.sin(angles)
+        return columns
+
+    def words(self, spec: Specification | None = None) -> str:
         """Count the waves."""
         waves = f"{self.pairs} sines and cosines" if self.pairs > 1 else "a sine and a cosine"
         return f"{waves} of period {self.period:g} as regressors"
@@ -479,12 +479,6 @@ class Reconsider(Change):
     def words(self, spec: Specification) -> str:
         """Return the text."""
         return self.text
-
-
-def is_high_order(change: Change, spec: Specification) -> bool:
-    """Say whether a change raises an order of the volatility process beyond two."""
-    before, after = ((each.arch, each.asymmetric, each.garch) for each in (spec, change.on(spec)))
-    return any(new > max(old, 2) for old, new in zip(before, after, strict=True))
 
 
 def as_order(lags: Sequence[int]) -> int | list[int]:

@@ -10,61 +10,10 @@ import pandas as pd
 from portcheck.data import days as calendar
 from portcheck.data.days import Beside, Days
 from portcheck.data.holidays import Holiday, Holidays
-from portcheck.data.timeline import YEAR, Timeline
+from portcheck.data.timeline import Timeline
 from portcheck.errors import OptionError
-from portcheck.model.changes import AddHarmonics, AddRegressors, Specification
+from portcheck.model.changes import AddRegressors, Specification
 from portcheck.numerics import Array
-
-
-@dataclass(frozen=True)
-class AddYear(AddHarmonics):
-    """Harmonics of the year, which follow the dates. `period` is its length in rows."""
-
-    of_calendar = True
-
-    def turns(self, rows: Timeline) -> Array:
-        """Count years."""
-        return rows.clock / YEAR
-
-
-@dataclass(frozen=True)
-class AddMonth(AddHarmonics):
-    """Harmonics of the calendar month, however long each is."""
-
-    kind = "day_of_month"
-    of_calendar = True
-
-    def turns(self, rows: Timeline) -> Array:
-        """Return the part of its month that lies before each row."""
-        before, after = calendar.from_start(rows.days), calendar.from_end(rows.days)
-        return before / (before + after + 1)
-
-
-@dataclass(frozen=True)
-class AddTradingDays(AddRegressors):
-    """Weekdays less 2.5 times weekend days or, if `each`, every weekday less Sundays."""
-
-    each: bool = False
-    kind, moves_series = "trading_days", True
-    of_calendar = True
-
-    def columns(self, rows: Timeline) -> dict[str, Array]:
-        """Return the contrasts of Bell and Hillmer (1983)."""
-        counts = rows.total(lambda days: calendar.weekday(days) == np.arange(7)[:, None])
-        if not self.each:
-            return {"weekdays": counts[:5].sum(axis=0) - 2.5 * counts[5:].sum(axis=0)}
-        return {f"{calendar.WEEKDAYS[day]}s": counts[day] - counts[6] for day in range(6)}
-
-    def words(self, spec: Specification) -> str:
-        """Name the counts."""
-        if self.each:
-            return "the count of each weekday as regressors"
-        return "the count of weekdays as a regressor"
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The number of contrasts."""
-        return {"trading_days": 6 if self.each else 1}
 
 
 @dataclass(frozen=True)
@@ -85,61 +34,13 @@ class AddWeekdays(AddRegressors):
 
 
 @dataclass(frozen=True)
-class AddLeapYear(AddRegressors):
-    """The 29th of February, less its long-run mean."""
-
-    kind, moves_series, arguments = "leap_year", True, {"leap_year": True}
-    of_calendar = True
-
-    def columns(self, rows: Timeline) -> dict[str, Array]:
-        """Return 0.75 in a leap year's February, and -0.25 in any other."""
-
-        def extra(days: Array) -> Array:
-            codes = calendar.date_code(days)
-            return np.select([codes == 31 + 28, codes == 31], [1.0, -0.25])
-
-        return {"leap year": rows.total(extra)}
-
-    def words(self, spec: Specification) -> str:
-        """Name it."""
-        return "a regressor for leap years"
-
-
-@dataclass(frozen=True)
-class AddEaster(AddRegressors):
-    """The share of the `window` days before Easter Sunday, less its long-run mean."""
-
-    window: int
-    kind, moves_series = "easter", True
-    of_calendar = True
-
-    def columns(self, rows: Timeline) -> dict[str, Array]:
-        """Return the share in each row."""
-
-        def share(days: Array) -> Array:
-            since, usual = calendar.since_easter(days), calendar.before_easter_usually(self.window)
-            within = (since < 0) & (since >= -self.window)
-            return np.subtract(within, usual[calendar.date_code(days)]) / self.window
-
-        return {f"Easter ({self.window})": rows.total(share)}
-
-    def words(self, spec: Specification) -> str:
-        """Name the window."""
-        days = f"{self.window} days" if self.window > 1 else "day"
-        return f"a regressor for the {days} before Easter"
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The window."""
-        return {"easter": self.window}
-
-
-@dataclass(frozen=True)
 class AddDays(AddRegressors):
     """A regressor for each set of days: the number of them that a row covers.
 
     Attributes
     ----------
+    yearly : bool
+        Whether they recur each year, or else each month.
     weekend : pair of float
         The relative effect of a fixed date that falls on a Saturday, and on a Sunday.
     hours : tuple of float
@@ -151,7 +52,7 @@ class AddDays(AddRegressors):
     """
 
     sets: tuple[Days, ...]
-    kind: str = "holiday"
+    yearly: bool = True
     weekend: tuple[float, float] = (1.0, 1.0)
     hours: tuple[float, ...] = ()
     lead: int = 0
@@ -190,15 +91,14 @@ class AddDays(AddRegressors):
         """Name the regressors."""
         if not self.sets[1:]:
             return f"a regressor for {self.sets[0].name}"
-        days = {"given": "holidays", "holiday": "recurring days"}.get(
-            self.search, "days of the month"
-        )
-        return f"regressors for the {days}"
+        if self.given:
+            return "regressors for the holidays"
+        return f"regressors for the {'recurring days' if self.yearly else 'days of the month'}"
 
     @property
-    def search(self) -> str:
-        """Which search finds these days: that of the "given" holidays, or that of their kind."""
-        return "given" if self.given else self.kind
+    def kind(self) -> str:  # type: ignore[override]
+        """The kind of suggestion."""
+        return "holiday" if self.yearly else "day_of_month"
 
     @property
     def given(self) -> Holidays | None:
@@ -214,11 +114,28 @@ class AddDays(AddRegressors):
 
 @dataclass(frozen=True)
 class AddColumns(AddRegressors):
-    """The regressors that a user's function, called `name`, makes from dates."""
+    """The regressors that the look called `name` makes from dates.
+
+    Attributes
+    ----------
+    make : callable
+        The look's ``columns``.
+    text, settings
+        The words that follow "try", and the items of a suggestion's ``arguments``.
+    of_calendar : bool
+        Whether the name, the settings and the dates fix the columns, so that they may be kept.
+    yearly_pairs : int
+        If they are harmonics of the year, how many. Some libraries have an argument for those.
+    """
 
     name: str
     make: Callable[[pd.DatetimeIndex], Any] = field(compare=False)
-    kind, moves_series = "regressor", True
+    text: str
+    settings: tuple[tuple[str, Any], ...]
+    kind: str = "regressor"
+    moves_series: bool = True
+    of_calendar: bool = False
+    yearly_pairs: int = 0
 
     def columns(self, rows: Timeline) -> dict[str, Array]:
         """Return them, checked."""
@@ -237,12 +154,12 @@ class AddColumns(AddRegressors):
 
     def words(self, spec: Specification) -> str:
         """Name them."""
-        return f"the columns of {self.name} as regressors"
+        return self.text
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The name of the look."""
-        return {"regressor": self.name}
+        """The settings."""
+        return dict(self.settings)
 
 
 @dataclass(frozen=True)

@@ -53,8 +53,6 @@ class Origin:
     # The factor by which the library multiplied the series, and whether `improve` took its logs.
     units: float = 1.0
     logged: bool = False
-    # Bare residuals as they were given, if their mean has since been taken out.
-    given: Array | None = None
     # The length of a season that was smoothed over the whole sample, later values included.
     smoothed: int = 0
     # The regressors that suggestions have added.

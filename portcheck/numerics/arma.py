@@ -47,7 +47,7 @@ class ArmaLags:
 
     def polynomials(self, params: Array) -> Polynomials:
         """Multiply out the factors. Derivatives are keyed by the column of `params`."""
-        ar, ma, seasonal_ar, seasonal_ma = self._factors(params)
+        ar, ma, seasonal_ar, seasonal_ma = self.factors(params)
         ar_product, dar = _product(ar, seasonal_ar, -1.0)
         ma_product, dma = _product(ma, seasonal_ma, 1.0)
         return Polynomials(ar_product, ma_product, dar, dma)
@@ -57,20 +57,20 @@ class ArmaLags:
         if margin:
             lags = self.ar + self.ma + self.seasonal_ar + self.seasonal_ma
             params = params[:, params.shape[1] - self.count :] * (1 + margin) ** np.array(lags)
-        _, ma, _, seasonal_ma = self._factors(params)
+        _, ma, _, seasonal_ma = self.factors(params)
         return _stable(ma) & _stable(seasonal_ma)
 
     def stationary(self, params: Array) -> Array:
         """Tell for each row whether all AR roots lie outside the unit circle."""
         if not (self.ar or self.seasonal_ar):
             return np.ones(len(params), dtype=bool)
-        ar, _, seasonal_ar, _ = self._factors(params)
+        ar, _, seasonal_ar, _ = self.factors(params)
         return _stable(ar) & _stable(seasonal_ar)
 
     def off_unit_roots(self, params: Array) -> Array:
         """Move the roots of an MA factor outward by a tenth, if one is within 5% of the circle."""
         moved = params.copy()
-        for factor in self._factors(params)[1::2]:
+        for factor in self.factors(params)[1::2]:
             columns, lags = list(factor.lag_of_column), list(factor.lag_of_column.values())
             period = np.gcd.reduce(lags) if lags else 1
             stretch = 1.05 ** (np.arange(factor.polynomial.shape[1]) / period)
@@ -86,7 +86,7 @@ class ArmaLags:
         landing on one, since the exact likelihood is always flat at a unit MA root.
         """
         normals = []
-        for factor, sign in zip(self._factors(np.zeros((1, size))), SIGNS, strict=True):
+        for factor, sign in zip(self.factors(np.zeros((1, size))), SIGNS, strict=True):
             columns, lags = list(factor.lag_of_column), np.array([*factor.lag_of_column.values()])
             for root in (1, -1) if columns and (stationary or sign > 0) else ():
                 at_root, last = np.zeros((2, size))
@@ -95,24 +95,27 @@ class ArmaLags:
                 normals += [at_root, last] if len(columns) > 1 else [at_root]
         return Constraints(np.reshape(normals, (len(normals), size)), np.array(-1.0), reach=0.8)
 
-    def _factors(self, params: Array) -> list["_Factor"]:
+    def factors(self, params: Array) -> list["Factor"]:
+        """Return the AR, MA, seasonal AR and seasonal MA factors."""
         factors, first = [], params.shape[1] - self.count
         groups = self.ar, self.ma, self.seasonal_ar, self.seasonal_ma
         for lags, sign in zip(groups, SIGNS, strict=True):
             polynomial = np.zeros((len(params), max(lags, default=0) + 1))
             polynomial[:, 0] = 1.0
             polynomial[:, list(lags)] = sign * params[:, first : first + len(lags)]
-            factors.append(_Factor(polynomial, dict(enumerate(lags, start=first))))
+            factors.append(Factor(polynomial, dict(enumerate(lags, start=first))))
             first += len(lags)
         return factors
 
 
-class _Factor(NamedTuple):
+class Factor(NamedTuple):
+    """A lag polynomial for each row of parameters, and the lag of each of their columns."""
+
     polynomial: Array
     lag_of_column: dict[int, int]
 
 
-def _product(left: _Factor, right: _Factor, sign: float) -> tuple[Array, dict[int, Array]]:
+def _product(left: Factor, right: Factor, sign: float) -> tuple[Array, dict[int, Array]]:
     """Return the product of two factors and its derivative by each of their coefficients."""
     size = left.polynomial.shape[1] + right.polynomial.shape[1] - 1
 
@@ -129,7 +132,7 @@ def _product(left: _Factor, right: _Factor, sign: float) -> tuple[Array, dict[in
     return multiply(right.polynomial, shifted(left.polynomial, 0)), derivatives
 
 
-def _stable(factor: _Factor) -> Array:
+def _stable(factor: Factor) -> Array:
     """Step the Levinson recursion down: a stable polynomial has reflections inside (-1, 1)."""
     period = int(np.gcd.reduce([0, *factor.lag_of_column.values()])) or 1
     polynomial = factor.polynomial[:, ::period]
@@ -158,6 +161,8 @@ def divide(polynomial: Array, series: Array) -> Array:
 
     if polynomial.shape[1] == 1:
         return series
+    if len(polynomial) > series.shape[-1]:
+        return _divide_by_steps(polynomial, series)
     result, one, n = np.empty(series.shape), np.ones(1), series.shape[-1]
     if series[:1].size > _SHORT:
         for row, denominator in enumerate(polynomial):
@@ -166,6 +171,17 @@ def divide(polynomial: Array, series: Array) -> Array:
     for row, band in enumerate(polynomial[:, None]):  # the same recursion, with less overhead
         result[row] = dtbtrs(band.repeat(n, axis=0).T, series[row].T, "L", "N", "U")[0].T
     return result
+
+
+def _divide_by_steps(polynomial: Array, series: Array) -> Array:
+    """Run the recursion for all the rows at once, which is quicker if they outnumber its steps."""
+    values = series.T.copy()  # time comes first, and the rows last
+    lags = np.flatnonzero(polynomial.any(axis=0))[1:].tolist()
+    for time in range(len(values)):
+        for lag in lags:
+            if lag <= time:
+                values[time] -= polynomial[:, lag] * values[time - lag]
+    return np.ascontiguousarray(values.T)
 
 
 def continue_series(polynomial: Array, head: Array, forcing: Array) -> Array:

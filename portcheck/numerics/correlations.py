@@ -21,7 +21,8 @@ class Grid:
     nobs : int
         The number of tested rows.
     observed : ndarray or None
-        One flag for each time from the first tested row to the last; None without gaps.
+        One flag for each time from the first tested row to the last; None without gaps. Series
+        whose gaps differ have a row each.
     """
 
     nobs: int
@@ -31,10 +32,19 @@ class Grid:
         """Put tested rows on the grid. A gap holds zero, and so drops out of every product."""
         if self.observed is None:
             return rows
-        rows = np.moveaxis(rows, axis, 0)
-        spread = np.zeros((len(self.observed), *rows.shape[1:]))
-        spread[self.observed] = rows
-        return np.moveaxis(spread, 0, axis)
+        lead = self.observed.ndim - 1
+        rows = np.moveaxis(rows, axis, lead)
+        columns = rows.shape[lead + 1 :]
+        spread = np.zeros((*self.observed.shape, *columns))
+        spread[self.observed] = rows.reshape(np.count_nonzero(self.observed), *columns)
+        return np.moveaxis(spread, lead, axis)
+
+    @property
+    def times(self) -> Array | None:
+        """The time of each tested row, counted from the first; None without gaps."""
+        if self.observed is None:
+            return None
+        return np.nonzero(self.observed)[-1].reshape(*self.observed.shape[:-1], self.nobs)
 
     def lag_scale(self, lags: int) -> Array:
         """Return the factors that give each lag's sum the variance it would have without gaps."""
@@ -49,7 +59,9 @@ class Grid:
         """Return (1/n) sum now(t) past(t-k) for k = 1..lags, in the shapes of `lag_sums`."""
         sums = lag_sums(self.spread(now, past.ndim - 1), self.spread(past, -1), lags)
         if self.observed is not None:
-            sums *= self.lag_scale(lags).reshape(lags, *[1] * (now.ndim - past.ndim))
+            series = self.observed.shape[:-1]
+            between, columns = [1] * (past.ndim - 1 - len(series)), [1] * (now.ndim - past.ndim)
+            sums *= self.lag_scale(lags).reshape(*series, *between, lags, *columns)
         return sums / self.nobs
 
 
@@ -70,6 +82,14 @@ def lag_sums(now: Array, past: Array, lags: int) -> Array:
     size = 1 << (past.shape[-1] + lags).bit_length()
     spectrum = np.fft.rfft(now, size, axis=-2) * np.fft.rfft(past, size).conj()[..., None]
     return np.fft.irfft(spectrum, size, axis=-2)[..., 1 : lags + 1, :]
+
+
+def at_times(values: Array, times: Array) -> Array:
+    """Return values at some times along their last axis: the same for all, or a row a series."""
+    if times.ndim == 1:
+        return values[..., times]
+    times = times.reshape(len(times), *[1] * (values.ndim - 2), -1)
+    return np.take_along_axis(values, times, axis=-1)
 
 
 def lag_windows(past: Array, lags: int) -> Array:
@@ -120,14 +140,19 @@ def least_squares(design: Array, values: Array) -> Array:
 def in_turn(rows: Array, basis: Array, least: float = 1e-6) -> tuple[Array, Array]:
     """Orthonormalise rows in their order, after an orthonormal `basis` (Gram and Schmidt).
 
-    A row is dropped if no more than the part `least` of its length is left. Also flag those kept.
+    A row becomes zeros if no more than the part `least` of its length is left. Also flag those that
+    are kept. Leading axes run over series.
     """
-    units, kept, count = np.vstack([basis, rows]), np.zeros(len(rows), dtype=bool), len(basis)
-    for index, row in enumerate(rows):
-        left = row - units[:count] @ row @ units[:count]
-        if (size := np.sqrt(left @ left)) > least * np.sqrt(row @ row):
-            units[count], kept[index], count = left / size, True, count + 1
-    return units[len(basis) : count], kept
+    left = rows - rows @ basis.swapaxes(-1, -2) @ basis
+    kept = np.zeros(left.shape[:-1], dtype=bool)
+    least_squares_left = least**2 * dot(rows, rows)
+    for index in range(left.shape[-2]):
+        earlier, row = left[..., :index, :], left[..., index : index + 1, :]
+        row -= row @ earlier.swapaxes(-1, -2) @ earlier
+        squares = dot(row, row)[..., 0]
+        kept[..., index] = squares > least_squares_left[..., index]
+        row /= np.sqrt(np.where(kept[..., index], squares, np.inf))[..., None, None]
+    return left, kept
 
 
 def standardize(values: Array, what: str) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ import numpy as np
 
 from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import Grid, lag_windows
+from portcheck.numerics.correlations import Grid, at_times, lag_windows
 from portcheck.numerics.equations import Equations
 from portcheck.numerics.long_run import long_run_covariance
 
@@ -116,9 +116,8 @@ class Influence:
 
         Time runs fastest in memory, which makes the products several times quicker.
         """
-        lead, observed = self.now[0].shape[:-1], self.grid.observed
+        lead, times = self.now[0].shape[:-1], self.grid.times
         blocks = [lag_windows(self.grid.spread(past, -1), self.lags) for past in self.past]
-        times = None if observed is None else np.flatnonzero(observed)
         if self.regressors is not None:
             blocks, times = [self.regressors], None
         width = len(blocks) * self.lags
@@ -128,12 +127,12 @@ class Influence:
             chunk = np.empty((*lead, width, rows.stop - start))
             for index, block in enumerate(blocks):
                 np.multiply(
-                    block[..., rows if times is None else times[rows]],
+                    block[..., rows] if times is None else at_times(block, times[..., rows]),
                     factors[index][..., None, rows] if factors else 1.0,
                     out=chunk[..., index * self.lags : (index + 1) * self.lags, :],
                 )
             if times is not None:
-                chunk *= np.tile(self.grid.lag_scale(self.lags), len(blocks))[:, None]
+                chunk *= np.tile(self.grid.lag_scale(self.lags), len(blocks))[..., None]
             yield rows, _swap(chunk)
 
     def _martingale(self) -> Array:

@@ -36,9 +36,10 @@ class Advice:
     # The panel of the figure that shows the first cause.
     panel: str = "residuals"
     against: Against | None = None
-    # The words of each finding, and whether the tails were examined, which a note is on too.
-    named: frozenset[str] = frozenset()
+    # Whether the tails were examined, which a note is on too.
     on_tails: bool = False
+    # Why there is no advice, if it could not be worked out.
+    refusal: str = ""
 
     def numbered(self, most: int) -> list[Told]:
         """Return the causes that get a line of their own."""

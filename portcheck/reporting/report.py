@@ -1,6 +1,6 @@
 """The results of several tests on one model."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -47,6 +47,26 @@ def rejections(results: Mapping[str, TestResult], alpha: float) -> list[str]:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a report says beyond its tests. It holds no model.
+
+    Attributes
+    ----------
+    advice, events, plot_data
+        The advice, the table of events, and the values of the figure.
+    sample_facts, event_texts, notes
+        What was tested, the sentences on the events, and the notes that belong to no test.
+    """
+
+    advice: Advice = field(default_factory=Advice)
+    events: pd.DataFrame | None = None
+    plot_data: PlotData | None = None
+    sample_facts: Sequence[str] = ()
+    event_texts: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
 @dataclass(frozen=True, repr=False)
 class DiagnosticReport:
     """The results of several tests on one model, and the verdict. `diagnose` makes it.
@@ -89,15 +109,7 @@ class DiagnosticReport:
     series: str = field(default="", kw_only=True)
     season_text: str = field(default="", kw_only=True)
     startup: int = field(default=0, kw_only=True)
-    # What is worked out only when someone asks for it.
-    sample_text: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
-    advisor: Callable[[], Advice] = field(default=Advice, kw_only=True, compare=False)
-    remarks: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
-    event_finder: Callable[[], pd.DataFrame] | None = field(
-        default=None, kw_only=True, compare=False
-    )
-    event_texts: Callable[[], Sequence[str]] = field(default=tuple, kw_only=True, compare=False)
-    plot_data: Callable[[], PlotData] | None = field(default=None, kw_only=True, compare=False)
+    findings: Findings = field(default_factory=Findings, kw_only=True, compare=False)
 
     def __getitem__(self, key: str) -> TestResult:
         if key not in self.results:
@@ -139,18 +151,13 @@ class DiagnosticReport:
         """Whether the model is rejected at `alpha`. False does not show that it is right."""
         return self.pvalue <= self.alpha
 
-    @cached_property
+    @property
     def _advice(self) -> Advice:
-        try:
-            return self.advisor()
-        except PortcheckError as error:
-            rejected = [key for key in self.questions if self._verdict(key) == "rejected"]
-            texts = {key: f"There is no advice on {key}. {error}" for key in rejected}
-            return Advice(by_question=texts, gain=np.nan, unanswered=tuple(texts.values()))
+        return self.findings.advice
 
     @property
     def advice(self) -> dict[str, str]:
-        """What to try for each rejected default question, under its key, by falling gain.
+        """What to try for each rejected default question, under its key, in the causes' order.
 
         A question that passes once other causes are out says which. One that fails only then, as
         when an outlier hides a fault, gets advice too.
@@ -163,7 +170,9 @@ class DiagnosticReport:
 
         Alternative answers to one cause follow each other.
         """
-        return list(self.advisor().suggestions)
+        if self._advice.refusal:
+            raise PortcheckError(self._advice.refusal)
+        return list(self._advice.suggestions)
 
     @property
     def gain(self) -> float:
@@ -182,9 +191,9 @@ class DiagnosticReport:
         whether the event is ``isolated`` or just what the other shocks' tails would give. They are
         worked out on first use, and are no part of the verdict.
         """
-        if self.event_finder is None:
+        if self.findings.events is None:
             raise PortcheckError("This report holds no residuals. Make it with diagnose().")
-        return self.event_finder().copy()
+        return self.findings.events.copy()
 
     def plot(self, figsize: tuple[float, float] | None = None) -> Any:
         """Draw the residuals and their events, correlograms, seasonal means and the distribution.
@@ -202,11 +211,11 @@ class DiagnosticReport:
         matplotlib.figure.Figure
             A new figure. It needs the ``plot`` extra.
         """
-        if self.plot_data is None:
+        if self.findings.plot_data is None:
             raise PortcheckError("This report holds no residuals. Make it with diagnose().")
         advice = self._advice
         lead = advice.panel, advice.causes[0].text if advice.causes else ""
-        data = replace(self.plot_data(), against=advice.against)
+        data = replace(self.findings.plot_data, against=advice.against)
         return draw_report(
             self._title, data, self.results, self.adjusted, self.alpha, *lead, figsize
         )
@@ -265,10 +274,11 @@ class DiagnosticReport:
         urgent = [note for note in all_notes if note not in notes]
         notes = (*(without(notes, Code.TAILS) if self._advice.on_tails else notes), *self._nulls())
         for most in range(MOST_NUMBERED, 0, -1):
-            findings = [self._conclusion(), *urgent, *self._advice.lines(most), *self.event_texts()]
+            findings = [self._conclusion(), *urgent, *self._advice.lines(most)]
+            findings += self.findings.event_texts
             brief = None
             if any(self[key].looks for key in counted):
-                brief = self.sample_text() or facts, [self._brief_table(most)]
+                brief = self.findings.sample_facts or facts, [self._brief_table(most)]
             summary = Summary(self._title, facts, tables, findings, notes, brief=brief)
             if summary.as_text().count("\n") < _SCREEN:
                 break
@@ -340,7 +350,7 @@ class DiagnosticReport:
         notes = [
             note if keys == ran else f"{', '.join(keys)}: {note}" for note, keys in holders.items()
         ]
-        return [*notes, *self.remarks()]
+        return [*notes, *self.findings.notes]
 
     def _nulls(self) -> list[str]:
         """Name the nulls behind the verdict, unless they are the default ones."""

@@ -43,8 +43,15 @@ def pvalue_clause(pvalue: float) -> str:
 
 
 def percent(fraction: float) -> str:
-    """Write a fraction as a whole percentage, or to one significant digit below 1%."""
-    return f"{fraction:.0%}" if fraction >= 0.0095 else f"{float(f'{100 * fraction:.1g}'):g}%"
+    """Write a fraction as a whole percentage, or to one significant digit below 1%.
+
+    It is never rounded up to 100%.
+    """
+    return (
+        f"{min(fraction, 0.99):.0%}"
+        if fraction >= 0.0095
+        else f"{float(f'{100 * fraction:.1g}'):g}%"
+    )
 
 
 def amount(value: float, *, sign: bool = False) -> str:

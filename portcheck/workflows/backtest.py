@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -24,6 +23,7 @@ from portcheck.nulls.monte_carlo import MonteCarlo
 from portcheck.numerics.looks.sums import combine
 from portcheck.options import significance_level, whole_number
 from portcheck.reporting.backtest import BacktestReport
+from portcheck.reporting.report import Findings
 from portcheck.reporting.result import TestResult
 from portcheck.statistics import backtests
 from portcheck.statistics.core.statistic import check_null, run_tests
@@ -170,8 +170,7 @@ def backtest(
     return BacktestReport(
         results,
         alpha,
-        advisor=partial(replace, advice),
-        remarks=partial(list, overlap_notes(model)),
+        findings=Findings(advice, notes=overlap_notes(model)),
         level=level,
         forecasts=pd.DataFrame(columns, model.index),
         _outcomes=model.outcomes,

@@ -1,70 +1,89 @@
-"""The default report on many bare series at once, for those of one length and calendar."""
+"""Gather bare series into batches, and turn what is found of each into a row."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portcheck.adapters.registry import adapt
-from portcheck.adapters.residuals import centred
 from portcheck.data.calendar import read_calendar
 from portcheck.data.dates import unread
-from portcheck.data.oddities import (
-    constant_stretch,
-    intermittent_note,
-    may_be_odd,
-    missing_code,
-    outsized,
-    zero_share,
-)
 from portcheck.data.panels import Part
 from portcheck.data.startup import leading_runs
 from portcheck.data.time_index import Period
-from portcheck.diagnosis.events import count_events, find_events
-from portcheck.diagnosis.explanation import Explanation
-from portcheck.diagnosis.questions import Question, questions_for
+from portcheck.diagnosis.batch import Batch
+from portcheck.diagnosis.diagnose import batch_of
 from portcheck.errors import PortcheckError
-from portcheck.looks.samples import sample_of_series
-from portcheck.looks.unasked import far_from_zero, mean_note
-from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.numerics import Array
-from portcheck.reporting.deferred import Deferred
-from portcheck.reporting.report import DiagnosticReport, holm
 from portcheck.workflows.tables import Row, advice_columns
 
-# The values tested in one step; its arrays then stay in the processor's cache.
-_STEP_VALUES = 1 << 14
 _ORDINARY = 1e-100, 1e100
 
 
 def batched_rows(
-    items: Sequence[Any], lags: int | None, period: Period, alpha: float, *, advise: bool = False
+    items: Sequence[Any], lags: int | None, period: Period, alpha: float, total: int
 ) -> dict[int, Row]:
-    """Return, by position, the rows of the items that need no care of their own.
+    """Return, by position, the rows of the bare series among some items.
 
-    The rest are left to `diagnose`: fits, and series with gaps, start-up values or a refusal.
+    The rest are left to `diagnose`: fits, and series with start-up values or a refusal. A row has
+    its advice if it is sure to be a discovery among `total` series, whatever the others are.
     """
-    groups: dict[Hashable, list[tuple[int, Part]]] = {}
-    calendars: dict[int, tuple[Hashable, pd.Index]] = {}
-    for position, item in enumerate(items):
-        if (part := _as_part(item)) is not None:
-            if id(part.dates) not in calendars:
-                calendars[id(part.dates)] = _calendar_key(part.dates), part.dates
-            groups.setdefault(calendars[id(part.dates)][0], []).append((position, part))
     rows: dict[int, Row] = {}
-    for key, members in groups.items():
-        size = max(_STEP_VALUES // max(len(members[0][1].values), 1), 1)
-        asked: dict[str, Question] = {}  # the same for the whole group
-        for first in range(0, len(members) if key and len(members) > 1 else 0, size):
+    batches = list(_batches(items, lags, period))
+    for positions, batch in batches:
+        rows.update((positions[member], row) for member, row in _rows(batch, alpha))
+    pvalues = np.sort([facts["pvalue"] for _, facts in rows.values()])
+    discoveries = pvalues[pvalues <= alpha * np.arange(1, len(pvalues) + 1) / total]
+    level = discoveries.max(initial=-1.0)
+    for positions, batch in batches:
+        rejected = {
+            member: answer.rejected(alpha)
+            for member, answer in enumerate(batch.answers)
+            if answer
+            and positions[member] in rows
+            and rows[positions[member]][1]["pvalue"] <= level
+        }
+        if rejected:
+            for member, advice in zip(rejected, batch.advice(rejected, alpha), strict=True):
+                rows[positions[member]][1].update(advice_columns(advice))
+    return rows
+
+
+def _batches(
+    items: Sequence[Any], lags: int | None, period: Period
+) -> Iterator[tuple[list[int], Batch]]:
+    """Yield the positions of some items, and their batch."""
+    by_calendar: dict[Hashable, dict[int, Part]] = {}
+    keys: dict[int, tuple[Hashable, pd.Index]] = {}
+    for position, item in enumerate(items):
+        part = _as_part(item)
+        if part is None or not len(part.values):
+            continue
+        if id(part.dates) not in keys:
+            keys[id(part.dates)] = _calendar_key(part.dates), part.dates
+        by_calendar.setdefault(keys[id(part.dates)][0], {})[position] = part
+    by_calendar.pop(None, None)
+    for parts in by_calendar.values():
+        positions = np.array(list(parts))
+        values = np.array([part.values for part in parts.values()], dtype=float)
+        groups = list(_alike(values))
+        while groups:
+            members = groups.pop()
             try:
-                rows.update(
-                    _rows(members[first : first + size], lags, period, alpha, asked, advise)
-                )
+                model = adapt(parts[positions[members[0]]].series())
+                batch = batch_of(model, lags, period, series=values[members])
+                looks = [look for each in batch.questions.values() for look in each.looks.values()]
             except PortcheckError:  # `diagnose` will tell each of these its own reason
                 continue
-    return rows
+            if not all(look.takes_batches for look in looks):
+                continue
+            gaps = np.isnan(values[members])
+            if any(look.needs_same_gaps for look in looks) and (gaps != gaps[0]).any():
+                patterns = np.unique(gaps, axis=0, return_inverse=True)[1].ravel()
+                groups += [members[patterns == pattern] for pattern in np.unique(patterns)]
+            else:
+                yield positions[members].tolist(), batch
 
 
 def _as_part(item: Any) -> Part | None:
@@ -82,81 +101,42 @@ def _calendar_key(dates: pd.Index) -> Hashable:
     if not (plain and dates.is_monotonic_increasing and dates.is_unique):
         return None
     if read_calendar(dates) is None:
-        return len(dates), unread(dates)
+        return str(dates.dtype), dates.to_numpy().tobytes(), unread(dates)
     return str(dates.dtype), dates.astype("int64").to_numpy().tobytes()
 
 
-def _rows(
-    members: Sequence[tuple[int, Part]],
-    lags: int | None,
-    period: Period,
-    alpha: float,
-    questions: dict[str, Question],
-    advise: bool,
-) -> Iterator[tuple[int, Row]]:
-    values = np.array([part.values for _, part in members], dtype=float)
-    kept = np.flatnonzero(_are_ordinary(values))
-    kept = kept[leading_runs(values[kept]) == 0] if len(kept) else kept
-    zeros = np.zeros(len(values))
-    for at in kept[may_be_odd(values[kept])] if len(kept) else ():
-        zeros[at] = zero_share(row := values[at])
-        if not zeros[at] and (missing_code(row) is not None or constant_stretch(row)):
-            kept = kept[kept != at]
-    if not len(kept):
-        return
-    zeros, values, model = zeros[kept], values[kept], adapt(members[kept[0]][1].series())
-    seasons = residuals_of(model).time.seasons(period, 0, model.nobs)
-    questions |= questions or questions_for(model, lags, seasons)
-    sample = sample_of_series(values, model, seasons.whole)
-    scores = {key: each.examine(sample) for key, each in questions.items()}
-    pvalues = {key: each.pvalue(scores[key]) for key, each in questions.items()}
-    table = np.column_stack([*pvalues.values()])
-    verdicts = holm(table, [each.weight for each in questions.values()]).min(axis=1)
-    notes = [*questions["mean"].portmanteau.notes(model), *model._notes, *seasons.notes]
-    counts = count_events(values, alpha)
-    for at in np.flatnonzero(zeros).tolist():
-        counts[at] = len(outsized(values[at], alpha)[0])
+def _alike(values: Array) -> Iterator[Array]:
+    """Yield the ordinary series that have as many values as each other, and can all be logged."""
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    size = np.maximum(-low, high)
+    ordinary = (low < high) & (size > _ORDINARY[0]) & (size < _ORDINARY[1])
+    observed = ~np.isnan(values)
+    ordinary &= observed[:, 0] & observed[:, -1]
+    kinds = 2 * observed.sum(axis=1) + (low > 0)
+    for kind in np.unique(kinds[ordinary]):
+        members = np.flatnonzero(ordinary & (kinds == kind))
+        known = values[members][observed[members]].reshape(len(members), -1)
+        members = members[leading_runs(known) == 0]
+        if len(members):
+            yield members
 
-    @cache
-    def own(at: int) -> ModelAdapter:
-        return adapt(members[kept[at]][1].series())
 
-    def events_of(at: int) -> pd.DataFrame | None:
-        return find_events(centred(own(at)), alpha, period) if counts[at] else None
-
-    def advice(at: int) -> dict[str, Any]:
-        answers = {
-            key: each.answer_in_batch(own(at), scores[key], at, pvalues[key][at])
-            for key, each in questions.items()
+def _rows(batch: Batch, alpha: float) -> Iterator[tuple[int, Row]]:
+    """Yield each series on which every question could be asked, with its row."""
+    model, events = batch.model, batch.events(alpha)
+    shared_notes = [*batch.questions["mean"].portmanteau.notes(model), *model._notes]
+    shared_notes += batch.setting.seasons.notes
+    for member, answer in enumerate(batch.answers):
+        if answer is None:
+            continue
+        pvalues = {key: answer.pvalue(key) for key in batch.questions}
+        if np.isnan(sum(pvalues.values())):
+            continue
+        facts = {
+            "pvalue": min(answer.answers.adjusted[answer.position].tolist()),
+            "nobs": model.nobs,
+            "model": model.name,
+            "events": len(events[member]),
+            "notes": " ".join([*shared_notes, *batch.notes(member)]),
         }
-        events = partial(events_of, at)
-        explanation = Explanation(own(at), questions, answers, alpha, events, by_looks=True)
-        return advice_columns(
-            DiagnosticReport(
-                answers, alpha, questions=tuple(answers), advisor=Deferred(explanation.advice)
-            )
-        )
-
-    # Several events may be one spell, or one seasonal shift.
-    for at in () if advise else np.flatnonzero((counts > 1) & (zeros == 0)).tolist():
-        counts[at] = len(events_of(at))  # type: ignore[arg-type]
-    columns = table, verdicts, counts, far_from_zero(values), kept
-    for at, (found, verdict, events, biased, member) in enumerate(
-        zip(*(column.tolist() for column in columns), strict=True)
-    ):
-        told = [*notes, mean_note(f"{values[at].mean():.3g}")] if biased else notes
-        told = [*notes, intermittent_note(zeros[at])] if zeros[at] else told
-        facts = {"pvalue": verdict, "nobs": model.nobs, "model": model.name, "events": events}
-        if not np.isnan(sum(found)):
-            facts |= advice(at) if advise else {}
-            row = dict(zip(pvalues, found, strict=True)), facts | {"notes": " ".join(told)}
-            yield members[member][0], row
-
-
-def _are_ordinary(values: Array) -> Array:
-    """Flag the rows that are complete, of a moderate size, and not constant."""
-    if not values.shape[1]:
-        return np.zeros(len(values), dtype=bool)
-    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
-    size = np.maximum(-low, high)[:, 0]
-    return (low < high)[:, 0] & (size > _ORDINARY[0]) & (size < _ORDINARY[1])
+        yield member, (pvalues, facts)

@@ -1,6 +1,6 @@
 """Follow the suggestions until nothing is left, or nothing helps."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,30 +10,21 @@ from portcheck.adapters.backend import backend_of
 from portcheck.adapters.registry import adapt
 from portcheck.data.time_index import Period
 from portcheck.diagnosis.diagnose import by_looks
-from portcheck.diagnosis.events import find_events
 from portcheck.diagnosis.options import checked_options
 from portcheck.diagnosis.suggestions import Suggestion
 from portcheck.errors import PortcheckError
 from portcheck.looks.look import Look
 from portcheck.model.adapter import residuals_of
-from portcheck.model.changes import AddEvent, AddGarch, Change, Estimate
-from portcheck.model.effects import AddDays, AddMonth
+from portcheck.model.changes import AddEvent, Change, Estimate
 from portcheck.notes import Code, has
 from portcheck.nulls.base import or_reason
 from portcheck.options import one_of, whole_number
 from portcheck.parallel import silenced_warnings
 from portcheck.workflows.improvement import CRITERIA, Improvement, is_logged
-from portcheck.workflows.trials import try_change
+from portcheck.workflows.refits import try_change
 
-# An event that upsets no question, but for a spell, is repaired if isolated at this share of alpha.
+# An event that upsets no question is repaired only if it is isolated at this share of alpha.
 _UNASKED = 0.1
-# Beyond this many, brief events are the tails of the shocks, which the intervals need to keep.
-_MOST_EVENTS = 4
-# A change that adds less than this part to what has been gained is not made. One step
-# ahead it is worth nothing, and further ahead it can do as much harm as good.
-_REFINEMENT = 0.02
-# The gain below which a date that was searched for is not worth its regressor.
-_WORTH = 0.005
 # Holidays can move daily data for up to this many days, which a level shift must outlast.
 _LONGEST_HOLIDAYS = 21
 _COLUMNS = ["change", "kind", "model", "gain", "pvalue", "kept", "reason"]
@@ -53,7 +44,7 @@ def improve(
     """Apply the leading suggestion, keep it if the criterion agrees, and ask again.
 
     A change gives way to the next suggestion if it does not help, if its fit does not converge, or
-    if its forecast is off the scale of the data or turns further than past errors bear out.
+    if its forecast is off the scale of the data.
 
     Parameters
     ----------
@@ -140,12 +131,9 @@ class _Search:
                 "The model never got the rows of update(), so its forecast would start too early. "
                 "Fit it to all the rows."
             )
-        self.report, self.explanation = by_looks(self.model, **options)
+        self.report, self.batch = by_looks(self.model, **options)
         self.steps = [["start", "start", self.model.name, np.nan, self.report.pvalue, True, ""]]
-        # The rise in log-likelihood a row, and how many changes were kept when each one failed.
-        self.risen, self.failed = 0.0, dict[Change, list[int]]()
-        # The suggestion that led the last report.
-        self.leading: Suggestion | None = None
+        self.failed: set[Change] = set()
 
     def has_poor_estimates(self) -> bool:
         """Say whether the library's search or the units spoilt estimates that can be redone."""
@@ -171,11 +159,10 @@ class _Search:
             if isinstance(found, PortcheckError):
                 fault = f"The fit cannot be tested. {found}"
             else:
-                self.report, self.explanation = found
+                self.report, self.batch = found
                 self.fit, self.model, self.kept = fit, model, changes
-                self.risen += gain / 2 / model.nobs
         if fault:
-            self.failed.setdefault(change, []).append(len(self.kept))
+            self.failed.add(change)
         name = (
             "" if model is None else f"{model.name} of logs" if is_logged(changes) else model.name
         )
@@ -185,55 +172,36 @@ class _Search:
         )
 
     def next(self) -> Suggestion | None:
-        """Return the first suggestion to apply. One that failed on an earlier fit comes last."""
-        waiting, self.leading = [], None
-        for each in self._suggestions():
-            self.leading = self.leading or each
-            failures = self.failed.get(each.change, [])
-            if not each.arguments or len(self.kept) in failures or not self._is_sure(each):
-                continue
-            if not failures:
-                return each
-            waiting += [each] if len(failures) == 1 and each.kind != "garch_order" else []
-        return next(iter(waiting), None)
+        """Return the first suggestion that can be applied and has not failed."""
+        for suggestion in self.report.suggestions:
+            untried = suggestion.arguments and suggestion.change not in self.failed
+            if untried and self._is_sure(suggestion):
+                return suggestion
+        return None
 
     def ending(self) -> str:
         """Say why no further change was made."""
-        if self.leading is not None and not self.leading.arguments:
-            return "improve stopped because this model cannot take the leading advice."
-        if self.leading is None and not self.report.rejected:
+        leading = next(iter(self.report.suggestions), None)
+        if leading is None and not self.report.rejected:
             return "improve stopped because nothing was left to repair."
-        if self.leading is not None and self.leading.change in self.failed:
+        if leading is not None and not leading.arguments:
+            return "improve stopped because this model cannot take the leading advice."
+        if leading is not None and leading.change in self.failed:
             return "improve stopped because the remaining changes did not help."
         return (
-            "improve stopped because what is left is too small or too uncertain to repair unasked. "
-            "To make such a change, apply its suggestion to the result's fit."
+            "improve stopped because what is left is too uncertain to repair unasked. To make such "
+            "a change, apply its suggestion to the result's fit."
         )
-
-    def _suggestions(self) -> Iterator[Suggestion]:
-        """Yield the report's, or those for the mean if the library cannot change the variance."""
-        garch = backend_of(self.model).remedy(AddGarch())
-        least = _REFINEMENT * min(self.risen, 1.0)
-        if residuals_of(self.model).volatile or (garch and garch.arguments):
-            return (each for each in self.report.suggestions if not each.gain < least)
-        # A second search of the same rules would take up chance patterns that the first refused.
-        searched = tuple(each.search for each in self.kept if isinstance(each, AddDays))
-        return self.explanation.in_the_mean(searched, least)
 
     def _is_sure(self, suggestion: Suggestion) -> bool:
         """Say whether a change is clear enough to be made with nobody looking."""
-        change, model = suggestion.change, self.explanation.model
-        if isinstance(change, AddEvent | AddDays | AddMonth) and suggestion.gain < _WORTH:
-            return False
+        change = suggestion.change
         if not isinstance(change, AddEvent):
             return True
-        days = residuals_of(model).time.interval.days
+        days = residuals_of(self.model).time.interval.days
         if change.event == "level_shift" and days <= 1 and change.age * days < _LONGEST_HOLIDAYS:
             return False
-        brief = change.event in ("outlier", "temporary_change")
-        if brief and sum(isinstance(each, AddEvent) for each in self.kept) >= _MOST_EVENTS:
-            return False
-        if suggestion.question is not None or change.event == "spell":
+        if suggestion.question is not None:
             return True
-        events = find_events(model, _UNASKED * self.report.alpha, self.options["period"])
-        return change.time in events["time"][events["isolated"]].tolist()
+        (events,) = self.batch.events(_UNASKED * self.report.alpha)
+        return any(event.isolated and event.row == change.row for event in events)

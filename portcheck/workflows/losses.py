@@ -12,7 +12,7 @@ from scipy import special
 
 from portcheck.data.dates import as_dates
 from portcheck.errors import OptionError
-from portcheck.looks.look import sidak
+from portcheck.looks.bound import sidak
 from portcheck.model.adapter import FEWEST_OBSERVATIONS, ModelAdapter, residuals_of
 from portcheck.numerics import Array
 from portcheck.numerics.backtests import joint_loss, quantile_loss

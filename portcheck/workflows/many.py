@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import count, islice
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from portcheck.workflows.tables import NO_ADVICE, TEXTS, Row, fill_table, report
 _LARGEST_BATCH = 32
 _FEWEST_BATCHES = 64
 # The values in a batch of bare series, and the fewest such batches when there are workers.
-_BATCH_VALUES, _FEWEST_SHARED = 1 << 20, 16
+_BATCH_VALUES, _FEWEST_SHARED = 1 << 18, 16
 
 
 def diagnose_many(
@@ -131,14 +131,14 @@ def diagnose_many(
     run = partial(_run_batch, fit=fit, options=options)
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
-    # Series that were tested in a batch and may be rejected. Only those that are get advice.
+    # Series of a batch that may yet be rejected, and have no advice. Only those that are get it.
     doubtful: dict[int, Any] = {}
 
     def rows() -> Iterable[Row]:
         batches = _batches(panel.items, len(labels), n_jobs, batched=batched)
         with (
             progress_bar(len(labels), "Diagnosing", "series") as bar,
-            run_tasks(partial(run, batched=batched), batches, n_jobs) as results,
+            run_tasks(partial(run, batched=batched, total=len(labels)), batches, n_jobs) as results,
         ):
             position = count()
             for batch in results:
@@ -163,11 +163,10 @@ def diagnose_many(
     adjusted = table["adjusted"].to_numpy()
     if positions := [position for position in doubtful if adjusted[position] <= alpha]:
         items, facts = (doubtful[position] for position in positions), list[dict[str, Any]]()
-        size = _LARGEST_BATCH if n_jobs in (None, 1) else _LARGEST_BATCH // 4
-        batches = iter(lambda: [*islice(items, size)], [])
+        batches = _batches(items, len(positions), n_jobs, batched=True)
         with (
             progress_bar(len(positions), "Advising", "series") as bar,
-            run_tasks(partial(run, batched=True, advise=True), batches, n_jobs) as results,
+            run_tasks(partial(run, batched=True, total=1), batches, n_jobs) as results,
         ):
             for batch in results:
                 facts += [row[1] for row, _, _ in batch]
@@ -195,7 +194,7 @@ def _panel_notes(panel: Panel, *, fitting: bool) -> tuple[str, ...]:
 def _batches(
     items: Iterable[Any], total: int, n_jobs: int | None, *, batched: bool
 ) -> Iterator[list[Any]]:
-    """Cut the items into tasks: a few dozen fits, or up to a million values of bare series."""
+    """Cut the items into tasks: a few dozen fits, or some thousands of bare series."""
     few = min(max(total // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
     most = total if n_jobs in (None, 1) else max(total // _FEWEST_SHARED, few)
     batch, load = [], 0.0
@@ -217,19 +216,17 @@ def _run_batch(
     options: Mapping[str, Any],
     *,
     batched: bool,
-    advise: bool = False,
+    total: int,
 ) -> list[tuple[Row, dict[str, str], Any]]:
     """Return each item's row, the warnings that it raised, and the item if it may need advice."""
     alpha = options["alpha"]
     outcomes: list[tuple[Row, dict[str, str], Any]] = []
-    done = (
-        batched_rows(items, options["lags"], options["period"], alpha, advise=advise)
-        if batched
-        else {}
-    )
+    done = batched_rows(items, options["lags"], options["period"], alpha, total) if batched else {}
     for position, item in enumerate(items):
-        if (row := done.get(position)) is not None:
-            outcomes.append((row, {}, item if row[1]["pvalue"] <= alpha else None))
+        if position in done:
+            row = done[position]
+            lacks_advice = row[1]["pvalue"] <= alpha and "advice" not in row[1]
+            outcomes.append((row, {}, item if lacks_advice else None))
             continue
         with recorded_warnings() as caught:
             try:

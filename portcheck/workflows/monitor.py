@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from portcheck.diagnosis.events import written_time
+from portcheck.looks.events import written_time
 from portcheck.numerics import Array, monitoring
 from portcheck.options import significance_level
 from portcheck.reporting.summary import amount, listed, pvalue_clause

@@ -14,8 +14,8 @@ from portcheck.adapters.residuals import without_startup
 from portcheck.data.dates import as_dates
 from portcheck.data.inputs import as_series, in_time_order, labelled, labels_of
 from portcheck.data.time_index import TimeIndex
-from portcheck.diagnosis.events import written_time
 from portcheck.errors import PortcheckError
+from portcheck.looks.events import written_time
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.notes import Code, without
 from portcheck.numerics import Array

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portcheck.reporting.advice import Advice
 from portcheck.reporting.report import DiagnosticReport
 
 TEXTS = ("model", "advice", "notes", "reason")
@@ -19,17 +20,19 @@ def report_row(report: DiagnosticReport, *, advise: bool = True) -> Row:
     """Return what a table keeps of a report."""
     first = next(iter(report))
     facts = {"pvalue": report.pvalue, "nobs": first.nobs, "model": first.model}
-    facts |= advice_columns(report) if advise else {}
+    facts |= advice_columns(report.findings.advice) if advise else {}
     pvalues = {key: result.pvalue for key, result in report.results.items()}
     return pvalues, facts | {"notes": " ".join(report.notes)}
 
 
-def advice_columns(report: DiagnosticReport) -> dict[str, Any]:
-    """Return a report's leading advice, the kind of its first suggestion, and its gain."""
-    # The gain is unknown only where the advice could not be worked out.
-    suggestions = [] if np.isnan(report.gain) else report.suggestions
-    kind = suggestions[0].kind if suggestions else ""
-    return {"advice": next(iter(report.advice.values()), ""), "gain": report.gain, "kind": kind}
+def advice_columns(advice: Advice) -> dict[str, Any]:
+    """Return the leading advice, the kind of the first suggestion, and the gain."""
+    kind = advice.suggestions[0].kind if advice.suggestions else ""
+    return {
+        "advice": next(iter(advice.by_question.values()), ""),
+        "gain": advice.gain,
+        "kind": kind,
+    }
 
 
 def fill_table(labels: pd.Index, rows: Iterable[Row]) -> tuple[pd.DataFrame, list[str]]:

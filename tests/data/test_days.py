@@ -14,7 +14,7 @@ import portcheck as pc
 from portcheck.data import days
 from portcheck.data.holidays import Holiday, read_holidays
 from portcheck.data.time_index import TimeIndex
-from portcheck.model.effects import AddEaster, AddLeapYear, AddTradingDays
+from portcheck.looks.calendar import Easter, LeapYear, TradingDays
 
 YEAR = np.arange("2024", "2025", dtype="datetime64[D]")
 
@@ -82,7 +82,8 @@ def test_a_month_has_its_trading_days_however_it_is_labelled(name):
     ends = MONTHS.shift(1).to_numpy("datetime64[D]")
     weekdays = np.busday_count(MONTHS.to_numpy("datetime64[D]"), ends)
     expected = weekdays - 2.5 * (MONTHS.days_in_month - weekdays)
-    assert AddTradingDays().columns(timeline(FORMS[name]))["weekdays"] == pytest.approx(expected)
+    rows = timeline(FORMS[name])
+    assert TradingDays(rows.interval).columns(rows.dates)["weekdays"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -103,11 +104,11 @@ def test_a_quarter_covers_its_three_months(labels, first):
 
 def test_easter_and_the_leap_day_have_no_seasonal_mean():
     rows = timeline(pd.date_range("1700", "2099-12", freq="MS"))
-    for change in (AddEaster(1), AddEaster(8), AddLeapYear()):
-        (values,) = change.columns(rows).values()
+    for look in (Easter(rows.interval, 1), Easter(rows.interval, 8), LeapYear(rows.interval)):
+        (values,) = look.columns(rows.dates).values()
         assert np.abs(values.reshape(-1, 12).mean(axis=0)).max() < 0.02
     # Easter Sunday was on 4 April 2021, so five of the eight days before it were in March.
-    (values,) = AddEaster(8).columns(rows).values()
+    (values,) = Easter(rows.interval, 8).columns(rows.dates).values()
     march = values[rows.dates.isin(pd.to_datetime(["2021-03-01", "2022-03-01"]))]
     assert march[0] - march[1] == pytest.approx(5 / 8)
 

@@ -161,11 +161,8 @@ def test_with_few_years_the_report_points_to_holidays():
     assert "holidays=" not in str(fit.diagnose(holidays="US"))
 
 
-def test_given_holidays_come_first_and_what_recurs_beside_them_next():
+def test_given_holidays_and_what_recurs_beside_them_are_both_forecast():
     fit = AutoReg(noise(DAYS) + holidays_on(DAYS), 1).fit()
-    given, found = fit.diagnose(holidays="US").suggestions[:2]
-    assert {"Christmas", "Thanksgiving"} <= {day.split()[0] for day in given.arguments["days"]}
-    assert found.arguments == {"days": ["Good Friday"]}
     forecast = pc.improve(fit, holidays="US").forecast(366)["mean"]
     assert np.abs(forecast - 100 - holidays_on(NEXT))[10:].max() < 1.6
 

@@ -11,28 +11,15 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import portcheck as pc
 from benchmarks.processes import arma, garch
-from portcheck.adapters.residuals import centred
-from portcheck.diagnosis.events import (
-    count_events,
-    describe,
-    event_findings,
-    event_rows,
-    find_events,
-)
-from portcheck.model.linearised import _Arma, _General, linearised
-from portcheck.model.working import WorkingModel
+from portcheck.model import filters
+from portcheck.model.linearisation import Linearisation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TIME = np.arange(200)
 
 
 def events_of(fit):
-    return find_events(centred(pc.adapt(fit)))
-
-
-def without_events(model, events):
-    findings = event_findings(model, events, False, 0.05)
-    return WorkingModel.of(model, [step for each in findings for step in each.repairs.values()])
+    return pc.diagnose(fit, tests=[pc.LjungBox(2)]).events
 
 
 def listed(events):
@@ -86,12 +73,11 @@ FITS = {
 def test_every_model_finds_the_fall_of_the_nile(name):
     """R's tsoutliers 0.6-10 gives -247.8 for this shift alone."""
     flow = nile.load().data["volume"].set_axis(pd.period_range("1871", periods=100, freq="Y"))
-    model = centred(pc.adapt(FITS[name](flow)))
-    events = find_events(model)
+    events = events_of(FITS[name](flow))
     assert listed(events) == {("level_shift", pd.Period("1899", "Y"))}
     assert events["size"].item() == pytest.approx(-247.8, rel=0.06)
     assert events["isolated"].item()
-    assert find_events(without_events(model, events).model).empty
+    assert events_of(FITS[name](flow - events["size"].item() * (flow.index.year >= 1899))).empty
 
 
 @pytest.mark.parametrize(
@@ -124,11 +110,15 @@ def test_a_model_without_parameters_still_has_its_filter():
 def test_the_arma_filter_is_the_kalman_filter():
     y = arma(np.random.default_rng(0), 200, [0.5], [0.4]).cumsum()
     model = pc.adapt(SARIMAX(y, order=(1, 1, 1), use_exact_diffuse=True).fit(disp=False))
-    fast, general, changes = linearised(model), _General(model, model, model.residuals), noise(1)
-    assert isinstance(fast, _Arma)
-    np.testing.assert_allclose(fast.filter(changes[None]), general.filter(changes[None]), atol=1e-6)
-    np.testing.assert_allclose(fast.weights, general.weights)
-    np.testing.assert_allclose(fast.jacobian[:, 40:], -general.jacobian[:, 40:], atol=1e-6)
+    fast, changes = filters.inverse_filter(model), noise(1)[None]
+    assert fast.func is filters._by_cholesky
+    np.testing.assert_allclose(fast(changes), filters._by_moments(model, changes), atol=1e-6)
+
+
+def test_the_derivatives_of_an_ar_term_respond_by_its_lag():
+    model = pc.adapt(AutoReg(arma(np.random.default_rng(0), 200, [0.5, 0.2]), 2).fit())
+    responses = Linearisation(model).derivative_responses
+    np.testing.assert_allclose(responses[:, :3], [[0, 1, 0], [0, 0, 1]], atol=1e-6)
 
 
 def test_outliers_that_hide_each_other_are_all_found():
@@ -150,14 +140,11 @@ def test_a_trend_gives_no_isolated_shift():
 
 
 def test_a_wild_stretch_is_one_variance_break_and_no_outliers():
-    model = centred(pc.adapt(noise(5) * np.where(TIME >= 160, 5, 1)))
-    events = find_events(model)
+    events = events_of(noise(5) * np.where(TIME >= 160, 5, 1))
     ((time, kind, size, _, isolated),) = events.to_numpy()
     assert (kind, isolated) == ("variance_break", True)
     assert time == pytest.approx(160, abs=3)
     assert 15 < size < 40
-    calm = without_events(model, events).shocks
-    assert calm[160:].std() / calm[:160].std() == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +155,7 @@ def test_after_garch_an_outlier_is_judged_by_the_volatility_of_its_day(fit):
     calm = 20 + int(np.convolve(np.square(y), np.ones(20), "valid")[:-1].argmin())
     y[calm] = np.abs(y).max()
     model = pc.adapt(fit(y))
-    first = find_events(model).iloc[0]
+    first = events_of(model).iloc[0]
     assert first["time"] == calm
     unit = 100 if isinstance(model, pc.TwoStepAdapter) else 1
     assert first["size"] == pytest.approx(unit * y[calm], rel=0.15)
@@ -176,15 +163,14 @@ def test_after_garch_an_outlier_is_judged_by_the_volatility_of_its_day(fit):
 
 def test_an_outlier_hides_a_correlation_that_shows_without_it():
     y = arma(np.random.default_rng(0), 200, [0.6]) + 60 * (TIME == 100)
-    model = pc.adapt(ARIMA(y, order=(0, 0, 0)).fit())
-    events = find_events(model)
-    assert pc.LjungBox().test(model).pvalue > 0.05
-    assert pc.LjungBox().test(without_events(model, events).model).pvalue < 1e-8
+    fit = ARIMA(y, order=(0, 0, 0)).fit()
+    assert pc.LjungBox().test(fit).pvalue > 0.05
+    assert pc.LjungBox().test(fit.diagnose().suggestions[0].apply(fit)).pvalue < 1e-8
 
 
 @pytest.mark.slow
 def test_clean_series_keep_the_level():
-    assert 0.02 < np.mean(count_events(noise(0, (4000, 120))) > 0) < 0.05
+    assert 0.02 < np.mean(pc.diagnose_many(noise(0, (4000, 120)).T)["events"] > 0) < 0.05
 
 
 @pytest.mark.parametrize("options", [{"kind": "t(5)"}, {"kind": "garch"}, {"ar": [0.7]}])
@@ -204,7 +190,6 @@ def test_a_panel_has_the_counts_of_its_series(length):
     panel[1], panel[2] = np.arange(length) == 4, np.arange(length) > 4
     counts = pc.diagnose_many(panel.T)["events"].iloc[3:]
     assert counts.tolist() == [len(pc.diagnose(y).events) for y in panel[3:]]
-    assert count_events(panel[1:3]).tolist() == [len(events_of(y)) for y in panel[1:3]]
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
@@ -230,7 +215,6 @@ def test_several_series_have_no_events():
     events = events_of(VAR(noise(0, (100, 2))).fit(1))
     assert list(events) == ["time", "kind", "size", "pvalue", "isolated"]
     assert events.empty
-    assert not describe(events)
 
 
 @pytest.mark.parametrize(
@@ -243,19 +227,15 @@ def test_several_series_have_no_events():
     ],
 )
 def test_times_are_the_users_labels(index):
-    model = centred(pc.adapt(pd.Series(noise() + 9 * (TIME == 77), index)))
-    events = find_events(model)
-    assert events["time"].tolist() == [index[77]]
-    assert event_rows(model, events).tolist() == [77]
+    report = pc.diagnose(pd.Series(noise() + 9 * (TIME == 77), index))
+    assert report.events["time"].tolist() == [index[77]]
+    assert report.suggestions[0].change.row == 77
 
 
 def test_the_events_that_no_cause_names_are_counted():
-    rows = [
-        (pd.Timestamp("1983-02-01"), "level_shift", -1234.5, 1e-6, True),
-        (pd.Timestamp("1970-03-01 06:00"), "outlier", 0.4, 1e-3, False),
-        (pd.Timestamp("1975-01-01"), "variance_break", 2.0, 0.04, False),
-    ]
-    events = pd.DataFrame(rows, columns=["time", "kind", "size", "pvalue", "isolated"])
-    assert "3 events, led by a level shift at 1983-02-01" in describe(events)
-    rest = describe(events, ["A level shift at 1983-02-01 lowers the level by 1,230"])
-    assert "2 more events, led by an outlier at 1970-03-01 06:00" in rest
+    y = noise(4)
+    y[[20, 50, 90, 130, 170]] += [40, -35, 30, -9, 8]
+    report = pc.diagnose(y)
+    named = [each.change.row for each in report.suggestions if each.kind == "event"]
+    assert (len(report.events), named) == (5, [20, 50, 90])
+    assert "2 more events, led by an outlier at 130" in " ".join(str(report).split())

@@ -12,10 +12,8 @@ import portcheck as pc
 from benchmarks import processes
 from benchmarks.power import advice
 from portcheck.adapters.residuals import without_startup
-from portcheck.data.time_index import Seasons
-from portcheck.diagnosis.questions import questions_for
-from portcheck.looks.samples import sample_of, sample_of_working
-from portcheck.model.working import WorkingModel
+from portcheck.diagnosis.answers import answers_of_state
+from portcheck.diagnosis.diagnose import batch_of
 from tests.support import reference
 from tests.support.fits import FITS
 
@@ -39,7 +37,7 @@ REPAIRS = {
     "trend": lambda: advice.ar1(drawn(advice.with_added(lambda time: 6 * time))),
     "event": lambda: advice.ar1(drawn(advice.with_added(lambda time: 4 * (time > 0.6)))),
     "log": lambda: ARIMA(drawn(advice.growing, 300), order=(0, 1, 0), trend="t").fit(),
-    "garch": lambda: returns(vol="Constant"),
+    "garch": lambda: arch_model(drawn(advice.symmetric, 1500), vol="Constant").fit(),
     "asymmetry": returns,
     "distribution": lambda: advice.garch11(drawn(advice.symmetric, 1500, "t(5)")),
 }
@@ -96,14 +94,11 @@ def test_a_panel_is_sorted_by_what_matters():
 
 
 @pytest.mark.parametrize("name", ["bare months", "residuals", "AutoReg months", "airline"])
-def test_an_unchanged_working_model_gives_the_looks_of_its_fit(name):
-    model = without_startup(pc.adapt(FITS[name]()))
-    seasons = pc.diagnose(model).seasons
-    sample = sample_of(model, seasons)
-    working = sample_of_working(WorkingModel.of(model), sample)
-    for question in questions_for(model, None, Seasons(seasons)).values():
-        own, found = (question.pvalue(question.examine(each)) for each in (sample, working))
-        assert np.log(found) == pytest.approx(np.log(own), rel=0.1, abs=0.3)
+def test_an_unchanged_state_gives_the_looks_of_its_fit(name):
+    batch = batch_of(without_startup(pc.adapt(FITS[name]())))
+    (own,), (found,) = batch.answers, answers_of_state(batch.questions, batch.state)
+    for key in batch.questions:
+        assert np.log(found.pvalue(key)) == pytest.approx(np.log(own.pvalue(key)), rel=0.1, abs=0.3)
 
 
 @pytest.mark.parametrize("dist", ["t", "skewt", "ged"])

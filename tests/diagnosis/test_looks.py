@@ -15,7 +15,7 @@ import portcheck as pc
 from benchmarks import designs, processes
 from benchmarks.level import everyday
 from benchmarks.reports import default_reports
-from portcheck.looks.look import PAIRS
+from portcheck.looks.bound import PAIRS
 from portcheck.model.batch import refit_many
 from portcheck.numerics import influence
 from portcheck.numerics.looks import regressors, sample

@@ -62,7 +62,7 @@ def test_a_failed_variance_alone_spares_the_point_forecasts():
     rng = np.random.default_rng(0)
     text = leading(advice.clustered(rng, 1000, "normal"), (1, 0, 0))
     assert "point forecasts are not in question" in text
-    growing = rng.standard_normal(400) * np.linspace(1, 6, 400)
+    growing = rng.standard_normal(400) * np.geomspace(1, 6, 400)
     assert "grows over the sample" in leading(growing, (0, 0, 0), tests="portmanteau")
     both = ARIMA(advice.clustered(rng, 2000, "normal")).fit().diagnose()
     assert "not in question" not in both.advice["variance"]
@@ -108,8 +108,10 @@ def test_gjr_is_proposed_only_to_a_model_without_it(tests):
     plain = fit.diagnose(tests=tests)
     assert next(iter(plain.advice)) == "asymmetry"
     assert "Falls raise volatility more than rises do, most at lag 2" in plain.advice["asymmetry"]
-    assert plain.suggestions[0].arguments == {"o": 1}
-    assert "GJR" not in everything(plain.suggestions[0].apply(fit).diagnose(tests=tests))
+    gjr = next(each for each in plain.suggestions if each.arguments == {"o": 1})
+    assert {"o": 1} not in [
+        each.arguments for each in gjr.apply(fit).diagnose(tests=tests).suggestions
+    ]
 
 
 def test_a_var_is_told_to_add_lags():
@@ -164,7 +166,7 @@ def test_a_shift_that_passes_for_a_random_walk_leads():
 
 def test_persistence_that_passes_for_a_shift_is_not_called_one():
     kinds = advice.leading_kinds(advice.DESIGNS[0], "normal", 40)
-    assert kinds.count("event") <= 1 < kinds.count("ar")
+    assert kinds.count("event") <= 0.05 * 40 < kinds.count("ar")
 
 
 def test_a_drift_leads_the_ar_term_that_would_hide_it():

@@ -17,7 +17,7 @@ def problem():
     observed = np.arange(N) != 20
     weights = rng.uniform(0.5, 2, N) * observed * (np.arange(N) > 0)
     basis = orthonormal(np.array([np.ones(N), rng.standard_normal(N)]) * weights)
-    design = scan.Design(np.array([1, -0.6, 0.2]), weights[None], basis[None], observed)
+    design = scan.Design(np.array([1, -0.6, 0.2]), weights[None], basis[None], observed[None])
     matrix = weights[:, None] * toeplitz(np.r_[1, -0.6, 0.2, np.zeros(N - 3)], np.zeros(N))
     shapes = [toeplitz(decay ** np.arange(N), np.zeros(N)) for decay in (0.0, 1.0, 0.7)]
     dense = np.array([(np.eye(N) - basis.T @ basis) @ matrix @ shape for shape in shapes])

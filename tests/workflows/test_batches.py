@@ -39,12 +39,12 @@ def test_a_batch_gives_the_table_of_single_calls(frame, options):
 
 
 def test_only_series_that_need_care_are_left_to_single_calls(frame):
-    rows = batched_rows(list(read_panel(frame, (None, None, None)).items), None, None, 0.05)
-    assert set(range(14)) - set(rows) == {8, 9, 10, 11}  # 8 shares its dates with none
+    rows = batched_rows(list(read_panel(frame, (None, None, None)).items), None, None, 0.05, 1)
+    assert set(range(14)) - set(rows) == {9, 11}
 
 
 def test_a_mapping_of_arrays_and_series_is_batched_too(frame):
     items = [frame[0], frame[1], frame[0].to_numpy(), frame[1].to_numpy(), frame[1][::-1]]
-    assert set(batched_rows(items, None, None, 0.05)) == {0, 1, 2, 3}
+    assert set(batched_rows(items, None, None, 0.05, 1)) == {0, 1, 2, 3}
     table = pc.diagnose_many(items)
     assert table["pvalue"].tolist() == pytest.approx([pc.diagnose(y).pvalue for y in items])

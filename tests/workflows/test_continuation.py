@@ -78,8 +78,7 @@ def garch(y, unit):
 
 def improved(y, unit):
     result = pc.improve(tsa.ARIMA(y, **AIRLINE).fit(), max_fits=2)
-    own = result.fit.forecast(1).iloc[0] if result.fit.model.exog is None else np.nan
-    return result, None, own
+    return result, None, result.forecast(1)["mean"].iloc[0]
 
 
 MODELS = {

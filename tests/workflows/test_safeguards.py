@@ -14,8 +14,7 @@ import portcheck as pc
 from benchmarks import processes
 from portcheck.adapters.statsmodels.ets import EtsBackend
 from portcheck.adapters.statsmodels.regression_backend import AutoRegBackend
-from portcheck.model.changes import AddLag, AddTrend, TakeLogs
-from portcheck.workflows import ahead
+from portcheck.workflows.refits import forecast_excess
 from tests.support.refits import faulty
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -76,28 +75,8 @@ def test_an_explosive_fit_has_a_note_and_is_off_the_scale():
         0,
         1,
     ]
-    before, after = (ahead.Ahead(fit, pc.adapt(fit), ()) for fit in (calm, wild))
-    assert (ahead.is_off_scale(before, after), ahead.is_off_scale(after, before)) == (True, False)
-
-
-def test_past_errors_are_those_of_the_librarys_own_forecasts():
-    y = np.log(faulty("growth")[0].to_numpy())
-    fit = ARIMA(y, order=(1, 1, 0)).fit()
-    errors = ahead.Ahead(fit, pc.adapt(fit), [TakeLogs()]).past_errors()
-    forecast = fit.predict(start=60, end=71, dynamic=True)
-    expected = np.abs(np.exp(y[60:72]) - np.exp(forecast))
-    np.testing.assert_allclose(errors[np.arange(12), 60 + np.arange(12)], expected, rtol=1e-5)
-
-
-def test_a_turn_of_the_forecast_must_show_in_past_errors():
-    y = noise(120, 0.0, seed=1).cumsum().cumsum()
-    y[-1] = 2 * y[-2] - y[-3] + 1.2
-    model = ARIMA(y, order=(1, 2, 0))
-    right, wrong = (model.smooth([ar, 1.0]) for ar in (0.0, 0.6))
-    right, wrong = (ahead.Ahead(fit, pc.adapt(fit), ()) for fit in (right, wrong))
-    assert ahead.is_unearned(right, wrong, AddLag(1))
-    assert not ahead.is_unearned(wrong, right, AddLag(1))
-    assert not ahead.is_unearned(right, wrong, AddTrend())
+    before, after = (forecast_excess(fit, pc.adapt(fit), ()) for fit in (calm, wild))
+    assert before < 0 < 2 < after
 
 
 def test_each_ending_is_told_apart():

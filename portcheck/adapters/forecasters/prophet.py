@@ -11,7 +11,7 @@ from portcheck.adapters.forecasters.backend import ForecasterBackend
 from portcheck.adapters.forecasters.libraries import training_series, unfitted
 from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.changes import AddHarmonics, AddSeason, Change, Specification
-from portcheck.model.effects import AddDays, AddYear
+from portcheck.model.effects import AddColumns, AddDays
 from portcheck.model.traits import Traits
 from portcheck.numerics import Array
 
@@ -90,9 +90,9 @@ class ProphetBackend(ForecasterBackend):
             has = fit.seasonalities.get(name, {}).get("fourier_order", 0)
             if has < spec.season // 2:
                 arguments[f"{name}_seasonality"] = min(spec.season // 2, max(2 * has, 10))
-        if isinstance(spec.further, AddYear):
+        if isinstance(spec.further, AddColumns) and spec.further.yearly_pairs:
             has = fit.seasonalities.get("yearly", {}).get("fourier_order", 0)
-            arguments["yearly_seasonality"] = max(spec.further.pairs, 2 * has)
+            arguments["yearly_seasonality"] = max(spec.further.yearly_pairs, 2 * has)
         return arguments
 
     def regressors(self) -> dict[str, Array]:

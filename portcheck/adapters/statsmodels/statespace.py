@@ -28,7 +28,7 @@ from portcheck.errors import PortcheckError
 from portcheck.model.adapter import ModelAdapter, moved
 from portcheck.model.arma_form import ArmaForm, HasArmaForm, arma_form
 from portcheck.model.batch import HasBatchRefitter
-from portcheck.model.linearised import HasLinearFilter
+from portcheck.model.filters import HasLinearFilter
 from portcheck.model.residuals import Origin
 from portcheck.model.traits import Traits
 from portcheck.notes import Code, Note

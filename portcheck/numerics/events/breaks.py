@@ -1,4 +1,7 @@
-"""Variance breaks, found as steps in the absolute shocks. Arrays are (series, time)."""
+"""Variance breaks, found as steps in the absolute shocks.
+
+Arrays are (series, time). The flags of the `tested` rows may have one row that all series share.
+"""
 
 import numpy as np
 
@@ -7,9 +10,11 @@ from portcheck.numerics.events.scan import (
     BREAK,
     MOST_BREAKS,
     SHIFT,
+    Design,
     Found,
     charge,
-    even_design,
+    of_series,
+    plain_design,
     search,
 )
 
@@ -20,18 +25,27 @@ _REACH = 9
 _LEAST_VARIANCE = 1e-6
 
 
-def variance_breaks(found: Found, tested: Array, alpha: float) -> tuple[Found, Array]:
+def break_design(tested: Array) -> Design:
+    """Return the design of steps in the sizes of the shocks."""
+    return plain_design(1.0 * tested, tested, (BREAK,))
+
+
+def variance_breaks(found: Found, design: Design, alpha: float) -> tuple[Found, Array]:
     """Return the breaks in what events in the mean have left, and each row's relative variance."""
-    breaks = search(_shock_sizes(found, tested), even_design(tested, (BREAK,)), alpha)
+    tested, length = design.observed, design.observed.shape[1]
+    breaks = search(_shock_sizes(found, tested, design.nobs), design, alpha)
     variances = np.ones(found.residuals.shape)
-    if len(series := np.flatnonzero(breaks.kept.any(axis=1))):
-        passing = found.sizes[series] * (found.kinds[series] != SHIFT)
-        shocks = found.residuals[series] + np.einsum("sk,skt->st", passing, found.columns[series])
-        squares = np.square(shocks / np.abs(shocks).mean(axis=1, keepdims=True))
-        rows = np.where(breaks.kept[series], breaks.rows[series], len(tested))
-        rows = _redated(rows, squares, _spell_variances(rows, squares, tested), tested)
-        breaks.rows[series] = np.minimum(rows, len(tested) - 1)
-        variances[series] = _spell_variances(rows, squares, tested)
+    series = np.flatnonzero(breaks.kept.any(axis=1))
+    if not len(series):
+        return breaks, variances
+    tested = np.broadcast_to(of_series(tested, series), (len(series), length))
+    passing = found.sizes[series] * (found.kinds[series] != SHIFT)
+    shocks = found.residuals[series] + np.einsum("sk,skt->st", passing, found.columns[series])
+    squares = np.square(shocks / np.abs(shocks).mean(axis=1, keepdims=True))
+    rows = np.where(breaks.kept[series], breaks.rows[series], length)
+    rows = _redated(rows, squares, _spell_variances(rows, squares, tested), tested)
+    breaks.rows[series] = np.minimum(rows, length - 1)
+    variances[series] = _spell_variances(rows, squares, tested)
     return breaks, variances
 
 
@@ -42,20 +56,20 @@ def breaks_stand(
 
     `plain` and `weighted` are the events in the mean without and with the breaks' `variances`.
     """
-    nobs, tiny = int(tested.sum()), np.finfo(float).tiny
+    nobs, tiny = int(tested[0].sum()), np.finfo(float).tiny
     before, after = (np.square(each.residuals).sum(axis=1) + tiny for each in (plain, weighted))
     displaced = plain.kept.sum(axis=1) - weighted.kept.sum(axis=1)
-    gain = nobs * (np.log(before) - np.log(after)) - np.log(variances) @ tested
+    gain = nobs * (np.log(before) - np.log(after)) - np.sum(np.log(variances) * tested, axis=1)
     return (displaced <= 0) | (gain > (breaks - displaced) * charge(nobs, alpha))
 
 
-def _shock_sizes(found: Found, tested: Array) -> Array:
+def _shock_sizes(found: Found, tested: Array, nobs: int) -> Array:
     """Return the root of each absolute shock, which is nearly normal.
 
     An outlier or a temporary change counts as one large shock, as it may belong to a wild stretch.
     """
     sizes = np.abs(found.residuals)
-    largest = _LARGEST_SIZE * np.sqrt(np.einsum("st,st->s", sizes, sizes) / tested.sum())
+    largest = _LARGEST_SIZE * np.sqrt(np.einsum("st,st->s", sizes, sizes) / nobs)
     series, steps = np.nonzero(found.kept & (found.kinds != SHIFT))
     sizes[series, found.rows[series, steps]] = np.inf
     return np.sqrt(np.minimum(sizes, largest[:, None])) * tested
@@ -63,13 +77,13 @@ def _shock_sizes(found: Found, tested: Array) -> Array:
 
 def _spell_variances(rows: Array, squares: Array, tested: Array) -> Array:
     """Return the variance of the spell between breaks that each row lies in."""
-    passed = (rows[:, :, None] <= np.arange(len(tested))).sum(axis=1)
+    passed = (rows[:, :, None] <= np.arange(tested.shape[1])).sum(axis=1)
     spells = passed + (MOST_BREAKS + 1) * np.arange(len(rows))[:, None]
-    counted = spells[:, tested].ravel()
+    counted = spells[tested]
     counts = np.maximum(np.bincount(counted, minlength=spells.max() + 1), 1)
 
     def means(values: Array) -> Array:
-        return (np.bincount(counted, values[:, tested].ravel(), len(counts)) / counts)[spells]
+        return (np.bincount(counted, values[tested], len(counts)) / counts)[spells]
 
     # The start is right for normal shocks, and no outlier can move it far.
     variances = 2 * np.exp(np.euler_gamma + means(np.log(squares + _LEAST_VARIANCE**2)))
@@ -80,16 +94,16 @@ def _spell_variances(rows: Array, squares: Array, tested: Array) -> Array:
 
 def _redated(rows: Array, squares: Array, variances: Array, tested: Array) -> Array:
     """Move each break to the likeliest row nearby: least squares dates it inside the wild spell."""
-    series, steps = np.nonzero(rows < len(tested))
+    series, steps = np.nonzero(rows < tested.shape[1])
     own, series = rows[series, steps, None], series[:, None]
-    window = np.clip(own + np.arange(-_REACH, _REACH + 1), 0, len(tested) - 1)
+    window = np.clip(own + np.arange(-_REACH, _REACH + 1), 0, tested.shape[1] - 1)
     before, after = variances[series, own - 1], variances[series, own]
     near = np.minimum(squares[series, window], _LARGEST_IN_SPELL**2 * np.maximum(before, after))
-    gains = (np.log(before / after) + near * (1 / before - 1 / after)) * tested[window]
+    gains = (np.log(before / after) + near * (1 / before - 1 / after)) * tested[series, window]
     logliks = np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
     # A break stays nearer to where it was than to any other, so that they keep their order.
     nearest = np.abs(window[:, :, None] - rows[series]).argmin(axis=2) == steps[:, None]
-    best = np.where(tested[window] & nearest, logliks, -np.inf).argmax(axis=1)
+    best = np.where(tested[series, window] & nearest, logliks, -np.inf).argmax(axis=1)
     moved = rows.copy()
     moved[series[:, 0], steps] = window[np.arange(len(best)), best]
     return moved

@@ -1,9 +1,14 @@
 """Tell an isolated event from what heavy tails, clustering or correlation would give anyway."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import special
 
 from portcheck.numerics import Array
+from portcheck.numerics.arma import divide
+from portcheck.numerics.correlations import at_times, dot
 from portcheck.numerics.events.scan import BREAK, SHIFT, WEIGHTS, Design, Found, search_bound
 
 # Degrees of freedom of the t distributions, evenly spaced in their reciprocal.
@@ -36,84 +41,117 @@ def fit_tails(values: Array) -> tuple[Array, Array]:
     return typical * np.sqrt(variance[:, 0]), likelihoods / likelihoods.sum()
 
 
-def _correlation(values: Array) -> float:
-    return float(values[1:] @ values[:-1] / (values @ values))
+def isolated(found: Found, design: Design, alpha: float) -> Array:
+    """Test each kept event again, against the shocks that are left beside it; (series, step).
+
+    Weaker events count among those shocks. Where a weaker one is isolated, so are the stronger.
+    """
+    flags, counts = np.zeros(found.kept.shape, dtype=bool), found.kept.sum(axis=1)
+    for count in np.unique(counts[counts > 0]).tolist():
+        if BREAK in design.kinds and count > _MOST_ISOLATED_BREAKS:
+            continue
+        series = np.flatnonzero(counts == count)
+        steps = np.nonzero(found.kept[series])[1].reshape(-1, count)
+        flags[series[:, None], steps] = _isolated(found.take(series), design.take(series), alpha)
+    shifts = flags & (found.kinds == SHIFT)
+    for one in np.flatnonzero(shifts.any(axis=1))[:, None]:
+        if _is_trend(found.take(one), design.take(one)):
+            flags[one] &= ~shifts[one]
+    return flags
+
+
+def _isolated(found: Found, design: Design, alpha: float) -> Array:
+    """Flag the isolated among the kept events, of which each series has as many."""
+    count, length = found.residuals.shape
+    kinds, sizes = (part[found.kept].reshape(count, -1) for part in (found.kinds, found.sizes))
+    rows = np.nonzero(np.broadcast_to(design.weights > 0, (count, length)))[1].reshape(count, -1)
+    others = at_times(found.residuals, rows)
+    columns = at_times(found.columns[found.kept].reshape(count, -1, length), rows)
+    units, triangle = np.linalg.qr(columns.swapaxes(1, 2))
+    scores = dot(triangle, sizes[:, None])
+    positions = np.searchsorted(design.kinds, kinds)
+    dates, spacing = (np.take_along_axis(part, positions, 1) for part in design.geometry[1:])
+    passes = np.zeros(kinds.shape, dtype=bool)
+    for index in reversed(range(kinds.shape[1])):
+        unit, score = units[..., index], np.abs(scores[:, index])
+        levels = alpha * WEIGHTS[kinds[:, index]]
+        is_small = partial(_is_small, dates[:, index], spacing[:, index], levels)
+        if BREAK in design.kinds:
+            tail = _tail_in_variance(score, others)
+        else:
+            tail = _tail_in_mean(score, unit, others, index + 1, is_small)
+        # Where most shocks are equal, the events are all the noise, unless there is only one.
+        spread = np.median(np.abs(others - np.median(others, axis=1, keepdims=True)), axis=1)
+        tail[spread <= 1e-6 * score] = 0.5 if kinds.shape[1] > 1 else 0.0
+        passes[:, index] = is_small(tail)
+        others = others + scores[:, index, None] * unit
+    return np.logical_or.accumulate(passes[:, ::-1], axis=1)[:, ::-1]
+
+
+def _is_small(dates: Array, spacing: Array, levels: Array, tail: Array) -> Array:
+    """Say where a tail is significant, as the best of so many dates."""
+    return search_bound(tail, dates, spacing) <= levels
 
 
 def _neighbours(values: Array) -> Array:
     """Return the sum of the values within `_REACH` rows of each, less its own."""
-    sums = np.cumsum(np.pad(values, (_REACH + 1, _REACH)))
-    return sums[2 * _REACH + 1 :] - sums[: -2 * _REACH - 1] - values
+    sums = np.cumsum(np.pad(values, [(0, 0), (_REACH + 1, _REACH)]), axis=1)
+    return sums[:, 2 * _REACH + 1 :] - sums[:, : -2 * _REACH - 1] - values
 
 
 def _local_scales(shocks: Array) -> Array:
     """Predict the size of each shock from its neighbours', relative to the mean size."""
-    sizes = np.abs(shocks) / np.abs(shocks).mean() - 1
+    sizes = np.abs(shocks) / np.abs(shocks).mean(axis=1, keepdims=True) - 1
     near = _neighbours(sizes) / (2 * _REACH)
-    return 1 + np.clip(sizes @ near / max(near @ near, np.finfo(float).tiny), 0, 0.9) * near
+    slope = dot(sizes, near) / np.maximum(dot(near, near), np.finfo(float).tiny)
+    return 1 + slope.clip(0, 0.9)[:, None] * near
 
 
-def _tail_in_mean(score: float, unit: Array, others: Array, fitted: int) -> float:
-    """Return the chance of so large a sum of shocks like the others, weighted by `unit`."""
-    from scipy.signal import lfilter
-
-    local = _local_scales(others)
-    others, score = others / local, score / np.linalg.norm(unit * local)
-    scales, likelihoods = fit_tails(np.delete(others, np.abs(unit).argmax()))
-    # One for a single shock; near zero for a sum of many, which is nearly normal.
-    single = np.sum(unit**4)
-    variances = single * np.square(scales) + (1 - single) * np.mean(np.square(others))
+def _carried_variance(unit: Array, others: Array, fitted: int) -> Array:
+    """Return the factor by which the others' correlation raises the variance of a weighted sum."""
+    r = dot(others[:, 1:], others[:, :-1]) / dot(others, others)
     # A fitted mean lowers a correlation by (1 + 3 r) / n; an event chosen by a search, thrice that.
-    r = _correlation(others)
-    r += (1 + 3 * r) * (1 + 3 * fitted) / len(others)
-    r = np.clip(_PERSISTENCE * r, -0.9, 0.999)
-    fresh, through = others[1:] - r * others[:-1], lfilter([1.0], [1.0, -r], unit[::-1])
-    carried = (through @ through) * (fresh @ fresh) / (others @ others)
-    ratios = score / np.sqrt(variances * max(carried, 1.0))
-    freedom = 1 / (single / _FREEDOM + 1 / len(others))
-    # The geometric mean allows for doubt about the tails, without letting the heaviest decide.
-    return float(np.prod(special.stdtr(freedom, -ratios) ** likelihoods))
+    r += (1 + 3 * r) * (1 + 3 * fitted) / others.shape[1]
+    r = np.nan_to_num(_PERSISTENCE * r).clip(-0.9, 0.999)
+    innovations = others[:, 1:] - r[:, None] * others[:, :-1]
+    weights = divide(np.column_stack([np.ones(len(r)), -r]), unit[:, ::-1])
+    return np.maximum(
+        dot(weights, weights) * dot(innovations, innovations) / dot(others, others), 1
+    )
 
 
-def _tail_in_variance(score: float, others: Array) -> float:
-    """Return the chance of so large a step in sizes that cluster as the others do."""
-    variance = np.mean(np.square(others))
-    carried = 1 + np.mean(others * _neighbours(others)) / variance
-    if carried > 1 + 2 * np.sqrt(4 * _REACH / len(others)):
-        carried **= 3  # where volatility clusters, it does so far beyond these few neighbours
-    ratio = score / np.sqrt(variance * max(carried, 1.0))
-    return float(special.stdtr(len(others) / _REACH, -ratio))
+def _tail_in_mean(
+    score: Array, unit: Array, others: Array, fitted: int, is_small: Callable[[Array], Array]
+) -> Array:
+    """Return the chance of so large a sum of shocks like the others, weighted by `unit`.
 
-
-def isolated(found: Found, design: Design, alpha: float) -> Array:
-    """Test each kept event of one series again, against the shocks that are left beside it.
-
-    Weaker events count among those shocks. Where a weaker one is isolated, so are the stronger.
+    For speed, the tails are fitted only where a lower bound on that chance `is_small`.
     """
-    tested, steps = design.weights[0] > 0, np.flatnonzero(found.kept[0])
-    others, (_, dates, spacing) = found.residuals[0, tested], design.geometry
-    columns = found.columns[0, steps][:, tested]
-    units, triangle = np.linalg.qr(columns.T)
-    scores = triangle @ found.sizes[0, steps]
-    flags = np.zeros(len(steps), dtype=bool)
-    if BREAK in design.kinds and len(steps) > _MOST_ISOLATED_BREAKS:
-        return flags
-    for index in reversed(range(len(steps))):
-        kind, unit, score = found.kinds[0, steps[index]], units[:, index], abs(scores[index])
-        if np.median(np.abs(others - np.median(others))) <= 1e-6 * score:
-            tail = 0.5 * (len(steps) > 1)  # most shocks are equal, so the events are all the noise
-        elif kind == BREAK:
-            tail = _tail_in_variance(score, others)
-        else:
-            tail = _tail_in_mean(score, unit, others - others.mean(), index + 1)
-        column = design.kinds.index(kind)
-        bound = search_bound(np.array(tail), dates[0, column], spacing[0, column])
-        if bound <= alpha * WEIGHTS[kind]:
-            flags[: index + 1] = True
-            break
-        others = others + scores[index] * unit
-    shifts = found.kinds[0, steps] == SHIFT
-    return flags & ~shifts if (flags & shifts).any() and _is_trend(found, design) else flags
+    others = others - others.mean(axis=1, keepdims=True)
+    local = _local_scales(others)
+    others, score = others / local, score / np.linalg.norm(unit * local, axis=1)
+    score = score / np.sqrt(_carried_variance(unit, others, fitted))
+    # This is one for a single shock, and near zero for a sum of many, which is nearly normal.
+    single = np.sum(unit**4, axis=1).clip(max=1)
+    normal_variance = (1 - single) * np.mean(np.square(others), axis=1)
+    tail = special.ndtr(-score / np.sqrt(normal_variance))
+    for series in np.flatnonzero(is_small(tail)):
+        scales, likelihoods = fit_tails(np.delete(others[series], np.abs(unit[series]).argmax()))
+        variances = single[series] * np.square(scales) + normal_variance[series]
+        freedom = 1 / (single[series] / _FREEDOM + 1 / others.shape[1])
+        # The geometric mean allows for doubt about the tails, without letting the heaviest decide.
+        tails = special.stdtr(freedom, -score[series] / np.sqrt(variances))
+        tail[series] = np.prod(tails**likelihoods)
+    return tail
+
+
+def _tail_in_variance(score: Array, others: Array) -> Array:
+    """Return the chance of so large a step in sizes that cluster as the others do."""
+    count, variance = others.shape[1], np.mean(np.square(others), axis=1)
+    carried = 1 + np.mean(others * _neighbours(others), axis=1) / variance
+    # Where volatility clusters, it does so far beyond these few neighbours.
+    carried = np.where(carried > 1 + 2 * np.sqrt(4 * _REACH / count), carried**3, carried)
+    return special.stdtr(count / _REACH, -score / np.sqrt(variance * np.maximum(carried, 1.0)))
 
 
 def _is_trend(found: Found, design: Design) -> bool:

@@ -17,13 +17,16 @@ from portcheck.numerics.events.scan import (
     charge,
 )
 
-# Events this near each other may be one spell, which may go on for this long after the last.
-_NEAR, _TAIL = 4, 8
+# Events this near each other may be one spell. It may begin a few rows before the first, and go on
+# after the last.
+_NEAR, _LEAD, _TAIL = 4, 2, 8
 _SHORTEST_SPELL, _LONGEST_SPELL = 3, 30
 # What each row of a spell costs in deviance: it must be odd by about two standard deviations.
 _ROW = 4.0
 # A seasonal shift needs this many seasons before it, and this many of its own.
 _SEASONS = 2
+# An event stands alone if it is this many times as large as any other shock.
+_ALONE = 2.0
 
 
 class Merged(NamedTuple):
@@ -47,7 +50,22 @@ def pattern(kind: int, since: Array, extent: int) -> Array:
     return 1.0 * ((since >= 0) & (since % extent == 0))[None]
 
 
-def merged(found: Found, design: Design, periods: tuple[int, ...], alpha: float) -> list[Merged]:
+def may_have_spell(found: Found, isolated: Array) -> Array:
+    """Flag the series with an isolated event, or with events twice as large as any other shock.
+
+    In any other series the events are a part of the noise, and so would a spell be.
+    """
+    effects = np.einsum("sk,skt->st", found.sizes * found.kept, found.columns)
+    largest = np.abs(found.residuals + effects).max(axis=1)
+    since = np.arange(found.residuals.shape[1]) - found.rows[..., None]
+    nearby = (found.kept[..., None] & (since >= -_LEAD) & (since < _TAIL)).any(axis=1)
+    largest_elsewhere = np.abs(found.residuals * ~nearby).max(axis=1)
+    return isolated.any(axis=1) | (largest > _ALONE * largest_elsewhere)
+
+
+def merged(
+    found: Found, design: Design, periods: tuple[int, ...], alpha: float, *, spells: bool
+) -> list[Merged]:
     """Return the spells and seasonal shifts that explain events of one series at a lower cost.
 
     The cost is the deviance, with a charge for each event and for each row of a spell.
@@ -55,7 +73,7 @@ def merged(found: Found, design: Design, periods: tuple[int, ...], alpha: float)
     kept = found.kept[0]
     kinds, rows, columns = found.kinds[0, kept], found.rows[0, kept], found.columns[0, kept]
     values, fee = found.residuals[0] + found.sizes[0, kept] @ columns, charge(design.nobs, alpha)
-    times, results = np.arange(len(design.observed)), list[Merged]()
+    times, results = np.arange(design.observed.shape[1]), list[Merged]()
     blocks = {index: column[None] for index, column in enumerate(columns)}
 
     def fitted(parts: list[Array]) -> tuple[float, Array, Array]:
@@ -64,18 +82,20 @@ def merged(found: Found, design: Design, periods: tuple[int, ...], alpha: float)
         return design.nobs * np.log(left @ left + 1e-24 * (values @ values)), sizes, left
 
     for kind, group, options in _candidates(kinds, rows, periods, len(times)):
-        if not set(group) <= blocks.keys():
+        if not set(group) <= blocks.keys() or (kind == SPELL and not spells):
             continue
         best, least = None, fitted([*blocks.values()])[0] + fee * len(blocks)
         others = {index: block for index, block in blocks.items() if index not in group}
         for row, extent in options:
-            block = design.seen(pattern(kind, times - row, extent) * design.observed)
+            block = design.seen(
+                pattern(kind, times - row, extent) * design.observed, np.zeros(1, int)
+            )
             deviance, sizes, left = fitted([*others.values(), block])
             cost = deviance + fee * (len(others) + 1) + _ROW * (len(block) - 1)
             own = sizes[-len(block) :]
             one_sided = abs(own.sum()) > np.abs(own).sum() / 2
             if cost < least and one_sided and len(block) < design.nobs / 5:
-                alone = np.abs(own @ block).max() > 2 * np.abs(left).max()
+                alone = np.abs(own @ block).max() > _ALONE * np.abs(left).max()
                 best, least = (row, extent, own.mean(), alone, block), cost
         if best is None:
             continue
@@ -95,7 +115,7 @@ def _candidates(
         if len(run) > 1 or kinds[run[0]] == TEMPORARY:
             first, last = int(rows[run[0]]), int(rows[run[-1]])
             starts, ends = (
-                range(max(first - 2, 0), first + 1),
+                range(max(first - _LEAD, 0), first + 1),
                 range(last, min(last + _TAIL, length) + 1),
             )
             spans = [(a, b - a) for a in starts for b in ends if 0 < b - a <= _LONGEST_SPELL]

@@ -5,8 +5,8 @@ decays at some rate (Chen and Liu, 1993). Arrays are (series, time), with zeros 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,17 @@ _NOTHING = 1e-12
 _ABSORBED = 1e-6
 # The derivatives that are filtered together.
 _BLOCK = 8
-_ONE = np.zeros(1, dtype=int)
+
+
+class Event(NamedTuple):
+    """An event of one series. `extent` is the period of a seasonal shift, or a spell's length."""
+
+    row: int
+    kind: int
+    size: float
+    pvalue: float
+    isolated: bool
+    extent: int = 1
 
 
 def shapes(kinds: Array, rows: Array, length: int) -> Array:
@@ -56,7 +66,7 @@ class Design:
     basis : ndarray
         Orthonormal derivatives of the mean, (series or 1, parameter, time).
     observed : ndarray
-        The rows at which an event may begin.
+        The rows at which an event may begin, (series or 1, time).
     kinds : tuple of int
         The kinds to look for.
     exact : callable, optional
@@ -76,14 +86,22 @@ class Design:
         """The number of tested rows."""
         return int(np.count_nonzero(self.weights[0]))
 
+    def take(self, series: Array) -> "Design":
+        """Return the design of some of the series."""
+        arrays = self.weights, self.basis, self.observed
+        weights, basis, observed = (of_series(values, series) for values in arrays)
+        part = replace(self, weights=weights, basis=basis, observed=observed)
+        vars(part)["geometry"] = tuple(of_series(values, series) for values in self.geometry)
+        return part
+
     def columns(self, kinds: Array, rows: Array, series: Array) -> Array:
         """Return the regressor of one event for each of some series, off the basis."""
-        return self.seen(shapes(kinds, rows, len(self.observed)), series)
+        return self.seen(shapes(kinds, rows, self.observed.shape[1]), series)
 
-    def seen(self, effects: Array, series: Array = _ONE) -> Array:
+    def seen(self, effects: Array, series: Array) -> Array:
         """Return how rows of effects on the series move the residuals, off the basis."""
         moved = convolve(effects, self.response) if self.exact is None else self.exact(effects)
-        return _off(moved * _of(self.weights, series), _of(self.basis, series))
+        return _off(moved * of_series(self.weights, series), of_series(self.basis, series))
 
     def products(self, values: Array, weights: Array) -> Array:
         """Multiply by the regressor of every kind and date, in one reverse pass for each kind."""
@@ -105,7 +123,7 @@ class Design:
         The sum is infinite where no event can begin. The spacing is the tangent of half the mean
         angle between the regressors of neighbouring dates.
         """
-        length, kinds = len(self.observed), np.array(self.kinds)
+        length, kinds = self.observed.shape[1], np.array(self.kinds)
         moved = convolve(shapes(kinds, 0 * kinds, length), self.response)
         squared, lagged = np.square(self.weights)[:, None, ::-1], moved[:, 1:] * moved[:, :-1]
         whole = convolve(squared, np.square(moved))[..., ::-1]
@@ -114,9 +132,10 @@ class Design:
             fitted = self.products(self.basis[:, first : first + _BLOCK], self.weights[:, None])
             squares -= np.square(fitted).sum(axis=1)
             cross -= (fitted[..., 1:] * fitted[..., :-1]).sum(axis=1)
-        before, margins = np.cumsum(self.observed) - 1, _MARGINS[kinds, None]
-        inside = (before >= margins) & (before[-1] - before + 1 >= margins)
-        inside &= self.observed & ((self.weights[0] > 0) | (kinds[:, None] == OUTLIER))
+        before, margins = np.cumsum(self.observed, axis=1)[:, None] - 1, _MARGINS[kinds, None]
+        inside = (before >= margins) & (before[..., -1:] - before + 1 >= margins)
+        inside &= self.observed[:, None]
+        inside = inside & ((self.weights[:, None] > 0) | (kinds[:, None] == OUTLIER))
         least = _ABSORBED * whole + _NOTHING * whole.max(axis=-1, keepdims=True)
         open_ = inside & (squares > least)
         squares = np.where(open_, squares, np.inf)
@@ -130,7 +149,7 @@ class Design:
     def bounds(self, falls: Array, freedom: Array | int, series: Array) -> Array:
         """Bound each kind's p-value, given the relative fall in the sum of squares at its best."""
         tail = special.stdtr(freedom, -np.sqrt(freedom * np.maximum(falls, 0)))
-        dates, spacing = (_of(part, series) for part in self.geometry[1:])
+        dates, spacing = (of_series(part, series) for part in self.geometry[1:])
         return search_bound(tail, dates, spacing) / WEIGHTS[list(self.kinds)]
 
 
@@ -148,7 +167,7 @@ def charge(nobs: int, alpha: float) -> float:
     return 1.6 * np.log(nobs / alpha)
 
 
-def _of(values: Array, series: Array) -> Array:
+def of_series(values: Array, series: Array) -> Array:
     """Select some series from values that may be shared by all."""
     return values if len(values) == 1 else values[series]
 
@@ -206,10 +225,10 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
     sums[:, 0] = dot(left, left)
     series = np.flatnonzero(sums[:, 0] > _NOTHING * dot(values, values))
     left, first = left[series], design.geometry[0]
-    squares, taken = _of(first, series), np.empty((len(series), 0, length))
-    added = []
+    squares, taken = of_series(first, series), np.empty((len(series), 0, length))
+    added, near = [], max(NEAR, alpha)
     for step in range(min(most, freedom // 4)):
-        gains = design.products(left, _of(design.weights, series))
+        gains = design.products(left, of_series(design.weights, series))
         gains *= gains
         gains /= squares
         dates, total = gains.argmax(axis=-1), sums[series, step, None]
@@ -217,7 +236,7 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
         before = total if ceilings is None else np.minimum(total, ceilings[step])
         bounds = design.bounds(_falls(before, total, gains), freedom - step - 1, series)
         rivals = None
-        if design.exact is not None and (bounds < 4 * NEAR).any():
+        if design.exact is not None and (bounds < 4 * near).any():
             rivals = design.columns(looked_for, dates[0], series)
             rest = _off(rivals, taken)
             norms = dot(rest, rest)
@@ -228,9 +247,7 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
             shifts[series, step] = np.column_stack([dates[:, SHIFT], bounds[:, SHIFT]])
         lowest = bounds.min(axis=1)
         best = np.where(lowest > 1e-30, bounds.argmin(axis=1), gains.argmax(axis=1))
-        going = np.flatnonzero(
-            (lowest < max(NEAR, alpha)) & (total[:, 0] > _NOTHING * sums[series, 0])
-        )
+        going = np.flatnonzero((lowest < near) & (total[:, 0] > _NOTHING * sums[series, 0]))
         if not len(going):
             break
         series, best, left, taken = series[going], best[going], left[going], taken[going]
@@ -244,9 +261,9 @@ def forward(values: Array, design: Design, alpha: float, ceilings: Array | None 
         unit /= np.sqrt(dot(unit, unit))[:, None]
         left, taken = _off(left, unit[:, None]), np.concatenate([taken, unit[:, None]], axis=1)
         pvalues[series, step], sums[series, step + 1] = lowest[going], dot(left, left)
-        fitted = design.products(unit, _of(design.weights, series))
-        squares = _of(squares, going) - np.square(fitted)
-        squares[squares <= _ABSORBED * _of(first, series)] = np.inf
+        fitted = design.products(unit, of_series(design.weights, series))
+        squares = of_series(squares, going) - np.square(fitted)
+        squares[squares <= _ABSORBED * of_series(first, series)] = np.inf
         if BREAK in design.kinds:
             distances = np.abs(np.arange(length) - rows[series, step, None, None])
             squares[distances < _MARGINS[BREAK]] = np.inf
@@ -266,6 +283,10 @@ class Found(NamedTuple):
     pvalues: Array
     residuals: Array
     columns: Array
+
+    def take(self, series: Array) -> "Found":
+        """Return the events of some of the series."""
+        return Found(*(part[series] for part in self))
 
 
 def regress(columns: Array, values: Array, kept: Array) -> tuple[Array, Array, Array]:
@@ -305,18 +326,6 @@ def plain_design(weights: Array, observed: Array, kinds: tuple[int, ...] = Desig
     """Return the design of values with no filter, about a mean of their own."""
     level = weights / np.sqrt(dot(weights, weights))[:, None]
     return Design(np.ones(1), weights, level[:, None], observed, kinds)
-
-
-@lru_cache(maxsize=4)  # the series of a panel share theirs
-def _even_design(tested: bytes, kinds: tuple[int, ...]) -> Design:
-    rows = np.frombuffer(tested, dtype=bool)
-    return plain_design(1.0 * rows[None], rows, kinds)
-
-
-def even_design(tested: Array, kinds: tuple[int, ...] = Design.kinds) -> Design:
-    """Return `plain_design` with equal weights; that of a short series is kept for the next."""
-    make = _even_design if len(tested) <= 10_000 else _even_design.__wrapped__
-    return make(tested.tobytes(), kinds)
 
 
 def search(values: Array, design: Design, alpha: float) -> Found:

@@ -62,9 +62,12 @@ def _cosines(count: int, start: int, stop: int) -> Array:
 def harmonics(positions: Array, period: int, shorter: tuple[int, ...]) -> Any:
     """Return the first waves of a season at these positions, less those of `shorter` ones."""
     waves = season_waves(period, shorter)
-    if len(positions) > _MOST_ROWS:
-        return Chunked(lambda rows: waves[:, positions[rows] % period], len(positions))
-    return waves[:, positions % period]
+
+    def at(rows: slice) -> Array:
+        return np.moveaxis(waves[:, positions[..., rows] % period], 0, -2)
+
+    count = positions.shape[-1]
+    return Chunked(at, count) if count > _MOST_ROWS else at(slice(None))
 
 
 @lru_cache(maxsize=16)

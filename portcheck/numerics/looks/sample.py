@@ -13,7 +13,7 @@ import numpy as np
 
 from portcheck.errors import NotApplicableError
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import Grid, dot, orthonormal
+from portcheck.numerics.correlations import Grid, at_times, dot, orthonormal
 from portcheck.numerics.influence import Influence, check_size
 from portcheck.numerics.looks.regressors import unexplained
 from portcheck.numerics.looks.sums import Sums, product_excess
@@ -83,7 +83,7 @@ class Sample:
     fixed : ndarray or None
         The estimated columns of A that do not depend on the series, columns by time.
     positions : ndarray
-        The position of each row on its calendar.
+        The position of each row on its calendar; a row a series, if their gaps differ.
     used : int
         The degrees of freedom that the mean took.
     outside : Outside or None
@@ -158,22 +158,20 @@ class Sample:
     def seasonal(self, period: int, second: float) -> tuple[Sums, Array]:
         """Return the sum for e(t-s) + second e(t-2s) on the calendar, and the correlation at s."""
         shocks, count = self.shocks.transformed("level")[0], self.nobs
-        lagged, size = [], 0.0
-        for lag, weight in ((period, 1.0), (2 * period, second)):
-            rows = np.minimum(np.searchsorted(self.positions, self.positions - lag), count - 1)
-            lagged.append((rows, weight * (self.positions[rows] == self.positions - lag)))
-            size += weight**2
+        last_rows, has_last = _rows_before(self.positions, period)
+        earlier_rows, has_earlier = _rows_before(self.positions, 2 * period)
 
         def earlier(values: Array) -> Array:
-            first, second = (values[..., rows] * weights for rows, weights in lagged)
-            return (first + second) / math.sqrt(size)
+            last = _where_present(at_times(values, last_rows), has_last)
+            before_last = _where_present(at_times(values, earlier_rows), has_earlier)
+            return (last + second * before_last) / math.hypot(1, second)
 
         regressors = earlier(shocks)[..., None, :]
         influence, products, derivative = self._on(regressors, "level", shocks)
         hat = dot(self.basis, earlier(self.basis)).sum(axis=-1)[..., None] / count
         bias = self._bias(hat, derivative)
         make = lambda errors: self._sums(influence, products, derivative, "level", errors, bias)  # noqa: E731
-        correlation = dot(shocks, shocks[..., lagged[0][0]] * lagged[0][1]) / count
+        correlation = dot(shocks, at_times(shocks, last_rows) * has_last) / count
         return self._guarded(make("martingale"), make, shocks, shocks), correlation
 
     def pattern(
@@ -389,7 +387,7 @@ class Sample:
         error_variance = (np.square(sensitivity).mean(axis=-1) - 1) * self.used / self.nobs
         error_share = error_variance / np.maximum(variance, 1e-12)
         observed = self.shocks.grid.observed
-        backward = Grid(self.nobs, None if observed is None else observed[::-1])
+        backward = Grid(self.nobs, None if observed is None else observed[..., ::-1])
         influence = Influence([signed[..., ::-1]], [size[..., ::-1]], lags, backward)
         products = self.shocks.grid.lag_means(size, signed, lags)
         sums = self._sums(influence, products, None, pair[0], "martingale")
@@ -420,6 +418,20 @@ class Sample:
     def skewed(self) -> Array:
         """Where the shocks are skewed, by a sign test at four standard errors."""
         return self._excess > max(4 / math.sqrt(self.nobs), _LOPSIDED / 3)
+
+
+def _rows_before(positions: Array, lag: int) -> tuple[Array, Array]:
+    """Return the row that lies `lag` steps before each on the calendar, and where there is one."""
+    count = positions.shape[-1]
+    found = [np.searchsorted(own, own - lag) for own in positions.reshape(-1, count)]
+    rows = np.minimum(np.reshape(found, positions.shape), count - 1)
+    return rows, at_times(positions, rows) == positions - lag
+
+
+def _where_present(values: Array, present: Array) -> Array:
+    """Multiply values by flags for each time, which may differ by series."""
+    between = [1] * (values.ndim - present.ndim)
+    return values * present.reshape(*present.shape[:-1], *between, -1)
 
 
 def _bounded(bias: Array, covariance: Array, count: int) -> Array:

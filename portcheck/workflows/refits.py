@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from portcheck.adapters.backend import backend_of
 from portcheck.errors import PortcheckError
@@ -14,15 +15,16 @@ from portcheck.model.changes import Change
 from portcheck.notes import Code, has
 from portcheck.numerics import Array
 from portcheck.parallel import silenced_warnings
-from portcheck.workflows.ahead import Ahead, is_off_scale, is_unearned
 from portcheck.workflows.improvement import CRITERIA, after, is_logged
 
+# A forecast is off the scale if it leaves the range of the data by this many times that range.
+_MOST_EXCESS = 2.0
 # Code that fits models, and code that portcheck calls on its own account. Any other is the user's.
 _LIBRARIES = {"statsmodels", "arch", "statsforecast", "sktime", "darts", "pmdarima"}
 _OWN = {"portcheck", "numpy", "pandas", "scipy"}
 
 
-class Trial(NamedTuple):
+class Refit(NamedTuple):
     """A new fit, its adapter and the fall in the criterion; or the `fault` that rules it out."""
 
     fit: Any = None
@@ -31,7 +33,7 @@ class Trial(NamedTuple):
     fault: str = ""
 
 
-def try_change(fit: Any, model: ModelAdapter, changes: Sequence[Change], criterion: str) -> Trial:
+def try_change(fit: Any, model: ModelAdapter, changes: Sequence[Change], criterion: str) -> Refit:
     """Make the last of the changes to a fit that has the others."""
     try:
         with silenced_warnings():  # the report notes what matters of them
@@ -39,22 +41,46 @@ def try_change(fit: Any, model: ModelAdapter, changes: Sequence[Change], criteri
     except Exception as error:
         if not _is_failed_fit(error):
             raise
-        return Trial(fault=f"The fit failed. {type(error).__name__}: {error}")
+        return Refit(fault=f"The fit failed. {type(error).__name__}: {error}")
     try:
-        trial = after(changes, new)
-        gain = _gain(_densities(model, changes[:-1]), _densities(trial, changes), criterion)
+        new_model = after(changes, new)
+        gain = _gain(_densities(model, changes[:-1]), _densities(new_model, changes), criterion)
     except PortcheckError as error:
-        return Trial(fault=f"The fit failed. {error}")
-    fault, ahead = "", (Ahead(fit, model, changes[:-1]), Ahead(new, trial, changes))
+        return Refit(fault=f"The fit failed. {error}")
+    fault = ""
     if not gain > 0:
         fault = f"{CRITERIA[criterion]} did not fall."
-    elif has(residuals_of(trial).origin.warnings, Code.NOT_CONVERGED):
+    elif has(residuals_of(new_model).origin.warnings, Code.NOT_CONVERGED):
         fault = "The fit did not converge."
-    elif is_off_scale(*ahead):
+    elif _is_off_scale(fit, model, new, new_model, changes):
         fault = "Its forecast is off the scale of the data."
-    elif is_unearned(*ahead, changes[-1]):
-        fault = "It turns the forecast further than past errors bear out."
-    return Trial(new, trial, gain, fault)
+    return Refit(new, new_model, gain, fault)
+
+
+def forecast_excess(fit: Any, model: ModelAdapter, changes: Sequence[Change]) -> float:
+    """Return how far the forecast of two seasons leaves the range of the data, over that range."""
+    backend, exog = backend_of(model), None
+    steps = 2 * min(max(model.traits.period, 12), len(model.endog) // 2)
+    regressors = backend.exog_of(fit)
+    if regressors is not None:  # they are held at their recent values
+        recent = pd.DataFrame(regressors).to_numpy(float)[: backend.rows][-5:]
+        exog = np.tile(np.median(recent, axis=0), (steps, 1))
+    with silenced_warnings():
+        forecast = backend.forecast(fit, steps, exog, 0.05)["mean"].to_numpy()
+        series = backend.levels(fit)
+        if is_logged(changes):
+            forecast, series = np.exp(forecast), np.exp(series)
+    low, high = np.nanmin(series), np.nanmax(series)
+    excess = np.maximum(low - forecast, forecast - high).max() / (high - low)
+    return float(np.nan_to_num(excess, nan=np.inf))
+
+
+def _is_off_scale(
+    fit: Any, model: ModelAdapter, new: Any, new_model: ModelAdapter, changes: Sequence[Change]
+) -> bool:
+    """Say whether the last change takes the forecast far outside the data, or further."""
+    excess = forecast_excess(new, new_model, changes)
+    return excess > _MOST_EXCESS and excess > forecast_excess(fit, model, changes[:-1])
 
 
 def _is_failed_fit(error: Exception) -> bool:
