@@ -8,7 +8,7 @@ import numpy as np
 from portcheck.looks.candidate import Stage
 
 # The groups of cases on which a rule can bear. Days and returns are slow, so they try their own.
-SIMULATED = ("faulty", "correct")
+SIMULATED = ("faulty", "correct", "eventless")
 USUAL = ("monthly", "quarterly", "yearly", "dated", *SIMULATED)
 DAILY, RETURNS = ("daily", *SIMULATED), ("returns", *SIMULATED)
 
@@ -73,7 +73,6 @@ SWITCHES = {
     "one stage for a volatility model": Switch(
         {"diagnosis.batch.stages_of": three_stages}, RETURNS
     ),
-    "the highest GARCH order": Switch({"looks.volatility._HIGHEST_ORDER": 99}, RETURNS),
     "the normal for a density with an edge": Switch({"model.spread._EDGE": math.inf}, RETURNS),
     "the weekend's factors": Switch({"looks.day_search._CLEAR": math.inf}, DAILY),
     "observed holidays": Switch({"looks.days._MAJOR": math.inf}, DAILY),

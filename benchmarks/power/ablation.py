@@ -4,7 +4,8 @@ Each column is the change from the package as it is, with its standard error ove
 
 - held-out error: the mean log ratio of the losses after `improve`, in percent;
 - level: the percentage of correct models that `improve` changes;
-- known causes: the percentage of faulty models whose first suggestion names the fault.
+- known causes: the percentage of faulty models whose first suggestion names the fault;
+- false events: the percentage of wrong models that are given an isolated event where there is none.
 """
 
 import json
@@ -14,14 +15,12 @@ from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from unittest import mock
 
-import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-import portcheck as pc
 from benchmarks import fresh_cases
 from benchmarks.harness import PROGRESS, show, write_table
-from benchmarks.switches import SWITCHES
+from benchmarks.switches import SIMULATED, SWITCHES
 from portcheck.adapters.backend import Backend
 
 SAVED = PROGRESS / "ablation"
@@ -51,28 +50,17 @@ def switched_off(name):
         yield
 
 
-def outcome(case, fit):
-    """Return a case's measure, in percent."""
-    if case.kinds:
-        suggestions = pc.diagnose(fit).suggestions
-        return 100.0 * any(suggestion.kind in case.kinds for suggestion in suggestions[:1])
-    result = pc.improve(fit)
-    if case.loss is None:
-        return 100.0 * (result.fit is not fit)
-    return 100 * np.log(case.loss(result))
-
-
 def outcomes(case, names):
     measures = {}
     with warnings.catch_warnings(), shared_refits():
         warnings.simplefilter("ignore")  # the libraries' own, on thousands of fits
         fit = case.fit()
-        as_it_is = outcome(case, fit)
+        as_it_is = case.measure(fit)
         for name in names:
             measures[name] = as_it_is
             if name in SWITCHES and case.group in SWITCHES[name].groups:
                 with switched_off(name):
-                    measures[name] = outcome(case, fit)
+                    measures[name] = case.measure(fit)
     return measures
 
 
@@ -97,9 +85,10 @@ def rows(cases, measures):
     table = pd.DataFrame(measures)
     groups = pd.Series([case.group for case in cases])
     columns = {
-        "held-out error": ~groups.isin(["correct", "faulty"]),
+        "held-out error": ~groups.isin(SIMULATED),
         "level": groups == "correct",
         "known causes": groups == "faulty",
+        "false events": groups == "eventless",
     }
     for name, switch in SWITCHES.items():
         changes, tried = table[name] - table[AS_IT_IS], groups.isin(switch.groups)

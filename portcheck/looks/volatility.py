@@ -11,20 +11,10 @@ from portcheck.looks.bound import BoundLook, Setting
 from portcheck.looks.candidate import Candidate, Evidence
 from portcheck.looks.correlations import Correlation, Lags, OneLag, WeightedSum
 from portcheck.model.adapter import residuals_of
-from portcheck.model.changes import (
-    AddAsymmetry,
-    AddGarch,
-    Change,
-    ExtendGarch,
-    Reconsider,
-    Specification,
-)
+from portcheck.model.changes import AddAsymmetry, AddGarch, Change, ExtendGarch, Reconsider
 from portcheck.model.spread import ORDERED_PROCESSES
 from portcheck.model.terms import VarianceTerms
 from portcheck.numerics.regarima import lagged
-
-# In long series of returns, higher orders are often significant and yet forecast no better.
-_HIGHEST_ORDER = 2
 
 
 def clustering_looks(setting: Setting) -> list[BoundLook]:
@@ -81,7 +71,7 @@ def processes(
 ) -> Iterator[Candidate]:
     """Offer those changes to the volatility that suit the model, each fitted to the errors."""
     for change in changes:
-        if evidence.backend.remedy(change) and not _is_high_order(change, evidence.spec):
+        if evidence.backend.remedy(change):
             terms = evidence.once(change, partial(_process_terms, change, evidence))
             yield Candidate(cause, finding, change, terms, panel=panel)
 
@@ -90,14 +80,6 @@ def _has_process(evidence: Evidence) -> bool:
     """Say whether the model has a volatility process, or an earlier cause has brought one."""
     added = evidence.state is not None and evidence.state.spread.process_size > 1
     return added or bool(evidence.spec.volatility)
-
-
-def _is_high_order(change: Change, spec: Specification) -> bool:
-    """Say whether a change raises an order of the process beyond the highest that is offered."""
-    changed = change.on(spec)
-    before = spec.arch, spec.asymmetric, spec.garch
-    after = changed.arch, changed.asymmetric, changed.garch
-    return any(new > max(old, _HIGHEST_ORDER) for old, new in zip(before, after, strict=True))
 
 
 def _process_terms(change: Change, evidence: Evidence) -> VarianceTerms | None:

@@ -181,10 +181,10 @@ class State:
         return state
 
     def _log_likelihood(self, rows: Array) -> Array:
-        """Return the normal log-likelihood of some rows, at their best overall scale."""
-        count, shocks = rows.sum(axis=1), self.shocks * rows
-        others = dot(self.log_jacobian - np.log(self.deviation), 1.0 * rows)
-        return others - count / 2 * np.log(dot(shocks, shocks) / count)
+        """Return the log-likelihood of some rows, at their best overall scale."""
+        relative = self.regression.relative_deviation
+        of_errors = self.spread.log_likelihood(self.errors * rows / relative, rows)
+        return of_errors + dot(self.log_jacobian - np.log(relative), 1.0 * rows)
 
     def _with_mean_terms(self, terms: MeanTerms) -> "State":
         state = self._in_logs() if terms.logs else self

@@ -105,10 +105,10 @@ def test_an_unchanged_state_gives_the_looks_of_its_fit(name):
 @pytest.mark.parametrize("shocks", ["normal", "exponential"])
 def test_a_fitted_shape_does_not_distort_the_gain_of_the_mean(dist, shocks):
     y = lfilter([1], [1, -0.8], getattr(np.random.default_rng(0), shocks)(size=400))
-    fit = arch_model(y, dist=dist).fit(disp="off")
-    first = fit.diagnose().suggestions[0]
+    fits = (arch_model(y, dist=name).fit(disp="off") for name in (dist, "normal"))
+    first, under_normal = (fit.diagnose().suggestions[0] for fit in fits)
     assert first.kind == "ar"
-    assert 0.2 < first.gain < 0.45  # 0.4 in all, of which the fitted GARCH has taken up a part
+    assert first.gain == pytest.approx(under_normal.gain, rel=0.2)
 
 
 def test_a_bias_is_not_taken_for_narrow_intervals():

@@ -104,9 +104,7 @@ def test_an_event_in_the_last_rows_warns_and_leaves_the_forecast():
 def test_returns_get_tails_and_asymmetry_before_any_order():
     y = 100 * np.log(nasdaq.load()["Adj Close"]).diff().dropna()
     result = pc.improve(arch_model(y).fit(last_obs=3521, disp="off"))
-    terms = pc.adapt(result).traits
     assert result.steps["kind"].tolist()[1:3] == ["asymmetry", "distribution"]
-    assert max(terms.arch, terms.asymmetric, terms.garch) <= 2
     assert len(result.steps) <= 10
 
 
