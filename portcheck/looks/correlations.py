@@ -1,7 +1,6 @@
 """The tests of the correlations of today's shock with earlier ones, in all four questions."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,11 +86,11 @@ class OnLags(BoundLook):
         """Offer the terms that answer the clearest correlation."""
         if residuals_of(evidence.model).dimension > 1:
             yield _between_series(self.question, self.lags, evidence)
-        else:
-            correlation = Correlation.of(result, self.measured)
-            propose = partial(self.shared.propose, correlation, evidence)
-            # Several looks may find the same lag. The clearest comes first, and words it.
-            yield from evidence.once((self.question, correlation.lag), lambda: list(propose()))
+            return
+        # Several looks may find the same lag. The clearest comes first, and proposes for them all.
+        finder = evidence.once((self.question, result.details["lag"]), lambda: self)
+        if finder is self:
+            yield from self.shared.propose(Correlation.of(result, self.measured), evidence)
 
 
 class OneLag(OnLags):

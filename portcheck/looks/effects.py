@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -68,7 +69,7 @@ class Effect(BoundLook):
         self, key: str, weight: float | None, setting: Setting, changes: Mapping[Any, float]
     ) -> None:
         super().__init__("mean", key, weight)
-        self.changes, model = list(changes), setting.model
+        self.changes, self.backend, model = list(changes), setting.backend, setting.model
         blocks = [self.entered(change, setting) for change in changes]
         self.columns = np.vstack(blocks)
         check_size(1, len(self.columns))
@@ -108,14 +109,13 @@ class Effect(BoundLook):
 
     def candidates(self, result: TestResult, evidence: Evidence) -> Iterator[Candidate]:
         """Offer each set of regressors."""
-        backend = evidence.backend
-        for change in self.changes:
-            terms = effect_terms(change, backend)
-            finding, sizes = f"The series follows {self.cause}", _sizes(terms, evidence)
-            if sizes is not None:
-                finding = self.finding(change, sizes, backend)
-            against = self.against(change, backend)
-            yield Candidate(self.cause, finding, change, terms, self.log_prior, "against", against)
+        for candidate in self._unsized_candidates:
+            sizes = _sizes(candidate.terms, evidence)
+            if sizes is None:
+                yield candidate
+            else:
+                finding = self.finding(candidate.change, sizes, self.backend)
+                yield candidate._replace(finding=finding)
 
     def finding(self, change: Any, sizes: Array, backend: Backend) -> str:
         """Say what was found, given the coefficients in the user's units."""
@@ -125,6 +125,22 @@ class Effect(BoundLook):
         """Return what the figure draws the residuals against: by default the first regressor."""
         names = list(change.columns(backend.timeline([change])))
         return Against(names[0], backend.columns(change)[0])
+
+    @cached_property
+    def _unsized_candidates(self) -> list[Candidate]:
+        """The candidates as all the series of a batch share them."""
+        return [
+            Candidate(
+                self.cause,
+                f"The series follows {self.cause}",
+                change,
+                effect_terms(change, self.backend),
+                self.log_prior,
+                panel="against",
+                against=self.against(change, self.backend),
+            )
+            for change in self.changes
+        ]
 
     def _of_shocks(self, sample: FitSample, units: Array) -> Array:
         sums, free = sample.pattern(units, "level", "martingale", leverage=self.unbounded)
@@ -139,7 +155,7 @@ class Effect(BoundLook):
         return np.array([statistic, np.where(free, pvalue, np.nan)])
 
 
-def _sizes(terms: MeanTerms, evidence: Evidence) -> Array | None:
+def _sizes(terms: Any, evidence: Evidence) -> Array | None:
     """Return the coefficients of some regressors in the user's units, if the model has a state."""
     state = evidence.own_state
     if state is None:
