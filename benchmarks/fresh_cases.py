@@ -198,6 +198,8 @@ FAULTS = [
     ("ar", lambda rng: months(rng, 300, (0.7,), kind="lognormal"), skewed_garch),
     ("trading_days", with_weekdays, lambda y: arima(y, (1, 0, 0))),
     ("holiday", with_holidays, ar1),
+    ("trend", lambda rng: months(rng, ar=(0.3,)) + TIME / 40, arima),
+    ("ar", lambda rng: 500 + months(rng, 160, (0.8, -0.4)), ar1),
     ("level_shift", lambda rng: months(rng, ar=(0.2,)) + 1.5 * (TIME >= 40), smoothed_walk),
     ("level_shift", lambda rng: months(rng, ar=(0.5,)) + 3.5 * (TIME >= 80), ar1),
     ("spell", lambda rng: months(rng) - 9 * ((TIME >= 90) & (TIME < 95)), ar1),

@@ -41,11 +41,11 @@ MOST_STATES = 110
 
 
 class Remedy(NamedTuple):
-    """A change as the user would make it. It is `specific` if the library has a way to."""
+    """A change as the user would make it. `in_library` says if the library has a way to."""
 
     words: str
     arguments: Mapping[str, Any]
-    specific: bool
+    in_library: bool
 
 
 class Backend:

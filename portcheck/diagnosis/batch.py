@@ -65,10 +65,15 @@ class Batch:
         return sample_of(self.model, self.questions["mean"].seasons, self.fit.origin.span)
 
     @cached_property
+    def answers_of_fit(self) -> Answers:
+        """The looks' tests of that sample."""
+        return Answers(self.questions, self.sample)
+
+    @cached_property
     def answers(self) -> Sequence[Answer | None]:
         """The looks' tests of each series; None for a bare one on which they cannot run."""
         if self.series is None or self.state is None:
-            return [Answer(Answers(self.questions, self.sample), 0)]
+            return [Answer(self.answers_of_fit, 0)]
         return answers_of_state(self.questions, self.state, as_fitted=False)
 
     @cached_property
@@ -78,17 +83,15 @@ class Batch:
 
     def results(self) -> dict[str, TestResult]:
         """Return a fit's result on each question. One that cannot be asked holds the reason."""
-        model, (answer,) = self.sample.centred, self.answers
-        assert answer is not None
+        model, answers = self.sample.centred, self.answers_of_fit
         model.std_residuals  # noqa: B018 (a broken model is an error, not a row)
         results = {}
         for key, question in self.questions.items():
             try:
-                if key in answer.answers.reasons:
-                    raise NotApplicableError(answer.answers.reasons[key])
-                results[key] = question.answer(
-                    model, answer.answers.scores[key], answer.pvalue(key)
-                )
+                if key in answers.reasons:
+                    raise NotApplicableError(answers.reasons[key])
+                pvalue = answers.pvalues[key].item()
+                results[key] = question.answer(model, answers.scores[key], pvalue)
             except NotApplicableError as error:
                 results[key] = refusal(question.portmanteau, model, str(error))
         return results
@@ -131,16 +134,15 @@ class Batch:
             answer, oddity = self.answers[row], self.oddities[row]
             assert answer is not None
             keys = tuple(key for key in keys if key in answer.answers.scores)
-            evidence = Evidence(
-                backend, seasons, alpha, self.state, row, events[row], oddity, keys, True, {}
-            )
+            facts = backend, seasons, alpha, self.state, row, events[row], oddity
+            evidence = Evidence(*facts, rejected=keys, is_first=True, known={})
             # Zeros or a constant stretch make advice on the variance and the tails useless.
-            stages = [Stage.MEAN] if oddity.zero_share or oddity.stretch else list(Stage)
-            batch.append(Progress(evidence, answer, stages))
+            open_stages = [Stage.MEAN] if oddity.zero_share or oddity.stretch else list(Stage)
+            batch.append(Progress(evidence, answer, open_stages))
         active = batch
-        for stage in stages_of(backend):
+        for stages in stages_of(backend):
             with np.errstate(all="ignore"):  # a change that fails has no finite rise
-                search(active, self.questions, stage)
+                search(active, self.questions, stages)
             if self.series is not None:  # a panel's table shows the leading advice alone
                 active = [series for series in active if not self._is_led_by_the_mean(series)]
         return batch

@@ -71,10 +71,9 @@ class FitFindings:
             return Advice()
         rejected = rejections(self.answers, self.alpha)
         try:
-            (answer,) = self.batch.answers
-            assert answer is not None
-            for key in set(rejected) & set(answer.answers.reasons):
-                raise PortcheckError(answer.answers.reasons[key])
+            reasons = self.batch.answers_of_fit.reasons
+            for key in reasons.keys() & set(rejected):
+                raise PortcheckError(reasons[key])
             return self.batch.advice({0: rejected}, self.alpha, self._poor_estimates())[0]
         except PortcheckError as error:
             texts = {key: f"There is no advice on {key}. {error}" for key in rejected}

@@ -18,9 +18,7 @@ def resampled(
     batch: Batch, results: Mapping[str, TestResult], null: MonteCarlo
 ) -> dict[str, TestResult]:
     """Rank each question among its draws. Shuffling cannot test bias or scale, which stay as is."""
-    (answer,) = batch.answers
-    assert answer is not None
-    scores, shuffled = answer.answers.scores, null._source(batch.model) == "shuffled"
+    scores, shuffled = batch.answers_of_fit.scores, null._source(batch.model) == "shuffled"
     drawn = {
         key: _drawn_part(question, results[key], shuffled)
         for key, question in batch.questions.items()

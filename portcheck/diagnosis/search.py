@@ -3,6 +3,7 @@
 The looks decide whether something is wrong, and the likelihood what to say first.
 """
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -77,11 +78,11 @@ class Progress:
 
 
 def search(
-    batch: Sequence[Progress], questions: Mapping[str, Question], stage: Collection[Stage]
+    batch: Sequence[Progress], questions: Mapping[str, Question], stages: Collection[Stage]
 ) -> None:
-    """Name each series' causes in one stage: take out the best candidate, and look again."""
+    """Name each series' causes in some stages: take out the best candidate, and look again."""
     for _ in range(_MOST_CAUSES):
-        candidates = [list(_candidates(series, questions, stage)) for series in batch]
+        candidates = [list(_candidates(series, questions, stages)) for series in batch]
         trials = tried(candidates, [series.evidence for series in batch])
         chosen = {}
         for series, own_trials in zip(batch, trials, strict=True):
@@ -141,7 +142,8 @@ def _with_alternatives(best: Trial, trials: Sequence[Trial]) -> list[Trial]:
     listed = [best]
     for trial in sorted(trials, key=lambda trial: -trial.score):
         same_cause = trial.look is best.look and trial.candidate.cause == best.candidate.cause
-        if same_cause and not trial.rise <= 0 and not any(map(trial.repeats, listed)):
+        may_help = trial.rise > 0 or math.isnan(trial.rise)
+        if same_cause and may_help and not any(map(trial.repeats, listed)):
             listed.append(trial)
     return listed[:_MOST_CHANGES]
 

@@ -1,7 +1,7 @@
 """Try candidates in the state: all those of one form together, whichever series they are for."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +24,9 @@ class Trial(NamedTuple):
     stage, question, look
         The part of the model that it changes, and the question and the look that proposed it.
     rise : float
-        The rise in log-likelihood over a row, less one for each new parameter; NaN if unknown.
+        The rise in log-likelihood, less one for each new parameter, per row; NaN if unknown.
     score : float
-        The whole rise times the weight, plus the log prior; minus infinity if the rise is unknown.
+        The whole rise times the multiplier, plus the log prior; minus infinity if it is unknown.
     state, row
         The state that has the candidate, and the position of the series there.
     """
@@ -59,51 +59,59 @@ def suited(candidates: Iterable[Candidate], backend: Backend) -> list[tuple[Cand
 
     Where the library has a way to answer a cause, the answers that it lacks are left out.
     """
-    pairs = [(candidate, backend.remedy(candidate.change)) for candidate in candidates]
-    answered = {candidate.cause for candidate, remedy in pairs if remedy and remedy.specific}
+    remedies = [(candidate, backend.remedy(candidate.change)) for candidate in candidates]
+    pairs = [(candidate, remedy) for candidate, remedy in remedies if remedy]
+    answered = {candidate.cause for candidate, remedy in pairs if remedy.in_library}
     return [
         (candidate, remedy)
         for candidate, remedy in pairs
-        if remedy and (remedy.specific or candidate.cause not in answered)
+        if remedy.in_library or candidate.cause not in answered
     ]
+
+
+class _Fitted(NamedTuple):
+    """The rise from a change to one series, the state that has it, and the series' row there."""
+
+    rise: float
+    state: State
+    row: int
 
 
 def tried(untried: Sequence[list[Trial]], evidences: Sequence[Evidence]) -> list[list[Trial]]:
     """Return each series' trials with their rises. A change is fitted once to each series."""
     groups: dict[Hashable, dict[tuple[int, Change], Terms]] = {}
     for position, (trials, evidence) in enumerate(zip(untried, evidences, strict=True)):
-        terms_of = {trial.candidate.change: trial.candidate.terms for trial in reversed(trials)}
-        for change, terms in terms_of.items():
+        for trial in trials:
+            change, terms = trial.candidate.change, trial.candidate.terms
             if evidence.state is not None and terms is not None:
-                groups.setdefault((evidence.state, form_of(terms)), {})[position, change] = terms
-    outcomes: dict[tuple[int, Change], tuple[float, State, int]] = {}
-    for members in groups.values():
-        own = [evidences[position] for position, _ in members]
-        outcomes.update(zip(members, _fitted(own, list(members.values())), strict=False))
+                group = groups.setdefault((evidence.state, form_of(terms)), {})
+                group.setdefault((position, change), terms)
+
+    fits: dict[tuple[int, Change], _Fitted | None] = {}
+    for group in groups.values():
+        members = [evidences[position] for position, _ in group]
+        fits.update(zip(group, _fitted(members, list(group.values())), strict=True))
+
     return [
-        [
-            _with(trial, outcomes.get((position, trial.candidate.change)), evidence)
-            for trial in trials
-        ]
-        for position, (trials, evidence) in enumerate(zip(untried, evidences, strict=True))
+        [_scored(trial, fits.get((position, trial.candidate.change))) for trial in trials]
+        for position, trials in enumerate(untried)
     ]
 
 
-def _fitted(evidences: list[Evidence], terms: list[Terms]) -> Iterator[tuple[float, State, int]]:
-    """Yield the rise of each series of one state, its new state and its position there."""
+def _fitted(evidences: list[Evidence], terms: list[Terms]) -> list[_Fitted | None]:
+    """Fit terms of one form to some series of one state."""
     assert evidences[0].state is not None
     state = evidences[0].state.take(np.array([evidence.row for evidence in evidences]))
     try:
         state, rises = state.add(terms)
     except PortcheckError:  # the model is not defined after that change, so its gain is unknown
-        return
-    for row, rise in enumerate(rises.tolist()):
-        yield rise, state, row
+        return [None] * len(terms)
+    return [_Fitted(rise, state, row) for row, rise in enumerate(rises.tolist())]
 
 
-def _with(trial: Trial, outcome: tuple[float, State, int] | None, evidence: Evidence) -> Trial:
-    if outcome is None or math.isnan(outcome[0]):
+def _scored(trial: Trial, fit: _Fitted | None) -> Trial:
+    if fit is None or math.isnan(fit.rise):
         return trial
-    rise, state, row = outcome
-    score = trial.candidate.weight * rise * evidence.model.nobs + trial.candidate.log_prior
-    return Trial(*trial[:5], rise, score, state, row)
+    whole_rise = fit.rise * fit.state.model.nobs
+    score = trial.candidate.multiplier * whole_rise + trial.candidate.log_prior
+    return trial._replace(rise=fit.rise, score=score, state=fit.state, row=fit.row)

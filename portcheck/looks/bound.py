@@ -10,10 +10,11 @@ import pandas as pd
 from portcheck.adapters.backend import Backend, backend_of
 from portcheck.data.holidays import Holidays
 from portcheck.data.time_index import Seasons
+from portcheck.data.timeline import Interval
 from portcheck.looks.candidate import Candidate, Evidence
 from portcheck.looks.priors import LOOK_WEIGHTS
 from portcheck.looks.samples import FitSample
-from portcheck.model.adapter import ModelAdapter
+from portcheck.model.adapter import ModelAdapter, residuals_of
 from portcheck.model.linearisation import Linearisation
 from portcheck.numerics import Array
 from portcheck.numerics.correlations import orthonormal
@@ -49,6 +50,11 @@ class Setting(NamedTuple):
     asked: Asked
     backend: Backend
     linearisation: Linearisation
+
+    @property
+    def interval(self) -> Interval:
+        """The time between rows."""
+        return residuals_of(self.model).time.interval
 
     @classmethod
     def of(cls, model: ModelAdapter, seasons: Seasons, asked: Asked) -> "Setting":

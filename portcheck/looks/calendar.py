@@ -39,10 +39,6 @@ def days_spanned(setting: Setting) -> float:
     return float(np.ptp(fit.time.timeline().clock[fit.rows]) + step)
 
 
-def _interval(setting: Setting) -> Interval:
-    return residuals_of(setting.model).time.interval
-
-
 def _harmonics(period: float) -> dict[AddHarmonics, float]:
     """Return the sets of waves that a season has room for, with their weights."""
     most = math.ceil(period / 2) - 1
@@ -60,7 +56,7 @@ class _OfMonths(CalendarLook):
     interval: Interval = Interval()  # noqa: RUF009 (it is a tuple)
 
     def _applies(self, setting: Setting) -> bool:
-        interval = _interval(setting)
+        interval = setting.interval
         days = setting.model.nobs * interval.days
         return setting.seasons.dated and interval.months > 0 and days >= 3 * YEAR
 
@@ -92,7 +88,7 @@ class TradingDays(_OfMonths):
         return {f"{calendar.WEEKDAYS[day]}s": counts[day] - counts[6] for day in range(6)}
 
     def _variants(self, setting: Setting) -> Variants:
-        interval = _interval(setting)
+        interval = setting.interval
         return [(TradingDays(interval), 1.0), (TradingDays(interval, each=True), 0.15)]
 
     def _change(self) -> AddColumns:
@@ -135,7 +131,7 @@ class Easter(_OfMonths):
         return {f"Easter ({self.window})": self._rows(dates).total(share)}
 
     def _variants(self, setting: Setting) -> Variants:
-        return [(Easter(_interval(setting), 8), 1.0), (Easter(_interval(setting), 1), 0.5)]
+        return [(Easter(setting.interval, 8), 1.0), (Easter(setting.interval, 1), 0.5)]
 
     def _change(self) -> AddColumns:
         days = f"{self.window} days" if self.window > 1 else "day"
@@ -168,7 +164,7 @@ class LeapYear(_OfMonths):
         return {"leap year": self._rows(dates).total(extra_day)}
 
     def _variants(self, setting: Setting) -> Variants:
-        return [(LeapYear(_interval(setting)), 1.0)]
+        return [(LeapYear(setting.interval), 1.0)]
 
     def _change(self) -> AddColumns:
         return self._change_with("a regressor for leap years", True)
@@ -222,11 +218,11 @@ class Yearly(_Waves):
         return self.harmonics.waves(Timeline(np.arange(len(dates)), dates).clock / YEAR)
 
     def _applies(self, setting: Setting) -> bool:
-        fine_enough = setting.seasons.dated and _interval(setting).days <= 7
+        fine_enough = setting.seasons.dated and setting.interval.days <= 7
         return fine_enough and days_spanned(setting) >= _NEARLY_TWO_YEARS
 
     def _variants(self, setting: Setting) -> Variants:
-        period = round(YEAR / _interval(setting).days, 2)
+        period = round(YEAR / setting.interval.days, 2)
         return [(Yearly(waves), weight) for waves, weight in _harmonics(period).items()]
 
     def _change(self) -> AddColumns:
@@ -252,11 +248,11 @@ class Monthly(_Waves):
         return self.harmonics.waves(before / (before + after + 1))
 
     def _applies(self, setting: Setting) -> bool:
-        fine_enough = setting.seasons.dated and _interval(setting).days <= 1
+        fine_enough = setting.seasons.dated and setting.interval.days <= 1
         return fine_enough and days_spanned(setting) >= FOUR_MONTHS
 
     def _variants(self, setting: Setting) -> Variants:
-        one_pair = AddHarmonics(round(YEAR / 12 / _interval(setting).days, 2), 1)
+        one_pair = AddHarmonics(round(YEAR / 12 / setting.interval.days, 2), 1)
         return [(Monthly(one_pair), 1.0), (Monthly(replace(one_pair, pairs=3)), 0.3)]
 
     def _place(self, day: Array) -> str:

@@ -37,8 +37,8 @@ class Candidate(NamedTuple):
         library's arguments.
     terms : MeanTerms, VarianceTerms or None
         What it adds to the state. Without them no gain can be predicted.
-    log_prior, weight : float
-        Its score is `weight` times its rise in log-likelihood, plus `log_prior`.
+    log_prior, multiplier : float
+        Its score is `multiplier` times its rise in log-likelihood, plus `log_prior`.
     panel, against
         The panel of the figure that shows it, and what that draws the residuals against.
     remark : str
@@ -59,7 +59,7 @@ class Candidate(NamedTuple):
     remark: str = ""
     brief_finding: str = ""
     conditional: bool = True
-    weight: float = 1.0
+    multiplier: float = 1.0
 
 
 class Evidence(NamedTuple):

@@ -16,8 +16,8 @@ from portcheck.model.effects import AddDays, AddWeekdays
 from portcheck.model.filters import pulse_response, until_faded
 from portcheck.model.state import State
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import convolve, least_squares
-from portcheck.numerics.looks.days import off, pulse_scores, stepwise
+from portcheck.numerics.correlations import convolve, least_squares, residualised
+from portcheck.numerics.looks.days import pulse_scores, stepwise
 
 # Gives the sets to try, each with the squared t ratio that it must exceed, from the shocks that
 # are left, the response to a pulse and the size of each set chosen so far.
@@ -86,7 +86,8 @@ class _DayRegression:
             fixed = np.vstack([fixed, weekdays[lengths > 1]])  # a seasonal difference leaves none
         self.fixed = fixed * self.weights
         effect = np.nan_to_num(start.cleaned - state.cleaned)[0]
-        self.values = off((state.errors[0] + convolve(effect, response)) * self.weights, self.fixed)
+        errors = state.errors[0] + convolve(effect, response)
+        self.values = residualised(errors * self.weights, self.fixed)
 
     def standing(self, change: AddDays, bars: Mapping[Days, float]) -> tuple[Days, ...]:
         """Return the sets whose squared t ratios exceed their `bars`, beside each other.
@@ -121,7 +122,7 @@ class _DayRegression:
 
     def seen(self, columns: Array) -> Array:
         """Return what the model's fixed regressors leave of the effect of columns on the shocks."""
-        return off(convolve(columns, self.response) * self.weights, self.fixed)
+        return residualised(convolve(columns, self.response) * self.weights, self.fixed)
 
     def regression(self, columns: Array) -> tuple[Array, float]:
         """Return the coefficients of some regressors, and their rise in log-likelihood."""

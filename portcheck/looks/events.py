@@ -82,7 +82,7 @@ def _candidate(event: Event, change: Change, evidence: Evidence) -> Candidate:
         finding,
         change,
         log_prior=priors.one_among(model.nobs),
-        weight=priors.SHIFT_WEIGHT if event.kind == SHIFT else 1.0,
+        multiplier=priors.SHIFT_OR_TREND if event.kind == SHIFT else 1.0,
         conditional=False,
     )
 

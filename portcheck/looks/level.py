@@ -71,7 +71,8 @@ class Drift(Pattern):
         cause, finding = "the drift", f"The level of the residuals drifts ({size})"
         if not evidence.spec.differences:
             trend = f"The residuals have a trend (slow movements hold {size})"
-            yield Candidate("the trend", trend, AddTrend(), MeanTerms(regressors=_line(evidence)))
+            line = MeanTerms(regressors=_line(evidence))
+            yield Candidate("the trend", trend, AddTrend(), line, multiplier=priors.SHIFT_OR_TREND)
             yield difference(cause, finding)
         yield from arma_terms(cause, finding, 1, evidence)
         yield from damped_trend(cause, finding, evidence)
@@ -195,7 +196,7 @@ class Bias(BoundLook):
         else:
             change = Reconsider("estimating the model again, with these rows")
         terms = MeanTerms(regressors=np.ones((1, len(evidence.model.endog))))
-        yield Candidate("the bias", finding, change, terms, weight=priors.BIAS_WEIGHT)
+        yield Candidate("the bias", finding, change, terms, multiplier=priors.BIAS)
 
 
 class Scale(BoundLook):

@@ -49,12 +49,12 @@ LOOK_WEIGHTS = {
 # The part of a question's weight that goes to each further group of looks at forecast errors.
 FURTHER_GROUP = 0.25
 
-# A candidate's score is its weight times its rise in log-likelihood, plus its log prior. The weight
-# is 1 and the log prior 0 unless they are given below.
+# A candidate's score is its multiplier times its rise in log-likelihood, plus its log prior. The
+# multiplier is 1 and the log prior 0 unless they are given below.
 
 # One step ahead, an AR term or a difference gains as much by imitating a wrong level, and so hides
-# it. These weights of a bias or drift, and of a level shift, were chosen on simulated series.
-BIAS_WEIGHT, SHIFT_WEIGHT = 4.0, 1.5
+# it. These multipliers of a bias or drift, and of a shift or trend, were chosen by simulation.
+BIAS, SHIFT_OR_TREND = 4.0, 1.5
 # The log prior of a term that lasts: a difference, or a season that does not fade. Under a unit
 # root an AR term beats the difference by half the squared Dickey-Fuller ratio, less one. This keeps
 # the difference ahead up to that ratio's 5% point, 2.86 (Fuller, 1976).

@@ -16,7 +16,7 @@ from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import AddRegressors
 from portcheck.model.effects import AddCandidate, AddCurve
 from portcheck.numerics import Array
-from portcheck.numerics.looks.days import off
+from portcheck.numerics.correlations import residualised
 from portcheck.reporting.figure import Against
 from portcheck.reporting.summary import amount
 
@@ -53,7 +53,7 @@ def _is_deterministic(values: Array) -> bool:
     """Say whether x(t+1) + x(t-1) = a x(t) + b, as for a line, a parabola or a sine."""
     values = (values - values.mean()) / values.std()
     middle = np.array([values[1:-1], np.ones(len(values) - 2)])
-    return bool(np.median(np.abs(off(values[2:] + values[:-2], middle))) < 1e-7)
+    return bool(np.median(np.abs(residualised(values[2:] + values[:-2], middle))) < 1e-7)
 
 
 def _rounded(value: float, spread: float) -> float:

@@ -17,6 +17,7 @@ from portcheck.model.filters import (
     without_gaps,
 )
 from portcheck.numerics import Array
+from portcheck.numerics.correlations import residualised
 from portcheck.numerics.shocks import moves_mean
 
 # A numerical derivative moves the forecasts by this many standard deviations.
@@ -61,11 +62,18 @@ class Linearisation:
 
     @cached_property
     def mean_derivatives(self) -> Array:
-        """The derivatives of the forecasts, one row a parameter; zeros for one now on a bound."""
-        model = self.model
+        """The derivatives of the forecasts, one row a parameter; zeros for one now on a bound.
+
+        Those that follow the series are rid of their regression on the exogenous ones. Otherwise a
+        step in an AR coefficient would need a step in the constant as large as the series' level.
+        """
+        model, exogenous = self.model, self.free.exogenous
         if not len(self.free.of_mean):
-            return np.ones((len(self.free.exogenous), len(model.endog)))
-        return on_all_rows(model, (model.mean_derivatives * self._inside).T[self.free.of_mean])
+            return np.ones((len(exogenous), len(model.endog)))
+        derivatives = (model.mean_derivatives * self._inside).T[self.free.of_mean]
+        if exogenous.any() and not exogenous.all():
+            derivatives[~exogenous] = residualised(derivatives[~exogenous], derivatives[exogenous])
+        return on_all_rows(model, derivatives)
 
     @cached_property
     def scale_derivatives(self) -> Array:

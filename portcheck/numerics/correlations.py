@@ -122,6 +122,12 @@ def orthonormal(rows: Array) -> Array:
     return rows[rows.any(axis=1)] if rows.ndim == 2 else rows
 
 
+def residualised(rows: Array, regressors: Array) -> Array:
+    """Return rows less their regression on the rows of `regressors`."""
+    basis = orthonormal(regressors)
+    return rows - rows @ basis.T @ basis
+
+
 def convolve(first: Array, second: Array) -> Array:
     """Convolve along time from a zero start, keeping the length of `first`."""
     length = first.shape[-1]

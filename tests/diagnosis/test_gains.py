@@ -77,6 +77,22 @@ def test_gains_have_no_units(factor):
     assert [each.gain for each in scaled] == pytest.approx([each.gain for each in plain], rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda y: AutoReg(y, 1).fit(),
+        lambda y: AutoReg(y, 1, "ct", exog=50 + np.sin(np.arange(400) ** 2)).fit(),
+        lambda y: arch_model(y, mean="AR", lags=1).fit(disp="off"),
+        lambda y: ARIMA(y, order=(1, 0, 0)).fit(),
+    ],
+)
+def test_gains_do_not_depend_on_the_level(fit):
+    y = drawn(advice.autoregression(0.9, -0.5))
+    plain, raised = (fit(y + level).diagnose().suggestions[0] for level in (0, 300))
+    assert plain.kind == raised.kind == "ar"
+    assert raised.gain == pytest.approx(plain.gain, rel=0.02)
+
+
 def test_a_question_that_a_cause_explains_gets_no_repair():
     report = ARIMA(drawn(advice.autoregression(0.9), 1000)).fit().diagnose()
     assert "variance" in report.advice

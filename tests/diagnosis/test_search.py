@@ -87,3 +87,9 @@ def test_no_gain_is_printed_as_the_whole():
     report = pc.diagnose(NOISE.to_numpy()[:200] + 1e5 * (np.arange(200) == 70))
     assert report.suggestions[0].gain > 0.999
     assert "100%" not in str(report)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_trend_under_correlated_noise_is_not_called_a_shift(seed):
+    y = 0.02 * np.arange(200) + processes.arma(np.random.default_rng(seed), 200, [0.4])
+    assert kinds(AutoReg(y, 0).fit().diagnose())[0] == "trend"

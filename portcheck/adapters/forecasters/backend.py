@@ -118,7 +118,8 @@ class ForecasterBackend(Backend):
         if change.kind in ("ar", "ma"):
             return f"a model with AR and MA terms, such as {arma}"
         if isinstance(change, AddSeason | AddSeasonalTerms):
-            if self._difference(AddSeason(change.period).on(self.spec)):
+            seasons = AddSeason(change.period), AddSeasonalTerms(change.period, ma=True)
+            if any(self._difference(season.on(self.spec)) for season in seasons):
                 return None  # this model can take the season itself
             name = self.seasonal_arma if period == change.period else self.seasonal
             return f"a model with seasonal terms, such as {name.format(change.period)}"

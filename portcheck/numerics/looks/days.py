@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from portcheck.numerics import Array
-from portcheck.numerics.correlations import convolve, dot, orthonormal
+from portcheck.numerics.correlations import convolve, dot
 from portcheck.numerics.ranks import clipping_limit, normal_scores
 
 # The parts of the significance level that go to the clearest rule, to the second, and so on.
@@ -107,9 +107,3 @@ def stepwise(
             break
         del chosen[margins.argmin()]
     return chosen
-
-
-def off(values: Array, fixed: Array) -> Array:
-    """Return rows less their regression on the `fixed` ones."""
-    basis = orthonormal(fixed)
-    return values - values @ basis.T @ basis
