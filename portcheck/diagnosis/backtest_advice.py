@@ -1,6 +1,7 @@
 """What a failed backtest found, and the change to the model that answers it."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -26,6 +27,12 @@ _SLOWER = Reconsider("a volatility that reacts less to one loss")
 _HEAVIER = Reconsider("a distribution with a heavier lower tail")
 _FASTER = Reconsider("a volatility that rises faster after a loss")
 _OF_ORDER = {"independence", "shortfall_independence"}
+
+
+class _Backtest(NamedTuple):
+    model: RiskForecasts
+    results: Results
+    alpha: float
 
 
 def advise_on_backtest(model: RiskForecasts, results: Results, alpha: float) -> Advice:
@@ -74,38 +81,54 @@ def _candidates(key: str, model: RiskForecasts, results: Results, alpha: float) 
     if model.overlap > 1:
         words = f"The returns seem to overlap by {model.overlap} rows, which voids these tests"
         return _found(words, Reconsider(f"horizon={model.overlap}"))
-    if key == "shortfall_size":
-        return _shallow(model, results[key])
-    if key == "density":
-        return _density(model, results[key])
-    if key == "coverage":
-        return _count(model)
-    if key in ("shortfall", "tail"):
-        # One loss far out in the tail is too deep, however few the others are.
-        far = key == "tail" and model.scores.min() < special.ndtri(alpha / model.nobs)
-        shallow = results["shortfall"].details["score"] < 0 and not far
-        return (
-            _found("Losses in the tail are smaller than forecast", _NARROWER)
-            if shallow
-            else _depth(model)
-        )
-    pairs = results["independence"].details
-    repeats, expected = pairs["repeats"], pairs["expected_repeats"]
-    if key == "independence" and repeats < expected:
+    return _FINDERS[key](_Backtest(model, results, alpha))
+
+
+def _shortfall(backtest: _Backtest) -> list[Candidate]:
+    if backtest.results["shortfall"].details["score"] < 0:
+        return _found("Losses in the tail are smaller than forecast", _NARROWER)
+    return _depth(backtest)
+
+
+def _tail(backtest: _Backtest) -> list[Candidate]:
+    """Call one loss far out in the tail too deep, however few the others are."""
+    model = backtest.model
+    if model.scores.min() < special.ndtri(backtest.alpha / model.nobs):
+        return _depth(backtest)
+    return _shortfall(backtest)
+
+
+def _independence(backtest: _Backtest) -> list[Candidate]:
+    pairs = backtest.results["independence"].details
+    if pairs["repeats"] < pairs["expected_repeats"]:
         return _found("Exceptions follow each other too seldom", _SLOWER)
-    if key == "dynamic_quantile" and results["independence"].pvalue > alpha:
-        if results["coverage"].pvalue <= alpha:  # its constant tests the count too
-            return _count(model)
-        words = "Exceptions can be predicted from the days before"
-    elif repeats <= expected:
+    return _clustering(backtest)
+
+
+def _dynamic_quantile(backtest: _Backtest) -> list[Candidate]:
+    """Blame a simpler fault that this test also sees, if its own test rejects too."""
+    model, results, alpha = backtest
+    if results["independence"].pvalue <= alpha:
+        return _clustering(backtest)
+    if results["coverage"].pvalue <= alpha:
+        return _count(backtest)
+    return _found("Exceptions can be predicted from the days before", *_volatility(model), _FASTER)
+
+
+def _clustering(backtest: _Backtest) -> list[Candidate]:
+    model, pairs = backtest.model, backtest.results["independence"].details
+    repeats, expected = pairs["repeats"], pairs["expected_repeats"]
+    if repeats <= expected:
         words = "Deep losses cluster"
+    elif model.horizon == 1:
+        words = f"Exceptions cluster ({repeats} on the day after another, {expected:.2g} expected)"
     else:
-        tally = f" ({repeats} on the day after another, {expected:.2g} expected)"
-        words = f"Exceptions cluster{tally if model.horizon == 1 else ', beyond their overlap'}"
+        words = "Exceptions cluster, beyond their overlap"
     return _found(words, *_volatility(model), _FASTER)
 
 
-def _count(model: RiskForecasts) -> list[Candidate]:
+def _count(backtest: _Backtest) -> list[Candidate]:
+    model = backtest.model
     expected = model.nobs * model.level
     tally = f"({model.count} seen, {round(expected, 2):g} expected)"
     if model.count < expected:
@@ -113,22 +136,24 @@ def _count(model: RiskForecasts) -> list[Candidate]:
     return _found(f"There are too many exceptions {tally}", *_wider(model))
 
 
-def _depth(model: RiskForecasts) -> list[Candidate]:
+def _depth(backtest: _Backtest) -> list[Candidate]:
     """Tell exceptions that are too deep from those that are only too many."""
+    model = backtest.model
     depths = model.depths[model.depths > 0]  # uniform, if the tail has the right shape
     too_many = model.count > max(len(depths) / 2, model.nobs * model.level)
     if (depths.mean() - 0.5) * np.sqrt(12 * len(depths) / model.horizon) < 1 and too_many:
-        return _count(model)
+        return _count(backtest)
     far, expected = np.count_nonzero(depths > 0.9), model.nobs * model.level / 10
     tally = f" ({far} below the {10 * model.level:g}% quantile, {round(expected, 2):g} expected)"
     return _found(f"Losses are too deep{tally if far > expected else ''}", *_wider(model))
 
 
-def _shallow(model: RiskForecasts, result: TestResult) -> list[Candidate]:
+def _shallow(backtest: _Backtest) -> list[Candidate]:
     """Set the exceptions against their shortfall. If they are no deeper, they are too many."""
+    model, result = backtest.model, backtest.results["shortfall_size"]
     seen, forecast = result.details["mean_return"], result.details["mean_es"]
     if not forecast - seen > 0.5 * (model.var[model.hits].mean() - forecast):
-        return _count(model)
+        return _count(backtest)
     words = (
         f"The shortfall is too shallow (exceptions average {amount(seen)}, not {amount(forecast)})"
     )
@@ -156,8 +181,9 @@ def _wider(model: RiskForecasts) -> tuple[Change, ...]:
     return ChangeDistribution(skewed=True), *(_volatility(model) if model.source else ()), _HEAVIER
 
 
-def _density(model: RiskForecasts, result: TestResult) -> list[Candidate]:
+def _density(backtest: _Backtest) -> list[Candidate]:
     """Name the part of Berkowitz's autoregression that is furthest from its value."""
+    model, result = backtest.model, backtest.results["density"]
     details, spread = result.details, float(model.scores.std())
     lag = max(range(1, (result.lags or 1) + 1), key=lambda lag: abs(details[f"rho_{lag}"]))
     mean, rho = float(model.scores.mean()), details[f"rho_{lag}"]
@@ -171,3 +197,16 @@ def _density(model: RiskForecasts, result: TestResult) -> list[Candidate]:
         return _found(words, Reconsider("another mean, or a fit to more recent days"))
     words = f"Returns spread {spread:.2f} times as widely as forecast"
     return _found(words, *(_wider(model) if spread > 1 else (AddGarch(), _NARROWER)))
+
+
+# What names the cause when each test rejects.
+_FINDERS = {
+    "coverage": _count,
+    "independence": _independence,
+    "dynamic_quantile": _dynamic_quantile,
+    "shortfall": _shortfall,
+    "shortfall_independence": _clustering,
+    "shortfall_size": _shallow,
+    "tail": _tail,
+    "density": _density,
+}

@@ -171,12 +171,11 @@ class Question(Statistic):
             raise NotApplicableError(NOTHING_FREE)
         result, looks = self.blank(model, pvalue), self.results(scores, model)
         statistic = result.statistic
-        if "portmanteau" in looks:
-            if math.isnan(statistic):
-                statistic = looks["portmanteau"].statistic
-            looks["portmanteau"] = replace(
-                looks["portmanteau"], statistic=statistic, source=result.source
-            )
+        for key, look in looks.items():
+            if self.every_look[key].is_portmanteau:
+                if math.isnan(statistic):
+                    statistic = look.statistic
+                looks[key] = replace(look, statistic=statistic, source=result.source)
         dropped = [
             f"The look {key} was left out. {score.details['reason']}"
             for key, score in scores.items()

@@ -138,6 +138,8 @@ class LagSum(OnLags):
 class WeightedSum(LagSum):
     """The Ljung-Box sum with triangular weights. For several series it covers every pair."""
 
+    is_portmanteau = True
+
     def examine(self, sample: Sample) -> Score:
         """Return the sum."""
         if sample.joint is None:

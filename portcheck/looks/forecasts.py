@@ -153,7 +153,9 @@ def overlapping(setting: Setting) -> list[BoundLook]:
         return Overlapping(OneLag(shared, key, count), 2, model, columns, **details)
 
     weighted = np.sqrt(triangular_weights(count))[:, None] * past
-    looks = [at_lags("portmanteau", weighted, int(np.abs(correlations).argmax()))]
+    portmanteau = at_lags("portmanteau", weighted, int(np.abs(correlations).argmax()))
+    portmanteau.is_portmanteau = True
+    looks = [portmanteau]
     if not in_mean:
         return [*looks, Scale("variance", "scale", 3)]
     looks.append(at_lags("next_term", past[:1], 0))

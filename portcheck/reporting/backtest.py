@@ -138,7 +138,7 @@ class BacktestReport(DiagnosticReport):
             ax.margins(x=0.005)
         if has_pit:
             ax = figure.add_subplot(grid[1, 2])
-            ax.hist(self.forecasts["pit"], _BINS, (0, 1), color=plots.GREY, rwidth=0.85)
+            ax.hist(self.forecasts["pit"], _BINS, range=(0, 1), color=plots.GREY, rwidth=0.85)
             ax.axhspan(*self._band(len(hits), 1 / _BINS), **plots.SHADE)
             plots.finish(ax, "Transforms, which should be level", "", "")
         return figure
