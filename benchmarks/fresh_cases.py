@@ -139,8 +139,8 @@ def months(rng, length=144, ar=(0.4,), ma=(), kind="normal"):
     return pd.Series(values, pd.date_range("2003-04", periods=length, freq="MS"))
 
 
-def days(rng):
-    return pd.Series(processes.arma(rng, 1200, [0.3]), pd.date_range("2015-03-01", periods=1200))
+def days(rng, ar=(0.3,)):
+    return pd.Series(processes.arma(rng, 1200, ar), pd.date_range("2015-03-01", periods=1200))
 
 
 def mean(y):
@@ -161,6 +161,11 @@ def with_weekdays(rng):
 def with_holidays(rng):
     y = days(rng)
     return y - 6 * y.index.strftime("%m-%d").isin(["01-06", "05-01", "08-15", "11-01"])
+
+
+def with_summers(rng):
+    y = days(rng, (0.6,))
+    return y - 2 * np.cos(2 * np.pi * y.index.dayofyear.to_numpy() / 365.25)
 
 
 def with_a_new_december(rng):
@@ -204,6 +209,7 @@ FAULTS = [
     ("level_shift", lambda rng: months(rng, ar=(0.5,)) + 3.5 * (TIME >= 80), ar1),
     ("spell", lambda rng: months(rng) - 9 * ((TIME >= 90) & (TIME < 95)), ar1),
     ("seasonal_shift", with_a_new_december, lambda y: AutoReg(y, 1, seasonal=True).fit()),
+    ("harmonics", with_summers, mean),
 ]
 CORRECT = [
     (lambda rng: months(rng, 90, (0.8,)), lambda y: arima(y, (1, 0, 0))),

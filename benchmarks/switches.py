@@ -57,6 +57,7 @@ SWITCHES = {
     "the prior of an MA term": Switch({"looks.priors.MOVING_AVERAGE": 0.0}),
     "the prior of one among many": Switch({"looks.priors.one_among": no_prior}),
     "the multiplier of a bias": Switch({"looks.priors.BIAS": 1.0}),
+    "the multiplier of a yearly pattern": Switch({"looks.calendar.Yearly._multiplier": 1.0}, DAILY),
     "the multiplier of a shift or trend": Switch({"looks.priors.SHIFT_OR_TREND": 1.0}),
     "a difference only for persistence": Switch({"looks.lags._PERSISTENT": 0.0}),
     "the common periods": Switch({"looks.lags._COMMON_PERIODS": ()}, SIMULATED),

@@ -159,9 +159,7 @@ def _take_out(chosen: Mapping[Progress, list[Trial]], questions: Mapping[str, Qu
         # The looks cannot be run on what is left of errors that overlap.
         if trial_state is not None and residuals_of(trial_state.model).origin.span == 1:
             rows = np.array([chosen[series][0].row for series in members])
-            state = trial_state.take(rows)
-            if residuals_of(state.model).volatile:  # an event has also fed the fitted volatility
-                state = state.relinearised()
+            state = trial_state.take(rows).relinearised()
             answers = answers_of_state(questions, state)
         for row, (series, answer) in enumerate(zip(members, answers, strict=True)):
             _record(series, chosen[series], state, row, answer)

@@ -13,7 +13,7 @@ from portcheck.data import days as calendar
 from portcheck.data.timeline import YEAR, Interval, Timeline
 from portcheck.looks.bound import BoundLook, Setting
 from portcheck.looks.effects import CalendarLook, Effect, model_rows
-from portcheck.looks.priors import LASTING, LOOK_WEIGHTS
+from portcheck.looks.priors import LASTING, LOOK_WEIGHTS, YEARLY_PATTERN
 from portcheck.model.adapter import residuals_of
 from portcheck.model.changes import AddHarmonics
 from portcheck.model.effects import AddColumns
@@ -212,6 +212,7 @@ class Yearly(_Waves):
     """The first harmonics of the year, for weeks and shorter steps."""
 
     weight, _kind, _season = _WEIGHTS["yearly"], "harmonics", "the year"
+    _multiplier = YEARLY_PATTERN
 
     def columns(self, dates: pd.DatetimeIndex) -> dict[str, Array]:
         """Return the waves."""

@@ -11,7 +11,6 @@ import pandas as pd
 from portcheck.adapters.backend import Backend
 from portcheck.data.timeline import Timeline
 from portcheck.errors import NotApplicableError, OptionError
-from portcheck.looks import priors
 from portcheck.looks.bound import BoundLook, Score, Setting
 from portcheck.looks.candidate import Candidate, Evidence
 from portcheck.looks.look import Look
@@ -59,7 +58,8 @@ class Effect(BoundLook):
 
     # A noun for the cause.
     cause = ""
-    log_prior = 0.0
+    # Those of its candidates.
+    log_prior, multiplier = 0.0, 1.0
     # Whether the shocks' spread cannot depend on the regressors, so that ranks may replace them.
     may_rank = True
     # Whether a few rows of the regressors may dwarf the rest.
@@ -136,6 +136,7 @@ class Effect(BoundLook):
                 change,
                 effect_terms(change, self.backend),
                 self.log_prior,
+                multiplier=self.multiplier,
                 panel="against",
                 against=self.against(change, self.backend),
             )
@@ -218,6 +219,8 @@ class CalendarLook(Look):
     # Whether ranks may replace the shocks, for columns that rest on few rows.
     _may_rank: ClassVar[bool] = True
     _season: ClassVar[str] = ""
+    # The multiplier of its candidates' rise in log-likelihood.
+    _multiplier: ClassVar[float] = 1.0
 
     def columns(self, dates: pd.DatetimeIndex) -> Any:
         """Return a frame of regressors with a row for each of `dates`, which may be future ones."""
@@ -266,7 +269,7 @@ class _CalendarEffect(Effect):
         variants = look._variants(setting)
         self.looks = {variant._change(): variant for variant, _ in variants}
         self.cause, self.may_rank, self.season = look._cause(), look._may_rank, look._season
-        self.log_prior = priors.LASTING if look._season else 0.0
+        self.multiplier = look._multiplier
         weights = {variant._change(): weight for variant, weight in variants}
         super().__init__(look.key, look.weight, setting, weights)
 

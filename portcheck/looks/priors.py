@@ -55,6 +55,8 @@ FURTHER_GROUP = 0.25
 # One step ahead, an AR term or a difference gains as much by imitating a wrong level, and so hides
 # it. These multipliers of a bias or drift, and of a shift or trend, were chosen by simulation.
 BIAS, SHIFT_OR_TREND = 4.0, 1.5
+# In days or weeks, a yearly pattern is a bias that lasts for months.
+YEARLY_PATTERN = BIAS
 # The log prior of a term that lasts: a difference, or a season that does not fade. Under a unit
 # root an AR term beats the difference by half the squared Dickey-Fuller ratio, less one. This keeps
 # the difference ahead up to that ratio's 5% point, 2.86 (Fuller, 1976).

@@ -33,8 +33,8 @@ def logs(evidence: Evidence) -> Iterator[Candidate]:
     if state is None or "variance" not in evidence.rejected or spec.volatility or not spec.positive:
         return
     tested = state.tested[row]
-    forecasts = np.where(tested, state.series[row] - state.errors[row], 1.0)
-    if not min(forecasts.min(), np.nanmin(state.series[row])) > 0:
+    forecasts = np.where(tested, state.values[row] - state.errors[row], 1.0)
+    if not min(forecasts.min(), np.nanmin(state.values[row])) > 0:
         return
     sizes, roots = np.abs(evidence.tested_shocks), np.sqrt(forecasts[tested])
     rise = np.log(sizes.mean() / (sizes / roots).mean()) - np.log(roots).mean()

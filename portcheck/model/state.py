@@ -40,8 +40,10 @@ class State:
     ----------
     linearisation : Linearisation
         The model, about the `series`.
+    values : ndarray
+        The user's values, after any logs.
     series : ndarray
-        The values, after any logs, and less any effects that the model has been run without.
+        The values less any effects that the model has been run without.
     log_jacobian : ndarray
         What the logs add to each row's log-likelihood.
     regression, estimate
@@ -55,6 +57,7 @@ class State:
     """
 
     linearisation: Linearisation
+    values: Array
     series: Array
     log_jacobian: Array
     regression: RegArima
@@ -82,7 +85,8 @@ class State:
         )
         spread = Spread.of(model, deviation, linearisation.scale_derivatives)
         estimate = regression.estimate(np.zeros((count, len(own))), deviation)
-        return cls(linearisation, series, np.zeros(series.shape), regression, estimate, (), spread)
+        log_jacobian = np.zeros(series.shape)
+        return cls(linearisation, series, series, log_jacobian, regression, estimate, (), spread)
 
     @property
     def model(self) -> ModelAdapter:
@@ -126,6 +130,7 @@ class State:
         """Return the state of some of the series, which may repeat."""
         return replace(
             self,
+            values=self.values[series],
             series=self.series[series],
             log_jacobian=self.log_jacobian[series],
             regression=self.regression.take(series),
@@ -278,10 +283,10 @@ class State:
 
     def _in_logs(self) -> "State":
         """Model the logs, scaled to agree with each series at its geometric mean."""
-        logs = np.log(self.series)
+        logs = np.log(self.values)
         mean_log = np.nanmean(logs, axis=1, keepdims=True)
         series = np.exp(mean_log) * (logs - mean_log + 1)
-        state = replace(self, log_jacobian=np.nan_to_num(mean_log - logs))
+        state = replace(self, values=series, log_jacobian=np.nan_to_num(mean_log - logs))
         if residuals_of(self.model).origin.unmodelled:
             regression = replace(self.regression, residuals=np.nan_to_num(series))
             return replace(state, series=series, regression=regression)

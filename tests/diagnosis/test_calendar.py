@@ -113,6 +113,26 @@ def test_the_year_is_found_and_forecast(frequency, period):
     assert np.abs(forecast - 100 - year(forecast.index))[10:].max() < 1
 
 
+def test_the_year_comes_before_the_ar_term_that_imitates_it():
+    y = noise(DAYS, phi=0.6) + 2 * np.cos(2 * np.pi * DAYS.day_of_year.to_numpy() / 365.25)
+    named = kinds(AutoReg(y, 0).fit())
+    assert named[0] == "harmonics"
+    assert "ar" in named
+
+
+def test_the_gains_of_later_causes_are_those_of_refits_in_turn():
+    """The year moves the ARMA coefficients far, and logs apply to the series with its year."""
+    year = 0.3 * np.cos(2 * np.pi * DAYS.day_of_year.to_numpy() / 365.25)
+    y = 10 * np.exp(year + 0.2 * (noise(DAYS, phi=0.3) - 100))
+    fit = ARIMA(y, order=(1, 0, 1)).fit()
+    waves, *later = fit.diagnose().suggestions
+    logs = next(suggestion for suggestion in later if suggestion.kind == "log")
+    with_waves = waves.apply(fit)
+    rise = logs.apply(with_waves).llf - np.log(y).sum() - with_waves.llf
+    assert waves.kind == "harmonics"
+    assert logs.gain == pytest.approx(-np.expm1(-rise / len(y)), abs=0.01)
+
+
 def test_a_wandering_series_is_not_given_a_year():
     named = [first(noise(DAYS, seed, phi=0.98)).kind for seed in range(10)]
     assert set(named) <= {"ar", "difference"}
@@ -277,7 +297,7 @@ def test_a_batch_and_monte_carlo_run_the_calendar():
 
 
 def test_the_summary_fits_a_screen_and_the_figure_leads_with_the_days():
-    y = noise(DAYS, kind="garch") + holidays_on(DAYS) + 2 * np.sin(np.arange(len(DAYS)) / 58.13)
+    y = noise(DAYS, kind="garch") + holidays_on(DAYS) + np.sin(np.arange(len(DAYS)) / 58.13)
     report = ARIMA(y, order=(1, 0, 0)).fit().diagnose()
     assert len(str(report).splitlines()) <= 24
     assert "GARCH" not in str(report)
