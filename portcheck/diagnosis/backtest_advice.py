@@ -106,7 +106,7 @@ def _independence(backtest: _Backtest) -> list[Candidate]:
 
 
 def _dynamic_quantile(backtest: _Backtest) -> list[Candidate]:
-    """Blame a simpler fault that this test also sees, if its own test rejects too."""
+    """Name clustering or the count of exceptions, if their tests reject too: this one sees both."""
     model, results, alpha = backtest
     if results["independence"].pvalue <= alpha:
         return _clustering(backtest)
@@ -199,7 +199,7 @@ def _density(backtest: _Backtest) -> list[Candidate]:
     return _found(words, *(_wider(model) if spread > 1 else (AddGarch(), _NARROWER)))
 
 
-# What names the cause when each test rejects.
+# For each test's key, the function that names the cause when that test rejects.
 _FINDERS = {
     "coverage": _count,
     "independence": _independence,

@@ -96,7 +96,7 @@ class BoundLook(ABC):
     ignores_order: ClassVar[bool] = False
     # Whether a summary has its row whatever it finds.
     always_shown = False
-    # Whether it is its question's portmanteau test, with which it shares a correlogram.
+    # Whether the look is the weighted Ljung-Box test, and shows its question's correlogram.
     is_portmanteau = False
     # Whether its question goes on without it where it cannot run.
     may_drop_out = False

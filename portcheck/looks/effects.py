@@ -58,7 +58,7 @@ class Effect(BoundLook):
 
     # A noun for the cause.
     cause = ""
-    # Those of its candidates.
+    # A candidate's score is the multiplier times its rise in log-likelihood, plus the log prior.
     log_prior, multiplier = 0.0, 1.0
     # Whether the shocks' spread cannot depend on the regressors, so that ranks may replace them.
     may_rank = True
